@@ -1,0 +1,51 @@
+"""Monte Carlo ensembles for plankton and lake models. The names here are the whole public interface."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from seston.model.errors import InputError, SestonError, SestonWarning, SimulationError
+from seston.model.version import __version__
+
+if _TYPE_CHECKING:
+    from seston.analysis.check import check
+    from seston.analysis.summary import summary
+    from seston.ensembles.run import run
+    from seston.model.catalog import load, models
+    from seston.model.definition import Model
+    from seston.model.describe import show
+
+# Imported on first use, so that `seston --help` does not wait for NumPy.
+_HOMES = {
+    "Model": "model.definition",
+    "check": "analysis.check",
+    "load": "model.catalog",
+    "models": "model.catalog",
+    "run": "ensembles.run",
+    "show": "model.describe",
+    "summary": "analysis.summary",
+}
+
+__all__ = [
+    "InputError",
+    "Model",
+    "SestonError",
+    "SestonWarning",
+    "SimulationError",
+    "__version__",
+    "check",
+    "load",
+    "models",
+    "run",
+    "show",
+    "summary",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'seston' has no attribute {name!r}")
+    return getattr(_import_module(f"seston.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,5 @@
+"""`python -m seston` is the command line."""
+
+from seston.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""What a model is: files in, expressions, checks, one frozen Model out."""

@@ -1,0 +1,84 @@
+"""Finds a model by library name or path, and follows `extends`."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import tomli_w
+
+from seston.model.build import build
+from seston.model.definition import Model
+from seston.model.document import Document, parse_toml, relative_to
+from seston.model.errors import InputError, suggest
+from seston.model.text import decode, read_bytes
+
+LIBRARY = Path(__file__).parent.parent / "library"
+MAX_MEGABYTES = 20
+
+ModelSource = Model | str | PathLike[str]
+
+
+def load(model: ModelSource) -> Model:
+    """Reads and checks a model, given as a library name or as the path of a TOML or SBML file."""
+    if isinstance(model, Model):
+        return model
+    if not isinstance(model, str | PathLike):
+        raise InputError(f"A model is a library name or a path, not {type(model).__name__}.")
+    return build(_read(_find(str(model), Path(model).expanduser(), ""), ()))
+
+
+def models() -> dict[str, str]:
+    """The library's models: each name, with its description."""
+    return {name: load(name).description for name in _library_names()}
+
+
+def _library_names() -> list[str]:
+    return sorted(path.stem for path in LIBRARY.glob("*.toml"))
+
+
+def _find(name: str, path: Path, place: str) -> Path:
+    if name in _library_names():
+        return LIBRARY / f"{name}.toml"
+    try:
+        if path.is_file():
+            return path
+        nearby = [file.name for file in path.parent.glob("*.toml")]
+    except (OSError, ValueError):
+        nearby = []
+    hint = suggest(path.name, _library_names() + nearby)
+    raise InputError(f"{place}{name!r} is neither a library model nor a file. {hint}")
+
+
+def _read(path: Path, extended_by: tuple[Path, ...]) -> Document:
+    label = f"library/{path.name}" if path.parent == LIBRARY else str(path)
+    text = decode(read_bytes(path, MAX_MEGABYTES), path)
+    document = parse_toml(text, path, label)
+    document.tables.setdefault("name", path.stem)
+    if "extends" not in document.tables:
+        return document
+
+    place, name = document.place("extends"), document.tables.pop("extends")
+    if not isinstance(name, str):
+        raise InputError(f"{place}: expected a library name or a path in quotes, not {name!r}.")
+    chain = (*extended_by, path.resolve())
+    base_path = _find(name, relative_to(path, name), f"{place}: ")
+    if base_path.resolve() in chain or len(chain) > 100:
+        circle = " → ".join(file.name for file in (*chain, base_path))
+        raise InputError(f"{place}: the files extend each other in a cycle: {circle}.")
+    base = _read(base_path, chain)
+    time_unit = base.tables.get("time_unit")
+    if time_unit and document.tables.get("time_unit", time_unit) != time_unit:
+        raise InputError(
+            f"{document.place('time_unit')}: cannot change, since the rates of {name!r} are per {time_unit}. "
+            'Remove it; lengths of time may carry their own unit, as in "3 days".'
+        )
+    for parameter, entry in _entries(document, "parameters").items():
+        if "value" in entry and "distribution" not in entry:  # A plain value is meant to hold.
+            _entries(base, "parameters").get(parameter, {}).pop("distribution", None)
+    merged = base.merged(document)
+    return replace(merged, text=tomli_w.dumps(merged.tables))
+
+
+def _entries(document: Document, section: str) -> dict[str, dict[str, object]]:
+    entries = document.tables.get(section)
+    return entries if isinstance(entries, dict) else {}

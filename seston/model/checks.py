@@ -1,0 +1,159 @@
+"""The checks that span a model's entries: names, references, cycles and collisions in the output."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+from seston.model.definition import Entry, Forcing, Let, Model, Parameter
+from seston.model.errors import InputError, suggest
+from seston.model.expressions import NAME, RESERVED, TIME_NAMES, Expression
+from seston.model.fields import Fields
+
+MAX_STATES = 2000
+MAX_PROCESSES = 10_000
+COORDINATES = ("time", "elapsed", "realization", "kept", "quantile")
+# The NetCDF group for all that the contract's layout does not name.
+GROUP = "seston"
+
+_QUANTITIES = ("parameters", "forcing", "populations", "pools", "let")
+
+
+def check_names(top: Fields) -> None:
+    """Quantities share one set of names; processes, pulses and outcomes each have their own."""
+    taken: dict[str, str] = {}
+    for section in (*_QUANTITIES, "processes", "pulses", "outcomes"):
+        entries = top.inner(section)
+        for name in entries.table:
+            place = entries.place(name)
+            if not re.fullmatch(NAME, name) or len(name.encode()) > 200 or _composed(name) != name:
+                raise InputError(
+                    f"{place}: {name!r} cannot be a name. Use up to 200 letters, digits and underscores, "
+                    "not starting with a digit."
+                )
+            if section not in _QUANTITIES:
+                continue
+            if name in RESERVED:
+                raise InputError(f"{place}: {name!r} is reserved in expressions. Choose another name.")
+            if name in taken:
+                raise InputError(f"{place}: {name!r} is already defined, at {taken[name]}. Rename one.")
+            taken[name] = place
+
+
+def _composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)  # NetCDF stores names so.
+
+
+def dependency_order(
+    parameters: Mapping[str, Parameter], forcing: Mapping[str, Forcing], lets: Mapping[str, Let]
+) -> dict[str, frozenset[str]]:
+    """What each definition uses, with every definition after those that it uses, else in the file's order."""
+    formulas = {name: parameter.formulas for name, parameter in parameters.items()}
+    for name, series in forcing.items():
+        formulas[name] = [series.default] if series.default and not series.file else []
+        formulas[name] += [series.noise.sd] if series.noise else []
+    formulas |= {name: [let.value] for name, let in lets.items()}
+    uses = {name: frozenset().union(*(part.names for part in parts)) for name, parts in formulas.items()}
+    sorter: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(uses, ()))
+    for name, used in uses.items():
+        sorter.add(name, *sorted(used & uses.keys()))
+    try:
+        return {name: uses[name] for name in sorter.static_order()}
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        raise InputError(
+            f"{formulas[cycle[0]][0].place}: a cycle of definitions, each using the next: {' → '.join(cycle)}. "
+            "Define one of them without the others."
+        ) from None
+
+
+def check_model(model: Model) -> None:
+    place = model.document.place()
+    if not model.states:
+        raise InputError(f"{place}: the model has no state. Add [populations] or [pools].")
+    if len(model.states) > MAX_STATES or len(model.processes) > MAX_PROCESSES:
+        raise InputError(f"{place}: past the limit of {MAX_STATES} states or {MAX_PROCESSES} processes.")
+    _check_references(model)
+    check_output_names(model, ())
+
+
+def _check_references(model: Model) -> None:
+    constants = {*model.parameters}
+    inputs = {*constants, *TIME_NAMES, *model.forcing}
+    everything = {*inputs, *model.states, *model.lets}
+
+    def allow(expression: Expression | None, names: set[str] = everything, rule: str = "") -> None:
+        if expression is None:
+            return
+        if unknown := expression.names - everything:
+            name = min(unknown)
+            raise InputError(
+                f"{expression.place}: unknown name {name!r}. {suggest(name, sorted(everything))}"
+            )
+        # A let may stand wherever all that it is made from may.
+        pending, seen = set(expression.names), set()
+        while names is not everything and pending:
+            seen.add(name := pending.pop())
+            if name in model.lets:
+                pending |= model.uses[name] - seen
+            elif name not in names:
+                raise InputError(f"{expression.place}: cannot use {name!r}: {rule}.")
+
+    def allow_changes(changes: Mapping[str, Expression]) -> None:
+        for name, change in changes.items():
+            if name not in model.states:
+                hint = suggest(name, model.states)
+                raise InputError(f"{change.place}: {name!r} is not a population or a pool. {hint}")
+            allow(change)
+
+    for let in model.lets.values():
+        allow(let.value)
+    for parameter in model.parameters.values():
+        for formula in parameter.formulas:
+            allow(formula, constants, "a parameter is made of numbers and other parameters")
+    for forcing in model.forcing.values():
+        allow(forcing.default, inputs, "a forcing is made of time, parameters and other forcings")
+        allow(forcing.noise and forcing.noise.sd, constants, "noise is set by numbers and parameters")
+    for state in model.states.values():
+        allow(state.initial, constants, "an initial value is made of numbers and parameters")
+    for process in model.processes.values():
+        allow(process.rate)
+        allow_changes(process.change)
+        for name, change in process.change.items():
+            if model.states[name].population:
+                allow(change, constants, "a population changes by a fixed whole number at each event")
+    for pulse in model.pulses.values():
+        allow(pulse.when)
+        allow_changes({**pulse.change, **pulse.set})
+        for time in pulse.at:
+            if isinstance(time, Expression):
+                allow(time, constants, "a pulse's time is made of numbers and parameters")
+                if drawn := model.sources(time.names).intersection(model.drawn):
+                    raise InputError(
+                        f"{time.place}: cannot use {min(drawn)!r}, which is drawn for each replicate. "
+                        f'Write when = "t >= {time.text}" instead.'
+                    )
+    for outcome in model.outcomes.values():
+        allow(outcome.condition)
+
+
+def check_output_names(model: Model, varied: Iterable[str]) -> None:
+    """No two variables of the output may share a name, now or when a reserved suffix comes into use."""
+    owners = dict.fromkeys((*COORDINATES, GROUP), "a fixed name of the output")
+    for name in (*model.states, *model.processes):
+        owners |= {name + suffix: f"the output reserved for {name!r}" for suffix in ("_total", "_cuts")}
+
+    def claim(entry: Entry, suffixes: Iterable[str]) -> None:
+        for name in (entry.name + suffix for suffix in suffixes):
+            if name in owners:
+                raise InputError(
+                    f"{entry.place}: {name!r} collides with {owners[name]}. Choose another name."
+                )
+            owners[name] = f"the output variable of that name for {entry.name!r}"
+
+    for outcome in model.outcomes.values():
+        claim(outcome, ("_time", "_probability", "_lower", "_upper"))
+    for entry in model.saved.values():
+        claim(entry, ("_mean", "_sd", "_quantile"))
+    for entry in (*model.saved.values(), *(model.parameters[name] for name in (*model.drawn, *varied))):
+        claim(entry, ("",))

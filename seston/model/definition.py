@@ -1,0 +1,142 @@
+"""The frozen description of a model, which every method and analysis reads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from fractions import Fraction
+from pathlib import Path
+
+from seston.model.distributions import Distribution
+from seston.model.document import Document
+from seston.model.expressions import Expression
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    name: str
+    place: str
+    units: str = ""
+    description: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter(Entry):
+    value: Expression | None
+    distribution: Distribution | None
+
+    @property
+    def formulas(self) -> list[Expression]:
+        return [
+            *([self.value] if self.value else []),
+            *([self.distribution.call] if self.distribution else []),
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Noise:
+    sd: Expression
+    correlation_time: float
+    relative: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forcing(Entry):
+    default: Expression | None
+    file: Path | None
+    column: str
+    file_units: str
+    where: str
+    hold: bool
+    noise: Noise | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class State(Entry):
+    initial: Expression
+    population: bool
+    signed: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Let(Entry):
+    value: Expression
+    save: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Process(Entry):
+    rate: Expression
+    change: Mapping[str, Expression]
+    random: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pulse(Entry):
+    """A sudden change, due either at times (`at`, then `every` up to `until`) or `when` a condition turns true."""
+
+    at: tuple[Fraction | Expression, ...]
+    every: Fraction | None
+    until: Fraction | None
+    when: Expression | None
+    armed: bool
+    change: Mapping[str, Expression]
+    set: Mapping[str, Expression]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome(Entry):
+    condition: Expression
+    after: float = 0.0
+    # A built-in extinction counts only once this state has been above zero.
+    once_present: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Model:
+    """A checked model, as `seston.load` gives it. Its `name` and `description` are public."""
+
+    name: str
+    description: str
+    time_unit: str
+    step: Fraction | None
+    duration: Fraction | None
+    save_every: Fraction | None
+    start: datetime | None
+    # Parameters come after those that they use.
+    parameters: Mapping[str, Parameter]
+    forcing: Mapping[str, Forcing]
+    states: Mapping[str, State]
+    lets: Mapping[str, Let]
+    processes: Mapping[str, Process]
+    pulses: Mapping[str, Pulse]
+    outcomes: Mapping[str, Outcome]
+    # The names that each parameter, forcing and let uses directly; every key comes after those it uses.
+    uses: Mapping[str, frozenset[str]]
+    document: Document
+
+    def __repr__(self) -> str:
+        return f"<seston.Model {self.name!r}: {len(self.states)} states, {len(self.processes)} processes>"
+
+    @property
+    def saved(self) -> dict[str, Entry]:
+        """The quantities that have trajectories in the output."""
+        return {**self.states, **{name: let for name, let in self.lets.items() if let.save}}
+
+    @property
+    def drawn(self) -> list[str]:
+        return [name for name, parameter in self.parameters.items() if parameter.distribution]
+
+    @property
+    def noisy(self) -> dict[str, Noise]:
+        return {name: forcing.noise for name, forcing in self.forcing.items() if forcing.noise}
+
+    def sources(self, names: Iterable[str]) -> set[str]:
+        """The names, with all that they use, directly or not."""
+        found, pending = set(), list(names)
+        while pending:
+            if (name := pending.pop()) not in found:
+                found.add(name)
+                pending.extend(self.uses.get(name, ()))
+        return found

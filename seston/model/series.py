@@ -1,0 +1,38 @@
+"""A forcing series read from data: its value at an instant and its mean over a step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Series:
+    # Rising times since the run's start, in its time unit; values in the forcing's units.
+    times: Floats
+    values: Floats
+    hold: bool
+    # The end of what it covers: the last time, or one interval later when values are held.
+    end: float
+
+    def at(self, times: Floats) -> Floats:
+        if self.hold:
+            return self.values[np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)]
+        return np.interp(times, self.times, self.values)
+
+    def means(self, edges: Floats) -> Floats:
+        """The mean between each pair of edges.
+
+        Each is summed from its own pieces, as a departure from its first, so that it does not depend on
+        the other edges and a constant stretch gives exactly its value.
+        """
+        first, last = np.searchsorted(self.times, edges[[0, -1]])
+        points = np.union1d(edges, self.times[first:last])
+        heights = self.at(points)
+        pieces = heights[:-1] if self.hold else (heights[:-1] + heights[1:]) / 2
+        starts = np.searchsorted(points, edges)
+        base = pieces[starts[:-1]]
+        departures = (pieces - np.repeat(base, np.diff(starts))) * np.diff(points)
+        return base + np.add.reduceat(departures, starts[:-1]) / np.diff(edges)

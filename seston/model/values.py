@@ -1,0 +1,86 @@
+"""Gives numbers to a model's constants, and checks what depends on them."""
+
+import math
+from collections.abc import Mapping
+
+from seston.model.definition import Model
+from seston.model.errors import InputError
+from seston.model.expressions import Expression, evaluate
+
+
+def constant_names(model: Model) -> list[str]:
+    """The parameters, and the lets made of nothing else, each after those that it uses."""
+    found: dict[str, None] = {}
+    for name, used in model.uses.items():
+        if name in model.parameters or (name in model.lets and used <= found.keys()):
+            found[name] = None
+    return list(found)
+
+
+def constants(model: Model, fixed: Mapping[str, float]) -> dict[str, float]:
+    """The value of every constant, with those in `fixed` given. A drawn one takes its `value`, or its median."""
+    values = dict(fixed)
+    for name in constant_names(model):
+        if name not in fixed:
+            values[name] = constant(model, name, values)
+    return values
+
+
+def constant(model: Model, name: str, values: Mapping[str, float], share: float | None = None) -> float:
+    """One constant, from those before it. `share` is the uniform number from which it is drawn, if it is."""
+    if name in model.lets:
+        return evaluate(model.lets[name].value.tree, values)
+    parameter = model.parameters[name]
+    if parameter.distribution and (share is not None or parameter.value is None):
+        value = parameter.distribution.quantile(0.5 if share is None else share, values)
+        return _finite(value, parameter.distribution.call)
+    assert parameter.value
+    return finite_value(parameter.value, values)
+
+
+def initial_state(model: Model, values: Mapping[str, float]) -> list[float]:
+    initial = []
+    for state in model.states.values():
+        amount = finite_value(state.initial, values)
+        if amount < 0 and not state.signed:
+            remedy = "" if state.population else " A pool that may be negative needs signed = true."
+            raise InputError(f"{state.initial.place}: starts at {amount:g}, which is negative.{remedy}")
+        initial.append(float(round(amount)) if state.population else amount)
+    return initial
+
+
+def check_constants(model: Model, values: Mapping[str, float]) -> None:
+    for process in model.processes.values():
+        for name, change in process.change.items():
+            if model.states[name].population and not (amount := finite_value(change, values)).is_integer():
+                raise InputError(
+                    f"{change.place}: a population changes by whole numbers, not by {amount!r}. "
+                    f"Put the fraction in the rate, or make {name!r} a pool."
+                )
+    for noise in model.noisy.values():
+        if finite_value(noise.sd, values) < 0:
+            raise InputError(f"{noise.sd.place}: a standard deviation cannot be negative.")
+
+
+def values_at(model: Model, known: Mapping[str, float]) -> dict[str, float]:
+    """Adds to `known` every forcing formula and let that can be worked out from it, without noise."""
+    values = dict(known)
+    for name in model.uses:
+        if name not in values and model.uses[name] <= values.keys():
+            formula = model.lets[name].value if name in model.lets else model.forcing[name].default
+            if formula and (name in model.lets or not model.forcing[name].file):
+                values[name] = evaluate(formula.tree, values)
+    return values
+
+
+def finite_value(expression: Expression, values: Mapping[str, float]) -> float:
+    return _finite(evaluate(expression.tree, values), expression)
+
+
+def _finite(value: float, expression: Expression) -> float:
+    if not math.isfinite(value):
+        raise InputError(
+            f'{expression.place}: "{expression.text}" comes to {value}, not a finite number. '
+            "Look for a division by zero or an overflow."
+        )
+    return value
