@@ -8,18 +8,30 @@ from pathlib import Path
 from typing import Any
 
 from seston.model import checks
-from seston.model.definition import Forcing, Let, Model, Noise, Outcome, Parameter, Process, Pulse, State
+from seston.model.definition import (
+    Forcing,
+    Let,
+    Model,
+    Noise,
+    Outcome,
+    Parameter,
+    Process,
+    Pulse,
+    Source,
+    State,
+)
 from seston.model.distributions import parse_distribution
 from seston.model.document import Document
 from seston.model.errors import InputError
 from seston.model.expressions import Expression, call, parse
 from seston.model.fields import Fields, parse_moment
-from seston.model.times import SECONDS, is_date, parse_date, parse_duration
+from seston.model.times import DATE_ORDERS, SECONDS, is_date, parse_date, parse_duration
 
 SETTINGS = ("name", "description", "time_unit", "step", "duration", "save_every", "start", "extends")
+SOURCE_KEYS = ("column", "file_units", "where", "time_column", "date_order", "sheet")
 SECTIONS = {
     "parameters": ("value", "distribution"),
-    "forcing": ("default", "file", "column", "file_units", "where", "interpolation", "noise"),
+    "forcing": ("default", "file", *SOURCE_KEYS, "interpolation", "noise"),
     "populations": ("initial", "extinction"),
     "pools": ("initial", "signed"),
     "let": ("value", "save"),
@@ -124,12 +136,17 @@ class _Reader:
         return Forcing(
             **_labels(entry),
             default=entry.optional_expression("default"),
-            file=Path(entry.text("file")) if "file" in entry else None,
-            column=entry.text("column"),
-            file_units=entry.text("file_units"),
-            where=entry.text("where"),
+            file=self.source(entry) if "file" in entry else None,
             hold=entry.choice("interpolation", ("linear", "hold"), "linear") == "hold",
             noise=noise,
+        )
+
+    def source(self, entry: Fields) -> Source:
+        if "date_order" in entry:
+            entry.choice("date_order", DATE_ORDERS)
+        details = {key: entry.text(key) for key in SOURCE_KEYS}
+        return Source(
+            **details | {"column": details["column"] or entry.key[-1]}, file=Path(entry.text("file"))
         )
 
     def state(self, entry: Fields) -> State:

@@ -11,6 +11,7 @@ from seston.model.definition import Model
 from seston.model.document import Document, parse_toml, relative_to
 from seston.model.errors import InputError, suggest
 from seston.model.text import decode, read_bytes
+from seston.model.values import check_values
 
 LIBRARY = Path(__file__).parent.parent / "library"
 MAX_MEGABYTES = 20
@@ -24,7 +25,9 @@ def load(model: ModelSource) -> Model:
         return model
     if not isinstance(model, str | PathLike):
         raise InputError(f"A model is a library name or a path, not {type(model).__name__}.")
-    return build(_read(_find(str(model), Path(model).expanduser(), ""), ()))
+    loaded = build(_read(_find(str(model), Path(model).expanduser(), ""), ()))
+    check_values(loaded, {})
+    return loaded
 
 
 def models() -> dict[str, str]:
@@ -52,6 +55,10 @@ def _find(name: str, path: Path, place: str) -> Path:
 def _read(path: Path, extended_by: tuple[Path, ...]) -> Document:
     label = f"library/{path.name}" if path.parent == LIBRARY else str(path)
     text = decode(read_bytes(path, MAX_MEGABYTES), path)
+    if text.lstrip().startswith("<"):
+        from seston.model.sbml import read_sbml
+
+        return read_sbml(text, path)
     document = parse_toml(text, path, label)
     document.tables.setdefault("name", path.stem)
     if "extends" not in document.tables:

@@ -42,12 +42,22 @@ class Noise:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Source:
+    """Where in a user's file a series is."""
+
+    file: Path
+    column: str
+    file_units: str = ""
+    where: str = ""
+    time_column: str = ""
+    date_order: str = ""
+    sheet: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Forcing(Entry):
     default: Expression | None
-    file: Path | None
-    column: str
-    file_units: str
-    where: str
+    file: Source | None
     hold: bool
     noise: Noise | None
 

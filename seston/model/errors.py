@@ -1,7 +1,9 @@
 """The errors and the warning that Seston raises."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from itertools import islice
 
@@ -18,11 +20,33 @@ class SimulationError(SestonError, RuntimeError):
     """A run could not go on: a bad rate, overflow, a failed write. The command line exits with 1."""
 
 
+class ResumableError(SimulationError):
+    """The machines failed, not the model, so the run's checkpoint is kept."""
+
+
 class SestonWarning(UserWarning):
     """The run goes on, but its result may not mean what was intended."""
 
 
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+@contextmanager
+def noting() -> Iterator[list[str]]:
+    """Collects the warnings given meanwhile, for a result to keep. Each is given only once."""
+    notes: list[str] = []
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
+
+
 def warn(message: str) -> None:
+    if (notes := _notes.get()) is not None:
+        if message in notes:
+            return
+        notes.append(message)
     warnings.warn(message, SestonWarning, stacklevel=2)
 
 

@@ -79,9 +79,9 @@ _TOKEN = re.compile(
     r"|(?P<sign>\*\*|//|[<>=!]=|[-+*/%^<>(),])|(?P<other>\S)"
 )
 _SYMBOLS: dict[type, str] = {
-    **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%"},
-    **{ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="},
-    **{ast.Pow: "pow", ast.And: "and", ast.Or: "or", ast.Not: "not", ast.USub: "negate"},
+    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%",
+    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
+    ast.Pow: "pow", ast.And: "and", ast.Or: "or", ast.Not: "not", ast.USub: "negate",
 }
 _HINTS = {"=": " Write == to compare.", "&": " Write 'and'.", "|": " Write 'or'.", "−": " Write a plain -."}
 

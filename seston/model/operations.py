@@ -64,6 +64,6 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
 # All others take one argument; min and max take two or more.
 ARGUMENT_COUNTS = {"pow": 2, "atan2": 2, "clip": 3}
 SYNONYMS = {
-    **{"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"},
-    **{"minimum": "min", "maximum": "max"},
+    "ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2",
+    "minimum": "min", "maximum": "max",
 }

@@ -6,9 +6,12 @@ from pathlib import Path
 from seston.model.errors import InputError
 
 
-def read_bytes(path: Path, limit_megabytes: int) -> bytes:
+def read_bytes(path: Path, limit_megabytes: int, *, head: int = 0) -> bytes:
+    """The whole file, or only its `head`, which needs no limit."""
     try:
         with path.open("rb") as file:
+            if head:
+                return file.read(head)
             too_large = path.stat().st_size > limit_megabytes * 10**6
             content = b"" if too_large else file.read()
     except (OSError, ValueError) as error:

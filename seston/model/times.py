@@ -17,22 +17,28 @@ SECONDS = {
     "month": 365 * DAY // 12,
     "year": 365 * DAY,
 }
+DATE_ORDERS = ("day-first", "month-first")
 SPELLINGS = {
     **{spelling: unit for unit in SECONDS for spelling in (unit, unit + "s")},
-    **{"s": "second", "sec": "second", "min": "minute", "mins": "minute", "h": "hour", "hr": "hour"},
-    **{"hrs": "hour", "d": "day", "wk": "week", "mo": "month", "y": "year", "yr": "year", "yrs": "year"},
+    "s": "second", "sec": "second", "min": "minute", "mins": "minute", "h": "hour", "hr": "hour",
+    "hrs": "hour", "d": "day", "wk": "week", "mo": "month", "y": "year", "yr": "year", "yrs": "year",
 }
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,2})?"
 _DURATION = re.compile(rf"({_NUMBER})(?:\s*/\s*([1-9][0-9]*))?\s*([a-z]*)")
+
+
+def as_fraction(number: float) -> Fraction:
+    """The fraction that was meant: 1/24 for 0.041666666666666664, and 1/10 for 0.1."""
+    simple = Fraction(number).limit_denominator(10**7)
+    return simple if math.isclose(simple, number, rel_tol=1e-14) else Fraction(str(float(number)))
 
 
 def parse_duration(source: object, time_unit: str, place: str, *, zero: bool = False) -> Fraction:
     """A length of time in the time unit. It is a fraction, so that ten steps of 0.1 make exactly 1."""
     if isinstance(source, timedelta):
         source = f"{source.total_seconds()} s"
-    if isinstance(source, float) and 0 < source < 1e99:
-        simple = Fraction(source).limit_denominator(10**7)
-        source = simple if math.isclose(simple, source, rel_tol=1e-14) else source
+    if isinstance(source, float) and 1e-50 < source < 1e99:
+        source = as_fraction(source)
     found = _DURATION.fullmatch(str(source).strip().lower()[:200])
     if not found:
         raise InputError(f'{place}: {source!r} is not a length of time. Write a number, or as in "30 min".')

@@ -62,6 +62,12 @@ def check_constants(model: Model, values: Mapping[str, float]) -> None:
             raise InputError(f"{noise.sd.place}: a standard deviation cannot be negative.")
 
 
+def check_values(model: Model, fixed: Mapping[str, float]) -> None:
+    values = constants(model, fixed)
+    check_constants(model, values)
+    initial_state(model, values)
+
+
 def values_at(model: Model, known: Mapping[str, float]) -> dict[str, float]:
     """Adds to `known` every forcing formula and let that can be worked out from it, without noise."""
     values = dict(known)

@@ -1,0 +1,122 @@
+"""When a run steps, saves and fires its timed pulses."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seston.model.definition import Model, Pulse
+from seston.model.errors import InputError
+from seston.model.expressions import Expression
+from seston.model.series import Floats
+from seston.model.times import DAY, SECONDS, as_fraction, elapsed_between, format_duration
+from seston.model.values import finite_value
+
+MAX_STEPS = 10**9
+MAX_FIRINGS = 10**7
+MODEST_SAVES = 2000
+_ROUND_SECONDS = [
+    *(1, 10, 30, 60, 600, 1800, 3600, 3 * 3600, 6 * 3600, 12 * 3600),
+    *list(SECONDS.values())[3:],
+]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Boundary n is at n steps, but the last is at the duration, so that the last step may be short."""
+
+    time_unit: str
+    step: Fraction
+    duration: Fraction
+    stride: int
+    start: datetime | None
+
+    @property
+    def steps(self) -> int:
+        return math.ceil(self.duration / self.step)
+
+    @property
+    def saves(self) -> int:
+        return self.saves_before(self.steps + 1)
+
+    def saves_before(self, boundary: int) -> int:
+        return -(-min(boundary, self.steps) // self.stride) + (boundary > self.steps)
+
+    def is_saved(self, boundaries: NDArray[np.int64]) -> NDArray[np.bool_]:
+        return (boundaries % self.stride == 0) | (boundaries == self.steps)
+
+    def times(self, boundaries: NDArray[np.int64], scale: int = 1) -> Floats:
+        """Rounded once, so that three steps of 0.1 end at 0.3. With `scale`, in a unit that much smaller."""
+        step = self.step * scale
+        times = boundaries * float(step.numerator) / float(step.denominator)
+        return np.where(boundaries >= self.steps, float(self.duration * scale), times)
+
+    def saved_times(self, saves: range, scale: int = 1) -> Floats:
+        return self.times(np.arange(saves.start, saves.stop) * self.stride, scale)
+
+    def day_of_year(self, times: Floats) -> Floats:
+        seconds = times * SECONDS[self.time_unit]
+        if self.start is None:
+            return np.round(seconds, 6) / DAY % 365
+        moments = np.datetime64(self.start, "us") + np.rint(seconds * 1e6).astype("timedelta64[us]")
+        return (moments - moments.astype("datetime64[Y]")) / np.timedelta64(1, "D")
+
+    def firings(self, pulse: Pulse, constants: Mapping[str, float], boundaries: range) -> set[Fraction]:
+        """The times at which a timed pulse is due, from the first of these boundaries until the one after them."""
+        low, high = min(boundaries.start * self.step, self.duration), boundaries.stop * self.step
+        if boundaries.stop == self.steps:
+            high = self.duration
+        found = set()
+        for time in pulse.at:
+            first = as_fraction(finite_value(time, constants)) if isinstance(time, Expression) else time
+            if pulse.every is None:
+                found.add(first)
+                continue
+            last = min(high, self.duration, self.duration if pulse.until is None else pulse.until)
+            repeats = range(max(0, math.ceil((low - first) / pulse.every)), (last - first) // pulse.every + 1)
+            found |= {first + repeat * pulse.every for repeat in repeats}
+        return {time for time in found if low <= time < high and time <= self.duration}
+
+
+def schedule_of(model: Model) -> Schedule:
+    unit, place = model.time_unit, model.document.place
+    step, duration = model.step, model.duration
+    if duration is None or step is None:
+        key = "duration" if duration is None else "step"
+        raise InputError(f"{place()}: the model has no `{key}`. Give one with --{key}.")
+    if duration / step > MAX_STEPS:
+        raise InputError(
+            f"{place('step')}: {format_duration(duration, unit)} in steps of {format_duration(step, unit)} is "
+            f"past the limit of {MAX_STEPS:,} steps. Lengthen the step or shorten the run."
+        )
+    if model.start and duration > elapsed_between(model.start, datetime.max, unit):
+        raise InputError(f"{place('duration')}: a dated run must end by the year 9999. Shorten it.")
+    for pulse in model.pulses.values():
+        if pulse.every and len(pulse.at) * duration / pulse.every > MAX_FIRINGS:
+            raise InputError(f"{pulse.place}: past the limit of {MAX_FIRINGS:,} firings. Make it a process.")
+    stride = model.save_every / step if model.save_every else _modest_stride(step, duration, unit)
+    if stride.denominator != 1:
+        raise InputError(
+            f"{place('save_every')}: saving every {format_duration(stride * step, unit)} is no multiple of the "
+            f"step of {format_duration(step, unit)}, set at {place('step')}. "
+            f"Try --save-every {float(math.ceil(stride) * step):.10g}."
+        )
+    return Schedule(unit, step, duration, int(min(stride, math.ceil(duration / step))), model.start)
+
+
+def _modest_stride(step: Fraction, duration: Fraction, unit: str) -> Fraction:
+    """The fewest steps that make a round length of time and keep the output modest."""
+    decimal = [digit * Fraction(10) ** power for power in range(-12, 13) for digit in (1, 2, 5)]
+    calendar = [Fraction(seconds, SECONDS[unit]) for seconds in _ROUND_SECONDS]
+    least = duration / MODEST_SAVES
+    # Hours make a round length as days do, not as tens do.
+    favoured = calendar if SECONDS[unit] < DAY else []
+    for lengths in ([step], favoured, sorted(decimal + calendar[-4:]), [step * count for count in decimal]):
+        for length in lengths:
+            if least <= length <= max(step, 10 * least) and length % step == 0:
+                return length / step
+    return Fraction(math.ceil(least / step))

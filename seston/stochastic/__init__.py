@@ -1,0 +1,1 @@
+"""How a block of replicates advances: random numbers, samplers, code generation, methods."""

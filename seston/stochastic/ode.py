@@ -1,0 +1,197 @@
+"""The `ode` method: SciPy's adaptive solvers, stopped at every discontinuity."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.integrate import DOP853, LSODA
+
+from seston.model.errors import SimulationError
+from seston.model.series import Floats
+from seston.model.times import DAY, SECONDS, format_time
+from seston.stochastic.compiler import compile_routine
+from seston.stochastic.ode_code import ARGUMENTS, write_ode
+from seston.stochastic.ode_system import System
+from seston.stochastic.simulation import Simulation, Stopped
+from seston.stochastic.sizes import ODE_WINDOW, WIDTH
+
+TOLERANCE = 1e-8
+# Solver steps within one model step: past the first the system is taken as stiff, past the second as hopeless.
+STIFF_AFTER, HOPELESS_AFTER = 300, 50_000
+
+
+class Integrator:
+    def __init__(self, simulation: Simulation) -> None:
+        self.simulation, self.layout = simulation, simulation.layout()
+        source, self._spans = write_ode(self.layout)
+        self._routine = compile_routine(source, list(ARGUMENTS.values()))
+
+    def advance(
+        self, scenario: int, replicates: range, window: range, carried: Floats, stop: NDArray[np.int64]
+    ) -> Floats:
+        """As `Stepper.advance`, for one replicate. The solver starts afresh at fixed steps, whatever the window."""
+        saved = []
+        for first in range(window.start, window.stop, ODE_WINDOW):
+            system = System(
+                self.simulation, self.layout, self._routine, self._spans, scenario, replicates[0], carried
+            )
+            leg = _Leg(system, scenario, range(first, min(first + ODE_WINDOW, window.stop)), stop)
+            with np.errstate(all="ignore"):
+                state = leg.run(carried[self.layout.states, 0])
+            carried[:, 0] = system.block[: self.layout.carried, 0]
+            carried[self.layout.states, 0] = state
+            saved += leg.saved
+        return np.array(saved).reshape(len(saved), len(self.layout.model.saved), 1)
+
+
+class _Leg:
+    """The solution from a window's first boundary to the one after its last."""
+
+    def __init__(self, system: System, scenario: int, window: range, stop: NDArray[np.int64]) -> None:
+        self.system, self.stop, self.simulation = system, stop, system.simulation
+        schedule, constants = self.simulation.schedule, self.simulation.constants(scenario)
+        boundaries = np.arange(window.start, min(window.stop, schedule.steps) + 1)
+        self.grid = schedule.times(boundaries)
+        self.to_save = set(self.grid[schedule.is_saved(boundaries)].tolist())
+        self.ends_run = window.stop > schedule.steps
+        self.due: dict[float, list[str]] = {}
+        for name, pulse in self.simulation.model.pulses.items():
+            for time in schedule.firings(pulse, constants, window):
+                self.due.setdefault(float(time), []).append(name)
+        self.saved: list[Floats] = []
+        self.stride, self.stiff, self.effort = float(schedule.step), False, 0
+
+    def run(self, state: Floats) -> Floats:
+        self.largest = np.abs(state)
+        stops = self._stops().tolist()
+        for start, end in pairwise(stops + stops[-1:] * self.ends_run):
+            self.system.enter(start, end)
+            time, due = start, self.due.get(start, [])
+            while True:
+                state = self.system.settle(time, state, due)
+                if time in self.to_save:
+                    self.saved.append(self.system.probe(np.array([time]), state[:, None])[1][:, 0].copy())
+                if end - time > 4 * np.spacing(end):
+                    time, state = self._solve(time, end, state)
+                    due = []
+                    if time < end:
+                        continue
+                break
+        return np.where(self.system.bounded, np.maximum(state, 0), state)
+
+    def _stops(self) -> Floats:
+        """Pulses, the knots of series, New Years, and the instants at which a formula of time switches."""
+        grid, schedule = self.grid, self.simulation.schedule
+        known = [np.array(list(self.due)), *(series.times for series in self.simulation.series.values())]
+        stops = np.unique(
+            np.concatenate([grid[[0, -1]], *(t[(grid[0] < t) & (t < grid[-1])] for t in known)])
+        )
+        days = DAY / SECONDS[schedule.time_unit]
+
+        def pattern(times: Floats) -> Floats:
+            new_year = np.round(times / days - schedule.day_of_year(times), 3)
+            return np.vstack([self.system.switches(times), new_year // 100])
+
+        for _ in range(12):  # Each pass finds one more switch between two points.
+            points = np.unique(np.concatenate([grid, stops]))
+            low, high = (
+                points[:-1],
+                np.where(np.isin(points[1:], stops), np.nextafter(points[1:], 0), points[1:]),
+            )
+            before = pattern(low)
+            differ = (before != pattern(high)).any(axis=0)
+            if not differ.any():
+                break
+            low, high, before = low[differ], high[differ], before[:, differ]
+            for _ in range(64):
+                middle = (low + high) / 2
+                same = (pattern(middle) == before).all(axis=0)
+                low, high = np.where(same, middle, low), np.where(same, high, middle)
+            stops = np.union1d(stops, high)
+        return stops
+
+    def _solve(self, time: float, end: float, state: Floats) -> tuple[float, Floats]:
+        """Goes on until `end`, or until something has to be settled."""
+        solver, slack = None, 1.0
+        while time < end:
+            if self.stop[0]:
+                raise Stopped
+            self.effort += 1
+            if self.effort > STIFF_AFTER and not self.stiff:
+                solver, self.stiff = None, True
+            tolerance = self._absolute_tolerance(state, slack)
+            # The twelve stages of a step four times the model's look at least once into each of its steps.
+            solver = solver or (LSODA if self.stiff else DOP853)(
+                self.system.derivative,
+                time,
+                state,
+                end,
+                first_step=None if self.stiff else min(self.stride, end - time),
+                max_step=float(self.simulation.schedule.step) * (1 if self.stiff else 4),
+                rtol=TOLERANCE,
+                atol=tolerance,
+            )
+            solver.atol = tolerance
+            solver.step()
+            if solver.status == "failed" or not np.isfinite(solver.y).all() or self.effort > HOPELESS_AFTER:
+                if slack > 1e6 or self.effort > HOPELESS_AFTER:
+                    raise self.system.fault or self._stuck(time)
+                solver, slack = None, slack * 100
+                continue
+            self.stride, self.system.fault, slack = getattr(solver, "h_abs", self.stride), None, 1.0
+            if news := self._look_back(time, solver.t, end, solver.y, solver.dense_output):
+                return news
+            time, state = solver.t, solver.y
+            self.largest = np.maximum(self.largest, np.abs(state))
+            self.system.mark_empty(state)
+        return end, state
+
+    def _absolute_tolerance(self, state: Floats, slack: float) -> Floats:
+        """Next to none for a positive state, so that a dwindling population keeps its digits and never hits zero.
+
+        No step across a sudden change can meet that; the solver then fails, and tries again with `slack`.
+        """
+        loose = 1e-14 * slack * np.where(self.largest > 0, self.largest, 1.0)
+        tight = self.system.bounded & (state > 0) & (slack == 1 and not self.stiff)
+        return np.where(tight, np.minimum(loose, 1e-3 * TOLERANCE * state), loose) + 1e-290
+
+    def _look_back(
+        self, start: float, time: float, end: float, state: Floats, dense: Callable[[], Callable[..., Floats]]
+    ) -> tuple[float, Floats] | None:
+        """Saves what a solver step has passed, up to the first instant with news; gives that, if there is one."""
+        passed = self.grid[
+            np.searchsorted(self.grid, start, "right") : np.searchsorted(self.grid, time, "right")
+        ]
+        if len(passed):
+            self.effort = 0
+        inner = passed[passed < time]
+        path = dense() if len(inner) else None
+        times = np.append(inner, time)
+        news, saved = self.system.probe(
+            times, np.column_stack([path(inner), state]) if path else state[:, None]
+        )
+        for index, instant in enumerate(times.tolist()):
+            if news[index]:
+                return self._first_news(start, instant, path or dense())
+            if instant in self.to_save and instant < end:
+                self.saved.append(saved[:, index].copy())
+            start = instant
+        return None
+
+    def _first_news(self, low: float, high: float, path: Callable[..., Floats]) -> tuple[float, Floats]:
+        for _ in range(11):  # Each round gains five bits.
+            times = np.linspace(low, high, WIDTH + 1)
+            news = self.system.probe(times[1:], path(times[1:]))[0]
+            index = int(np.argmax(news)) if news.any() else WIDTH - 1
+            low, high = times[index], times[index + 1]
+        high = max(high, np.nextafter(low, np.inf))
+        return float(high), path(high)
+
+    def _stuck(self, time: float) -> SimulationError:
+        model = self.simulation.model
+        return SimulationError(
+            f"{model.document.place()}: the ode solver cannot get past "
+            f"{format_time(time, model.time_unit, model.start)}. A state may overflow there, or a condition may "
+            "flicker on and off. Try --method euler, which says more."
+        )

@@ -1,0 +1,60 @@
+"""The Poisson quantile of one uniform, from the distribution function itself: slow, and the last word."""
+
+import math
+
+from seston.stochastic.lanes import compiled, inlined
+
+
+@inlined
+def _probability(count: float, mean: float) -> float:
+    """P(count), in Loader's saddle-point form, which keeps its digits at large means."""
+    if count < 16:
+        product = math.exp(-mean)
+        while count > 0:
+            product *= mean / count
+            count -= 1
+        return product
+    inverse = 1 / (count * count)
+    stirling = (
+        1 / 12 - (1 / 360 - (1 / 1260 - (1 / 1680 - inverse / 1188) * inverse) * inverse) * inverse
+    ) / count
+    ratio = (count - mean) / (count + mean)
+    if abs(ratio) < 0.1:
+        deviance, power = (count - mean) * ratio, 2 * count * ratio
+        for odd in range(3, 19, 2):
+            power *= ratio * ratio
+            deviance += power / odd
+    else:
+        deviance = count * math.log(count / mean) + mean - count
+    return math.exp(-stirling - deviance) / math.sqrt(2 * math.pi * count)
+
+
+@compiled
+def _reaches(count: float, mean: float, uniform: float) -> bool:
+    """Whether P(X <= count) >= uniform. It sums the smaller tail, and only until the answer is certain."""
+    lower = count + 1 < mean
+    if not lower:
+        count += 1
+    missing = uniform if lower else 1 - uniform
+    term = _probability(count, mean)
+    total = term
+    while total < missing:
+        ratio = count / mean if lower else mean / (count + 1)
+        count += -1 if lower else 1
+        term *= ratio
+        # The terms fall faster than a geometric series of this ratio.
+        if term <= (missing - total) * (1 - ratio):
+            return not lower
+        total += term
+    return lower
+
+
+@compiled
+def exact_quantile(uniform: float, mean: float, guess: float) -> float:
+    count = guess
+    while count > 0 and _reaches(count - 1, mean, uniform):
+        count -= 1
+    if count == guess:
+        while not _reaches(count, mean, uniform):
+            count += 1
+    return count

@@ -1,0 +1,62 @@
+"""Writes the code that fires pulses."""
+
+from collections.abc import Mapping
+
+from seston.stochastic.graph import Literal, Node, apply, fold, poison, truth, where
+from seston.stochastic.phases import Phases
+from seston.stochastic.sizes import BAD_PULSE, ENDLESS_PULSES
+
+# How many times pulses may set each other off at one instant.
+MAX_ROUNDS = 1000
+
+
+def triggers(phases: Phases) -> dict[str, Node]:
+    pulses = phases.model.pulses
+    return {name: truth(phases.formula(pulse.when)) for name, pulse in pulses.items() if pulse.when}
+
+
+def write_pulses(phases: Phases, time: Node, timed: Mapping[str, Node], whole: Node) -> None:
+    """Fires all that are due on one state, and again for the triggers that this sets off.
+
+    Outcomes are tested before and after each round. With `whole`, populations stay whole numbers.
+    """
+    code, model, rows, layout = phases.code, phases.model, phases.rows, phases.layout
+
+    def rounded(state: str, amount: Node) -> Node:
+        return where(whole, apply("round", amount), amount) if model.states[state].population else amount
+
+    with code.under(f"for turn in range({MAX_ROUNDS + 1}):"):
+        phases.test_outcomes(time)
+        turn, conditions = Node("double(turn)"), triggers(phases)
+        due = {name: truth(now) & (turn < 1.0) for name, now in timed.items()}
+        due |= {name: holds & truth(phases.held("armed", name)) for name, holds in conditions.items()}
+        some = fold("or", due.values())
+        code.store({rows["pulse", name]: due.get(name, Literal(0.0)) for name in model.pulses})
+        code.line(f"fired = {code.any(some)}")
+        code.store({rows["armed", name]: ~holds for name, holds in conditions.items()})
+        with code.under("if not fired:"):
+            code.line("break")
+        due = {name: truth(phases.held("pulse", name)) for name in due}
+        phases.fail_if(fold("or", due.values()) & (turn >= float(MAX_ROUNDS)), ENDLESS_PULSES, {})
+
+        values, settings = {}, []
+        for mover in layout.pulses:
+            for state, index in mover.changes.items():
+                values[index] = rounded(state, phases.formula(mover.formulas[state]))
+            for state, target in model.pulses[mover.name].set.items():
+                values[rows["set", mover.name, state]] = rounded(state, phases.formula(target))
+                settings += [(mover.name, state)] * (mover.name in due)
+        code.store(values)
+        for name, state in settings:
+            target = phases.held("set", name, state)
+            lowest = poison([target]) if model.states[state].signed else target + poison([target])
+            phases.fail_if(due[name] & ~(lowest >= 0.0), BAD_PULSE, {})
+        phases.move(layout.pulses, BAD_PULSE, layout.pulse_cuts, "pulse_ledger")
+
+        changed = {state for mover in layout.pulses for state in mover.changes}
+        after = {state: rounded(state, phases.names[state]) for state in sorted(changed)}
+        for name, state in settings:
+            after[state] = where(
+                due[name], phases.held("set", name, state), after.get(state, phases.names[state])
+            )
+        code.store({rows["state", state]: node for state, node in after.items()})

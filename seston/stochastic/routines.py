@@ -1,0 +1,46 @@
+"""The routines that are compiled once for all models, and the arrays that compiled code works on."""
+
+import math
+
+import numpy as np
+
+from seston.model.series import Floats
+from seston.stochastic.compiler import Routine, shared_routine
+from seston.stochastic.layout import Layout
+from seston.stochastic.sizes import BLOCK
+
+
+def draw_counts() -> Routine:
+    tables = ("float64*", "float64*", "uint32*", "uint64*", "uint64*")
+    return shared_routine("poisson", "draw_counts", (*tables, *["int64"] * 4, "float64"))
+
+
+def draw_normals() -> Routine:
+    return shared_routine(
+        "generators", "draw_normals", ("float64*", "uint64*", "int64", "uint64", "int64", "int64")
+    )
+
+
+def cut_back() -> Routine:
+    tables = ("float64*", "float64*", "float64*", "int64*", "float64*", "uint64*")
+    return shared_routine("cuts", "cut_back", (*tables, "int64", "uint64", "int64", "int64"))
+
+
+def aligned(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    spare = np.zeros(size + 8)
+    first = -spare.ctypes.data % 64 // 8
+    return spare[first : first + size].reshape(shape)
+
+
+def new_block(layout: Layout) -> Floats:
+    block = aligned(len(layout.rows), BLOCK)
+    for row, value in layout.literals.items():
+        block[row] = value
+    return block
+
+
+def new_work(layout: Layout) -> Floats:
+    """Scratch space for the routines above."""
+    return aligned(BLOCK + 6 * max(len(layout.model.states), len(layout.processes), len(layout.pulses)))

@@ -1,0 +1,109 @@
+"""Writes the kernel of the stepped methods, which takes a block of replicates over a run of boundaries.
+
+A boundary is the instant between two steps. At each, in order: noise moves on; outcomes are tested; pulses
+fire; the state is saved; and the step that starts there is taken.
+"""
+
+from dataclasses import dataclass
+
+from seston.stochastic.event_code import write_events
+from seston.stochastic.graph import Literal, Node, apply, fold
+from seston.stochastic.layout import Layout
+from seston.stochastic.phases import Phases
+from seston.stochastic.pulse_code import write_pulses
+from seston.stochastic.sizes import BAD_CHANGE, STOPPED
+from seston.stochastic.writer import Clock, Writer, row
+
+ARGUMENTS = {
+    **dict.fromkeys(("block", "clock", "saved", "work"), "float64*"),
+    "replicates": "uint64*", "keys": "uint64*", "words": "uint32*",
+    **dict.fromkeys(("ledger", "pulse_ledger", "stop"), "int64*"),
+    **dict.fromkeys(("boundaries", "lanes", "random", "draw_counts", "draw_normals", "cut_back"), "int64"),
+    "normal_above": "float64",
+}
+CLOCK_ARGUMENTS = ("float64*", "float64*", "int64")
+# The keys are those of the cuts, of the exact method's events, of each random process, and of each noise.
+FIRST_PROCESS_KEY = 2
+EACH_VECTOR = "for i in range(0, lanes, WIDTH):"
+
+
+@dataclass(frozen=True)
+class StepSource:
+    kernel: str
+    clock: str
+    clock_rows: dict[tuple[str, ...], int]
+
+
+def write_step(layout: Layout, *, events: bool) -> StepSource:
+    """With `events`, the exact method takes the sampler's place. Without `random` at run time, neither runs."""
+    model, clock = layout.model, Clock()
+    code = Writer(clock)
+    given = {name: clock.input(name) for name in ("t", "day_of_year")}
+    given |= {name: clock.input("series", name) for name, forcing in model.forcing.items() if forcing.file}
+    given |= {
+        name: Node(f"double(constants[{n}])", shared=True) for n, name in enumerate(layout.shared_constants)
+    }
+    given |= {name: row(layout.rows["constant", name]) for name in layout.own_constants}
+    phases = Phases(layout, code, given, noise=True)
+    time, length = given["t"], clock.input("length")
+    last = f"{clock.scalar(length)} == 0"
+
+    with code.under("for boundary in range(boundaries):"):
+        with code.under("if is_raised(stop):"):
+            code.line(f"return {STOPPED}")
+        code.line("now = at(clock, boundary // BLOCK * CLOCK_ROWS, boundary % BLOCK)")
+        code.line(
+            f"step, part = int({clock.scalar(clock.input('step'))}), int({clock.scalar(clock.input('part'))})"
+        )
+        _write_noise(phases, clock.input("since"))
+        if model.pulses:
+            timed = {name: clock.input("due", name) for name, pulse in model.pulses.items() if not pulse.when}
+            with code.under(EACH_VECTOR):
+                write_pulses(phases, time, timed, Node("double(random)"))
+        with code.under(f"if {clock.scalar(clock.input('save'))}:"):
+            with code.under(EACH_VECTOR):
+                code.store({n: phases.names[name] for n, name in enumerate(model.saved)}, "saved")
+            code.line(f"saved = at(saved, {len(model.saved)}, 0)")
+        with code.under(EACH_VECTOR):
+            phases.test_outcomes(time)
+            phases.find_amounts(length, also=f" and not {last}")
+        with code.under(f"if {last}:"):
+            code.line("break")
+        if layout.random:
+            with code.under("if random:"):
+                _write_chance(phases, time, length, events)
+        if layout.processes:
+            with code.under(EACH_VECTOR):
+                phases.move(layout.processes, BAD_CHANGE, layout.cuts, "ledger")
+                if events:  # A run without chance counts the events that one with it would have.
+                    tally = fold(
+                        "+", (row(index) for index in (layout.events, *(m.amount for m in layout.random)))
+                    )
+                    code.store({layout.events: tally})
+    kernel = code.source(", ".join(ARGUMENTS)) + f"CLOCK_ROWS = {len(clock.rows)}\n"
+    return StepSource(kernel, clock.source(), dict(clock.rows))
+
+
+def _write_noise(phases: Phases, since: Node) -> None:
+    """The exact transition of an Ornstein-Uhlenbeck process with variance 1, over any length of time."""
+    code, normal = phases.code, phases.rows["normal",]
+    for index, (name, noise) in enumerate(phases.model.noisy.items()):
+        key = f"keys[{FIRST_PROCESS_KEY + len(phases.layout.random) + index}]"
+        code.line(f"invoke(draw_normals, (at(block, {normal}, 0), replicates, lanes, {key}, step, part))")
+        memory = since / -noise.correlation_time
+        kept, fresh = apply("exp", memory), apply("sqrt", -apply("expm1", memory * 2.0))
+        with code.under(EACH_VECTOR):
+            code.store({phases.rows["noise", name]: phases.held("noise", name) * kept + row(normal) * fresh})
+
+
+def _write_chance(phases: Phases, time: Node, length: Node, events: bool) -> None:
+    code, layout = phases.code, phases.layout
+    if events:
+        with code.under(EACH_VECTOR):
+            write_events(phases, time, length)
+            code.store({mover.amount: Literal(0.0) for mover in layout.random})
+    else:
+        tables = (
+            f"at(block, {layout.amounts.start}, 0), work, words, replicates, at(keys, 0, {FIRST_PROCESS_KEY})"
+        )
+        code.line(f"invoke(draw_counts, ({tables}, {len(layout.random)}, lanes, step, part, normal_above))")
