@@ -1,0 +1,1 @@
+"""Files: tables in, NetCDF in and out."""
