@@ -9,6 +9,7 @@ from seston.model.version import __version__
 if _TYPE_CHECKING:
     from seston.analysis.check import check
     from seston.analysis.summary import summary
+    from seston.ensembles.merge import merge
     from seston.ensembles.run import run
     from seston.model.catalog import load, models
     from seston.model.definition import Model
@@ -19,6 +20,7 @@ _HOMES = {
     "Model": "model.definition",
     "check": "analysis.check",
     "load": "model.catalog",
+    "merge": "ensembles.merge",
     "models": "model.catalog",
     "run": "ensembles.run",
     "show": "model.describe",
@@ -34,6 +36,7 @@ __all__ = [
     "__version__",
     "check",
     "load",
+    "merge",
     "models",
     "run",
     "show",

@@ -1,0 +1,113 @@
+"""`seston.summary`: how likely each outcome is, and how high and how spread each quantity."""
+
+import math
+from datetime import datetime
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from seston.ensembles.advice import cut_warnings
+from seston.ensembles.intervals import clopper_pearson, paired_difference
+from seston.io.results import Result, ResultSource, open_result
+from seston.model.series import Floats
+
+
+def summary(result: ResultSource) -> dict[str, Any]:
+    """The findings of a result, given as a Dataset or a path: what `seston summary --json` prints."""
+    with open_result(result) as opened:
+        return summarise(opened)
+
+
+def summarise(result: Result) -> dict[str, Any]:
+    settings, contents = result.record("settings"), result.record("contents")
+    # A Dataset may have had one value of a parameter selected.
+    grid = {name: result.read(name) for name in contents["varied"] if result[name].dimensions}
+    shape, elapsed = tuple(map(len, grid.values())), result.read("elapsed")
+    scenarios: list[dict[str, Any]] = []
+    for index in np.ndindex(shape):
+        scenarios.append(
+            {
+                "parameters": {name: float(grid[name][n]) for name, n in zip(grid, index, strict=True)},
+                "outcomes": {name: _outcome(result, name, index) for name in contents["outcomes"]},
+                "states": {name: _quantity(result, name, index, elapsed) for name in contents["saved"]},
+            }
+        )
+    return {
+        "model": result.attributes["model_name"],
+        "method": settings["method"],
+        "seed": settings["seed"],
+        "replicates": result.shape("realization")[0],
+        "time_unit": result.attributes["time_unit"],
+        "start": settings["start"],
+        "duration": float(Fraction(settings["duration"])),
+        "step": float(Fraction(settings["step"])),
+        **({"scenarios": scenarios} if grid else {key: scenarios[0][key] for key in ("outcomes", "states")}),
+        "warnings": result.record("warnings") + cut_warnings(result),
+    }
+
+
+def number(value: float) -> float | None:
+    """JSON has no NaN and no infinity."""
+    return float(value) if math.isfinite(value) else None
+
+
+def outcome_statistics(times: Floats) -> dict[str, Any]:
+    """From first times, NaN for never.
+
+    Survivors are all censored at the run's end, so the Kaplan-Meier median is the time by which half have
+    met the outcome, and there is none if fewer do. Its interval comes from order statistics.
+    """
+    count, hits, ordered = len(times), int(np.sum(~np.isnan(times))), np.sort(times)
+    lower, upper = clopper_pearson(hits, count)
+    rank = math.floor(special.bdtrik(0.025, count, 0.5)) if count > 5 else -1
+    return {
+        "probability": hits / count,
+        "lower": float(lower),
+        "upper": float(upper),
+        "count": hits,
+        "median_time": number(ordered[(count - 1) // 2]),
+        "median_time_lower": number(ordered[rank]) if rank >= 0 else None,
+        "median_time_upper": number(ordered[-1 - rank]) if rank >= 0 else None,
+    }
+
+
+def _outcome(result: Result, name: str, scenario: tuple[int, ...]) -> dict[str, Any]:
+    times = result.read(f"{name}_time", scenario)
+    found = outcome_statistics(times) | {"description": result[f"{name}_time"].attributes.get("comment", "")}
+    if any(scenario):
+        here, there = ~np.isnan(times), ~np.isnan(result.read(f"{name}_time", (0,) * len(scenario)))
+        gained, lost = int(np.sum(here & ~there)), int(np.sum(there & ~here))
+        lower, upper = paired_difference(gained, lost, len(times))
+        found |= {
+            "difference": (gained - lost) / len(times),
+            "difference_lower": lower,
+            "difference_upper": upper,
+        }
+    return found
+
+
+def _quantity(result: Result, name: str, scenario: tuple[int, ...], elapsed: Floats) -> dict[str, Any]:
+    mean = result.read(f"{name}_mean", scenario)
+    peak = int(np.argmax(np.nan_to_num(mean, nan=-np.inf)))
+    quantiles = result.read(f"{name}_quantile", (*scenario, slice(None), -1))
+    return {
+        "units": units_of(result, f"{name}_mean"),
+        "peak": number(mean[peak]),
+        "peak_time": float(elapsed[peak]),
+        "final_mean": number(mean[-1]),
+        "final_sd": number(float(result.read(f"{name}_sd", (*scenario, -1)))),
+        "final_quantiles": {
+            f"{q:g}": number(value) for q, value in zip(result.read("quantile"), quantiles, strict=True)
+        },
+    }
+
+
+def units_of(result: Result, name: str) -> str:
+    attributes = result[name].attributes
+    return str(attributes.get("units") or attributes.get("comment", "").removeprefix("in "))
+
+
+def start_of(findings: dict[str, Any]) -> datetime | None:
+    return datetime.fromisoformat(findings["start"]) if findings["start"] else None

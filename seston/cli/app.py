@@ -1,0 +1,190 @@
+"""The `seston` command. Each subcommand imports what it needs only when it runs, so that help is quick."""
+
+import logging
+import re
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+import seston
+from seston.cli import tables
+from seston.cli.flags import JsonFlag, ModelArgument, ResultArgument, with_run_flags
+from seston.cli.printing import emit, table
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+Keywords = dict[str, Any]
+
+
+class _Terminated(KeyboardInterrupt):
+    """A job scheduler's signal, which is treated as Ctrl-C is."""
+
+
+def _say(text: object) -> None:
+    print(text, file=sys.stderr)
+
+
+class _Notices(logging.Handler):
+    """Says each thing once. It looks up standard error each time, since a progress bar redirects it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
+    def once(self, text: str) -> None:
+        if text not in self.said:
+            self.said.add(text)
+            _say(text)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.once(record.getMessage())
+
+
+@contextmanager
+def _plain_messages() -> Iterator[None]:
+    logger, notices = logging.getLogger("seston"), _Notices()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(notices)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", seston.SestonWarning)
+            warnings.showwarning = lambda message, *_, **__: notices.once(f"Warning: {message}")
+            yield
+    finally:
+        logger.removeHandler(notices)
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """A subcommand whose failures are messages and exit codes."""
+
+    @wraps(function)
+    def guarded(**given: Any) -> None:
+        try:
+            with _plain_messages():
+                function(**given)
+        except seston.SestonError as error:
+            _say(f"Error: {error}")
+            raise typer.Exit(2 if isinstance(error, seston.InputError) else 1) from None
+        except MemoryError:
+            _say("Error: out of memory. Use fewer --workers, or save less often with --save-every.")
+            raise typer.Exit(1) from None
+        except KeyboardInterrupt as stop:
+            _say("Stopped." + " The same command with --resume goes on from here." * ("resume" in given))
+            raise typer.Exit(143 if isinstance(stop, _Terminated) else 130) from None
+
+    return app.command()(guarded)
+
+
+def file_name(model: "seston.Model", ending: str) -> str:
+    """In the present folder, whatever the model calls itself."""
+    return (re.sub(r"[^\w.-]+", "_", model.name).strip("._-")[:100] or "seston") + ending
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"seston {seston.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Monte Carlo ensembles for plankton and lake models. Start with: seston run lake"""
+
+
+@command
+@with_run_flags()
+def run(model: ModelArgument, options: Keywords, as_json: JsonFlag = False) -> None:
+    """Run an ensemble, write it as NetCDF, and print how likely each outcome is."""
+    from seston.ensembles.options import Options
+    from seston.ensembles.run import execute
+
+    loaded = seston.load(model)
+    output = options.setdefault("output", file_name(loaded, ".nc"))
+    findings = seston.summary(execute(loaded, Options(**options, progress=True)))
+    emit(
+        findings | {"output": output},
+        as_json,
+        lambda found: [*tables.summary_lines(found), "", f"Saved in {output}"],
+    )
+
+
+@command
+def summary(result: ResultArgument, as_json: JsonFlag = False) -> None:
+    """Print a result's probabilities, median times, peaks and spreads."""
+    findings = seston.summary(result)
+    for message in findings["warnings"]:
+        _say(f"Warning: {message}")
+    emit(findings, as_json, tables.summary_lines)
+
+
+@command
+def models(as_json: JsonFlag = False) -> None:
+    """List the library's models."""
+    emit(seston.models(), as_json, lambda found: table(["Model", "Description"], found.items())[1:])
+
+
+@command
+def show(
+    model: ModelArgument,
+    toml: Annotated[
+        bool, typer.Option("--toml", help="Print the model file, as a start for your own.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Print a model's equations and units."""
+    loaded = seston.load(model)
+    findings = {
+        "name": loaded.name,
+        "description": loaded.description,
+        "text": seston.show(loaded, toml=toml),
+    }
+    emit(findings, as_json, lambda found: [found["text"].rstrip("\n")])
+
+
+@command
+@with_run_flags("output", "workers", "scheduler", "resume", "overwrite")
+def check(model: ModelArgument, options: Keywords, as_json: JsonFlag = False) -> None:
+    """Check a model and its data without running, and show what was read."""
+    emit(seston.check(model, **options), as_json, tables.check_lines)
+
+
+@command
+def merge(
+    parts: Annotated[
+        list[str], typer.Argument(metavar="PART.nc...", help="Runs that differ in --first-replicate.")
+    ],
+    output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.nc", help="The file to write.")],
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing output.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Join the slices of a job array into one result."""
+    from seston.ensembles.merge import join_slices
+
+    emit(seston.summary(join_slices(parts, output, overwrite)), as_json, tables.summary_lines)
+
+
+def _terminate(*_: object) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # A second one must not cut the checkpoint short.
+    raise _Terminated
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, _terminate)
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected output is UTF-8 everywhere, so that a shown model can be read back.
+        stream.reconfigure(errors="replace", encoding=None if stream.isatty() else "utf-8")  # type: ignore[union-attr]
+    app(prog_name="seston")

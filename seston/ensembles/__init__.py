@@ -1,0 +1,1 @@
+"""Many blocks: the plan, Dask, running statistics."""

@@ -1,0 +1,68 @@
+"""Saves how far a run has got, beside its unfinished file."""
+
+import json
+import os
+import time
+import zipfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seston.io.destination import Destination
+from seston.io.store import FileStore, writing
+from seston.model.errors import InputError
+
+CHECKPOINT_VERSION = 1
+INTERVAL_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    settings: dict[str, Any]
+    window: int
+    state: Mapping[str, Any]
+
+
+def read_checkpoint(destination: Destination) -> Checkpoint | None:
+    if not (destination.checkpoint.exists() and destination.draft.exists()):
+        return None
+    try:
+        with np.load(destination.checkpoint) as archive:
+            state = dict(archive)
+        if state["version"] > CHECKPOINT_VERSION:
+            raise InputError(f"{destination.folder}: written by a later Seston. Upgrade Seston to resume it.")
+        return Checkpoint(json.loads(str(state["settings"])), int(state["window"]), state)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{destination.folder}: the checkpoint is damaged ({error}). Start again with --overwrite, without --resume."
+        ) from None
+
+
+class Checkpointer:
+    def __init__(
+        self, destination: Destination, store: FileStore, settings: Mapping[str, Any], window: int
+    ) -> None:
+        self._path, self._store = destination.checkpoint, store
+        self._fixed = {"version": CHECKPOINT_VERSION, "settings": json.dumps(settings), "window": window}
+        self._due = time.monotonic() + INTERVAL_SECONDS
+
+    def save(self, state: Mapping[str, Any]) -> None:
+        """The data reaches the disk first, so that a checkpoint never claims more than the file holds."""
+        began, draft = time.monotonic(), self._path.with_suffix(".new")
+        self._store.sync()
+        with writing(self._path):
+            with draft.open("wb") as file:
+                np.savez(file, **self._fixed, **state)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self._path)
+        # On a slow disk, saving must not become the main work.
+        self._due = time.monotonic() + max(INTERVAL_SECONDS, 4 * (time.monotonic() - began))
+
+    def save_if_due(self, state: Callable[[], Mapping[str, Any]]) -> None:
+        if time.monotonic() >= self._due:
+            self.save(state())

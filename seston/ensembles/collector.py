@@ -1,0 +1,88 @@
+"""Takes finished tasks in their order, and puts what they found in the store."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from seston.ensembles.moments import NO_MOMENTS, Moments
+from seston.ensembles.plan import Plan
+from seston.ensembles.tasks import Piece, Task
+from seston.io.store import Store
+from seston.model.series import Floats
+
+
+class Collector:
+    """Its `state` and the store are all that a run needs to go on."""
+
+    def __init__(self, plan: Plan, store: Store, state: Mapping[str, Any] | None = None) -> None:
+        self.plan, self.store, self.layout = plan, store, plan.simulation.layout()
+        # The first boundary of the present window, and how many replicates have been through it.
+        self.boundary = self.done = 0
+        self.moments = NO_MOMENTS
+        # [scenario, row, replicate], between the windows of a run that has several.
+        self.carried = np.zeros(0)
+        # How many of the jobs that follow the last window are done.
+        self.finished = 0
+        if state:
+            self.boundary, self.done, self.finished = (
+                int(state[key]) for key in ("boundary", "done", "finished")
+            )
+            self.moments = Moments(int(state["count"]), state["mean"], state["squares"])
+            self.carried = state["carried"]
+
+    def state(self) -> dict[str, Any]:
+        position = {"boundary": self.boundary, "done": self.done, "finished": self.finished}
+        return position | vars(self.moments) | {"carried": self.carried}
+
+    def _columns(self, task: Task) -> slice:
+        first = task.replicates.start - self.plan.replicates.start
+        return slice(first, first + len(task.replicates))
+
+    def carried_into(self, task: Task) -> Floats | None:
+        return self.carried[task.scenario, :, self._columns(task)] if task.window.start else None
+
+    def take(self, piece: Piece) -> None:
+        """The state changes only once all is written, so that a failed write can be done again."""
+        plan, task, columns = self.plan, piece.task, self._columns(piece.task)
+        model, schedule = plan.simulation.model, plan.simulation.schedule
+        scenario = tuple(map(int, np.unravel_index(task.scenario, [len(v) for v in plan.varied.values()])))
+        saves = slice(schedule.saves_before(task.window.start), schedule.saves_before(task.window.stop))
+        names = list(model.saved) if saves.stop > saves.start else []
+        moments = self.moments
+        for block in piece.moments:
+            moments = moments.join(block)
+        complete = moments.count == len(plan.replicates)
+        sd = moments.sd if complete else None
+        for index, name in enumerate(names):
+            if task.kept:
+                self.store.write(
+                    name,
+                    (*scenario, slice(columns.start, columns.start + task.kept), saves),
+                    piece.paths[index],
+                )
+            if sd is not None:
+                self.store.write(f"{name}_mean", (*scenario, saves), moments.mean[:, index])
+                self.store.write(f"{name}_sd", (*scenario, saves), sd[:, index])
+        if task.window.stop > schedule.steps:
+            for name, values in self._endings(piece.carried).items():
+                self.store.write(name, (*scenario, columns), values)
+        else:
+            if not self.carried.size:
+                self.carried = np.zeros(
+                    (len(plan.simulation.scenarios), self.layout.carried, len(plan.replicates))
+                )
+            self.carried[task.scenario, :, columns] = piece.carried
+        self.moments = NO_MOMENTS if complete else moments
+        self.done += len(task.replicates)
+        if self.done == len(plan.replicates) * len(plan.simulation.scenarios):
+            self.boundary, self.done = task.window.stop, 0
+
+    def _endings(self, carried: Floats) -> dict[str, Floats]:
+        model, rows = self.plan.simulation.model, self.layout.rows
+        times = np.where(np.isinf(carried[self.layout.outcomes]), np.nan, carried[self.layout.outcomes])
+        return {
+            **{f"{name}_time": values for name, values in zip(model.outcomes, times, strict=True)},
+            **{f"{name}_cuts": carried[rows["cuts", name]] for name in model.states},
+            **{name: carried[rows["constant", name]] for name in model.drawn},
+        }

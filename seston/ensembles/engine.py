@@ -1,0 +1,47 @@
+"""Carries out a plan: tasks go out in order, and their results stream into a store."""
+
+from collections.abc import Callable
+from itertools import islice
+
+from seston.ensembles.cluster import Cluster
+from seston.ensembles.collector import Collector
+from seston.ensembles.finish import finishing_jobs
+from seston.ensembles.options import Options
+from seston.ensembles.progress import progress_bar
+from seston.ensembles.tasks import Division, Piece
+from seston.ensembles.threads import Threads
+from seston.io.store import Schema
+
+
+def carry_out(
+    division: Division,
+    schema: Schema,
+    collector: Collector,
+    options: Options,
+    cluster: Cluster | None,
+    on_progress: Callable[[], None] = lambda: None,
+) -> None:
+    """It goes on from wherever the collector is."""
+    plan, threads = division.plan, Threads(options.workers)
+    simulation, scheduler = plan.simulation, cluster or threads
+    everyone, boundaries = len(plan.replicates) * len(simulation.scenarios), simulation.schedule.steps + 1
+    simulate = scheduler.simulator(simulation)
+
+    with progress_bar(f"{simulation.model.name} ({simulation.method})", options.progress) as show:
+
+        def take(piece: Piece) -> None:
+            collector.take(piece)
+            on_progress()
+            show(
+                0.99 * (collector.boundary + len(piece.task.window) * collector.done / everyone) / boundaries
+            )
+
+        def count_finished(_: None) -> None:
+            collector.finished += 1
+            on_progress()
+
+        for window in division.windows(collector.boundary):
+            tasks = division.tasks(window, collector.done, lambda: scheduler.threads, scheduler.task_seconds)
+            simulate(((task, collector.carried_into(task)) for task in tasks), take)
+        threads.run(islice(finishing_jobs(collector.store, schema), collector.finished, None), count_finished)
+        show(1)

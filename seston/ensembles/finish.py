@@ -1,0 +1,60 @@
+"""The statistics that need all replicates at once: quantiles and probabilities, from what is in the store."""
+
+import json
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from seston.ensembles.intervals import clopper_pearson
+from seston.io.store import Schema, Store
+from seston.model.series import Floats
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+QUANTILE_SAMPLE = 10_000
+SLAB_VALUES = 2**22
+
+
+def finishing_jobs(store: Store, schema: Schema) -> Iterator[Callable[[], None]]:
+    """They are independent, may be done twice, and each needs bounded memory."""
+    contents, saves = json.loads(schema.attributes["contents"]), schema.sizes["time"]
+
+    def slabs(width: int) -> list[slice]:
+        return [slice(first, min(first + width, saves)) for first in range(0, saves, width)]
+
+    for scenario in np.ndindex(*(schema.sizes[name] for name in contents["varied"])):
+        for name in contents["saved"]:
+            sample = schema.variables[f"{name}_quantile"].attributes["sample_size"]
+            for times in slabs(SLAB_VALUES // max(sample, 8)):
+                yield partial(_quantiles, store, name, scenario, sample, times)
+        for name in contents["outcomes"]:
+            for times in slabs(SLAB_VALUES // 8):
+                yield partial(_probabilities, store, name, scenario, times)
+
+
+def _quantiles(store: Store, name: str, scenario: tuple[int, ...], sample: int, times: slice) -> None:
+    found = np.full((len(QUANTILES), times.stop - times.start), np.nan)
+    if sample:
+        paths = store.read(name, (*scenario, slice(sample), times))
+        for first in range(0, paths.shape[1], 32):  # A few at a time stay in the processor's cache.
+            found[:, first : first + 32] = quantiles_of(paths[:, first : first + 32].T.copy())
+    store.write(f"{name}_quantile", (*scenario, slice(None), times), found)
+
+
+def quantiles_of(rows: Floats) -> Floats:
+    """As `np.quantile` along the rows, which it sorts: with vector instructions that beats partitioning."""
+    rows.sort(axis=1)
+    below, share = np.divmod(np.array(QUANTILES) * (rows.shape[1] - 1), 1)
+    low, high = rows[:, below.astype(int)], rows[:, np.minimum(below + 1, rows.shape[1] - 1).astype(int)]
+    with np.errstate(all="ignore"):
+        # Adding zero gives -0 and 0, which sort in any order, one sign.
+        values = np.where((low == high) | (share == 0), low, low + (high - low) * share) + 0.0
+    return np.where(np.isnan(rows[:, -1:]), np.nan, values).T
+
+
+def _probabilities(store: Store, name: str, scenario: tuple[int, ...], times: slice) -> None:
+    first_times = np.sort(store.read(f"{name}_time", (*scenario, slice(None))))
+    hits = np.searchsorted(first_times, store.read("elapsed", (times,)), side="right")
+    lower, upper = clopper_pearson(hits, len(first_times))
+    for suffix, values in {"probability": hits / len(first_times), "lower": lower, "upper": upper}.items():
+        store.write(f"{name}_{suffix}", (*scenario, times), values)

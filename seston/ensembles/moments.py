@@ -1,0 +1,42 @@
+"""Means and spreads that can be joined without losing digits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seston.model.series import Floats
+
+
+@dataclass(frozen=True)
+class Moments:
+    count: int
+    mean: Floats
+    # The sum of squared departures from the mean.
+    squares: Floats
+
+    def join(self, other: "Moments") -> "Moments":
+        """Chan, Golub and LeVeque's update."""
+        if not self.count:
+            return other
+        count = self.count + other.count
+        with np.errstate(all="ignore"):
+            gap = other.mean - self.mean
+            squares = self.squares + other.squares + gap * gap * (self.count * other.count / count)
+            return Moments(count, self.mean + gap * (other.count / count), squares)
+
+    @property
+    def sd(self) -> Floats:
+        return np.sqrt(self.squares / (self.count - 1)) if self.count > 1 else np.full_like(self.mean, np.nan)
+
+
+NO_MOMENTS = Moments(0, np.zeros(0), np.zeros(0))
+
+
+def moments_of(values: Floats) -> Moments:
+    """Over the last axis. Counting from the first value keeps a tiny spread about a huge mean."""
+    with np.errstate(all="ignore"):
+        departures = values - values[..., :1]
+        offset = departures.mean(axis=-1)
+        departures -= offset[..., None]
+        departures *= departures
+        return Moments(values.shape[-1], values[..., 0] + offset, departures.sum(axis=-1))

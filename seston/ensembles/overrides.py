@@ -1,0 +1,178 @@
+"""Applies a run's flags to its model, as if they had been written in the file."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+
+from seston.ensembles.options import ForcingFiles, Options, flag_of
+from seston.io.reader import Reader
+from seston.model.build import SOURCE_KEYS, build
+from seston.model.definition import Model, Source
+from seston.model.document import Document
+from seston.model.errors import InputError, suggest, warn
+from seston.model.expressions import parse
+from seston.model.times import elapsed_between, parse_date
+from seston.model.values import finite_value
+
+
+def apply_options(model: Model, options: Options, reader: Reader) -> Model:
+    document = _with_times(model, options)
+    document = _with_parameters(model, document, options)
+    return build(_with_forcing(model, document, options, reader))
+
+
+def _with_times(model: Model, options: Options) -> Document:
+    document = model.document
+    for key in ("start", "duration", "step", "save_every"):
+        if (value := getattr(options, key)) is not None:
+            document = document.with_setting((key,), value, flag_of(key))
+    if options.end is not None:
+        start = model.start if options.start is None else parse_date(options.start, "--start")
+        if start is None:
+            raise InputError("--end: needs a start date. Add --start.")
+        if (end := parse_date(options.end, "--end")) <= start:
+            raise InputError(
+                f"--end: {options.end} is not after the start, {start:%Y-%m-%d}. Change --start too."
+            )
+        document = document.with_setting(("duration",), elapsed_between(start, end, model.time_unit), "--end")
+    return document
+
+
+def _with_parameters(model: Model, document: Document, options: Options) -> Document:
+    given: dict[str, str] = {}
+    for keyword in ("parameters", "vary", "draw"):
+        for name, value in (getattr(options, keyword) or {}).items():
+            flag = f"{flag_of(keyword)} {name}"
+            check_parameter(model, name, flag)
+            if name in given:
+                raise InputError(f"{flag}: {given[name]} gives it a value too. Keep one.")
+            given[name] = flag
+            key = ("parameters", name)
+            document = document.with_setting(
+                (*key, "distribution"), value if keyword == "draw" else None, flag
+            )
+            if keyword != "draw":
+                value = varied_values(name, value)[0] if keyword == "vary" else value
+                document = document.with_setting(
+                    (*key, "value"), float(value) if isinstance(value, Real) else value, flag
+                )
+    return document
+
+
+def check_parameter(model: Model, name: str, flag: str) -> None:
+    if name in model.parameters:
+        return
+    hint = suggest(str(name), model.parameters)
+    if name in model.states:
+        hint = f"It is a state, and starts at {model.states[name].initial.text!r}: make that a parameter."
+    raise InputError(f"{flag}: {model.name} has no parameter {name!r}. {hint}")
+
+
+def varied_values(name: str, given: object) -> list[float]:
+    flag = f"--vary {name}"
+    items = (
+        given.split(",")
+        if isinstance(given, str)
+        else list(given)
+        if isinstance(given, Iterable)
+        else [given]
+    )
+    values = []
+    for item in items:
+        expression = parse(float(item) if isinstance(item, Real) else item, flag)
+        if expression.names:
+            raise InputError(f"{flag}: {item!r} is not a number. Write it as {name}=0.5,1,2.")
+        values.append(finite_value(expression, {}))
+    if not values or len(set(values)) < len(values):
+        raise InputError(f"{flag}: give one or more values, each once.")
+    return values
+
+
+def _with_forcing(model: Model, document: Document, options: Options, reader: Reader) -> Document:
+    def setting(name: str, key: str, value: object, flag: str) -> Document:
+        if name not in model.forcing:
+            raise InputError(f"{flag}: {model.name} has no forcing {name!r}. {suggest(name, model.forcing)}")
+        return document.with_setting(("forcing", name, key), value, f"{flag} {name}")
+
+    supplied: dict[str, Path] = {}
+    for name, path, column in _forcing_files(options.forcing):
+        for match in [name] if name else _matches(model, path, options, reader):
+            if match in supplied:
+                raise InputError(
+                    f"--forcing: both {supplied[match]} and {path} give {match!r}. Use NAME=FILE:COLUMN."
+                )
+            supplied[match] = path
+            # What the model file said of its own data does not hold for another file.
+            if (own := model.forcing.get(match)) and own.file and own.file.file != path.absolute():
+                for key in SOURCE_KEYS:
+                    document = setting(match, key, None, "--forcing")
+            document = setting(match, "file", str(path), "--forcing")
+            document = setting(match, "column", column, "--forcing") if column else document
+    from_files = [name for name, forcing in model.forcing.items() if forcing.file or name in supplied]
+    for keyword, key in (("forcing_units", "file_units"), ("forcing_where", "where")):
+        for name, value in (getattr(options, keyword) or {}).items():
+            document = setting(name, key, value, flag_of(keyword))
+            if name not in from_files:
+                raise InputError(
+                    f"{flag_of(keyword)} {name}: no file gives {name!r}. Add --forcing {name}=FILE:COLUMN."
+                )
+    for key in ("time_column", "date_order"):
+        for name in from_files if getattr(options, key) else ():
+            document = setting(name, key, getattr(options, key), flag_of(key))
+    # A default that is made of other forcings follows the data.
+    left = [name for name in model.forcing if not model.sources([name]).intersection(from_files)]
+    if supplied and left:
+        warn(f"No file gives {', '.join(left)}, which stay{'s' * (len(left) == 1)} at the model's default.")
+    return document
+
+
+def _matches(model: Model, path: Path, options: Options, reader: Reader) -> list[str]:
+    # A filter may choose the point of a NetCDF file, without which it has no columns.
+    failure = None
+    for where in dict.fromkeys(("", *(options.forcing_where or {}).values())):
+        try:
+            table = reader.table(Source(file=path, column="", where=where), "--forcing-where")
+            break
+        except InputError as error:
+            failure = failure or error
+    else:
+        raise failure or AssertionError
+    if names := [name for name in model.forcing if table.find(name)]:
+        return names
+    raise InputError(
+        f"{path}: no column is named as a forcing of {model.name} ({', '.join(model.forcing) or 'it has none'}). "
+        f"The columns are {table.listing}. Match them with --forcing NAME=FILE:COLUMN."
+    )
+
+
+def _forcing_files(given: ForcingFiles | None) -> list[tuple[str, Path, str]]:
+    """Each as its forcing, file and column; the first and the last may be empty."""
+    if isinstance(given, Mapping):
+        return [(name, *split_column(source)) for name, source in given.items()]
+    files = []
+    for item in [given] if isinstance(given, str | PathLike) else given or []:
+        named = re.fullmatch(r"\s*(\w+)\s*=(.+)", str(item), re.DOTALL)
+        if named and not _is_file(str(item)):
+            files.append((named[1], *split_column(named[2])))
+        else:
+            files.append(("", Path(str(item)).expanduser(), ""))
+    return files
+
+
+def split_column(source: object) -> tuple[Path, str]:
+    """FILE:COLUMN, where either may hold a colon, as a Windows path does."""
+    if isinstance(source, tuple | list) and len(source) == 2:
+        return Path(source[0]).expanduser(), str(source[1])
+    text = str(source)
+    colons = [found.start() for found in re.finditer(r"(?<!^[A-Za-z]):|(?<=^[A-Za-z]):(?![\\/])", text)]
+    split = next(
+        (at for at in (len(text), *colons) if _is_file(text[:at])), colons[-1] if colons else len(text)
+    )
+    return Path(text[:split]).expanduser(), text[split + 1 :]
+
+
+def _is_file(text: str) -> bool:
+    return os.path.isfile(os.path.expanduser(text))

@@ -1,0 +1,171 @@
+"""The variables and attributes of a result."""
+
+import json
+import sys
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from seston.ensembles.finish import QUANTILE_SAMPLE, QUANTILES
+from seston.ensembles.plan import Plan
+from seston.io.cf_units import time_units, unit_attributes
+from seston.io.results import FORMAT_VERSION
+from seston.io.store import Schema, Store, Variable
+from seston.model.definition import Entry
+from seston.model.times import SECONDS
+from seston.model.version import __version__
+from seston.stochastic.streams import STREAM_VERSION
+
+SLAB = 2**20
+
+
+def labels(entry: Entry, prefix: str = "") -> dict[str, Any]:
+    return {"long_name": prefix + (entry.description or entry.name), **unit_attributes(entry.units)}
+
+
+def coordinate_variables(plan: Plan) -> dict[str, Variable]:
+    model = plan.simulation.model
+    elapsed = {"long_name": "time since the start", "units": time_units(model.time_unit)}
+    dates = model.start and {
+        "standard_name": "time",
+        "long_name": "time",
+        "units": f"seconds since {model.start.isoformat(' ')}",
+        "calendar": "proleptic_gregorian",
+        "units_metadata": "leap_seconds: none",
+        "axis": "T",
+    }
+    return {
+        **{name: Variable((name,), labels(model.parameters[name])) for name in plan.varied},
+        "time": Variable(("time",), dates or elapsed),
+        "elapsed": Variable(("time",), elapsed),
+    }
+
+
+def schema_of(plan: Plan) -> Schema:
+    model, grid = plan.simulation.model, tuple(plan.varied)
+    index = {"standard_name": "realization", "long_name": "index of the replicate", "units": "1"}
+    paths = "realization" if plan.keep is None else "kept"
+    sizes = {name: len(values) for name, values in plan.varied.items()}
+    sizes |= {
+        "realization": len(plan.replicates),
+        "quantile": len(QUANTILES),
+        "time": plan.simulation.schedule.saves,
+    }
+    variables = coordinate_variables(plan) | {
+        "realization": Variable(("realization",), index, "i8"),
+        "quantile": Variable(("quantile",), {"long_name": "share of the replicates below", "units": "1"}),
+    }
+    if plan.kept:
+        sizes[paths] = plan.kept
+        variables[paths] = Variable((paths,), index, "i8")
+
+    def add(name: str, dimensions: tuple[str, ...], attributes: dict[str, Any]) -> None:
+        beside = {"coordinates": "elapsed"} if "time" in dimensions and "/" not in name else {}
+        variables[name] = Variable((*grid, *dimensions), attributes | beside)
+
+    for name, entry in model.saved.items():
+        if plan.kept:
+            add(name, (paths, "time"), labels(entry))
+        add(f"{name}_mean", ("time",), labels(entry, "mean of "))
+        spread = labels(entry, "standard deviation of ")
+        add(
+            f"{name}_sd",
+            ("time",),
+            spread | ({"units_metadata": "temperature: difference"} if "units_metadata" in spread else {}),
+        )
+        sample = {"sample_size": min(plan.kept, QUANTILE_SAMPLE)}
+        add(f"{name}_quantile", ("quantile", "time"), labels(entry, "quantiles of ") | sample)
+    for name in model.states:
+        add(
+            f"{name}_cuts",
+            ("realization",),
+            {"long_name": f"steps in which {name} was overdrawn", "units": "1"},
+        )
+    for name in model.drawn:
+        add(name, ("realization",), labels(model.parameters[name]))
+    for name, outcome in model.outcomes.items():
+        meaning = {"comment": outcome.description or outcome.condition.text}
+        add(
+            f"{name}_time",
+            ("realization",),
+            {"long_name": f"first time of {name}", "units": time_units(model.time_unit)} | meaning,
+        )
+        add(
+            f"{name}_probability",
+            ("time",),
+            {"long_name": f"probability of {name} by this time", "units": "1"} | meaning,
+        )
+        for bound in ("lower", "upper"):
+            add(
+                f"{name}_{bound}",
+                ("time",),
+                {"long_name": f"{bound} 95 % limit on the probability of {name}", "units": "1"},
+            )
+    return Schema(sizes, variables, attributes_of(plan))
+
+
+def attributes_of(plan: Plan) -> dict[str, Any]:
+    simulation, model = plan.simulation, plan.simulation.model
+    constants = simulation.constants(0)
+    varying = {*plan.varied, *model.drawn}
+    parameters = {
+        name: parameter.formulas[-1].text if model.sources([name]) & varying else constants[name]
+        for name, parameter in model.parameters.items()
+    }
+    contents = {
+        "states": list(model.states),
+        "saved": list(model.saved),
+        "outcomes": list(model.outcomes),
+        "drawn": model.drawn,
+        "varied": list(plan.varied),
+    }
+    versions = {"seston": __version__, "python": sys.version.split()[0]}
+    versions |= {name: version(name) for name in ("numpy", "numba", "scipy", "dask", "xarray", "netCDF4")}
+    return {
+        "Conventions": "CF-1.11",
+        "title": model.description or model.name,
+        "source": f"Seston {__version__}",
+        "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} made by Seston",
+        "format_version": FORMAT_VERSION,
+        "stream_version": STREAM_VERSION,
+        "model_name": model.name,
+        "model_text": model.document.text,
+        "time_unit": model.time_unit,
+        "method": simulation.method,
+        "seed": simulation.seed,
+        **{
+            key: json.dumps(value, ensure_ascii=False)
+            for key, value in {
+                "parameters": parameters | dict(plan.varied),
+                "forcing_checksums": {name: forced.checksum for name, forced in plan.forcing.items()},
+                "settings": plan.settings,
+                "contents": contents,
+                "versions": versions,
+                "warnings": plan.warnings,
+            }.items()
+        },
+    }
+
+
+def write_times(store: Store, plan: Plan) -> None:
+    schedule = plan.simulation.schedule
+    for name, values in plan.varied.items():
+        store.write(name, (slice(None),), np.array(values))
+    for first in range(0, schedule.saves, SLAB):
+        saves = range(first, min(first + SLAB, schedule.saves))
+        index = (slice(saves.start, saves.stop),)
+        store.write("elapsed", index, schedule.saved_times(saves))
+        store.write(
+            "time", index, schedule.saved_times(saves, SECONDS[schedule.time_unit] if schedule.start else 1)
+        )
+
+
+def write_coordinates(store: Store, plan: Plan) -> None:
+    write_times(store, plan)
+    store.write("quantile", (slice(None),), np.array(QUANTILES))
+    indices = np.arange(plan.replicates.start, plan.replicates.stop)
+    store.write("realization", (slice(None),), indices)
+    if plan.keep:
+        store.write("kept", (slice(None),), indices[: plan.keep])
