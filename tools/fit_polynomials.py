@@ -39,9 +39,7 @@ FITS = [
 ]  # fmt: skip
 
 if __name__ == "__main__":
-    print(
-        '"""Fitted polynomial coefficients, lowest power first. `tools/fit_polynomials.py` writes this file."""'
-    )
+    print('"""Fitted polynomial coefficients, lowest power first. `tools/fit_polynomials.py` writes this file."""')
     print("\n# fmt: off")
     for name, meaning, function, interval, terms, known in FITS:
         fitted = mp.chebyfit(function, interval, terms)

@@ -80,11 +80,7 @@ def _outcome(result: Result, name: str, scenario: tuple[int, ...]) -> dict[str, 
         here, there = ~np.isnan(times), ~np.isnan(result.read(f"{name}_time", (0,) * len(scenario)))
         gained, lost = int(np.sum(here & ~there)), int(np.sum(there & ~here))
         lower, upper = paired_difference(gained, lost, len(times))
-        found |= {
-            "difference": (gained - lost) / len(times),
-            "difference_lower": lower,
-            "difference_upper": upper,
-        }
+        found |= {"difference": (gained - lost) / len(times), "difference_lower": lower, "difference_upper": upper}
     return found
 
 

@@ -115,11 +115,7 @@ def run(model: ModelArgument, options: Keywords, as_json: JsonFlag = False) -> N
     loaded = seston.load(model)
     output = options.setdefault("output", file_name(loaded, ".nc"))
     findings = seston.summary(execute(loaded, Options(**options, progress=True)))
-    emit(
-        findings | {"output": output},
-        as_json,
-        lambda found: [*tables.summary_lines(found), "", f"Saved in {output}"],
-    )
+    emit(findings | {"output": output}, as_json, lambda found: [*tables.summary_lines(found), "", f"Saved in {output}"])
 
 
 @command
@@ -140,18 +136,12 @@ def models(as_json: JsonFlag = False) -> None:
 @command
 def show(
     model: ModelArgument,
-    toml: Annotated[
-        bool, typer.Option("--toml", help="Print the model file, as a start for your own.")
-    ] = False,
+    toml: Annotated[bool, typer.Option("--toml", help="Print the model file, as a start for your own.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Print a model's equations and units."""
     loaded = seston.load(model)
-    findings = {
-        "name": loaded.name,
-        "description": loaded.description,
-        "text": seston.show(loaded, toml=toml),
-    }
+    findings = {"name": loaded.name, "description": loaded.description, "text": seston.show(loaded, toml=toml)}
     emit(findings, as_json, lambda found: [found["text"].rstrip("\n")])
 
 
@@ -164,9 +154,7 @@ def check(model: ModelArgument, options: Keywords, as_json: JsonFlag = False) ->
 
 @command
 def merge(
-    parts: Annotated[
-        list[str], typer.Argument(metavar="PART.nc...", help="Runs that differ in --first-replicate.")
-    ],
+    parts: Annotated[list[str], typer.Argument(metavar="PART.nc...", help="Runs that differ in --first-replicate.")],
     output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.nc", help="The file to write.")],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing output.")] = False,
     as_json: JsonFlag = False,

@@ -9,9 +9,7 @@ import typer
 
 from seston.model.errors import InputError
 
-ModelArgument = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A library name, a .toml file or an SBML file.")
-]
+ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A library name, a .toml file or an SBML file.")]
 ResultArgument = Annotated[str, typer.Argument(metavar="OUT.nc", help="A result of seston run.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 
@@ -59,22 +57,15 @@ def with_run_flags(*without: str) -> Callable[[Callable[..., None]], Callable[..
         @wraps(command)
         def wrapper(**given: Any) -> None:
             used = {keyword: value for keyword in shared if (value := given.pop(keyword)) is not None}
-            command(
-                **given,
-                options={key: _keyword_value(key, value) for key, value in used.items() if value != []},
-            )
+            command(**given, options={key: _keyword_value(key, value) for key, value in used.items() if value != []})
 
         parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
         for keyword in shared:
             kind, metavar, panel, text = _FLAGS[keyword]
-            option = typer.Option(
-                *_spellings(keyword), metavar=metavar or None, help=text, rich_help_panel=panel
-            )
+            option = typer.Option(*_spellings(keyword), metavar=metavar or None, help=text, rich_help_panel=panel)
             annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
             parameters.append(
-                inspect.Parameter(
-                    keyword, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-                )
+                inspect.Parameter(keyword, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
             )
         wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -25,19 +25,14 @@ def summary_lines(findings: Findings) -> Iterator[str]:
     def rows(kind: str) -> Iterator[tuple[list[str], Findings]]:
         for name in scenarios[0][kind]:
             for scenario in scenarios:
-                yield (
-                    [name, *([scenario_name(scenario["parameters"])] if varied else [])],
-                    scenario[kind][name],
-                )
+                yield ([name, *([scenario_name(scenario["parameters"])] if varied else [])], scenario[kind][name])
 
     def outcome(found: Findings) -> list[str]:
         cells = [percent(found["probability"]), interval(found["lower"], found["upper"], percent)]
         cells.append(moment(found["median_time"], findings))
         if "difference" not in found:
             return cells + [""] * varied
-        paired = interval(
-            found["difference_lower"], found["difference_upper"], lambda share: percent(share, "+")
-        )
+        paired = interval(found["difference_lower"], found["difference_upper"], lambda share: percent(share, "+"))
         return [*cells, f"{percent(found['difference'], '+')} ({paired})"]
 
     def state(found: Findings) -> list[str]:
@@ -47,19 +42,8 @@ def summary_lines(findings: Findings) -> Iterator[str]:
 
     yield heading(findings)
     header = ["Outcome", *["Scenario"] * varied, "Probability", "95% interval", "Median time"]
-    yield from table(
-        header + ["Change from the first (95%)"] * varied, (a + outcome(b) for a, b in rows("outcomes"))
-    )
-    header = [
-        "State",
-        *["Scenario"] * varied,
-        "Units",
-        "Peak of mean",
-        "At",
-        "Final mean",
-        "Final sd",
-        "Final 5-95%",
-    ]
+    yield from table(header + ["Change from the first (95%)"] * varied, (a + outcome(b) for a, b in rows("outcomes")))
+    header = ["State", *["Scenario"] * varied, "Units", "Peak of mean", "At", "Final mean", "Final sd", "Final 5-95%"]
     yield from table(header, (a + state(b) for a, b in rows("states")))
 
 
@@ -74,16 +58,13 @@ def check_lines(findings: Findings) -> Iterator[str]:
         f"{findings['replicates']:,} replicates make {findings['output_bytes'] / 1e6:,.1f} MB."
     )
     for name, read in findings["forcing"].items():
-        units = (
-            f"{read['file_units'] or 'no units given'}, read as {read['units']}"
-            if read["units"]
-            else "as it is"
-        )
+        units = f"{read['file_units'] or 'no units given'}, read as {read['units']}" if read["units"] else "as it is"
         yield from ("", f"Forcing {name}: column {read['column']!r} of {read['file']}", f"  units  {units}")
         yield f"  range  {interval(read['min'], read['max'])} {read['units']}"
         yield f"  times  {read['first']} to {read['last']}: {read['rows']:,} values, {read['missing']:,} missing"
         gaps = [f"{gap['from']} to {gap['to']}" for gap in read["gaps"]]
         usual = format_duration(read["usual_interval"], findings["time_unit"])
-        yield f"  gaps   {', '.join(gaps[:5]) or 'no long ones'}{', ...' * (len(gaps) > 5)}; the usual interval is {usual}"
+        listed = ", ".join(gaps[:5] + ["..."] * (len(gaps) > 5)) or "no long ones"
+        yield f"  gaps   {listed}; the usual interval is {usual}"
     header = ["Process", f"Rate at the start, per {findings['time_unit']}"]
     yield from table(header, ([name, figure(rate)] for name, rate in findings["initial_rates"].items()))

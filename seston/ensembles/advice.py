@@ -22,20 +22,16 @@ def warn_of_settings(simulation: Simulation) -> None:
     model, step = simulation.model, format_duration(simulation.schedule.step, simulation.model.time_unit)
     if simulation.method == "ode":
         if model.noisy:
-            warn(
-                f"The ode method leaves out the noise on {', '.join(model.noisy)}. Use --method euler to keep it."
-            )
+            warn(f"The ode method leaves out the noise on {', '.join(model.noisy)}. Use --method euler to keep it.")
         return
     for name, noise in model.noisy.items():
         if noise.correlation_time < simulation.schedule.step:
             warn(
-                f"The noise on {name!r} changes faster than the step of {step}, and so acts too strongly. Shorten --step."
+                f"The noise on {name!r} changes faster than the step of {step}, and acts too strongly. Shorten --step."
             )
     for name, (used, actual) in _samples(simulation).items():
         if np.linalg.norm(actual - used) > STRONG_VARIATION * np.linalg.norm(actual):
-            taken = (
-                "its mean over each step" if name in simulation.series else "its value at each step's start"
-            )
+            taken = "its mean over each step" if name in simulation.series else "its value at each step's start"
             warn(
                 f"The forcing {name!r} varies strongly within a step of {step}, and the run uses only {taken}. "
                 "That misleads where the response is not linear, as to light. Shorten --step."

@@ -38,16 +38,18 @@ def read_checkpoint(destination: Destination) -> Checkpoint | None:
         raise
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(
-            f"{destination.folder}: the checkpoint is damaged ({error}). Start again with --overwrite, without --resume."
+            f"{destination.folder}: the checkpoint is damaged ({error}). Start again with --overwrite and no --resume."
         ) from None
 
 
 class Checkpointer:
-    def __init__(
-        self, destination: Destination, store: FileStore, settings: Mapping[str, Any], window: int
-    ) -> None:
+    def __init__(self, destination: Destination, store: FileStore, settings: Mapping[str, Any], window: int) -> None:
         self._path, self._store = destination.checkpoint, store
-        self._fixed = {"version": CHECKPOINT_VERSION, "settings": json.dumps(settings), "window": window}
+        self._fixed: dict[str, Any] = {
+            "version": CHECKPOINT_VERSION,
+            "settings": json.dumps(settings),
+            "window": window,
+        }
         self._due = time.monotonic() + INTERVAL_SECONDS
 
     def save(self, state: Mapping[str, Any]) -> None:

@@ -51,16 +51,12 @@ def _connect(scheduler: str) -> Any:
 
     is_file = os.path.isfile(scheduler)
     if not is_file and ":" not in scheduler:
-        raise InputError(
-            f"--scheduler: {scheduler!r} is neither a scheduler file nor an address, as tcp://host:8786."
-        )
+        raise InputError(f"--scheduler: {scheduler!r} is neither a scheduler file nor an address, as tcp://host:8786.")
     try:
         where = {"scheduler_file" if is_file else "address": scheduler}
         return Client(**where, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, KeyError) as error:
-        raise InputError(
-            f"--scheduler: cannot reach {scheduler} ({error}). Is `dask scheduler` running?"
-        ) from None
+        raise InputError(f"--scheduler: cannot reach {scheduler} ({error}). Is `dask scheduler` running?") from None
 
 
 class Cluster:
@@ -93,9 +89,7 @@ class Cluster:
             try:
                 for order, (task, carried) in enumerate(work):
                     parts = pickle.dumps((task, carried))
-                    flying.append(
-                        self._client.submit(_perform, RELEASE, parcel, parts, pure=False, priority=-order)
-                    )
+                    flying.append(self._client.submit(_perform, RELEASE, parcel, parts, pure=False, priority=-order))
                     while len(flying) > 2 * self.threads:
                         taker.submit(take, _result(flying.popleft())).result()
                 while flying:
@@ -112,9 +106,7 @@ def _result(future: Any) -> Piece:
     try:
         result = future.result()
     except Exception as error:
-        raise ResumableError(
-            f"The cluster failed ({error!r}). Restart it, and run again with --resume."
-        ) from None
+        raise ResumableError(f"The cluster failed ({error!r}). Restart it, and run again with --resume.") from None
     if isinstance(result, SestonError):
         raise result
     return result

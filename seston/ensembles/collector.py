@@ -25,9 +25,7 @@ class Collector:
         # How many of the jobs that follow the last window are done.
         self.finished = 0
         if state:
-            self.boundary, self.done, self.finished = (
-                int(state[key]) for key in ("boundary", "done", "finished")
-            )
+            self.boundary, self.done, self.finished = (int(state[key]) for key in ("boundary", "done", "finished"))
             self.moments = Moments(int(state["count"]), state["mean"], state["squares"])
             self.carried = state["carried"]
 
@@ -57,9 +55,7 @@ class Collector:
         for index, name in enumerate(names):
             if task.kept:
                 self.store.write(
-                    name,
-                    (*scenario, slice(columns.start, columns.start + task.kept), saves),
-                    piece.paths[index],
+                    name, (*scenario, slice(columns.start, columns.start + task.kept), saves), piece.paths[index]
                 )
             if sd is not None:
                 self.store.write(f"{name}_mean", (*scenario, saves), moments.mean[:, index])
@@ -69,9 +65,7 @@ class Collector:
                 self.store.write(name, (*scenario, columns), values)
         else:
             if not self.carried.size:
-                self.carried = np.zeros(
-                    (len(plan.simulation.scenarios), self.layout.carried, len(plan.replicates))
-                )
+                self.carried = np.zeros((len(plan.simulation.scenarios), self.layout.carried, len(plan.replicates)))
             self.carried[task.scenario, :, columns] = piece.carried
         self.moments = NO_MOMENTS if complete else moments
         self.done += len(task.replicates)

@@ -32,9 +32,7 @@ def carry_out(
         def take(piece: Piece) -> None:
             collector.take(piece)
             on_progress()
-            show(
-                0.99 * (collector.boundary + len(piece.task.window) * collector.done / everyone) / boundaries
-            )
+            show(0.99 * (collector.boundary + len(piece.task.window) * collector.done / everyone) / boundaries)
 
         def count_finished(_: None) -> None:
             collector.finished += 1

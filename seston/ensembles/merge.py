@@ -27,9 +27,7 @@ if TYPE_CHECKING:
 _PATHS = ("realization", "kept")
 
 
-def merge(
-    parts: Iterable[FilePath], output: FilePath | None = None, *, overwrite: bool = False
-) -> "xarray.Dataset":
+def merge(parts: Iterable[FilePath], output: FilePath | None = None, *, overwrite: bool = False) -> "xarray.Dataset":
     """Joins results that differ only in `first_replicate` and `replicates`, given in any order."""
     return as_dataset(join_slices(parts, output, overwrite))
 
@@ -61,9 +59,7 @@ def _in_order(slices: list[Result]) -> list[Result]:
         if changed := differences(
             first.record("settings"), other.record("settings"), ("replicates", "first_replicate")
         ):
-            raise InputError(
-                f"{other.label}: is no slice of the same run as {first.label}. It differs in {changed}."
-            )
+            raise InputError(f"{other.label}: is no slice of the same run as {first.label}. It differs in {changed}.")
     slices = sorted(slices, key=lambda part: int(part.read("realization", (0,))))
     for before, after in pairwise(slices):
         end, start = int(before.read("realization", (-1,))), int(after.read("realization", (0,)))
@@ -73,9 +69,7 @@ def _in_order(slices: list[Result]) -> list[Result]:
                 f"begins at {start}. Give each slice its own --first-replicate."
             )
         if start > end + 1:
-            warn(
-                f"Replicates {end + 1} to {start - 1} are in no slice. Is a file missing after {before.label}?"
-            )
+            warn(f"Replicates {end + 1} to {start - 1} are in no slice. Is a file missing after {before.label}?")
     return slices
 
 
@@ -83,13 +77,10 @@ def _joined_schema(slices: list[Result]) -> Schema:
     first, settings = slices[0], slices[0].record("settings")
     total = sum(part.shape("realization")[0] for part in slices)
     kept = total if settings["keep"] is None else min(settings["keep"], total)
-    sizes = {
-        name: first.shape(name)[0] for name, stored in first.variables.items() if stored.dimensions == (name,)
-    }
+    sizes = {name: first.shape(name)[0] for name, stored in first.variables.items() if stored.dimensions == (name,)}
     sizes |= {"realization": total} | ({"kept": kept} if "kept" in sizes else {})
     variables = {
-        name: Variable(v.dimensions, v.attributes, v.values.dtype.str[1:])
-        for name, v in first.variables.items()
+        name: Variable(v.dimensions, v.attributes, v.values.dtype.str[1:]) for name, v in first.variables.items()
     }
     for name in first.record("contents")["saved"]:
         quantiles = variables[f"{name}_quantile"]
@@ -111,9 +102,7 @@ def _fill(store: Store, schema: Schema, slices: list[Result]) -> None:
             moments, index = NO_MOMENTS, (*scenario, slice(None))
             for part in slices:
                 count, mean = part.shape("realization")[0], part.read(f"{name}_mean", index)
-                squares = (
-                    part.read(f"{name}_sd", index) ** 2 * (count - 1) if count > 1 else np.zeros_like(mean)
-                )
+                squares = part.read(f"{name}_sd", index) ** 2 * (count - 1) if count > 1 else np.zeros_like(mean)
                 moments = moments.join(Moments(count, mean, squares))
             store.write(f"{name}_mean", index, moments.mean)
             store.write(f"{name}_sd", index, moments.sd)

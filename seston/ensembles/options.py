@@ -61,9 +61,7 @@ class Options:
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
-            raise InputError(
-                f"--method: there is no method {self.method!r}. {suggest(str(self.method), METHODS)}"
-            )
+            raise InputError(f"--method: there is no method {self.method!r}. {suggest(str(self.method), METHODS)}")
         for name, low, high in (
             ("replicates", 1, MAX_REPLICATES),
             ("seed", 0, 2**63 - 1),
@@ -93,9 +91,7 @@ def flag_of(keyword: str) -> str:
 
 
 def whole_number(value: object, flag: str, low: int, high: int) -> int:
-    whole = isinstance(value, Integral) or (
-        isinstance(value, Real) and math.isfinite(value) and value % 1 == 0
-    )
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and math.isfinite(value) and value % 1 == 0)
     if not (whole and low <= int(value) <= high):  # type: ignore[call-overload]
         raise InputError(f"{flag}: must be a whole number from {low} to {high:,}, not {value!r}.")
     return int(value)  # type: ignore[call-overload]

@@ -34,9 +34,7 @@ def _with_times(model: Model, options: Options) -> Document:
         if start is None:
             raise InputError("--end: needs a start date. Add --start.")
         if (end := parse_date(options.end, "--end")) <= start:
-            raise InputError(
-                f"--end: {options.end} is not after the start, {start:%Y-%m-%d}. Change --start too."
-            )
+            raise InputError(f"--end: {options.end} is not after the start, {start:%Y-%m-%d}. Change --start too.")
         document = document.with_setting(("duration",), elapsed_between(start, end, model.time_unit), "--end")
     return document
 
@@ -51,9 +49,7 @@ def _with_parameters(model: Model, document: Document, options: Options) -> Docu
                 raise InputError(f"{flag}: {given[name]} gives it a value too. Keep one.")
             given[name] = flag
             key = ("parameters", name)
-            document = document.with_setting(
-                (*key, "distribution"), value if keyword == "draw" else None, flag
-            )
+            document = document.with_setting((*key, "distribution"), value if keyword == "draw" else None, flag)
             if keyword != "draw":
                 value = varied_values(name, value)[0] if keyword == "vary" else value
                 document = document.with_setting(
@@ -73,13 +69,7 @@ def check_parameter(model: Model, name: str, flag: str) -> None:
 
 def varied_values(name: str, given: object) -> list[float]:
     flag = f"--vary {name}"
-    items = (
-        given.split(",")
-        if isinstance(given, str)
-        else list(given)
-        if isinstance(given, Iterable)
-        else [given]
-    )
+    items = given.split(",") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else [given]
     values = []
     for item in items:
         expression = parse(float(item) if isinstance(item, Real) else item, flag)
@@ -101,9 +91,7 @@ def _with_forcing(model: Model, document: Document, options: Options, reader: Re
     for name, path, column in _forcing_files(options.forcing):
         for match in [name] if name else _matches(model, path, options, reader):
             if match in supplied:
-                raise InputError(
-                    f"--forcing: both {supplied[match]} and {path} give {match!r}. Use NAME=FILE:COLUMN."
-                )
+                raise InputError(f"--forcing: both {supplied[match]} and {path} give {match!r}. Use NAME=FILE:COLUMN.")
             supplied[match] = path
             # What the model file said of its own data does not hold for another file.
             if (own := model.forcing.get(match)) and own.file and own.file.file != path.absolute():
@@ -168,9 +156,7 @@ def split_column(source: object) -> tuple[Path, str]:
         return Path(source[0]).expanduser(), str(source[1])
     text = str(source)
     colons = [found.start() for found in re.finditer(r"(?<!^[A-Za-z]):|(?<=^[A-Za-z]):(?![\\/])", text)]
-    split = next(
-        (at for at in (len(text), *colons) if _is_file(text[:at])), colons[-1] if colons else len(text)
-    )
+    split = next((at for at in (len(text), *colons) if _is_file(text[:at])), colons[-1] if colons else len(text))
     return Path(text[:split]).expanduser(), text[split + 1 :]
 
 

@@ -50,9 +50,7 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
         varied = {name: varied_values(name, values) for name, values in (options.vary or {}).items()}
         check_output_names(model, varied)
         if math.prod(map(len, varied.values())) > MAX_SCENARIOS:
-            raise InputError(
-                f"--vary: past the limit of {MAX_SCENARIOS:,} scenarios. Use --draw for wide ranges."
-            )
+            raise InputError(f"--vary: past the limit of {MAX_SCENARIOS:,} scenarios. Use --draw for wide ranges.")
         scenarios = [dict(zip(varied, values, strict=True)) for values in product(*varied.values())]
         for scenario in scenarios:
             check_values(model, scenario)
@@ -60,9 +58,7 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
         forcing = read_forcing(model, schedule, reader)
         series = {name: forced.series for name, forced in forcing.items()}
         seed = secrets.randbelow(10**9) if options.seed is None else options.seed
-        simulation = Simulation(
-            model, schedule, series, options.method, seed, float(options.normal_above), scenarios
-        )
+        simulation = Simulation(model, schedule, series, options.method, seed, float(options.normal_above), scenarios)
         warn_of_settings(simulation)
         replicates = _replicates(model, options)
     settings = {
@@ -103,16 +99,12 @@ def _digest(model: Model) -> str:
 
 
 def _describe_source(model: Model, name: str, forced: Forced) -> dict[str, Any]:
-    return {key: value for key, value in vars(model.forcing[name].file).items() if value} | {
-        "file": forced.checksum
-    }
+    return {key: value for key, value in vars(model.forcing[name].file).items() if value} | {"file": forced.checksum}
 
 
 def _parameters_set(model: Model, options: Options) -> dict[str, Any]:
     formulas = {name: model.parameters[name].formulas[0] for name in options.parameters or {}}
-    return {
-        name: value.tree if isinstance(value.tree, float) else value.text for name, value in formulas.items()
-    }
+    return {name: value.tree if isinstance(value.tree, float) else value.text for name, value in formulas.items()}
 
 
 def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any], ignored: tuple[str, ...] = ()) -> str:

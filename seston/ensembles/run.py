@@ -108,13 +108,9 @@ def _free_memory() -> int:
     return min(limits)
 
 
-def _run_to_file(
-    model: ModelSource, options: Options, cluster: Cluster | None, destination: Destination
-) -> None:
+def _run_to_file(model: ModelSource, options: Options, cluster: Cluster | None, destination: Destination) -> None:
     checkpoint, earlier = _earlier_work(options, destination)
-    plan = make_plan(
-        model, replace(options, seed=earlier["seed"]) if earlier and options.seed is None else options
-    )
+    plan = make_plan(model, replace(options, seed=earlier["seed"]) if earlier and options.seed is None else options)
     if earlier:
         changed = differences(plan.settings, earlier)
         if changed and (checkpoint or not options.overwrite):
@@ -141,14 +137,7 @@ def _run_to_file(
         collector = Collector(plan, store, checkpoint.state if checkpoint else None)
         checkpointer = Checkpointer(destination, store, plan.settings, division.window)
         try:
-            carry_out(
-                division,
-                schema,
-                collector,
-                options,
-                cluster,
-                lambda: checkpointer.save_if_due(collector.state),
-            )
+            carry_out(division, schema, collector, options, cluster, lambda: checkpointer.save_if_due(collector.state))
         except (KeyboardInterrupt, SystemExit, ResumableError):
             with suppress(SestonError):
                 checkpointer.save(collector.state())
@@ -159,9 +148,7 @@ def _run_to_file(
     destination.publish()
 
 
-def _earlier_work(
-    options: Options, destination: Destination
-) -> tuple[Checkpoint | None, dict[str, Any] | None]:
+def _earlier_work(options: Options, destination: Destination) -> tuple[Checkpoint | None, dict[str, Any] | None]:
     """The checkpoint to go on from, and the settings of that or of a finished run."""
     if not options.resume:
         destination.refuse_to_replace(options.overwrite)

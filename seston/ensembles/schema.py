@@ -48,11 +48,7 @@ def schema_of(plan: Plan) -> Schema:
     index = {"standard_name": "realization", "long_name": "index of the replicate", "units": "1"}
     paths = "realization" if plan.keep is None else "kept"
     sizes = {name: len(values) for name, values in plan.varied.items()}
-    sizes |= {
-        "realization": len(plan.replicates),
-        "quantile": len(QUANTILES),
-        "time": plan.simulation.schedule.saves,
-    }
+    sizes |= {"realization": len(plan.replicates), "quantile": len(QUANTILES), "time": plan.simulation.schedule.saves}
     variables = coordinate_variables(plan) | {
         "realization": Variable(("realization",), index, "i8"),
         "quantile": Variable(("quantile",), {"long_name": "share of the replicates below", "units": "1"}),
@@ -78,11 +74,7 @@ def schema_of(plan: Plan) -> Schema:
         sample = {"sample_size": min(plan.kept, QUANTILE_SAMPLE)}
         add(f"{name}_quantile", ("quantile", "time"), labels(entry, "quantiles of ") | sample)
     for name in model.states:
-        add(
-            f"{name}_cuts",
-            ("realization",),
-            {"long_name": f"steps in which {name} was overdrawn", "units": "1"},
-        )
+        add(f"{name}_cuts", ("realization",), {"long_name": f"steps in which {name} was overdrawn", "units": "1"})
     for name in model.drawn:
         add(name, ("realization",), labels(model.parameters[name]))
     for name, outcome in model.outcomes.items():
@@ -157,9 +149,7 @@ def write_times(store: Store, plan: Plan) -> None:
         saves = range(first, min(first + SLAB, schedule.saves))
         index = (slice(saves.start, saves.stop),)
         store.write("elapsed", index, schedule.saved_times(saves))
-        store.write(
-            "time", index, schedule.saved_times(saves, SECONDS[schedule.time_unit] if schedule.start else 1)
-        )
+        store.write("time", index, schedule.saved_times(saves, SECONDS[schedule.time_unit] if schedule.start else 1))
 
 
 def write_coordinates(store: Store, plan: Plan) -> None:

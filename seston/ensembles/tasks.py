@@ -48,18 +48,11 @@ class Division:
 
     def windows(self, start: int) -> Iterator[range]:
         boundaries = self.plan.simulation.schedule.steps + 1
-        return (
-            range(first, min(first + self.window, boundaries))
-            for first in range(start, boundaries, self.window)
-        )
+        return (range(first, min(first + self.window, boundaries)) for first in range(start, boundaries, self.window))
 
     def tasks(self, window: range, done: int, threads: Callable[[], int], seconds: float) -> Iterator[Task]:
         """Those of a window, after the first `done` replicates, counted through the scenarios."""
-        plan, schedule, size = (
-            self.plan,
-            self.plan.simulation.schedule,
-            block_size(self.plan.simulation.method),
-        )
+        plan, schedule, size = (self.plan, self.plan.simulation.schedule, block_size(self.plan.simulation.method))
         count, scenarios = len(plan.replicates), len(plan.simulation.scenarios)
         saves = schedule.saves_before(window.stop) - schedule.saves_before(window.start)
         path_bytes = 8 * (saves * len(plan.simulation.model.saved) + 1)
@@ -69,9 +62,7 @@ class Division:
             by_memory = TASK_BYTES / (path_bytes * (size if first < plan.kept else 2))
             # Tasks shrink towards the end, so that all threads finish together.
             by_share = (count * scenarios - done) / (size * threads() * 2) if threads() > 1 else by_time
-            replicates = plan.replicates[
-                first : first + size * max(1, int(min(by_time, by_memory, by_share)))
-            ]
+            replicates = plan.replicates[first : first + size * max(1, int(min(by_time, by_memory, by_share)))]
             yield Task(scenario, window, replicates, min(max(plan.kept - first, 0), len(replicates)))
             done += len(replicates)
 
@@ -92,12 +83,8 @@ def divide(plan: Plan, window: int | None = None) -> Division:
 
 def perform(method: Method, task: Task, carried: Floats | None, stop: NDArray[np.int64]) -> Piece:
     simulation, size = method.simulation, block_size(method.simulation.method)
-    carried = (
-        simulation.start(method.layout, task.scenario, task.replicates) if carried is None else carried.copy()
-    )
-    saves = simulation.schedule.saves_before(task.window.stop) - simulation.schedule.saves_before(
-        task.window.start
-    )
+    carried = simulation.start(method.layout, task.scenario, task.replicates) if carried is None else carried.copy()
+    saves = simulation.schedule.saves_before(task.window.stop) - simulation.schedule.saves_before(task.window.start)
     moments, paths = [], np.empty((len(simulation.model.saved), task.kept, saves))
     for first in range(0, len(task.replicates), size):
         block = slice(first, first + size)

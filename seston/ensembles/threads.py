@@ -32,9 +32,7 @@ class Threads:
 
     def simulator(self, simulation: Simulation) -> Callable[[Work, Callable[[Piece], None]], None]:
         method = method_of(simulation)
-        return lambda work, take: self.run(
-            (partial(perform, method, *item, self._stop) for item in work), take
-        )
+        return lambda work, take: self.run((partial(perform, method, *item, self._stop) for item in work), take)
 
     def run(self, jobs: Iterable[Callable[[], T]], take: Callable[[T], None]) -> None:
         """When it returns or raises, no job and no `take` is still running."""

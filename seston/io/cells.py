@@ -38,9 +38,7 @@ def text_rows(content: bytes, path: Path) -> tuple[Rows, str]:
             if any(cells := [cell.strip() for cell in cells]):
                 rows.append((reader.line_num, cells))
     except csv.Error as error:
-        raise InputError(
-            f"{path}, line {reader.line_num}: {error}. Look for an unclosed quote above it."
-        ) from None
+        raise InputError(f"{path}, line {reader.line_num}: {error}. Look for an unclosed quote above it.") from None
     return rows, delimiter
 
 
@@ -54,18 +52,14 @@ def _delimiter(lines: list[str]) -> str:
         found = [line for line in numeric if candidate in re.sub(r",\t+|\t+,(?!\d)", ",", line)]
         if len(found) > len(numeric) / 2:
             spaced = candidate == "," and all(re.search(r",\d+ +[-\d]|^[^,]* {2}", line) for line in found)
-            return (
-                " " if spaced and not any("," in line for line in body if line not in numeric) else candidate
-            )
+            return " " if spaced and not any("," in line for line in body if line not in numeric) else candidate
     return " "
 
 
 def _spaced_rows(lines: list[str]) -> Rows:
     rows = [(number, _STAMP.findall(line)) for number, line in enumerate(lines, 1) if line.strip()]
     # A header that names the date and the time apart has one word more than the rows.
-    if rows and any(
-        len(cells) == len(rows[-1][1]) + 1 and _names_date_and_time(cells) for _, cells in rows[:50]
-    ):
+    if rows and any(len(cells) == len(rows[-1][1]) + 1 and _names_date_and_time(cells) for _, cells in rows[:50]):
         rows = [(number, _WORD.findall(lines[number - 1])) for number, _ in rows]
     return [(number, [cell.strip('"') for cell in cells]) for number, cells in rows]
 
@@ -95,9 +89,7 @@ def workbook_rows(content: bytes, path: Path, sheet: str) -> Rows:
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # The reader is written in Rust, whose panics are no Exception.
-        raise InputError(
-            f"{path}: cannot be read as a workbook ({error}). Save it again, or as CSV."
-        ) from None
+        raise InputError(f"{path}: cannot be read as a workbook ({error}). Save it again, or as CSV.") from None
     return [(number, cells) for number, cells in rows if any(cells)]
 
 

@@ -50,9 +50,7 @@ def _translate(units: str) -> str | None:
         word = _SPELLINGS.get(word, word.replace("µ", "u").replace("μ", "u"))
         if power or superscript:
             pieces[index] = (
-                word
-                + "^" * (word[-1] == ")" or "^" in pieces[index])
-                + (power or "23"["²³".index(superscript)])
+                word + "^" * (word[-1] == ")" or "^" in pieces[index]) + (power or "23"["²³".index(superscript)])
             )
         else:
             pieces[index] = word

@@ -25,20 +25,9 @@ _CLOCK = re.compile(
 _STAMP = re.compile(rf"(?P<day>{_DAY})(?:[T ,_]+(?P<clock>\d.*)|Z)?", re.IGNORECASE)
 # Hours ahead of UTC. Names that several places use, such as CST and IST, are left out.
 _ZONES = {
-
-        "z": 0,
-        "utc": 0,
-        "gmt": 0,
-        "wet": 0,
-        "cet": 1,
-        "cest": 2,
-        "eet": 2,
-        "eest": 3,
-        "nzst": 12,
-        "nzdt": 13
-    ,
+    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "nzst": 12, "nzdt": 13,
     "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
-}
+}  # fmt: skip
 EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -50,14 +39,10 @@ def parse_dates(cells: Sequence[str], order: str, place: Callable[[int], str]) -
     """Seconds since 1970, in UTC where a zone is given; NaN where a cell is missing."""
     stamps = [_STAMP.fullmatch(cell) for cell in cells]
     days = {stamp["day"]: re.findall(r"\d+|[a-z]+", stamp["day"].lower()) for stamp in stamps if stamp}
-    order = order or _order(
-        list(days.values()), place(next((n for n, stamp in enumerate(stamps) if stamp), 0))
-    )
+    order = order or _order(list(days.values()), place(next((n for n, stamp in enumerate(stamps) if stamp), 0)))
     midnights = {text: _midnight(parts, order) for text, parts in days.items()}
-    seconds = np.array(
-        [midnights[s["day"]] + clock_seconds(s["clock"] or "0") if s else np.nan for s in stamps]
-    )
-    for row in np.flatnonzero(np.isnan(seconds)):
+    seconds = np.array([midnights[s["day"]] + clock_seconds(s["clock"] or "0") if s else np.nan for s in stamps])
+    for row in np.flatnonzero(np.isnan(seconds)).tolist():
         if cells[row].lower() not in MISSING_WORDS:
             raise InputError(
                 f"{place(row)}: {cells[row][:80]!r} is not a date{f' ({order})' * bool(order)}. "
@@ -68,9 +53,7 @@ def parse_dates(cells: Sequence[str], order: str, place: Callable[[int], str]) -
 
 def _order(days: list[list[str]], place: str) -> str:
     """Which of the first two numbers is the day, where the year does not lead."""
-    pairs = [
-        (int(a), int(b)) for a, b, *_ in (d for d in days if len(d) == 3) if (a + b).isdigit() and len(a) < 3
-    ]
+    pairs = [(int(a), int(b)) for a, b, *_ in (d for d in days if len(d) == 3) if (a + b).isdigit() and len(a) < 3]
     first, second = (sum(pair[n] > 12 for pair in pairs) for n in (0, 1))
     if first or second:
         return DATE_ORDERS[second > first]

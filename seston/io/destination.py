@@ -28,9 +28,7 @@ class Destination:
             if self.path.exists() and not self.path.is_file():
                 raise InputError(f"{self.name}: is not a file. Name the file to write, as in -o lake.nc.")
             if not self.path.parent.is_dir():
-                raise InputError(
-                    f"{self.name}: cannot be written, since its folder does not exist. Make it first."
-                )
+                raise InputError(f"{self.name}: cannot be written, since its folder does not exist. Make it first.")
             self.folder.mkdir(exist_ok=True)
             self._lock.acquire()
         except Timeout:
@@ -56,9 +54,7 @@ class Destination:
 
     def refuse_to_replace(self, overwrite: bool) -> None:
         if self.path.exists() and not overwrite:
-            raise InputError(
-                f"{self.name}: exists already. Add --overwrite to replace it, or choose another output."
-            )
+            raise InputError(f"{self.name}: exists already. Add --overwrite to replace it, or choose another output.")
 
     def require_space(self, size: int, remedy: str) -> None:
         if size > (free := shutil.disk_usage(self.folder).free):

@@ -45,9 +45,7 @@ def parse_filter(text: str, place: str) -> Filter:
         for left, sign, right in zip(chain[::2], signs, chain[2::2], strict=False):
             if isinstance(_operand(left), float):
                 left, sign, right = right, sign.translate(_MIRROR), left
-            alternatives[-1].append(
-                Clause(str(_operand(left, True)), "==" if sign == "=" else sign, _operand(right))
-            )
+            alternatives[-1].append(Clause(str(_operand(left, True)), "==" if sign == "=" else sign, _operand(right)))
         chain = []
         if token in ("or", "|"):
             alternatives.append([])

@@ -31,9 +31,7 @@ def read_forcing(model: Model, schedule: Schedule, reader: Reader) -> dict[str, 
             reading = reader.read(forcing.file, forcing.units, model.document.place("forcing", name, "where"))
             found[name] = _fit_to_run(forcing, reading, schedule, reader.checksum(forcing.file.file))
         elif not forcing.default:
-            raise InputError(
-                f"{forcing.place}: has no `default` and no file. Try --forcing {name}=FILE:COLUMN."
-            )
+            raise InputError(f"{forcing.place}: has no `default` and no file. Try --forcing {name}=FILE:COLUMN.")
     return found
 
 
@@ -52,9 +50,7 @@ def _fit_to_run(forcing: Forcing, reading: Reading, schedule: Schedule, checksum
     if times[0] > 1e-9 * duration or end < duration * (1 - 1e-9):
         remedy = "Change --start, --end or --duration, or extend the file."
         if times[0] <= 0 < duration <= times[-1] + last:
-            remedy = (
-                f'Add a row for {moment(duration)}, shorten the run, or set interpolation = "hold" for means.'
-            )
+            remedy = f'Add a row for {moment(duration)}, shorten the run, or set interpolation = "hold" for means.'
         raise InputError(
             f"{reading.label}: column {reading.column!r} (forcing {forcing.name!r}) covers {moment(times[0])} to "
             f"{moment(end)}, but the run lasts from {moment(0)} to {moment(duration)}. {remedy}"
@@ -82,9 +78,7 @@ def _fit_to_run(forcing: Forcing, reading: Reading, schedule: Schedule, checksum
         "min": float(reading.values.min()),
         "max": float(reading.values.max()),
         "usual_interval": usual,
-        "gaps": [
-            {"from": moment(times[n]), "to": moment(times[n + 1]), "length": intervals[n]} for n in gaps
-        ],
+        "gaps": [{"from": moment(times[n]), "to": moment(times[n + 1]), "length": intervals[n]} for n in gaps],
     }
     return Forced(Series(times[needed], reading.values[needed], forcing.hold, end), checksum, facts)
 

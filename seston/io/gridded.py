@@ -43,18 +43,12 @@ def _table(dataset: Any, label: str, alternatives: Filter, wanted: str) -> tuple
     if len(alternatives) == 1:
         dataset, rest = _choose_point(dataset, label, alternatives[0], time.dims[0])
         alternatives = [rest]
-    dataset = dataset.squeeze(
-        [name for name, size in dataset.sizes.items() if size == 1 and name not in time.dims]
-    )
-    series = {
-        name: v for name, v in dataset.variables.items() if time.dims[0] in v.dims and name != time.name
-    }
+    dataset = dataset.squeeze([name for name, size in dataset.sizes.items() if size == 1 and name not in time.dims])
+    series = {name: v for name, v in dataset.variables.items() if time.dims[0] in v.dims and name != time.name}
     if time.size * (1 + len(series)) > MAX_CELLS:
         raise InputError(f"{label}: past the limit of {MAX_CELLS:,} values for one point.")
     spread = [variable for name, variable in series.items() if variable.ndim > 1 and not name.endswith("nds")]
-    asked = [
-        variable for name, variable in series.items() if variable.ndim > 1 and name.lower() == wanted.lower()
-    ]
+    asked = [variable for name, variable in series.items() if variable.ndim > 1 and name.lower() == wanted.lower()]
     if asked or (spread and all(variable.ndim > 1 for variable in series.values())):
         others = [name for name in (asked or spread)[0].dims if name not in time.dims]
         choices = "; ".join(f"{name} has {', '.join(map(str, dataset[name].values[:8]))}" for name in others)
@@ -106,9 +100,7 @@ def _choose_point(dataset: Any, label: str, clauses: list[Clause], time: str) ->
                     f"{np.nanmin(values):g} to {np.nanmax(values):g}."
                 )
         else:
-            labels = [
-                (cell.decode() if isinstance(cell, bytes) else str(cell)).strip() for cell in values.flat
-            ]
+            labels = [(cell.decode() if isinstance(cell, bytes) else str(cell)).strip() for cell in values.flat]
             text = re.sub(r"\.0$", "", str(clause.value))
             gap = np.array([0 if name.casefold() == text.casefold() else np.inf for name in labels])
             if gap.min() > 0:

@@ -20,20 +20,14 @@ _UNIT_WORD = re.compile(
 # A data logger's row that says how each value was taken.
 _PROCESSING = frozenset({"", "avg", "smp", "tot", "min", "max", "std"})
 # LakeEnsemblR's way, as in Shortwave_Radiation_wattPerMeterSquared, and the like of temp_C.
-_SUFFIX = re.compile(
-    r"(.+?)_((?:[a-z]+(?:Cubed|Squared)?Per[A-Z]\w*?)|celsius|kelvin|percent|pascal|deg[CF])(_\d+)?"
-)
+_SUFFIX = re.compile(r"(.+?)_((?:[a-z]+(?:Cubed|Squared)?Per[A-Z]\w*?)|celsius|kelvin|percent|pascal|deg[CF])(_\d+)?")
 _TEMPERATURE = re.compile(r"(.*temp.*?)[_ ]([CFK])", re.IGNORECASE)
 
 
 def table_of(rows: Rows, label: str, delimiter: str = "") -> Table:
-    sample = [cells for _, cells in rows if not cells[0].startswith("#") and any(map(_is_value, cells[:50]))][
-        -50:
-    ]
+    sample = [cells for _, cells in rows if not cells[0].startswith("#") and any(map(_is_value, cells[:50]))][-50:]
     if not sample:
-        raise InputError(
-            f"{label}: holds no rows of numbers. A table needs a header, a time column and values."
-        )
+        raise InputError(f"{label}: holds no rows of numbers. A table needs a header, a time column and values.")
     width = Counter(len(cells) for cells in sample).most_common(1)[0][0]
     if width > MAX_COLUMNS:
         raise InputError(f"{label}: past the limit of {MAX_COLUMNS:,} columns. Put time down the rows.")
@@ -50,9 +44,7 @@ def table_of(rows: Rows, label: str, delimiter: str = "") -> Table:
     named = next((n for n, (_, cells) in enumerate(rows) if could_name(cells)), len(rows))
     first = next((n for n in range(named, len(rows)) if is_data(rows[n][1])), None)
     if first is None:
-        raise InputError(
-            f"{label}: found no header above the data. Name the columns, as in: date,temperature"
-        )
+        raise InputError(f"{label}: found no header above the data. Name the columns, as in: date,temperature")
     above = [cells for _, cells in rows[:first]]
     candidates = [n for n, cells in enumerate(above) if could_name(cells) and not _is_processing(cells)]
     candidates = [n for n in candidates if not above[n][0].startswith("#")] or candidates or [named]
@@ -61,11 +53,7 @@ def table_of(rows: Rows, label: str, delimiter: str = "") -> Table:
     units = above[line + 1] if line + 1 < first and _is_units(above[line + 1]) else []
     if delimiter == " " and not header[0]:
         header = header[1:]
-    if (
-        len(header) == width - 1
-        and filled[-1]
-        and [cells[0] for _, cells in rows[first : first + 2]] == ["1", "2"]
-    ):
+    if len(header) == width - 1 and filled[-1] and [cells[0] for _, cells in rows[first : first + 2]] == ["1", "2"]:
         header = ["", *header]  # R's row names.
 
     body = [row for row in rows[first:] if not row[1][0].startswith("#") and row[1] != above[line]]
@@ -78,9 +66,9 @@ def table_of(rows: Rows, label: str, delimiter: str = "") -> Table:
     columns = []
     for n, text in enumerate(header):
         name, unit = split_units(text)
-        cells = np.array([row[n] if n < len(row) else "" for _, row in body], object)
-        if text or any(cells):
-            columns.append(Column(text, name, unit or "".join(units[n : n + 1]).strip("()[] "), cells))
+        values = np.array([row[n] if n < len(row) else "" for _, row in body], object)
+        if text or any(values):
+            columns.append(Column(text, name, unit or "".join(units[n : n + 1]).strip("()[] "), values))
     comma = decimal_mark([cell for _, cells in body[:2000] for cell in cells])
     comma = {";": True, ",": False, "": False}.get(delimiter) if comma is None else comma
     return Table(label, columns, np.array([number for number, _ in body]), comma)
@@ -95,9 +83,7 @@ def split_units(header: str) -> tuple[str, str]:
         # "Temp (1 m)" names a depth.
         return (header, "") if re.match(r"[\d.]+\s*c?m$", units) else (found[1], units)
     if found := _SUFFIX.fullmatch(header):
-        return found[1] + (found[3] or ""), re.sub(
-            r"(?<=[a-z])(?=Per|Squared|Cubed)|(?<=Per)", " ", found[2]
-        ).lower()
+        return found[1] + (found[3] or ""), re.sub(r"(?<=[a-z])(?=Per|Squared|Cubed)|(?<=Per)", " ", found[2]).lower()
     if found := _TEMPERATURE.fullmatch(header):
         return found[1], found[2].upper()
     return header, ""

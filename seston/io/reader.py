@@ -78,9 +78,7 @@ class Reader:
         if (path, sheet) not in self._tables:
             content = read_bytes(path, MAX_MEGABYTES)
             rows, delimiter = (
-                (workbook_rows(content, path, sheet), "")
-                if content.startswith(_WORKBOOK)
-                else text_rows(content, path)
+                (workbook_rows(content, path, sheet), "") if content.startswith(_WORKBOOK) else text_rows(content, path)
             )
             self._tables[path, sheet] = table_of(rows, str(path), delimiter)
         return self._tables[path, sheet]
@@ -98,33 +96,26 @@ class Reader:
         present = ~np.isnan(values)
         if not present.any():
             raise InputError(
-                f"{table.label}: column {column.header!r} holds no numbers{' where ' * bool(source.where)}{source.where}."
+                f"{table.label}: column {column.header!r} holds no numbers"
+                f"{' where ' * bool(source.where)}{source.where}."
             )
         # Rows with nothing in any column but the first are notes, whatever that cell says.
-        notes = (
-            np.all([c.cells == "" for c in table.columns[1:]], axis=0)
-            if column.cells.dtype == object
-            else False
-        )
-        table, values = table.rows(kept := present | ~notes), values[kept]
+        notes = np.all([c.cells == "" for c in table.columns[1:]], axis=0) if column.cells.dtype == object else False
+        table, values = table.rows(kept := present | np.logical_not(notes)), values[kept]
         axis = time_axis(table, source.time_column, source.date_order)
         if any(used.header == column.header for used in axis.columns):
-            raise InputError(
-                f"{table.label}: column {column.header!r} is the time. Name the time with --time-column."
-            )
+            raise InputError(f"{table.label}: column {column.header!r} is the time. Name the time with --time-column.")
         if (timeless := np.isnan(axis.values) & ~np.isnan(values)).any():
             warn(
-                f"{table.place(axis.columns[0], int(np.argmax(timeless)))}: rows without a time were left out ({timeless.sum()})."
+                f"{table.place(axis.columns[0], int(np.argmax(timeless)))}: "
+                f"rows without a time were left out ({timeless.sum()})."
             )
         usable = ~np.isnan(axis.values + values)
         if not usable.any() or (
-            axis.unit == "date"
-            and not (axis.values[usable] > -6e10).all() & (axis.values[usable] < 2.5e11).all()
+            axis.unit == "date" and not (axis.values[usable] > -6e10).all() & (axis.values[usable] < 2.5e11).all()
         ):
             raise InputError(f"{table.label}: column {axis.columns[0].header!r} holds no usable times.")
-        times, values = _one_for_each_time(
-            table.rows(usable), column, axis, axis.values[usable], values[usable]
-        )
+        times, values = _one_for_each_time(table.rows(usable), column, axis, axis.values[usable], values[usable])
         given = source.file_units or column.units
         values = _converted(
             values, given, wanted_units, f"{table.label}, column {column.header!r}", bool(source.file_units)
@@ -135,9 +126,7 @@ class Reader:
 def _one_for_each_time(
     table: Table, column: Column, axis: TimeAxis, times: Floats, values: Floats
 ) -> tuple[Floats, Floats]:
-    distinct, first, group, counts = np.unique(
-        times, return_index=True, return_inverse=True, return_counts=True
-    )
+    distinct, first, group, counts = np.unique(times, return_index=True, return_inverse=True, return_counts=True)
     differs = values != values[first][group]
     if not differs.any():
         return distinct, values[first]
@@ -145,11 +134,7 @@ def _one_for_each_time(
     for other in sorted(table.columns, key=lambda other: not _PLACES.search(simple_name(other.name))):
         splits = (other.cells != other.cells[first][group])[differs]
         few = len(set(other.cells)) <= min(2 * counts.max(), len(times) / 2) and np.mean(counts > 1) > 0.5
-        if (
-            other.header not in skipped
-            and splits.mean() > 0.5
-            and (few or _PLACES.search(simple_name(other.name)))
-        ):
+        if other.header not in skipped and splits.mean() > 0.5 and (few or _PLACES.search(simple_name(other.name))):
             value = str(other.cells[0])
             example = f"{other.name} == {value if re.fullmatch(r'[-.0-9]+', value) else repr(value)}"
             raise InputError(
@@ -157,7 +142,8 @@ def _one_for_each_time(
                 f'with a filter: where = "{example}" in a model file, or --forcing-where "NAME={example}".'
             )
     warn(
-        f"{table.place(column, int(np.argmax(differs)))}: values at repeated times were averaged ({(counts > 1).sum()} times)."
+        f"{table.place(column, int(np.argmax(differs)))}: "
+        f"values at repeated times were averaged ({(counts > 1).sum()} times)."
     )
     return distinct, np.bincount(group, values) / counts
 
@@ -182,7 +168,5 @@ def _converted(values: Floats, given: str, wanted: str, place: str, stated: bool
             raise InputError(
                 f"{place}: the units {str(unknown)!r} are unknown. Write them as in W/m^2 or mg/L."
             ) from None
-        warn(
-            f"{place}: the units {str(unknown)!r} are unknown, so its {given} was assumed to be {wanted}. {remedy}"
-        )
+        warn(f"{place}: the units {str(unknown)!r} are unknown, so its {given} was assumed to be {wanted}. {remedy}")
         return values

@@ -90,19 +90,11 @@ def open_result(source: ResultSource) -> Iterator[Result]:
         yield Result("the result", source.schema.attributes, variables)
     elif isinstance(source, str | PathLike):
         with _open_file(source) as file:
-            found = {
-                f"{name}/{key}": v
-                for name, group in file.groups.items()
-                for key, v in group.variables.items()
-            }
-            variables = {
-                name: Stored(v.dimensions, v.__dict__, v) for name, v in (file.variables | found).items()
-            }
+            found = {f"{name}/{key}": v for name, group in file.groups.items() for key, v in group.variables.items()}
+            variables = {name: Stored(v.dimensions, v.__dict__, v) for name, v in (file.variables | found).items()}
             yield Result(str(source), file.__dict__, variables)
     elif hasattr(source, "data_vars"):
-        variables = {
-            str(name): Stored(tuple(map(str, v.dims)), v.attrs, v) for name, v in source.variables.items()
-        }
+        variables = {str(name): Stored(tuple(map(str, v.dims)), v.attrs, v) for name, v in source.variables.items()}
         yield Result("the dataset", source.attrs, variables)
     else:
         raise InputError(f"A result is a Dataset or the path of one, not {type(source).__name__}.")

@@ -98,9 +98,7 @@ class FileStore:
         import netCDF4
 
         with writing(path), netcdf_lock():
-            _claim_space(
-                path, schema.bytes + 2**20 + sum(len(str(text)) for text in schema.attributes.values())
-            )
+            _claim_space(path, schema.bytes + 2**20 + sum(len(str(text)) for text in schema.attributes.values()))
             with netCDF4.Dataset(path, "w") as file:
                 file.set_fill_off()
                 file.setncatts(schema.attributes)
@@ -108,9 +106,7 @@ class FileStore:
                     file.createDimension(dimension, size)
                 made = []
                 for name, variable in schema.variables.items():
-                    made.append(
-                        file.createVariable(name, variable.dtype, variable.dimensions, contiguous=True)
-                    )
+                    made.append(file.createVariable(name, variable.dtype, variable.dimensions, contiguous=True))
                     made[-1].setncatts(variable.attributes)
                 for stored in made:  # The first write allots a variable its place.
                     stored[(-1,) * stored.ndim] = 0

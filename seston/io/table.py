@@ -41,9 +41,7 @@ class Table:
                 found = [c for c in self.columns if simplify(getattr(c, spelling)) == simplify(wanted) != ""]
                 if len(found) > 1:
                     headers = " and ".join(repr(column.header) for column in found)
-                    raise InputError(
-                        f"{self.label}: {wanted!r} could mean {headers}. Give them distinct names."
-                    )
+                    raise InputError(f"{self.label}: {wanted!r} could mean {headers}. Give them distinct names.")
                 if found:
                     return found[0]
         return None
@@ -89,18 +87,14 @@ class Table:
             return False
         verdict = decimal_mark(column.cells)
         if verdict is None and (verdict := self.decimal_comma) is None:
-            warn(
-                f"{self.label}: the comma in {with_comma[0]!r} (column {column.header!r}) was read as a decimal mark."
-            )
+            warn(f"{self.label}: the comma in {with_comma[0]!r} (column {column.header!r}) was read as a decimal mark.")
         return verdict is not False
 
 
 def decimal_mark(cells: Sequence[str] | NDArray[Any]) -> bool | None:
     """Whether the decimal mark is a comma, if any cell shows it: "1,234" and "1.234" do not."""
     for mark, other in (",.", ".,"):
-        telling = re.compile(
-            rf"(?!{_GROUPED % re.escape(mark)}$)[-+−]?[\d{other} ]*\{mark}\d+(?:[eE][-+]?\d+)?"
-        )
+        telling = re.compile(rf"(?!{_GROUPED % re.escape(mark)}$)[-+−]?[\d{other} ]*\{mark}\d+(?:[eE][-+]?\d+)?")
         if any(mark in cell and telling.fullmatch(cell) for cell in cells):
             return mark == ","
     return None

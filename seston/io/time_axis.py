@@ -87,11 +87,9 @@ def _with_time_of_day(table: Table, seconds: Floats, used: tuple[Column, ...]) -
     for column in table.columns:
         if _mostly(column, re.compile(r"\d\d?:\d\d").match):
             clock = np.array([clock_seconds(cell) for cell in column.cells])
-            for row in np.flatnonzero(np.isnan(clock) & ~np.isnan(seconds)):
+            for row in np.flatnonzero(np.isnan(clock) & ~np.isnan(seconds)).tolist():
                 if column.cells[row].lower() not in MISSING_WORDS:
-                    raise InputError(
-                        f"{table.place(column, row)}: {column.cells[row]!r} is not a time of day."
-                    )
+                    raise InputError(f"{table.place(column, row)}: {column.cells[row]!r} is not a time of day.")
             return TimeAxis(seconds + np.nan_to_num(clock), "date", (*used, column))
     for unit in ("hour", "minute", "second"):
         if not (found := _part(table, unit)):
@@ -114,23 +112,16 @@ def _from_parts(table: Table) -> TimeAxis | None:
     ones = np.ones_like(years)
     if month and (day or not ordinal):
         named = _mostly(month, str.isalpha)
-        months = (
-            np.array([month_number(cell) for cell in month.cells], float) if named else table.numbers(month)
-        )
+        months = np.array([month_number(cell) for cell in month.cells], float) if named else table.numbers(month)
         days, used = table.numbers(day) if day else ones, [year, month, day]
-        seconds = (
-            np.array([day_seconds(*parts) for parts in zip(years, months, days, strict=True)])
-            + days % 1 * DAY
-        )
+        seconds = np.array([day_seconds(*parts) for parts in zip(years, months, days, strict=True)]) + days % 1 * DAY
     else:
         counted = ordinal or day
         assert counted
         months, days, used = ones, table.numbers(counted), [year, counted]
         seconds = np.array([day_seconds(number, 1, 1) for number in years]) + (days - 1) * DAY
     for row in np.flatnonzero(np.isnan(seconds) & ~np.isnan(years + months + days))[:1]:
-        raise InputError(
-            f"{table.place(year, row)}: {years[row]:g}-{months[row]:g}-{days[row]:g} is not a date."
-        )
+        raise InputError(f"{table.place(year, row)}: {years[row]:g}-{months[row]:g}-{days[row]:g} is not a date.")
     return _with_time_of_day(table, seconds, tuple(column for column in used if column))
 
 

@@ -68,8 +68,6 @@ def _parse(units: str) -> tuple[float, Any]:
     if re.search(r"\d\d|\d\W*\^", text) or len(units) > 100:
         raise UnknownUnits(units)
     try:
-        return 10.0 ** int(scale[1]) if scale else 1.0, _registry().parse_units(
-            text.strip(" -"), as_delta=False
-        )
+        return 10.0 ** int(scale[1]) if scale else 1.0, _registry().parse_units(text.strip(" -"), as_delta=False)
     except Exception:  # Pint's parser fails in many ways.
         raise UnknownUnits(units) from None

@@ -8,18 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from seston.model import checks
-from seston.model.definition import (
-    Forcing,
-    Let,
-    Model,
-    Noise,
-    Outcome,
-    Parameter,
-    Process,
-    Pulse,
-    Source,
-    State,
-)
+from seston.model.definition import Forcing, Let, Model, Noise, Outcome, Parameter, Process, Pulse, Source, State
 from seston.model.distributions import parse_distribution
 from seston.model.document import Document
 from seston.model.errors import InputError
@@ -117,9 +106,7 @@ class _Reader:
         if "distribution" not in entry:
             return Parameter(**_labels(entry), value=entry.expression("value"), distribution=None)
         distribution = parse_distribution(entry.table["distribution"], entry.place("distribution"))
-        return Parameter(
-            **_labels(entry), value=entry.optional_expression("value"), distribution=distribution
-        )
+        return Parameter(**_labels(entry), value=entry.optional_expression("value"), distribution=distribution)
 
     def forcing(self, entry: Fields) -> Forcing:
         noise = None
@@ -128,9 +115,7 @@ class _Reader:
             memory = fields.required("correlation_time")
             noise = Noise(
                 sd=fields.expression("sd"),
-                correlation_time=float(
-                    parse_duration(memory, self.time_unit, fields.place("correlation_time"))
-                ),
+                correlation_time=float(parse_duration(memory, self.time_unit, fields.place("correlation_time"))),
                 relative=fields.choice("kind", ("additive", "relative"), "additive") == "relative",
             )
         return Forcing(
@@ -145,9 +130,7 @@ class _Reader:
         if "date_order" in entry:
             entry.choice("date_order", DATE_ORDERS)
         details = {key: entry.text(key) for key in SOURCE_KEYS}
-        return Source(
-            **details | {"column": details["column"] or entry.key[-1]}, file=Path(entry.text("file"))
-        )
+        return Source(**details | {"column": details["column"] or entry.key[-1]}, file=Path(entry.text("file")))
 
     def state(self, entry: Fields) -> State:
         return State(
@@ -186,9 +169,7 @@ class _Reader:
         at = entry.table.get("at", entry.table.get("every", []))
         return Pulse(
             **_labels(entry),
-            at=tuple(
-                self.pulse_time(time, entry.place("at")) for time in (at if isinstance(at, list) else [at])
-            ),
+            at=tuple(self.pulse_time(time, entry.place("at")) for time in (at if isinstance(at, list) else [at])),
             every=entry.duration("every", self.time_unit),
             until=self.moment(entry.table["until"], entry.place("until")) if "until" in entry else None,
             when=entry.optional_expression("when"),

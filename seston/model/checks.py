@@ -87,9 +87,7 @@ def _check_references(model: Model) -> None:
             return
         if unknown := expression.names - everything:
             name = min(unknown)
-            raise InputError(
-                f"{expression.place}: unknown name {name!r}. {suggest(name, sorted(everything))}"
-            )
+            raise InputError(f"{expression.place}: unknown name {name!r}. {suggest(name, sorted(everything))}")
         # A let may stand wherever all that it is made from may.
         pending, seen = set(expression.names), set()
         while names is not everything and pending:
@@ -113,7 +111,7 @@ def _check_references(model: Model) -> None:
             allow(formula, constants, "a parameter is made of numbers and other parameters")
     for forcing in model.forcing.values():
         allow(forcing.default, inputs, "a forcing is made of time, parameters and other forcings")
-        allow(forcing.noise and forcing.noise.sd, constants, "noise is set by numbers and parameters")
+        allow(forcing.noise.sd if forcing.noise else None, constants, "noise is set by numbers and parameters")
     for state in model.states.values():
         allow(state.initial, constants, "an initial value is made of numbers and parameters")
     for process in model.processes.values():
@@ -146,9 +144,7 @@ def check_output_names(model: Model, varied: Iterable[str]) -> None:
     def claim(entry: Entry, suffixes: Iterable[str]) -> None:
         for name in (entry.name + suffix for suffix in suffixes):
             if name in owners:
-                raise InputError(
-                    f"{entry.place}: {name!r} collides with {owners[name]}. Choose another name."
-                )
+                raise InputError(f"{entry.place}: {name!r} collides with {owners[name]}. Choose another name.")
             owners[name] = f"the output variable of that name for {entry.name!r}"
 
     for outcome in model.outcomes.values():

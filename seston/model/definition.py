@@ -28,10 +28,7 @@ class Parameter(Entry):
 
     @property
     def formulas(self) -> list[Expression]:
-        return [
-            *([self.value] if self.value else []),
-            *([self.distribution.call] if self.distribution else []),
-        ]
+        return [*([self.value] if self.value else []), *([self.distribution.call] if self.distribution else [])]
 
 
 @dataclass(frozen=True, kw_only=True)

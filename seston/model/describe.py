@@ -22,11 +22,7 @@ def _lines(model: Model) -> Iterator[str]:
     lengths = {"step": model.step, "duration": model.duration, "saved every": model.save_every}
     timing = [f"{name} {format_duration(length, unit)}" for name, length in lengths.items() if length]
     yield "; ".join(
-        [
-            f"Rates are per {unit}",
-            *timing,
-            *([f"from {format_time(0, unit, model.start)}"] if model.start else []),
-        ]
+        [f"Rates are per {unit}", *timing, *([f"from {format_time(0, unit, model.start)}"] if model.start else [])]
     )
 
     def section(title: str, entries: Iterable[tuple[Entry, str]]) -> Iterator[str]:
@@ -39,21 +35,15 @@ def _lines(model: Model) -> Iterator[str]:
             )
 
     initial = dict(zip(model.states, initial_state(model, values), strict=True))
-    yield from section(
-        "Parameters", ((p, _parameter(p, values[name])) for name, p in model.parameters.items())
-    )
+    yield from section("Parameters", ((p, _parameter(p, values[name])) for name, p in model.parameters.items()))
     yield from section("Forcing", ((forcing, _forcing(forcing, unit)) for forcing in model.forcing.values()))
     for title, population in (("Populations, at the start", True), ("Pools, at the start", False)):
         states = [state for state in model.states.values() if state.population == population]
         yield from section(title, ((s, f"{s.name} = {_valued(s.initial, initial[s.name])}") for s in states))
-    yield from section(
-        "Definitions", ((let, f"{name} = {let.value.text}") for name, let in model.lets.items())
-    )
+    yield from section("Definitions", ((let, f"{name} = {let.value.text}") for name, let in model.lets.items()))
     for title, random in (("Random processes", True), ("Deterministic processes", False)):
         processes = [process for process in model.processes.values() if process.random == random]
-        yield from section(
-            title, ((p, f"{p.name} = {p.rate.text}\n      {_changes(p.change)}") for p in processes)
-        )
+        yield from section(title, ((p, f"{p.name} = {p.rate.text}\n      {_changes(p.change)}") for p in processes))
     yield from ("", "Equations, on average")
     for name in model.states:
         terms = [_term(p.change[name], p.name) for p in model.processes.values() if name in p.change]
@@ -83,14 +73,9 @@ def _parameter(parameter: Parameter, value: float) -> str:
 def _forcing(forcing: Forcing, unit: str) -> str:
     text = forcing.default.text if forcing.default else "to be read from a file"
     if source := forcing.file:
-        text = f"column {source.column!r} of {source.file.name}" + f" where {source.where}" * bool(
-            source.where
-        )
+        text = f"column {source.column!r} of {source.file.name}" + f" where {source.where}" * bool(source.where)
     if noise := forcing.noise:
-        kind, memory = (
-            "relative" if noise.relative else "additive",
-            format_duration(noise.correlation_time, unit),
-        )
+        kind, memory = ("relative" if noise.relative else "additive", format_duration(noise.correlation_time, unit))
         text += f", with {kind} noise of sd {noise.sd.text} over {memory}"
     return f"{forcing.name} = {text}"
 
@@ -117,17 +102,10 @@ def _changes(changes: Mapping[str, Expression]) -> str:
 
 def _pulse(pulse: Pulse, model: Model) -> str:
     def moment(time: Fraction | Expression) -> str:
-        return (
-            time.text
-            if isinstance(time, Expression)
-            else format_time(float(time), model.time_unit, model.start)
-        )
+        return time.text if isinstance(time, Expression) else format_time(float(time), model.time_unit, model.start)
 
     due = f"when {pulse.when.text}" if pulse.when else f"at {', '.join(map(moment, pulse.at))}"
     due += f", then every {format_duration(pulse.every, model.time_unit)}" if pulse.every else ""
     due += f" until {moment(pulse.until)}" if pulse.until is not None else ""
-    effects = [
-        _changes(pulse.change),
-        *(f"{state} becomes {value.text}" for state, value in pulse.set.items()),
-    ]
+    effects = [_changes(pulse.change), *(f"{state} becomes {value.text}" for state, value in pulse.set.items())]
     return f"{pulse.name}, {due}: {', '.join(filter(None, effects))}"

@@ -35,9 +35,7 @@ class Distribution:
         named = dict(zip(names, arguments, strict=True))
         if not (all(map(math.isfinite, arguments)) and evaluate(_RULES[kind], named)):
             given = ", ".join(f"{name} = {value:g}" for name, value in named.items())
-            raise InputError(
-                f"{self.call.place}: {kind} needs finite arguments with {rule}, but has {given}."
-            )
+            raise InputError(f"{self.call.place}: {kind} needs finite arguments with {rule}, but has {given}.")
         match kind, arguments:
             case "uniform", [low, high]:
                 return low + share * (high - low)

@@ -74,8 +74,9 @@ def parse_toml(text: str, path: Path, label: str) -> Document:
         ) from None
     origins = {(): label} | {key: f"{label}, line {line}" for key, line in _key_lines(text).items()}
     for section, main_key in SHORTHAND.items():
-        entries = tables.get(section)
-        for name, entry in entries.items() if isinstance(entries, dict) else ():
+        if not isinstance(entries := tables.get(section), dict):
+            continue
+        for name, entry in entries.items():
             if not isinstance(entry, dict):
                 entry = entries[name] = {main_key: entry}
             if section == "forcing" and isinstance(entry.get("file"), str):

@@ -82,7 +82,7 @@ _SYMBOLS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%",
     ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
     ast.Pow: "pow", ast.And: "and", ast.Or: "or", ast.Not: "not", ast.USub: "negate",
-}
+}  # fmt: skip
 _HINTS = {"=": " Write == to compare.", "&": " Write 'and'.", "|": " Write 'or'.", "−": " Write a plain -."}
 
 

@@ -66,4 +66,4 @@ ARGUMENT_COUNTS = {"pow": 2, "atan2": 2, "clip": 3}
 SYNONYMS = {
     "ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2",
     "minimum": "min", "maximum": "max",
-}
+}  # fmt: skip

@@ -19,10 +19,7 @@ from seston.model.values import finite_value
 MAX_STEPS = 10**9
 MAX_FIRINGS = 10**7
 MODEST_SAVES = 2000
-_ROUND_SECONDS = [
-    *(1, 10, 30, 60, 600, 1800, 3600, 3 * 3600, 6 * 3600, 12 * 3600),
-    *list(SECONDS.values())[3:],
-]
+_ROUND_SECONDS = [*(1, 10, 30, 60, 600, 1800, 3600, 3 * 3600, 6 * 3600, 12 * 3600), *list(SECONDS.values())[3:]]
 
 
 @dataclass(frozen=True)
@@ -105,7 +102,7 @@ def schedule_of(model: Model) -> Schedule:
             f"step of {format_duration(step, unit)}, set at {place('step')}. "
             f"Try --save-every {float(math.ceil(stride) * step):.10g}."
         )
-    return Schedule(unit, step, duration, int(min(stride, math.ceil(duration / step))), model.start)
+    return Schedule(unit, step, duration, min(int(stride), math.ceil(duration / step)), model.start)
 
 
 def _modest_stride(step: Fraction, duration: Fraction, unit: str) -> Fraction:

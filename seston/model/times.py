@@ -22,7 +22,7 @@ SPELLINGS = {
     **{spelling: unit for unit in SECONDS for spelling in (unit, unit + "s")},
     "s": "second", "sec": "second", "min": "minute", "mins": "minute", "h": "hour", "hr": "hour",
     "hrs": "hour", "d": "day", "wk": "week", "mo": "month", "y": "year", "yr": "year", "yrs": "year",
-}
+}  # fmt: skip
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,2})?"
 _DURATION = re.compile(rf"({_NUMBER})(?:\s*/\s*([1-9][0-9]*))?\s*([a-z]*)")
 

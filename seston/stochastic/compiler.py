@@ -23,7 +23,7 @@ import platformdirs
 
 logger = logging.getLogger("seston")
 
-_C_TYPES = {"int64": ctypes.c_int64, "uint64": ctypes.c_uint64, "float64": ctypes.c_double}
+_C_TYPES: dict[str, Any] = {"int64": ctypes.c_int64, "uint64": ctypes.c_uint64, "float64": ctypes.c_double}
 _lock = threading.Lock()
 _loaded: dict[str, "Routine"] = {}
 
@@ -74,9 +74,7 @@ def _environment() -> str:
     """All that machine code depends on besides its own source: what it inlines, the compiler, the processor."""
     inlined = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     versions = [import_module(name).__version__ for name in ("numba", "llvmlite")]
-    return repr(
-        (hashlib.sha256(inlined).hexdigest(), versions, sys.version_info[:2], _codegen().magic_tuple())
-    )
+    return repr((hashlib.sha256(inlined).hexdigest(), versions, sys.version_info[:2], _codegen().magic_tuple()))
 
 
 def _read(path: Path, arguments: Sequence[str]) -> Routine | None:

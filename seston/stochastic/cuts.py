@@ -14,17 +14,12 @@ SHARE, LEFT, GAINED, REMAINDER, LIMITER, NEED = range(6)
 
 
 @compiled
-def _grant(
-    process: int, lane: Pointer, amounts: Pointer, ledger: Pointer, left: Pointer, gained: Pointer
-) -> bool:
+def _grant(process: int, lane: Pointer, amounts: Pointer, ledger: Pointer, left: Pointer, gained: Pointer) -> bool:
     """Gives a process one more event, if every state can afford it."""
     states = ledger[0]
     first, last = ledger[3 + states + process], ledger[4 + states + process]
     for term in range(first, last, 2):
-        if (
-            left[ledger[term]] + lane[ledger[term + 1] * BLOCK] < 0
-            and ledger[3 + ledger[term]] != SIGNED_POOL
-        ):
+        if left[ledger[term]] + lane[ledger[term + 1] * BLOCK] < 0 and ledger[3 + ledger[term]] != SIGNED_POOL:
             return False
     for term in range(first, last, 2):
         change = lane[ledger[term + 1] * BLOCK]
@@ -34,17 +29,11 @@ def _grant(
 
 
 @compiled
-def _cut_one(
-    lane: Pointer, amounts: Pointer, cuts: Pointer, ledger: Pointer, work: Pointer, luck: float
-) -> None:
+def _cut_one(lane: Pointer, amounts: Pointer, cuts: Pointer, ledger: Pointer, work: Pointer, luck: float) -> None:
     states, processes, counted = ledger[0], ledger[1], ledger[2]
     size = max(states, processes)
     share, left, gained = at(work, 0, SHARE * size), at(work, 0, LEFT * size), at(work, 0, GAINED * size)
-    remainder, limiter, need = (
-        at(work, 0, REMAINDER * size),
-        at(work, 0, LIMITER * size),
-        at(work, 0, NEED * size),
-    )
+    remainder, limiter, need = (at(work, 0, REMAINDER * size), at(work, 0, LIMITER * size), at(work, 0, NEED * size))
 
     for state in range(states):
         share[state], left[state], gained[state] = 0.0, lane[state * BLOCK], 0.0
@@ -67,9 +56,7 @@ def _cut_one(
                 least, limiter[process], need[process] = share[ledger[term]], ledger[term], -change
         amount *= least
         # The share was rounded: without the allowance, 49 × (1/49) would lose a whole event.
-        whole = (
-            amount if process >= counted or amount >= 2.0**52 else float(math.floor(amount * (1 + 2.0**-52)))
-        )
+        whole = amount if process >= counted or amount >= 2.0**52 else float(math.floor(amount * (1 + 2.0**-52)))
         amounts[process * BLOCK], remainder[process] = whole, amount - whole
         for term in range(first, last, 2):
             flow = whole * lane[ledger[term + 1] * BLOCK] if whole != 0 else 0.0
@@ -92,18 +79,13 @@ def _cut_one(
                             remainder[process] = 0
             for turn in range(counted):
                 process = (turn + int(luck * 2**40)) % counted
-                wanting = (
-                    limiter[process] == state and remainder[process] > 0 and need[process] < spare + 1e-6
-                )
+                wanting = limiter[process] == state and remainder[process] > 0 and need[process] < spare + 1e-6
                 if wanting and _grant(process, lane, amounts, ledger, left, gained):
                     spare -= need[process]
 
     for state in range(states):
         # What rounding leaves of an emptied state, of either sign, is nothing.
-        emptied = (
-            ledger[3 + state] != SIGNED_POOL
-            and left[state] < (share[state] < 1) * 4e-16 * lane[state * BLOCK]
-        )
+        emptied = ledger[3 + state] != SIGNED_POOL and left[state] < (share[state] < 1) * 4e-16 * lane[state * BLOCK]
         lane[state * BLOCK] = (0.0 if emptied else left[state]) + gained[state]
 
 

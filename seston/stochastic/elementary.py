@@ -44,9 +44,7 @@ def exp(x: Vector) -> Vector:
     # The power of two comes as two factors, so that results under- and overflow as they should.
     exponents = bits_of_double(rounded) + 2 * 1023
     half = exponents >> 1
-    return (
-        polynomial(rest, fitted.EXP) * double_of_bits(half << 52) * double_of_bits((exponents - half) << 52)
-    )
+    return polynomial(rest, fitted.EXP) * double_of_bits(half << 52) * double_of_bits((exponents - half) << 52)
 
 
 @inlined
@@ -55,9 +53,7 @@ def exp_single(x: Vector) -> Vector:
     rounded = fma(x, 1 / LOG_2, ROUNDER_SINGLE)
     doublings = rounded - ROUNDER_SINGLE
     rest = fma(doublings, LOG_2_SINGLE - LOG_2, fma(doublings, -LOG_2_SINGLE, x))
-    return single_of_bits(
-        bits_of_single(polynomial(rest, fitted.EXP_SINGLE)) + (bits_of_single(rounded) << 23)
-    )
+    return single_of_bits(bits_of_single(polynomial(rest, fitted.EXP_SINGLE)) + (bits_of_single(rounded) << 23))
 
 
 @inlined

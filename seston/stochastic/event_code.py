@@ -27,9 +27,7 @@ def write_events(phases: Phases, start: Node, length: Node) -> None:
         rates = [phases.rates[mover] for mover in layout.random]
         evidence = {mover.amount: phases.rates[mover] * length for mover in layout.random}
         evidence |= phases.changes(layout.random)
-        changes = [
-            {state: phases.formula(f) for state, f in mover.formulas.items()} for mover in layout.random
-        ]
+        changes = [{state: phases.formula(f) for state, f in mover.formulas.items()} for mover in layout.random]
         sums = list(accumulate(_affordable(phases, *pair) for pair in zip(rates, changes, strict=True)))
         total = sums[-1]
         phases.fail_if(~(fold("min", rates) + poison([fold("+", rates)]) >= 0.0), BAD_RATE, evidence)

@@ -34,9 +34,7 @@ def diagnose(
         place, cause, remedy = next(_causes(layout, reason, lane, length))
     values = dict(zip(model.states, lane[layout.states], strict=True))
     own = dict(zip(layout.own_constants, lane[layout.constants], strict=True))
-    values |= {name: own[name] for name in (*model.drawn, *simulation.design)} | simulation.scenarios[
-        scenario
-    ]
+    values |= {name: own[name] for name in (*model.drawn, *simulation.design)} | dict(simulation.scenarios[scenario])
     state = ", ".join(f"{name} = {value:.6g}" for name, value in islice(values.items(), 30))
     when = format_time(time, model.time_unit, model.start) + (f" (t = {time:.10g})" if model.start else "")
     return SimulationError(f"{place}: {cause} at {when}, in replicate {replicate}, with {state}. {remedy}")
@@ -71,17 +69,13 @@ def _causes(layout: Layout, reason: int, lane: Floats, length: float) -> Iterato
     yield from _bad_changes(layout, layout.processes, "process", lane)
 
 
-def _bad_changes(
-    layout: Layout, movers: Sequence[Mover], kind: str, lane: Floats
-) -> Iterator[tuple[str, str, str]]:
+def _bad_changes(layout: Layout, movers: Sequence[Mover], kind: str, lane: Floats) -> Iterator[tuple[str, str, str]]:
     flows = [(abs(lane[m.amount] * lane[row]), m, state) for m in movers for state, row in m.changes.items()]
     for _, mover, state in flows:
         if lane[mover.amount] and not math.isfinite(change := lane[mover.changes[state]]):
             cause = f"the change that {kind} {mover.name!r} makes to {state!r} is {_word(change)}"
             yield mover.formulas[state].place, cause, _NOT_FINITE
-    _, mover, state = max(
-        flows, key=lambda flow: np.nan_to_num(flow[0] + abs(lane[layout.rows["state", flow[2]]]))
-    )
+    _, mover, state = max(flows, key=lambda flow: np.nan_to_num(flow[0] + abs(lane[layout.rows["state", flow[2]]])))
     cause = f"{kind} {mover.name!r} makes {state!r} overflow"
     yield mover.formulas[state].place, cause, "Give its growth a limit, or shorten the step or the run."
 

@@ -38,9 +38,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
 
 
-DOUBLE, SINGLE, LONG, WORD, MASK = map(
-    Lanes, (types.float64, types.float32, types.uint64, types.uint32, types.boolean)
-)
+DOUBLE, SINGLE, LONG, WORD, MASK = map(Lanes, (types.float64, types.float32, types.uint64, types.uint32, types.boolean))
 _I32 = ir.IntType(32)
 
 
@@ -105,18 +103,17 @@ def _llvm(name: str) -> Callable[..., Any]:
     return emit
 
 
-for _name, _instructions in {
+_INSTRUCTIONS = {
     "add": ("fadd", "add"), "sub": ("fsub", "sub"), "mul": ("fmul", "mul"), "truediv": ("fdiv", None),
     "and_": (None, "and_"), "or_": (None, "or_"), "xor": (None, "xor"), "invert": (None, "not_"),
     "lshift": (None, "shl"), "rshift": (None, "lshr"), "neg": ("fneg", "neg"),
-}.items():
+}  # fmt: skip
+for _name, _instructions in _INSTRUCTIONS.items():
     _lanewise(_instruction(*_instructions), function=getattr(operator, _name))
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
     _lanewise(_comparison(_sign), gives=MASK, function=getattr(operator, _name))
 
-fma, sqrt, floor, ceil, rint, fabs = map(
-    _lanewise, map(_llvm, ("fma", "sqrt", "floor", "ceil", "rint", "fabs"))
-)
+fma, sqrt, floor, ceil, rint, fabs = map(_lanewise, map(_llvm, ("fma", "sqrt", "floor", "ceil", "rint", "fabs")))
 # As Python's own, these give the first argument when either is NaN.
 minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
 maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
@@ -127,14 +124,11 @@ def from_libm(name: str) -> Any:
 
     def emit(builder: Any, *vectors: Any) -> Any:
         double = ir.DoubleType()
-        scalar = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(double, [double] * len(vectors)), name
-        )
+        scalar = cgutils.get_or_insert_function(builder.module, ir.FunctionType(double, [double] * len(vectors)), name)
         *inputs, result = (cgutils.alloca_once_value(builder, vector) for vector in (*vectors, vectors[0]))
         with cgutils.for_range(builder, _I32(WIDTH)) as loop:
             *sources, target = (
-                builder.gep(builder.bitcast(slot, double.as_pointer()), [loop.index])
-                for slot in (*inputs, result)
+                builder.gep(builder.bitcast(slot, double.as_pointer()), [loop.index]) for slot in (*inputs, result)
             )
             builder.store(builder.call(scalar, [builder.load(source) for source in sources]), target)
         return builder.load(result)
@@ -188,8 +182,7 @@ def polynomial(_typing: Any, x: Any, coefficients: Any) -> Any:
 
     def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         *rest, total = (
-            _spread(context, builder, term, coefficients.dtype, x)
-            for term in cgutils.unpack_tuple(builder, values[1])
+            _spread(context, builder, term, coefficients.dtype, x) for term in cgutils.unpack_tuple(builder, values[1])
         )
         for term in reversed(rest):
             total = _llvm("fma")(builder, total, values[0], term)

@@ -95,9 +95,7 @@ class Layout:
         terms begin, and where the last end; then the terms, each a state's row and its change's row.
         """
         states = self.model.states.values()
-        kinds = [
-            POPULATION if state.population else SIGNED_POOL if state.signed else POOL for state in states
-        ]
+        kinds = [POPULATION if state.population else SIGNED_POOL if state.signed else POOL for state in states]
         starts, terms = [4 + len(kinds) + len(movers)], []
         for mover in movers:
             for state, change in mover.changes.items():

@@ -33,9 +33,7 @@ class Integrator:
         """As `Stepper.advance`, for one replicate. The solver starts afresh at fixed steps, whatever the window."""
         saved = []
         for first in range(window.start, window.stop, ODE_WINDOW):
-            system = System(
-                self.simulation, self.layout, self._routine, self._spans, scenario, replicates[0], carried
-            )
+            system = System(self.simulation, self.layout, self._routine, self._spans, scenario, replicates[0], carried)
             leg = _Leg(system, scenario, range(first, min(first + ODE_WINDOW, window.stop)), stop)
             with np.errstate(all="ignore"):
                 state = leg.run(carried[self.layout.states, 0])
@@ -84,9 +82,7 @@ class _Leg:
         """Pulses, the knots of series, New Years, and the instants at which a formula of time switches."""
         grid, schedule = self.grid, self.simulation.schedule
         known = [np.array(list(self.due)), *(series.times for series in self.simulation.series.values())]
-        stops = np.unique(
-            np.concatenate([grid[[0, -1]], *(t[(grid[0] < t) & (t < grid[-1])] for t in known)])
-        )
+        stops = np.unique(np.concatenate([grid[[0, -1]], *(t[(grid[0] < t) & (t < grid[-1])] for t in known)]))
         days = DAY / SECONDS[schedule.time_unit]
 
         def pattern(times: Floats) -> Floats:
@@ -95,10 +91,7 @@ class _Leg:
 
         for _ in range(12):  # Each pass finds one more switch between two points.
             points = np.unique(np.concatenate([grid, stops]))
-            low, high = (
-                points[:-1],
-                np.where(np.isin(points[1:], stops), np.nextafter(points[1:], 0), points[1:]),
-            )
+            low, high = (points[:-1], np.where(np.isin(points[1:], stops), np.nextafter(points[1:], 0), points[1:]))
             before = pattern(low)
             differ = (before != pattern(high)).any(axis=0)
             if not differ.any():
@@ -160,17 +153,13 @@ class _Leg:
         self, start: float, time: float, end: float, state: Floats, dense: Callable[[], Callable[..., Floats]]
     ) -> tuple[float, Floats] | None:
         """Saves what a solver step has passed, up to the first instant with news; gives that, if there is one."""
-        passed = self.grid[
-            np.searchsorted(self.grid, start, "right") : np.searchsorted(self.grid, time, "right")
-        ]
+        passed = self.grid[np.searchsorted(self.grid, start, "right") : np.searchsorted(self.grid, time, "right")]
         if len(passed):
             self.effort = 0
         inner = passed[passed < time]
         path = dense() if len(inner) else None
         times = np.append(inner, time)
-        news, saved = self.system.probe(
-            times, np.column_stack([path(inner), state]) if path else state[:, None]
-        )
+        news, saved = self.system.probe(times, np.column_stack([path(inner), state]) if path else state[:, None])
         for index, instant in enumerate(times.tolist()):
             if news[index]:
                 return self._first_news(start, instant, path or dense())

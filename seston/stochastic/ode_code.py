@@ -10,7 +10,7 @@ from seston.stochastic.writer import Writer
 ARGUMENTS = {
     "task": "int64", "block": "float64*", "work": "float64*", "replicates": "uint64*", "keys": "uint64*",
     "pulse_ledger": "int64*", "cut_back": "int64",
-}
+}  # fmt: skip
 DERIVE, PROBE, SETTLE, SWITCH = range(4)
 
 
@@ -24,20 +24,14 @@ def write_ode(layout: Layout) -> tuple[str, dict[str, slice]]:
     model, rows, code = layout.model, layout.rows, Writer()
     spans = {kind: rows.span(kind, model.states) for kind in ("slope", "empty")}
     spans |= {kind: rows.span(kind, lines_of(layout)) for kind in ("base", "trend")}
-    spans |= {
-        "saved": rows.span("saved", model.saved),
-        "shared": rows.span("constant", layout.shared_constants),
-    }
+    spans |= {"saved": rows.span("saved", model.saved), "shared": rows.span("constant", layout.shared_constants)}
 
     def held(*key: str, shared: bool = False) -> Node:
         return Node(f"load(block, {rows[key]}, i)", shared=shared)
 
     time = held("t", shared=True)
     offset = time - held("origin", shared=True)
-    given = {
-        name: held("constant", name, shared=True)
-        for name in (*layout.own_constants, *layout.shared_constants)
-    }
+    given = {name: held("constant", name, shared=True) for name in (*layout.own_constants, *layout.shared_constants)}
     for name in lines_of(layout):
         given[name] = held("base", name, shared=True) + held("trend", name, shared=True) * offset
     # The solver's trial states may dip below zero, where rates were never meant to be evaluated.
@@ -52,14 +46,10 @@ def write_ode(layout: Layout) -> tuple[str, dict[str, slice]]:
         code.store(amounts)
         with code.under(f"if task == {DERIVE}:"):
             flows = [phases.flows(mover) for mover in layout.processes]
-            slopes = {
-                name: fold("+", (flow[name] for flow in flows if name in flow)) for name in model.states
-            }
+            slopes = {name: fold("+", (flow[name] for flow in flows if name in flow)) for name in model.states}
             code.store({rows["slope", name]: slope for name, slope in slopes.items()})
             phases.fail_if(poison(slopes.values()), BAD_CHANGE, {})
-            drained = (
-                truth(held("empty", s)) & (held("state", s) <= 0.0) & (slopes[s] < 0.0) for s in bounded
-            )
+            drained = (truth(held("empty", s)) & (held("state", s) <= 0.0) & (slopes[s] < 0.0) for s in bounded)
             phases.fail_if(fold("or", drained), EMPTIED, {})
             code.line("return 0")
         news = [holds & (held("outcome", name) > time) for name, holds in met.items()]
@@ -92,5 +82,5 @@ def _switches(roots: list[Node]) -> list[Node]:
         elif node.shared and node.text in ("//", "%"):
             found.append(apply("//", *node.arguments))
         elif node.shared and node.text in ("min", "max", "abs"):
-            found.append(apply("<", *(*node.arguments, 0.0)[:2]))
+            found.append(apply("<", *(*node.arguments, Literal(0.0))[:2]))
     return found

@@ -29,9 +29,7 @@ class System:
         carried: Floats,
     ) -> None:
         self.simulation, self.layout, self._spans = simulation, layout, spans
-        self._blame = partial(
-            diagnose, simulation, layout, length=1.0, replicate=replicate, scenario=scenario
-        )
+        self._blame = partial(diagnose, simulation, layout, length=1.0, replicate=replicate, scenario=scenario)
         whole_block, values = routines.new_block(layout), simulation.constants(scenario)
         self.block = whole_block[:, :WIDTH]
         self.block[: layout.carried] = carried
@@ -63,9 +61,7 @@ class System:
         first, second = self._lines(np.array([start, middle])).T
         self.block[self.layout.rows["origin",]] = start
         self.block[self._spans["base"]] = first[:, None]
-        self.block[self._spans["trend"]] = (
-            ((second - first) / (middle - start))[:, None] if middle > start else 0
-        )
+        self.block[self._spans["trend"]] = ((second - first) / (middle - start))[:, None] if middle > start else 0
         self._latest = max(start, np.nextafter(end, start))
 
     def mark_empty(self, state: Floats) -> None:
@@ -130,9 +126,7 @@ class System:
         lines = self._lines(times)
         for first in range(0, len(times) if len(found) else 0, WIDTH):
             count = len(times[first : first + WIDTH])
-            self._time[:count] = self.block[self.layout.rows["origin",], :count] = times[
-                first : first + WIDTH
-            ]
+            self._time[:count] = self.block[self.layout.rows["origin",], :count] = times[first : first + WIDTH]
             self.block[self._spans["base"], :count] = lines[:, first : first + WIDTH]
             self._run(SWITCH)
             found[:, first : first + WIDTH] = self.block[self._spans["switch"], :count]

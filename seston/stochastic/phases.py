@@ -105,9 +105,7 @@ class Phases:
         short = fold("min", (left[state] for state in left if taken[state]), math.inf) < Literal(0.0)
         self.fail_if(poison(moved.values()), reason, {})
         self.code.line(f"short = {self.code.any(short)}")
-        self.code.store(
-            {self.rows["state", state]: where(short, self.names[state], moved[state]) for state in moved}
-        )
+        self.code.store({self.rows["state", state]: where(short, self.names[state], moved[state]) for state in moved})
         with self.code.under("if short:"):
             tables = ", ".join(f"at(block, {first}, i)" for first in (0, movers[0].amount, cuts.start))
             rest = f"{ledger}, work, at(replicates, 0, i), short, keys[0], step, part"

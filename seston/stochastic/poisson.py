@@ -69,9 +69,7 @@ def _summed(mean: Vector, coarse: Vector) -> tuple[Vector, Vector]:
 
 
 @inlined
-def _expanded(
-    mean: Vector, fraction: Vector, z: Vector, normal: Vector, error: float
-) -> tuple[Vector, Vector]:
+def _expanded(mean: Vector, fraction: Vector, z: Vector, normal: Vector, error: float) -> tuple[Vector, Vector]:
     """The count less the mean's whole part, which is added last to keep the digits; and where in doubt."""
     root, square = sqrt(mean), z * z
     inverse = 1.0 / root
@@ -114,9 +112,7 @@ def _resolve(counts: Pointer, means: Pointer, words: Pointer, doubtful: int, nor
         if pending & 1:
             bits = words[COARSE * BLOCK + lane] * 2.0**20 + (words[FINE * BLOCK + lane] >> 12)
             start = counts[lane] if means[lane] >= 4 else 0.0
-            counts[lane] = (
-                exact_quantile((bits + 0.5) * 2.0**-52, means[lane], start) if means[lane] > 0 else 0.0
-            )
+            counts[lane] = exact_quantile((bits + 0.5) * 2.0**-52, means[lane], start) if means[lane] > 0 else 0.0
         pending >>= 1
         lane += 1
 
@@ -146,9 +142,7 @@ def draw_counts(
             if flags(small) != everyone and not flags(mean > SINGLE_BELOW):
                 whole = floor(mean)
                 z, in_tail = normal_quantile_single(coarse)
-                offset, doubt = _expanded(
-                    single(mean), single(mean - whole), z, mean > normal_above, SINGLE_ERROR
-                )
+                offset, doubt = _expanded(single(mean), single(mean - whole), z, mean > normal_above, SINGLE_ERROR)
                 count = whole + double(offset)
                 doubt = doubt | in_tail | (count < 10.0)
             if flags(small):
@@ -158,11 +152,5 @@ def draw_counts(
             if flags(doubt):
                 _refresh(words, FINE, replicates, i, key, step, part)
                 store(work, 0, 0, mean)
-                _resolve(
-                    at(table, process, i),
-                    work,
-                    at(words, step % 4, i),
-                    flags(doubt),
-                    normal_above,
-                )
+                _resolve(at(table, process, i), work, at(words, step % 4, i), flags(doubt), normal_above)
     return 0

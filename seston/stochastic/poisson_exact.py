@@ -15,9 +15,7 @@ def _probability(count: float, mean: float) -> float:
             count -= 1
         return product
     inverse = 1 / (count * count)
-    stirling = (
-        1 / 12 - (1 / 360 - (1 / 1260 - (1 / 1680 - inverse / 1188) * inverse) * inverse) * inverse
-    ) / count
+    stirling = (1 / 12 - (1 / 360 - (1 / 1260 - (1 / 1680 - inverse / 1188) * inverse) * inverse) * inverse) / count
     ratio = (count - mean) / (count + mean)
     if abs(ratio) < 0.1:
         deviance, power = (count - mean) * ratio, 2 * count * ratio

@@ -48,15 +48,13 @@ def write_pulses(phases: Phases, time: Node, timed: Mapping[str, Node], whole: N
                 settings += [(mover.name, state)] * (mover.name in due)
         code.store(values)
         for name, state in settings:
-            target = phases.held("set", name, state)
-            lowest = poison([target]) if model.states[state].signed else target + poison([target])
+            value = phases.held("set", name, state)
+            lowest = poison([value]) if model.states[state].signed else value + poison([value])
             phases.fail_if(due[name] & ~(lowest >= 0.0), BAD_PULSE, {})
         phases.move(layout.pulses, BAD_PULSE, layout.pulse_cuts, "pulse_ledger")
 
         changed = {state for mover in layout.pulses for state in mover.changes}
         after = {state: rounded(state, phases.names[state]) for state in sorted(changed)}
         for name, state in settings:
-            after[state] = where(
-                due[name], phases.held("set", name, state), after.get(state, phases.names[state])
-            )
+            after[state] = where(due[name], phases.held("set", name, state), after.get(state, phases.names[state]))
         code.store({rows["state", state]: node for state, node in after.items()})

@@ -16,9 +16,7 @@ def draw_counts() -> Routine:
 
 
 def draw_normals() -> Routine:
-    return shared_routine(
-        "generators", "draw_normals", ("float64*", "uint64*", "int64", "uint64", "int64", "int64")
-    )
+    return shared_routine("generators", "draw_normals", ("float64*", "uint64*", "int64", "uint64", "int64", "int64"))
 
 
 def cut_back() -> Routine:

@@ -49,26 +49,20 @@ class Simulation:
         model, values = self.model, self.constants(scenario)
         carried = np.zeros((layout.carried, len(replicates)))
         carried[layout.outcomes] = np.inf
-        carried[layout.armed] = np.array([pulse.armed for pulse in model.pulses.values() if pulse.when])[
-            :, None
-        ]
+        carried[layout.armed] = np.array([pulse.armed for pulse in model.pulses.values() if pulse.when])[:, None]
         if not layout.own_constants:
             carried[layout.states] = np.array(initial_state(model, values))[:, None]
             return carried
 
         indices = np.arange(replicates.start, replicates.stop)
-        shares = {
-            name: replicate_uniforms(stream_key(self.seed, "draw", name), indices) for name in model.drawn
-        }
+        shares = {name: replicate_uniforms(stream_key(self.seed, "draw", name), indices) for name in model.drawn}
         for column, replicate in enumerate(replicates):
             try:
                 for name in layout.own_constants:
                     if name in self.design:
                         values[name] = float(self.design[name][replicate])
                     else:
-                        values[name] = constant(
-                            model, name, values, shares[name][column] if name in shares else None
-                        )
+                        values[name] = constant(model, name, values, shares[name][column] if name in shares else None)
                 check_constants(model, values)
                 carried[layout.states, column] = initial_state(model, values)
             except InputError as error:

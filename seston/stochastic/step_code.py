@@ -20,7 +20,7 @@ ARGUMENTS = {
     **dict.fromkeys(("ledger", "pulse_ledger", "stop"), "int64*"),
     **dict.fromkeys(("boundaries", "lanes", "random", "draw_counts", "draw_normals", "cut_back"), "int64"),
     "normal_above": "float64",
-}
+}  # fmt: skip
 CLOCK_ARGUMENTS = ("float64*", "float64*", "int64")
 # The keys are those of the cuts, of the exact method's events, of each random process, and of each noise.
 FIRST_PROCESS_KEY = 2
@@ -40,9 +40,7 @@ def write_step(layout: Layout, *, events: bool) -> StepSource:
     code = Writer(clock)
     given = {name: clock.input(name) for name in ("t", "day_of_year")}
     given |= {name: clock.input("series", name) for name, forcing in model.forcing.items() if forcing.file}
-    given |= {
-        name: Node(f"double(constants[{n}])", shared=True) for n, name in enumerate(layout.shared_constants)
-    }
+    given |= {name: Node(f"double(constants[{n}])", shared=True) for n, name in enumerate(layout.shared_constants)}
     given |= {name: row(layout.rows["constant", name]) for name in layout.own_constants}
     phases = Phases(layout, code, given, noise=True)
     time, length = given["t"], clock.input("length")
@@ -52,9 +50,7 @@ def write_step(layout: Layout, *, events: bool) -> StepSource:
         with code.under("if is_raised(stop):"):
             code.line(f"return {STOPPED}")
         code.line("now = at(clock, boundary // BLOCK * CLOCK_ROWS, boundary % BLOCK)")
-        code.line(
-            f"step, part = int({clock.scalar(clock.input('step'))}), int({clock.scalar(clock.input('part'))})"
-        )
+        code.line(f"step, part = int({clock.scalar(clock.input('step'))}), int({clock.scalar(clock.input('part'))})")
         _write_noise(phases, clock.input("since"))
         if model.pulses:
             timed = {name: clock.input("due", name) for name, pulse in model.pulses.items() if not pulse.when}
@@ -76,9 +72,7 @@ def write_step(layout: Layout, *, events: bool) -> StepSource:
             with code.under(EACH_VECTOR):
                 phases.move(layout.processes, BAD_CHANGE, layout.cuts, "ledger")
                 if events:  # A run without chance counts the events that one with it would have.
-                    tally = fold(
-                        "+", (row(index) for index in (layout.events, *(m.amount for m in layout.random)))
-                    )
+                    tally = fold("+", (row(index) for index in (layout.events, *(m.amount for m in layout.random))))
                     code.store({layout.events: tally})
     kernel = code.source(", ".join(ARGUMENTS)) + f"CLOCK_ROWS = {len(clock.rows)}\n"
     return StepSource(kernel, clock.source(), dict(clock.rows))
@@ -103,7 +97,5 @@ def _write_chance(phases: Phases, time: Node, length: Node, events: bool) -> Non
             write_events(phases, time, length)
             code.store({mover.amount: Literal(0.0) for mover in layout.random})
     else:
-        tables = (
-            f"at(block, {layout.amounts.start}, 0), work, words, replicates, at(keys, 0, {FIRST_PROCESS_KEY})"
-        )
+        tables = f"at(block, {layout.amounts.start}, 0), work, words, replicates, at(keys, 0, {FIRST_PROCESS_KEY})"
         code.line(f"invoke(draw_counts, ({tables}, {len(layout.random)}, lanes, step, part, normal_above))")

@@ -1,6 +1,7 @@
 """Names the random streams, and draws from them in NumPy what is needed once a replicate."""
 
 import hashlib
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +24,7 @@ def stream_key(seed: int, purpose: str, name: str = "") -> int:
 
 def replicate_uniforms(key: int, replicates: NDArray[np.int64]) -> NDArray[np.float64]:
     """One uniform for each replicate, from the counter (replicate, 0, 0, 0)."""
-    a = replicates.astype(np.uint64)
+    a: NDArray[Any] = replicates.astype(np.uint64)
     b = c = d = np.zeros_like(a)
     for turn in range(ROUNDS):
         key_0, key_1 = (key + turn * INCREMENT_0) & LOW, ((key >> 32) + turn * INCREMENT_1) & LOW

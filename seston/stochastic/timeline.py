@@ -1,8 +1,10 @@
 """Lays out a run of boundaries, with all that the clock routine needs to know of each."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seston.model.definition import Model
 from seston.model.schedule import Schedule
@@ -10,11 +12,7 @@ from seston.model.series import Floats, Series
 
 
 def timeline(
-    model: Model,
-    schedule: Schedule,
-    series: Mapping[str, Series],
-    constants: Mapping[str, float],
-    window: range,
+    model: Model, schedule: Schedule, series: Mapping[str, Series], constants: Mapping[str, float], window: range
 ) -> dict[tuple[str, ...], Floats]:
     """A pulse that falls within a step splits it in parts, so that it fires at its own time."""
     # One step more on each side gives the first boundary its past and the last its future.
@@ -30,11 +28,9 @@ def timeline(
     step, part = steps[owner], np.arange(len(times)) - np.searchsorted(times, whole_times)[owner]
     gaps = np.diff(times)
     # Differences of rounded times would make equal steps unequal.
-    gaps[(part[:-1] == 0) & (part[1:] == 0) & (step[1:] * 1.0 <= schedule.duration // schedule.step)] = (
-        schedule.step
-    )
+    gaps[(part[:-1] == 0) & (part[1:] == 0) & (step[1:] * 1.0 <= schedule.duration // schedule.step)] = schedule.step
 
-    columns = {
+    columns: dict[tuple[str, ...], NDArray[Any]] = {
         ("t",): times,
         ("day_of_year",): schedule.day_of_year(times),
         ("length",): np.append(gaps, 0.0),

@@ -21,9 +21,7 @@ def seconds_per_step(simulation: Simulation, replicates: int) -> float:
     model = simulation.model
     if simulation.method == "ode":
         return PER_SOLVER_STEP
-    formulas = [let.value for let in model.lets.values()] + [
-        process.rate for process in model.processes.values()
-    ]
+    formulas = [let.value for let in model.lets.values()] + [process.rate for process in model.processes.values()]
     operations = 20 + sum(len(list(subtrees(formula.tree))) for formula in formulas)
     seconds = PER_OPERATION * operations + PER_DRAW * len(model.processes) * simulation.random
     if simulation.method != "exact":
@@ -37,9 +35,7 @@ def seconds_per_step(simulation: Simulation, replicates: int) -> float:
         )
     total = events * max(replicates, WIDTH) * len(simulation.scenarios)
     if total * PER_EVENT > WARN_SECONDS:
-        warn(
-            f"The exact method needs about {total:.1e} events in all, which takes hours. Try --method poisson."
-        )
+        warn(f"The exact method needs about {total:.1e} events in all, which takes hours. Try --method poisson.")
     return seconds + (PER_EVENT + PER_OPERATION * operations) * events / simulation.schedule.steps
 
 

@@ -17,7 +17,7 @@ _FORMS = {
     "//": "divide_down({}, {})[0]", "%": "divide_down({}, {})[1]",
     **{name: f"{name}({{}})" for name in ("sqrt", "floor", "ceil", "exp", "log", "log_ordinary")},
     **{name: f"{name}({{}}, {{}}, {{}})" for name in ("where", "fma")},
-}
+}  # fmt: skip
 _IMPORTS = """\
 from math import inf
 from seston.stochastic.elementary import divide_down, exp, log, log_ordinary
@@ -45,9 +45,7 @@ class Writer:
 
     def source(self, arguments: str) -> str:
         functions = [f'c_{name} = from_libm("{name}")' for name in sorted(self._libm)]
-        return "\n".join(
-            [_IMPORTS, *functions, f"def routine({arguments}):", *self._lines, "    return 0", ""]
-        )
+        return "\n".join([_IMPORTS, *functions, f"def routine({arguments}):", *self._lines, "    return 0", ""])
 
     def line(self, text: str) -> None:
         self._lines.append("    " * self._depth + text)
@@ -74,7 +72,7 @@ class Writer:
         names = {index: self.value(number(node)) for index, node in values.items()}
         for index, name in names.items():
             self.line(f"store({table}, {index}, i, {name})")
-            if table == "block" and self._by_text.pop(row(index).text, None):
+            if table == "block" and self._by_text.pop(row(index).text, ""):
                 self._by_node = {}
 
     def any(self, condition: Node) -> str:
