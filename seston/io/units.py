@@ -15,7 +15,7 @@ _SPELLINGS = {
     r"\bw\b": "W",
     r"\bcfs\b": "ft3/s",
     r"(?i)\b(?:cells?|animals?|individuals?|ind|eggs?)\b\.?": "count",
-    r"(?<=mol|[ mu]g)[ -]?[NPC]\b": "",  # The element that is meant is no unit.
+    r"(?:(?<=mol)|(?<=[ mu]g))[ -]?[NPC]\b": "",  # The element that is meant is no unit.
     r"^\s*(?:per\b|/)": "1 /",
     r"\b(?:years?|yr)\b": "common_year",
     r"\bmonths?\b": "common_month",

@@ -77,4 +77,4 @@ def format_time(elapsed: float, time_unit: str, start: datetime | None) -> str:
 
 
 def format_duration(length: float | Fraction, time_unit: str) -> str:
-    return f"{float(length):.10g} {time_unit}{'s' * (length != 1)}"
+    return f"{float(length):.10g} {time_unit}{'' if length == 1 else 's'}"

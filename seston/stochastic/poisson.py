@@ -41,7 +41,7 @@ SUMMED_BELOW = 24.0
 SINGLE_BELOW = 1e6
 # Past this, the expansion's error is below a uniform's last bit, and nothing is left to settle.
 SETTLED_BELOW = 1e11
-# Bounds on rounding, each at least twice the worst that the tests find: in the summed probability,
+# Bounds on rounding, each above the worst that the tests find: in the summed probability,
 # and in the count for each unit of √mean in single and in double precision.
 SUM_ERROR = 8e-6
 SINGLE_ERROR = 3e-6

@@ -58,7 +58,10 @@ class Writer:
             self.forget_rows()
         outside = set(self._by_text.items())
         self._depth += 1
+        before = len(self._lines)
         yield
+        if len(self._lines) == before:
+            self.line("pass")
         self._depth -= 1
         self._by_text = {text: name for text, name in self._by_text.items() if (text, name) in outside}
         self._by_node = {}
