@@ -1,0 +1,28 @@
+# Each target builds the environment that it needs, in a folder of this checkout.
+PYTHON ?= python3
+.PHONY: demo test lint benchmark
+
+demo: .venv/ready
+	mkdir -p demo
+	.venv/bin/seston run lake --seed 1 --output demo/lake.nc --overwrite
+
+test: .venv-dev/ready
+	.venv-dev/bin/pytest -n auto --maxprocesses 4
+
+lint: .venv-dev/ready
+	.venv-dev/bin/ruff check .
+	.venv-dev/bin/ruff format --check .
+	.venv-dev/bin/mypy
+
+benchmark:
+	$(PYTHON) benchmarks/run.py
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --editable .
+	touch $@
+
+.venv-dev/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-dev
+	.venv-dev/bin/python -m pip install --quiet --editable ".[dev]"
+	touch $@
