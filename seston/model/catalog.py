@@ -1,6 +1,7 @@
 """Finds a model by library name or path, and follows `extends`."""
 
 from dataclasses import replace
+from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
 
@@ -56,6 +57,8 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> Document:
     label = f"library/{path.name}" if path.parent == LIBRARY else str(path)
     text = decode(read_bytes(path, MAX_MEGABYTES), path)
     if text.lstrip().startswith("<"):
+        if not find_spec("libsbml"):
+            raise InputError(f"{path}: reading SBML needs an extra. Install it with: pip install python-libsbml")
         from seston.model.sbml import read_sbml
 
         return read_sbml(text, path)
