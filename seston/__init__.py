@@ -8,6 +8,7 @@ from seston.model.version import __version__
 
 if _TYPE_CHECKING:
     from seston.analysis.check import check
+    from seston.analysis.compare import compare
     from seston.analysis.summary import summary
     from seston.ensembles.merge import merge
     from seston.ensembles.run import run
@@ -19,6 +20,7 @@ if _TYPE_CHECKING:
 _HOMES = {
     "Model": "model.definition",
     "check": "analysis.check",
+    "compare": "analysis.compare",
     "load": "model.catalog",
     "merge": "ensembles.merge",
     "models": "model.catalog",
@@ -35,6 +37,7 @@ __all__ = [
     "SimulationError",
     "__version__",
     "check",
+    "compare",
     "load",
     "merge",
     "models",

@@ -14,6 +14,7 @@ import typer
 
 import seston
 from seston.cli import tables
+from seston.cli.comparison import comparison_lines
 from seston.cli.flags import JsonFlag, ModelArgument, ResultArgument, with_run_flags
 from seston.cli.printing import emit, table
 
@@ -109,13 +110,23 @@ def _top(
 @with_run_flags()
 def run(model: ModelArgument, options: Keywords, as_json: JsonFlag = False) -> None:
     """Run an ensemble, write it as NetCDF, and print how likely each outcome is."""
+    from seston.ensembles.execution import execute
     from seston.ensembles.options import Options
-    from seston.ensembles.run import execute
 
     loaded = seston.load(model)
     output = options.setdefault("output", file_name(loaded, ".nc"))
     findings = seston.summary(execute(loaded, Options(**options, progress=True)))
     emit(findings | {"output": output}, as_json, lambda found: [*tables.summary_lines(found), "", f"Saved in {output}"])
+
+
+@command
+@with_run_flags()
+def compare(model: ModelArgument, options: Keywords, as_json: JsonFlag = False) -> None:
+    """Set an ensemble against the deterministic runs, and check the step."""
+    loaded = seston.load(model)
+    output = options.setdefault("output", file_name(loaded, "-compare.nc"))
+    findings = seston.compare(loaded, **options, progress=True)
+    emit(findings | {"output": output}, as_json, lambda found: [*comparison_lines(found), f"Saved in {output}"])
 
 
 @command

@@ -1,5 +1,6 @@
 """Carries out a plan: tasks go out in order, and their results stream into a store."""
 
+import time
 from collections.abc import Callable
 from itertools import islice
 
@@ -20,14 +21,15 @@ def carry_out(
     options: Options,
     cluster: Cluster | None,
     on_progress: Callable[[], None] = lambda: None,
-) -> None:
-    """It goes on from wherever the collector is."""
+) -> float:
+    """It goes on from wherever the collector is. Gives the seconds that it took, compiling apart."""
     plan, threads = division.plan, Threads(options.workers)
     simulation, scheduler = plan.simulation, cluster or threads
     everyone, boundaries = len(plan.replicates) * len(simulation.scenarios), simulation.schedule.steps + 1
     simulate = scheduler.simulator(simulation)
+    began = time.perf_counter()
 
-    with progress_bar(f"{simulation.model.name} ({simulation.method})", options.progress) as show:
+    with progress_bar(plan.title, options.progress) as show:
 
         def take(piece: Piece) -> None:
             collector.take(piece)
@@ -43,3 +45,4 @@ def carry_out(
             simulate(((task, collector.carried_into(task)) for task in tasks), take)
         threads.run(islice(finishing_jobs(collector.store, schema), collector.finished, None), count_finished)
         show(1)
+    return time.perf_counter() - began

@@ -17,7 +17,7 @@ from seston.ensembles.options import FilePath
 from seston.ensembles.plan import differences
 from seston.ensembles.threads import Threads
 from seston.io.destination import Destination
-from seston.io.results import Result, as_dataset, open_result
+from seston.io.results import COMPARED, Result, as_dataset, open_result
 from seston.io.store import FileStore, MemoryStore, Schema, Store, Variable
 from seston.model.errors import InputError, warn
 
@@ -80,14 +80,18 @@ def _joined_schema(slices: list[Result]) -> Schema:
     sizes = {name: first.shape(name)[0] for name, stored in first.variables.items() if stored.dimensions == (name,)}
     sizes |= {"realization": total} | ({"kept": kept} if "kept" in sizes else {})
     variables = {
-        name: Variable(v.dimensions, v.attributes, v.values.dtype.str[1:]) for name, v in first.variables.items()
+        name: Variable(v.dimensions, v.attributes, v.values.dtype.str[1:])
+        for name, v in first.variables.items()
+        if not name.endswith(COMPARED) or "/" not in name
     }
     for name in first.record("contents")["saved"]:
         quantiles = variables[f"{name}_quantile"]
         sample = {"sample_size": min(kept, QUANTILE_SAMPLE)}
         variables[f"{name}_quantile"] = replace(quantiles, attributes={**quantiles.attributes, **sample})
     settings_text = json.dumps(settings | {"replicates": total}, ensure_ascii=False)
-    return Schema(sizes, variables, {**first.attributes, "settings": settings_text})
+    # A comparison holds only for the slice on which it was made.
+    attributes = {key: value for key, value in first.attributes.items() if key != "comparison"}
+    return Schema(sizes, variables, attributes | {"settings": settings_text})
 
 
 def _fill(store: Store, schema: Schema, slices: list[Result]) -> None:

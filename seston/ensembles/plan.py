@@ -37,6 +37,8 @@ class Plan:
     # All that decides the data, by which a checkpoint or a slice is known to belong to a run.
     settings: dict[str, Any]
     warnings: list[str]
+    # Beside the progress bar.
+    title: str
 
     @property
     def kept(self) -> int:
@@ -79,7 +81,9 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
         "keep": options.keep,
         "stream_version": STREAM_VERSION,
     }
-    return Plan(simulation, replicates, options.keep, varied, forcing, settings, warnings)
+    return Plan(
+        simulation, replicates, options.keep, varied, forcing, settings, warnings, f"{model.name} ({options.method})"
+    )
 
 
 def _replicates(model: Model, options: Options) -> range:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 # Raised by any change of layout that an older reader would misread.
 FORMAT_VERSION = 1
+# The suffixes of the variables that `compare` adds to the group.
+COMPARED = ("_euler", "_ode", "_half_step", "_standard_error")
 
 
 def as_dataset(source: MemoryStore | Path) -> "xarray.Dataset":
@@ -90,14 +92,20 @@ def open_result(source: ResultSource) -> Iterator[Result]:
         yield Result("the result", source.schema.attributes, variables)
     elif isinstance(source, str | PathLike):
         with _open_file(source) as file:
-            found = {f"{name}/{key}": v for name, group in file.groups.items() for key, v in group.variables.items()}
-            variables = {name: Stored(v.dimensions, v.__dict__, v) for name, v in (file.variables | found).items()}
-            yield Result(str(source), file.__dict__, variables)
+            yield result_in(file, str(source))
     elif hasattr(source, "data_vars"):
         variables = {str(name): Stored(tuple(map(str, v.dims)), v.attrs, v) for name, v in source.variables.items()}
         yield Result("the dataset", source.attrs, variables)
     else:
         raise InputError(f"A result is a Dataset or the path of one, not {type(source).__name__}.")
+
+
+def result_in(file: Any, label: str) -> Result:
+    """Of a NetCDF file that is open."""
+    with netcdf_lock():
+        found = {f"{name}/{key}": v for name, group in file.groups.items() for key, v in group.variables.items()}
+        variables = {name: Stored(v.dimensions, v.__dict__, v) for name, v in (file.variables | found).items()}
+        return Result(label, file.__dict__, variables)
 
 
 @contextmanager

@@ -41,6 +41,14 @@ class Schema:
         return sum(8 * int(np.prod(self.shape(name), dtype=float)) for name in self.variables)
 
 
+@dataclass(frozen=True)
+class Annex:
+    """What an analysis adds to a finished result."""
+
+    variables: Mapping[str, tuple[Variable, NDArray[Any]]]
+    attributes: Mapping[str, Any]
+
+
 class Store(Protocol):
     def write(self, name: str, index: Index, values: NDArray[Any]) -> None: ...
 
@@ -57,6 +65,11 @@ class MemoryStore:
 
     def read(self, name: str, index: Index) -> NDArray[Any]:
         return self.arrays[name][index]
+
+    def append(self, annex: Annex) -> None:
+        variables = {**self.schema.variables, **{name: variable for name, (variable, _) in annex.variables.items()}}
+        self.schema = Schema(self.schema.sizes, variables, {**self.schema.attributes, **annex.attributes})
+        self.arrays |= {name: values for name, (_, values) in annex.variables.items()}
 
 
 def netcdf_lock() -> Any:
@@ -90,8 +103,8 @@ class FileStore:
 
         self.path, self._lock = path, netcdf_lock()
         with self._lock:
-            self._file = netCDF4.Dataset(path, "r+")
-            self._file.set_auto_maskandscale(False)
+            self.file = netCDF4.Dataset(path, "r+")
+            self.file.set_auto_maskandscale(False)
 
     @staticmethod
     def create(path: Path, schema: Schema) -> None:
@@ -114,23 +127,32 @@ class FileStore:
 
     def write(self, name: str, index: Index, values: NDArray[Any]) -> None:
         with writing(self.path), self._lock:
-            self._file[name][index] = values
+            self.file[name][index] = values
 
     def read(self, name: str, index: Index) -> NDArray[Any]:
         with self._lock:
-            return self._file[name][index]
+            return self.file[name][index]
+
+    def append(self, annex: Annex) -> None:
+        """This writes metadata, so no checkpoint may rely on the file meanwhile."""
+        with writing(self.path), self._lock:
+            self.file.setncatts(annex.attributes)
+            for name, (variable, values) in annex.variables.items():
+                stored = self.file.createVariable(name, variable.dtype, variable.dimensions, contiguous=True)
+                stored.setncatts(variable.attributes)
+                stored[...] = values
 
     def sync(self) -> None:
         with writing(self.path):
             with self._lock:
-                self._file.sync()
+                self.file.sync()
             with self.path.open("r+b") as file:
                 os.fsync(file.fileno())
 
     def close(self) -> None:
         with writing(self.path), self._lock:
-            if self._file.isopen():
-                self._file.close()
+            if self.file.isopen():
+                self.file.close()
 
 
 def _claim_space(path: Path, size: int) -> None:

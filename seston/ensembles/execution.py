@@ -1,0 +1,141 @@
+"""Does a run in memory, or into a file with checkpoints."""
+
+import logging
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from seston.ensembles.advice import cut_warnings
+from seston.ensembles.checkpoint import Checkpoint, Checkpointer, read_checkpoint
+from seston.ensembles.cluster import Cluster, cluster_of
+from seston.ensembles.collector import Collector
+from seston.ensembles.engine import carry_out
+from seston.ensembles.options import Options
+from seston.ensembles.plan import Plan, differences, make_plan
+from seston.ensembles.schema import schema_of, write_coordinates
+from seston.ensembles.tasks import divide
+from seston.io.destination import Destination, megabytes
+from seston.io.results import Result, open_result, result_in
+from seston.io.store import Annex, FileStore, MemoryStore
+from seston.model.catalog import ModelSource
+from seston.model.errors import InputError, ResumableError, SestonError, warn
+
+logger = logging.getLogger("seston")
+_SHRINK = "Keep fewer trajectories (--keep 100), save less often (--save-every), or run fewer --replicates."
+
+
+# An analysis that follows a run, given its plan, its result, the seconds that it took and its cluster.
+Sequel = Callable[[Plan, Result, float, Cluster | None], Annex]
+
+
+def execute(model: ModelSource, options: Options, sequel: Sequel | None = None) -> MemoryStore | Path:
+    with cluster_of(options) as cluster:
+        if options.output is None:
+            plan = make_plan(model, options)
+            store, seconds = run_in_memory(plan, options, cluster)
+            if sequel:
+                with open_result(store) as opened:
+                    store.append(sequel(plan, opened, seconds, cluster))
+            result: MemoryStore | Path = store
+        else:
+            with Destination(options.output) as destination:
+                _run_to_file(model, options, cluster, destination, sequel)
+            result = destination.path
+    with open_result(result) as opened:
+        for message in cut_warnings(opened):
+            warn(message)
+    return result
+
+
+def run_in_memory(plan: Plan, options: Options, cluster: Cluster | None) -> tuple[MemoryStore, float]:
+    """The result, and the seconds that it took once compiled."""
+    schema = schema_of(plan)
+    if schema.bytes > 10**8 and schema.bytes > (free := _free_memory()):
+        raise InputError(
+            f"The result would take {megabytes(schema.bytes)} of memory, but {megabytes(free)} is free. "
+            f"Write it to a file (output=...). Or else: {_SHRINK}"
+        )
+    division, store = divide(plan), MemoryStore(schema)
+    write_coordinates(store, plan)
+    return store, carry_out(division, schema, Collector(plan, store), options, cluster)
+
+
+def _free_memory() -> int:
+    import psutil
+
+    # A job's or a container's limit may be far below the machine's.
+    limits = [psutil.virtual_memory().available]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits)
+
+
+def _run_to_file(
+    model: ModelSource, options: Options, cluster: Cluster | None, destination: Destination, sequel: Sequel | None
+) -> None:
+    checkpoint, earlier = _earlier_work(options, destination)
+    plan = make_plan(model, replace(options, seed=earlier["seed"]) if earlier and options.seed is None else options)
+    if earlier:
+        changed = differences(plan.settings, earlier)
+        if changed and (checkpoint or not options.overwrite):
+            raise InputError(
+                f"{destination.name}: cannot be resumed, since the {'checkpoint' if checkpoint else 'finished run'} "
+                f"differs in {changed}. Repeat its command, or start again with --overwrite and no --resume."
+            )
+        if not (checkpoint or changed):
+            logger.info(f"{destination.name} is finished already.")
+            return
+    if options.seed is None and len(plan.replicates) > 1:
+        logger.info(f"Seed {plan.simulation.seed}")
+    schema = schema_of(plan)
+    if not checkpoint:
+        destination.require_space(schema.bytes, _SHRINK)
+    division = divide(plan, checkpoint.window if checkpoint else None)
+    if not checkpoint:
+        destination.discard()
+        FileStore.create(destination.draft, schema)
+
+    with closing(FileStore(destination.draft)) as store:
+        if not checkpoint:
+            write_coordinates(store, plan)
+        collector = Collector(plan, store, checkpoint.state if checkpoint else None)
+        checkpointer = Checkpointer(destination, store, plan.settings, division.window)
+        try:
+            seconds = carry_out(
+                division, schema, collector, options, cluster, lambda: checkpointer.save_if_due(collector.state)
+            )
+            if sequel:
+                checkpointer.save(collector.state())
+                annex = sequel(plan, result_in(store.file, destination.name), seconds, cluster)
+        except (KeyboardInterrupt, SystemExit, ResumableError):
+            with suppress(SestonError):
+                checkpointer.save(collector.state())
+            raise
+        except SestonError:
+            destination.discard()  # The same fault would stop it again.
+            raise
+        if sequel:
+            destination.checkpoint.unlink()
+            store.append(annex)
+        store.sync()
+    destination.publish()
+
+
+def _earlier_work(options: Options, destination: Destination) -> tuple[Checkpoint | None, dict[str, Any] | None]:
+    """The checkpoint to go on from, and the settings of that or of a finished run."""
+    if not options.resume:
+        destination.refuse_to_replace(options.overwrite)
+        if destination.checkpoint.exists() and not options.overwrite:
+            raise InputError(
+                f"{destination.name}: an unfinished run is in {destination.folder.name}. "
+                "Add --resume to go on with it, or --overwrite to start again."
+            )
+    elif checkpoint := read_checkpoint(destination):
+        return checkpoint, checkpoint.settings
+    elif destination.path.exists():
+        with suppress(*[InputError] * options.overwrite), open_result(destination.path) as result:
+            return None, result.record("settings")
+    return None, None
