@@ -26,12 +26,12 @@ def test_philox_gives_the_published_answers(counter, key, answer):
 
 
 def test_xoshiro_gives_the_published_answers():
-    # The first outputs of Vigna's C code for xoshiro256++ from the state 1, 2, 3, 4.
+    # The first outputs of Vigna's C code for xoshiro256+ from the state 1, 2, 3, 4.
     state, found = "(x, x + 1, x + 2, x + 3)", []
     for _ in range(4):
         found.append(int(apply(f"xoshiro({state})[0]", np.ones(1, np.uint64), "uint64")[0]))
         state = f"xoshiro({state})[1]"
-    assert found == [41943041, 58720359, 3588806011781223, 3591011842654386]
+    assert found == [5, 211106232532999, 211106635186183, 9223759065350669058]
 
 
 def test_uniforms_are_never_zero_or_one():

@@ -13,6 +13,7 @@ from support import BIRTH_DEATH, assert_same_data, model_of, write
 import seston
 from seston.analysis.summary import outcome_statistics
 from seston.ensembles.moments import NO_MOMENTS, moments_of
+from seston.stochastic.routines import order_statistics
 
 
 @pytest.fixture
@@ -124,3 +125,13 @@ def test_the_summary_is_the_same_from_a_file_and_from_a_dataset(dying):
     assert extinction["probability"] == result.x_extinction_probability[-1] > 0.5
     assert extinction["median_time_lower"] <= extinction["median_time"] <= extinction["median_time_upper"]
     assert (x["peak"], x["peak_time"], x["final_sd"]) == (10, 0, result.x_sd[-1])
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 17, 1000, 10_000])
+def test_order_statistics_are_those_of_a_sort(count):
+    random = np.random.default_rng(count)
+    wide = random.normal(size=count) * 10 ** random.uniform(-300, 300, count)
+    odd = random.choice([0.0, -np.inf, np.inf, -5e-324, 1.0], count)
+    columns = np.column_stack([wide, odd, np.abs(wide), random.poisson(2, count), 1e15 + random.poisson(9, count)])
+    ranks = random.integers(count, size=10)
+    np.testing.assert_array_equal(order_statistics(columns, ranks), np.sort(columns, axis=0)[ranks])

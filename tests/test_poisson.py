@@ -5,7 +5,7 @@ from scipy import special, stats
 from support import assert_moments
 from vectors import sample, uniform_of
 
-MEANS = [1e-300, 1e-9, 0.01, 0.7, 3.99, 4, 9.5, 17, 23.99, 24, 31.4, 100, 1234.5, 1e5, 999_999.5, 1.1e6, 1e8, 1e10]
+MEANS = [1e-300, 1e-9, 0.01, 0.7, 3.99, 4, 9.5, 17, 22, 31.99, 32.01, 100, 1234.5, 1e5, 1.1e6, 2.99e8, 3.1e8, 1e10]
 
 
 def random_bits(size, seed):
@@ -34,8 +34,11 @@ def assert_exact(means, bits):
             assert distribution(count - 1, mean) < uniform <= distribution(count, mean), (count, mean, uniform)
 
 
-def test_a_mean_of_zero_gives_nothing():
-    assert not sample(0.0, np.append(random_bits(1000, 0), [0, 2**52 - 1])).any()
+@pytest.mark.parametrize("neighbour", [0, 1, 1e3, 1e15])
+@pytest.mark.parametrize("normal_above", [0, np.inf])
+def test_a_mean_of_zero_gives_nothing(neighbour, normal_above):
+    bits = np.append(random_bits(1000, 0), [0, 0, 2**52 - 1, 0])
+    assert not sample(np.resize([0, neighbour], len(bits)), bits, normal_above)[::2].any()
 
 
 @pytest.mark.parametrize("mean", MEANS)

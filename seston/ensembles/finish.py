@@ -9,6 +9,7 @@ import numpy as np
 from seston.ensembles.intervals import clopper_pearson
 from seston.io.store import Schema, Store
 from seston.model.series import Floats
+from seston.stochastic.routines import order_statistics
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 QUANTILE_SAMPLE = 10_000
@@ -37,19 +38,19 @@ def _quantiles(store: Store, name: str, scenario: tuple[int, ...], sample: int, 
     if sample:
         paths = store.read(name, (*scenario, slice(sample), times))
         for first in range(0, paths.shape[1], 32):  # A few at a time stay in the processor's cache.
-            found[:, first : first + 32] = quantiles_of(paths[:, first : first + 32].T.copy())
+            found[:, first : first + 32] = quantiles_of(paths[:, first : first + 32])
     store.write(f"{name}_quantile", (*scenario, slice(None), times), found)
 
 
-def quantiles_of(rows: Floats) -> Floats:
-    """As `np.quantile` along the rows, which it sorts: with vector instructions that beats partitioning."""
-    rows.sort(axis=1)
-    below, share = np.divmod(np.array(QUANTILES) * (rows.shape[1] - 1), 1)
-    low, high = rows[:, below.astype(int)], rows[:, np.minimum(below + 1, rows.shape[1] - 1).astype(int)]
+def quantiles_of(columns: Floats) -> Floats:
+    """As `np.quantile` down the columns."""
+    below, share = np.divmod(np.array(QUANTILES)[:, None] * (len(columns) - 1), 1)
+    ranks = np.minimum(np.append(below, below + 1), len(columns) - 1).astype(np.int64)
+    low, high = np.split(order_statistics(columns, ranks), 2)
     with np.errstate(all="ignore"):
         # Adding zero gives -0 and 0, which sort in any order, one sign.
         values = np.where((low == high) | (share == 0), low, low + (high - low) * share) + 0.0
-    return np.where(np.isnan(rows[:, -1:]), np.nan, values).T
+    return np.where(np.isnan(columns).any(axis=0), np.nan, values)
 
 
 def _probabilities(store: Store, name: str, scenario: tuple[int, ...], times: slice) -> None:

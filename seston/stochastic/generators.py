@@ -3,12 +3,14 @@
 The counter is (replicate, step or group of four steps, part of the step, use).
 """
 
-from seston.stochastic.elementary import normal_quantile
-from seston.stochastic.lanes import Pointer, Vector, double_of_bits, inlined, load, long, store
-from seston.stochastic.sizes import WIDTH
+from seston.stochastic.elementary import log_ordinary, normal_quantile
+from seston.stochastic.lanes import Pointer, Vector, at, compiled, double_of_bits, inlined, load, long, store, word
+from seston.stochastic.sizes import EVENT_BATCH, WIDTH
 from seston.stochastic.streams import INCREMENT_0, INCREMENT_1, LOW, MULTIPLIER_0, MULTIPLIER_1, ROUNDS
 
 FourVectors = tuple[Vector, Vector, Vector, Vector]
+# Where a process's scratch rows hold the first and the last bits of its uniforms, and their labels.
+COARSE, FINE, LABELS = 0, 4, 8
 
 
 @inlined
@@ -21,6 +23,24 @@ def philox(key: int, a: Vector, step: int, part: int, use: int) -> FourVectors:
         c = (first >> 32) ^ d ^ ((key >> 32) + turn * INCREMENT_1)
         b, d = second, first
     return a & LOW, b & LOW, c & LOW, d & LOW
+
+
+@compiled
+def _fill_words(words: Pointer, replicates: Pointer, key: int, group: int, part: int, use: int) -> None:
+    a, b, c, d = philox(key, load(replicates, 0, 0), group, part, use)
+    store(words, 0, 0, word(a))
+    store(words, 1, 0, word(b))
+    store(words, 2, 0, word(c))
+    store(words, 3, 0, word(d))
+
+
+@inlined
+def refresh_words(words: Pointer, kind: int, replicates: Pointer, i: int, key: int, step: int, part: int) -> None:
+    """One Philox call serves four steps; a label says which four the scratch rows hold."""
+    label = at(words, LABELS, i + 2 * kind)
+    if label[0] != step // 4 + 1 or label[1] != part:
+        label[0], label[1] = step // 4 + 1, part
+        _fill_words(at(words, kind, i), at(replicates, 0, i), key, step // 4, part, kind)
 
 
 @inlined
@@ -38,11 +58,30 @@ def seed_xoshiro(key: int, replicates: Vector, step: int, part: int) -> FourVect
 
 @inlined
 def xoshiro(state: FourVectors) -> tuple[Vector, FourVectors]:
-    """xoshiro256++ (Blackman and Vigna 2021): a third of Philox's cost, for the many events within a step."""
+    """xoshiro256+ (Blackman and Vigna 2021), for the many events within a step. Its weak low bits go unused."""
     a, b, c, d = state
     total = a + d
     c, d = c ^ a, d ^ b
-    return (total << 23 | total >> 41) + a, (a ^ d, b ^ c, c ^ (b << 17), d << 45 | d >> 19)
+    return total, (a ^ d, b ^ c, c ^ (b << 17), d << 45 | d >> 19)
+
+
+def draw_events(table: Pointer, state: Pointer, replicates: Pointer, key: int, step: int, part: int, done: int) -> int:
+    """For one vector's next events: a row of exponential waits, and a row of uniforms that pick the process.
+
+    Apart from the model's loop, the generator keeps its state in registers.
+    """
+    if done:
+        generator = load(state, 0, 0), load(state, 1, 0), load(state, 2, 0), load(state, 3, 0)
+    else:
+        generator = seed_xoshiro(key, load(replicates, 0, 0), step, part)
+    for n in range(EVENT_BATCH):
+        bits, generator = xoshiro(generator)
+        store(table, 0, 2 * n * WIDTH, -log_ordinary(uniform_of(bits)))
+        bits, generator = xoshiro(generator)
+        store(table, 0, (2 * n + 1) * WIDTH, uniform_of(bits))
+    for n in range(4):
+        store(state, n, 0, generator[n])
+    return 0
 
 
 def draw_normals(normals: Pointer, replicates: Pointer, lanes: int, key: int, step: int, part: int) -> int:

@@ -7,6 +7,7 @@ depend on the processor or on its neighbours. A plain number beside a vector is 
 
 import operator
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -115,8 +116,8 @@ for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "
 
 fma, sqrt, floor, ceil, rint, fabs = map(_lanewise, map(_llvm, ("fma", "sqrt", "floor", "ceil", "rint", "fabs")))
 # As Python's own, these give the first argument when either is NaN.
-minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
-maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
+minimum = _lanewise(lambda builder, a, b: builder.select(_comparison("<")(builder, b, a), b, a))
+maximum = _lanewise(lambda builder, a, b: builder.select(_comparison(">")(builder, b, a), b, a))
 
 
 def from_libm(name: str) -> Any:
@@ -178,15 +179,15 @@ def where(_typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def polynomial(_typing: Any, x: Any, coefficients: Any) -> Any:
-    """Horner's rule, lowest power first."""
+    """Lowest power first. Odd and even powers are summed apart, which halves the wait for the result."""
 
     def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        *rest, total = (
+        first, *terms = (
             _spread(context, builder, term, coefficients.dtype, x) for term in cgutils.unpack_tuple(builder, values[1])
         )
-        for term in reversed(rest):
-            total = _llvm("fma")(builder, total, values[0], term)
-        return total
+        add, square = partial(_llvm("fma"), builder), builder.fmul(values[0], values[0])
+        odd, even = (reduce(lambda total, term: add(total, square, term), terms[n::2][::-1]) for n in (0, 1))
+        return add(add(even, values[0], odd), values[0], first)
 
     return x(x, coefficients), lower
 

@@ -56,7 +56,7 @@ class Layout:
         self.outcomes = rows.span("outcome", model.outcomes)
         self.cuts = rows.span("cuts", model.states)
         self.constants = rows.span("constant", self.own_constants)
-        rows.span("seen", (name for name, outcome in model.outcomes.items() if outcome.once_present))
+        rows.span("present", (name for name, outcome in model.outcomes.items() if outcome.once_present))
         self.armed = rows.span("armed", (name for name, pulse in model.pulses.items() if pulse.when))
         rows.span("noise", model.noisy)
         self.events = rows["events",]

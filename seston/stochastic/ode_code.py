@@ -52,11 +52,9 @@ def write_ode(layout: Layout) -> tuple[str, dict[str, slice]]:
             drained = (truth(held("empty", s)) & (held("state", s) <= 0.0) & (slopes[s] < 0.0) for s in bounded)
             phases.fail_if(fold("or", drained), EMPTIED, {})
             code.line("return 0")
-        news = [holds & (held("outcome", name) > time) for name, holds in met.items()]
+        news = [phases.outcome_news(time)]
         news += [apply("==", holds, held("armed", name)) for name, holds in conditions.items()]
         news += [(held("state", name) < 0.0) & ~held("empty", name) for name in bounded]
-        for name, outcome in model.outcomes.items():
-            news += [(given[s] > 0.0) & ~held("seen", name) for s in [outcome.once_present] if s]
         saved = {rows["saved", name]: phases.names[name] for name in model.saved}
         code.store(saved | {rows["news",]: fold("or", news)})
     with code.under(f"if task == {SETTLE}:"):

@@ -55,17 +55,31 @@ class Phases:
             if outcome.after > 0:
                 met[name] &= time >= outcome.after
             if outcome.once_present:
-                met[name] &= self.held("seen", name) > 0.0
+                met[name] &= self.held("present", name) > 0.0
         return met
 
+    def outcome_news(self, time: Node) -> Node:
+        """Where `test_outcomes` has anything to record. It joins numbers, since joining wide masks is slow."""
+        news = []
+        for name, met in self.outcomes_met(time).items():
+            if state := self.model.outcomes[name].once_present:
+                present = self.held("present", name)
+                news.append(where(self.names[state] > 0.0, Literal(1.0) - present, present))
+            else:
+                news.append(where(met, self.held("outcome", name) - time, 0.0))
+        return fold("max", news) > 0.0
+
     def test_outcomes(self, time: Node) -> None:
+        """News is rare, and looking for it is cheaper than storing that there is none."""
         updates = {}
         for name, met in self.outcomes_met(time).items():
             first = self.held("outcome", name)
             updates[self.rows["outcome", name]] = where(met, apply("min", first, time), first)
             if state := self.model.outcomes[name].once_present:
-                updates[self.rows["seen", name]] = apply("max", self.held("seen", name), self.names[state])
-        self.code.store(updates)
+                updates[self.rows["present", name]] = self.names[state] > 0.0
+        if updates:
+            with self.code.under(f"if {self.code.any(self.outcome_news(time))}:"):
+                self.code.store(updates)
 
     def find_amounts(self, length: Node, also: str = "") -> None:
         """Stores each process's rate times `length`, and its changes."""

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seston.model.series import Floats
 from seston.stochastic.compiler import Routine, shared_routine
 from seston.stochastic.layout import Layout
-from seston.stochastic.sizes import BLOCK
+from seston.stochastic.sizes import BLOCK, BUCKET_BITS
 
 
 def draw_counts() -> Routine:
@@ -19,9 +20,26 @@ def draw_normals() -> Routine:
     return shared_routine("generators", "draw_normals", ("float64*", "uint64*", "int64", "uint64", "int64", "int64"))
 
 
+def draw_events() -> Routine:
+    return shared_routine("generators", "draw_events", ("float64*", "uint64*", "uint64*", "uint64", *["int64"] * 3))
+
+
 def cut_back() -> Routine:
     tables = ("float64*", "float64*", "float64*", "int64*", "float64*", "uint64*")
     return shared_routine("cuts", "cut_back", (*tables, "int64", "uint64", "int64", "int64"))
+
+
+def order_statistics(columns: Floats, ranks: NDArray[np.int64]) -> Floats:
+    """As `np.sort(columns, axis=0)[ranks]`, for columns without NaN."""
+
+    def flipped(bits: NDArray[np.int64]) -> NDArray[np.int64]:  # So that floats are in order as integers.
+        return bits ^ (bits >> 63 & (2**63 - 1)) if bits.min() < 0 else bits
+
+    count, keys = len(columns), flipped(columns.T.copy().view(np.int64))
+    select = shared_routine("selection", "select_rows", ("int64*", "int64", "int64", "int64*", "int64*"))
+    wanted = np.searchsorted(np.sort(ranks), np.arange(count + 1))
+    select(keys, len(keys), count, wanted, np.empty(count + 64 * 2**BUCKET_BITS, np.int64))
+    return flipped(keys[:, ranks]).view(np.float64).T
 
 
 def aligned(*shape: int) -> Floats:
@@ -41,4 +59,4 @@ def new_block(layout: Layout) -> Floats:
 
 def new_work(layout: Layout) -> Floats:
     """Scratch space for the routines above."""
-    return aligned(BLOCK + 6 * max(len(layout.model.states), len(layout.processes), len(layout.pulses)))
+    return aligned(4 * BLOCK + 6 * max(len(layout.model.states), len(layout.processes), len(layout.pulses)))

@@ -10,6 +10,12 @@ BLOCK = 128
 # Rows of scratch words for each random process: four steps of coarse bits, four of fine bits, one of labels.
 WORD_ROWS = 9
 
+# The events for which the exact method draws its random numbers at once.
+EVENT_BATCH = 8
+
+# Each round of a selection settles up to this many of a number's 64 bits.
+BUCKET_BITS = 9
+
 # The kinds of state.
 POPULATION, POOL, SIGNED_POOL = range(3)
 

@@ -15,10 +15,10 @@ from seston.stochastic.sizes import BAD_CHANGE, STOPPED
 from seston.stochastic.writer import Clock, Writer, row
 
 ARGUMENTS = {
-    **dict.fromkeys(("block", "clock", "saved", "work"), "float64*"),
-    "replicates": "uint64*", "keys": "uint64*", "words": "uint32*",
+    **dict.fromkeys(("block", "clock", "saved", "work", "draws"), "float64*"),
+    **dict.fromkeys(("replicates", "keys", "generator"), "uint64*"), "words": "uint32*",
     **dict.fromkeys(("ledger", "pulse_ledger", "stop"), "int64*"),
-    **dict.fromkeys(("boundaries", "lanes", "random", "draw_counts", "draw_normals", "cut_back"), "int64"),
+    **dict.fromkeys(("boundaries", "lanes", "random", "draw", "draw_normals", "cut_back"), "int64"),
     "normal_above": "float64",
 }  # fmt: skip
 CLOCK_ARGUMENTS = ("float64*", "float64*", "int64")
@@ -98,4 +98,4 @@ def _write_chance(phases: Phases, time: Node, length: Node, events: bool) -> Non
             code.store({mover.amount: Literal(0.0) for mover in layout.random})
     else:
         tables = f"at(block, {layout.amounts.start}, 0), work, words, replicates, at(keys, 0, {FIRST_PROCESS_KEY})"
-        code.line(f"invoke(draw_counts, ({tables}, {len(layout.random)}, lanes, step, part, normal_above))")
+        code.line(f"invoke(draw, ({tables}, {len(layout.random)}, lanes, step, part, normal_above))")

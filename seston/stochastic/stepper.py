@@ -12,7 +12,7 @@ from seston.stochastic import routines
 from seston.stochastic.compiler import compile_routine
 from seston.stochastic.faults import diagnose
 from seston.stochastic.simulation import Simulation, Stopped
-from seston.stochastic.sizes import BLOCK, REASONS, STOPPED, WIDTH, WORD_ROWS
+from seston.stochastic.sizes import BLOCK, EVENT_BATCH, REASONS, STOPPED, WIDTH, WORD_ROWS
 from seston.stochastic.step_code import ARGUMENTS, CLOCK_ARGUMENTS, write_step
 from seston.stochastic.streams import stream_key
 from seston.stochastic.timeline import timeline
@@ -27,7 +27,7 @@ class Stepper:
         self._kernel = compile_routine(self.source.kernel, list(ARGUMENTS.values()))
         self._clock = compile_routine(self.source.clock, CLOCK_ARGUMENTS)
         random = simulation.random and not pilot
-        sampled = random and method != "exact" and layout.random
+        draw = routines.draw_events if method == "exact" else routines.draw_counts
         streams = [("cuts", ""), ("events", ""), *(("process", mover.name) for mover in layout.random)]
         streams += [("noise", name) for name in model.noisy]
         self._fixed = {
@@ -35,7 +35,7 @@ class Stepper:
             "ledger": layout.ledger(layout.processes, len(layout.random) * random),
             "pulse_ledger": layout.ledger(layout.pulses, 0),
             "random": int(random),
-            "draw_counts": routines.draw_counts().address if sampled else 0,
+            "draw": draw().address if random and layout.random else 0,
             "draw_normals": routines.draw_normals().address if model.noisy else 0,
             "cut_back": routines.cut_back().address,
             "normal_above": simulation.normal_above if method == "normal" else math.inf,
@@ -75,6 +75,8 @@ class Stepper:
             "work": routines.new_work(layout),
             "replicates": (lanes + replicates.start).astype(np.uint64),
             "words": routines.aligned(len(layout.random), WORD_ROWS, BLOCK // 2),
+            "draws": routines.aligned(2 * EVENT_BATCH, WIDTH),
+            "generator": routines.aligned(4, BLOCK),
             "stop": stop,
             "boundaries": boundaries,
             "lanes": -(-count // WIDTH) * WIDTH,

@@ -15,13 +15,12 @@ _FORMS = {
     "negate": "-{}", "~": "~{}", "abs": "fabs({})", "round": "rint({})",
     "min": "minimum({}, {})", "max": "maximum({}, {})",
     "//": "divide_down({}, {})[0]", "%": "divide_down({}, {})[1]",
-    **{name: f"{name}({{}})" for name in ("sqrt", "floor", "ceil", "exp", "log", "log_ordinary")},
+    **{name: f"{name}({{}})" for name in ("sqrt", "floor", "ceil", "exp", "log")},
     **{name: f"{name}({{}}, {{}}, {{}})" for name in ("where", "fma")},
 }  # fmt: skip
 _IMPORTS = """\
 from math import inf
-from seston.stochastic.elementary import divide_down, exp, log, log_ordinary
-from seston.stochastic.generators import seed_xoshiro, uniform_of, xoshiro
+from seston.stochastic.elementary import divide_down, exp, log
 from seston.stochastic.lanes import *
 """
 
