@@ -1,10 +1,11 @@
 """Runs jobs on Dask's threaded scheduler, and hands on their results in order."""
 
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Generic, TypeVar
 
 import dask.threaded
 import numpy as np
@@ -38,31 +39,53 @@ class Threads:
         """When it returns or raises, no job and no `take` is still running."""
         jobs = iter(jobs)
         with ThreadPoolExecutor(self.threads, "seston") as pool:
-            try:
-                while some := list(islice(jobs, GRAPH_JOBS)):
-                    dask.threaded.get(self._graph(some, take), ("take", len(some) - 1), pool=pool)
-            except BaseException:
-                self._stop[0] = 1
-                raise
-
-    def _graph(self, jobs: list[Callable[[], T]], take: Callable[[T], None]) -> dict[tuple[str, int], Any]:
-        """Each job waits for an earlier one to be taken, so that results cannot pile up."""
-        ahead, graph = 2 * self.threads, {}
-        for n, job in enumerate(jobs):
-            graph["job", n] = (partial(_attempt, job), *[("take", n - ahead)] * (n >= ahead))
-            graph["take", n] = (partial(_hand_on, take), ("job", n), *[("take", n - 1)] * (n > 0))
-        return graph
+            while some := list(islice(jobs, GRAPH_JOBS)):
+                line = _Line(some, take, 3 * self.threads)
+                try:
+                    graph = {("turn", n): (line.turn,) for n in range(len(some))}
+                    dask.threaded.get(graph, list(graph), pool=pool)
+                except BaseException:
+                    self._stop[0] = 1
+                    line.close()
+                    raise
 
 
-def _attempt(job: Callable[[], T], *_after: None) -> T | SestonError:
-    """A fault waits its turn, so that the one reported does not depend on which thread was quicker."""
-    try:
-        return job()
-    except SestonError as fault:
-        return fault
+class _Line(Generic[T]):
+    """Each turn does the next job in line, since Dask would start the newest first and leave threads waiting."""
 
+    def __init__(self, jobs: list[Callable[[], T]], take: Callable[[T], None], ahead: int) -> None:
+        self._jobs, self._take, self._ahead = jobs, take, ahead
+        self._started, self._taken, self._closed = 0, 0, False
+        self._done: dict[int, T | SestonError] = {}
+        self._changed = threading.Condition()
 
-def _hand_on(take: Callable[[T], None], result: T | SestonError, *_after: None) -> None:
-    if isinstance(result, SestonError):
-        raise result
-    take(result)
+    def turn(self) -> None:
+        with self._changed:
+            # So that results cannot pile up behind a slow job or a slow disk.
+            self._changed.wait_for(lambda: self._closed or self._started < self._taken + self._ahead)
+            if self._closed:
+                return
+            number, self._started = self._started, self._started + 1
+        try:
+            self._done[number] = self._jobs[number]()
+        except SestonError as fault:  # It waits its turn, so that the one reported does not depend on timing.
+            self._done[number] = fault
+        self._hand_on()
+
+    def _hand_on(self) -> None:
+        while True:
+            with self._changed:
+                if self._closed or self._taken not in self._done:
+                    return
+                result = self._done.pop(self._taken)
+            if isinstance(result, SestonError):
+                raise result
+            self._take(result)
+            with self._changed:
+                self._taken += 1
+                self._changed.notify_all()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
