@@ -18,7 +18,8 @@ PATIENCE = 2**16
 def write_events(phases: Phases, start: Node, length: Node) -> None:
     code, layout, rows, model = phases.code, phases.layout, phases.rows, phases.model
     waited = phases.held("waited")
-    code.store({rows["waited",]: Literal(0.0)})
+    code.store({rows["waited",]: Literal(0.0), rows["live",]: Literal(1.0)})
+    code.line("live = 2**WIDTH - 1")
     with code.under("for event in range(2**62):"):
         code.line(f"drawn = at(draws, 0, (event & {EVENT_BATCH - 1}) * 2 * WIDTH)")
         with code.under(f"if event & {EVENT_BATCH - 1} == 0:"):
@@ -33,9 +34,13 @@ def write_events(phases: Phases, start: Node, length: Node) -> None:
 
         # Adding zero makes a total of -0 positive.
         now = waited + Node("load(drawn, 0, 0)") / (total + 0.0)
-        fires = now < length
-        with code.under(f"if not {code.any(fires)}:"):
-            code.line("break")
+        # Through a branch, which the processor predicts, the next event need not wait for that division.
+        with code.under(f"if {code.any(now < length)} != live:"):
+            code.line(f"live = {code.any(now < length)}")
+            code.store({rows["live",]: now < length})
+            with code.under("if not live:"):
+                code.line("break")
+        fires = phases.held("live") > 0.0
         with code.under(f"if (event + 1) & {PATIENCE - 1} == 0:"):
             with code.under("if is_raised(stop):"):
                 code.line(f"return {STOPPED}")

@@ -1,0 +1,100 @@
+"""Where Seston's own time goes: chance, compiling, and growth with the size of the job."""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from pages import markdown, publish
+from timing import LAKE, command, duration, in_turns, on_one_core
+
+from seston.stochastic.compiler import compile_routine
+from seston.stochastic.sizes import BLOCK, WORD_ROWS
+
+REPLICATES, STEPS = 2048, 8760
+_UNIFORMS = """
+from seston.stochastic.generators import COARSE, refresh_words
+from seston.stochastic.lanes import *
+from seston.stochastic.sizes import WORD_ROWS
+def routine(words, replicates, steps):
+    for step in range(steps):
+        for process in range(5):
+            for i in range(0, BLOCK, WIDTH):
+                refresh_words(at(words, process * WORD_ROWS, 0), COARSE, replicates, i, process, step, 0)
+    return 0
+"""
+_FIRST_AND_SECOND = """
+import sys, time, seston, numba, xarray, scipy.integrate
+def timed():
+    began = time.perf_counter()
+    seston.run(sys.argv[1], method=sys.argv[2], replicates=1, duration=1, parameters=eval(sys.argv[3]))
+    return time.perf_counter() - began
+print(timed() - timed())
+"""
+
+
+def chance(folder: Path) -> Iterator[tuple[str, str, str]]:
+    # An unused parameter makes an ensemble of `euler` for next to nothing.
+    (many := folder / "many.toml").write_text(f"extends = '{LAKE}'\nparameters.unused.distribution = 'uniform(0, 1)'")
+    uniforms = compile_routine(_UNIFORMS, ("uint32*", "uint64*", "int64"))
+    words = np.zeros((5, WORD_ROWS, BLOCK), np.uint32)
+    poisson, euler, drawing, alone, ode = in_turns(
+        partial(on_one_core, LAKE, REPLICATES),
+        partial(on_one_core, many, REPLICATES, method="euler"),
+        partial(uniforms, words, np.arange(BLOCK, dtype=np.uint64), STEPS * REPLICATES // BLOCK),
+        partial(on_one_core, LAKE, 1, method="euler"),
+        partial(on_one_core, LAKE, 1, method="ode"),
+    )
+    for name, times in {
+        "`poisson`, in an ensemble": poisson / REPLICATES,
+        "The floor: `euler` in an ensemble, and five uniforms a step": (euler + drawing) / REPLICATES,
+        "`euler`, in an ensemble": euler / REPLICATES,
+        "`euler`, one run": alone,
+        "`ode`, one run": ode,
+    }.items():
+        yield name, duration(np.median(times)), f"{np.median(times * REPLICATES / poisson):.4g}×"
+
+
+def compiling(folder: Path) -> Iterator[tuple[str, str]]:
+    for what, model, method, parameters in (
+        ("`lake`, with the shared samplers", "lake", "poisson", {}),
+        ("`lake` again, with another parameter", "lake", "poisson", {"depth": 2}),
+        ("`lake-benchmark`, a further model", LAKE, "poisson", {}),
+        ("`lake` under `exact`", "lake", "exact", {}),
+        ("`lake` under `ode`", "lake", "ode", {}),
+    ):
+        arguments = (sys.executable, "-c", _FIRST_AND_SECOND, model, method, parameters)
+        yield what, f"{float(command(*arguments, SESTON_CACHE_DIR=str(folder / 'cache'))):.1f} s"
+
+
+def growth(folder: Path) -> Iterator[tuple[str, str]]:
+    for count in (10, 100):
+        lines = [
+            f'p{n} = {{ rate = "{(n + 1) / count**2} * x", change = {{ x = {(-1) ** n} }} }}' for n in range(count)
+        ]
+        head = 'time_unit = "day"\nstep = 0.001\nduration = 4\nsave_every = 1\npopulations.x = 1e8\n[processes]\n'
+        (folder / f"{count}.toml").write_text(head + "\n".join(lines))
+    lake = partial(on_one_core, LAKE, REPLICATES)
+    for what, jobs in {
+        "Replicates (2,048 to 20,480)": (lake, partial(on_one_core, LAKE, 10 * REPLICATES)),
+        "Steps (1 year to 10)": (lake, partial(lake, duration="10 years")),
+        "Processes (10 to 100)": [partial(on_one_core, folder / f"{n}.toml", REPLICATES) for n in (10, 100)],
+    }.items():
+        small, large = in_turns(*jobs, rounds=5)
+        yield what, f"{np.median(large / small):.1f}×"
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        for part, header in (
+            (chance, ["Run", "A lake-year", "Beside `poisson`"]),
+            (compiling, ["First run of", "Extra time"]),
+            (growth, ["Ten times the", "Time"]),
+        ):
+            publish("speed.md", part.__name__, markdown(header, part(Path(name))))
+
+
+if __name__ == "__main__":
+    main()
