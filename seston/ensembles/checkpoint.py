@@ -5,6 +5,8 @@ import os
 import time
 import zipfile
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +17,7 @@ from seston.io.store import FileStore, writing
 from seston.model.errors import InputError
 
 CHECKPOINT_VERSION = 1
-INTERVAL_SECONDS = 1.0
+INTERVAL_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ def read_checkpoint(destination: Destination) -> Checkpoint | None:
 
 
 class Checkpointer:
+    """It waits for the disk in a thread of its own, so that the run does not."""
+
     def __init__(self, destination: Destination, store: FileStore, settings: Mapping[str, Any], window: int) -> None:
         self._path, self._store = destination.checkpoint, store
         self._fixed: dict[str, Any] = {
@@ -51,20 +55,35 @@ class Checkpointer:
             "window": window,
         }
         self._due = time.monotonic() + INTERVAL_SECONDS
+        self._thread = ThreadPoolExecutor(1, "seston")
+        self._saving: Future[None] | None = None
+
+    def save_if_due(self, state: Callable[[], Mapping[str, Any]]) -> None:
+        if time.monotonic() >= self._due and (self._saving is None or self._saving.done()):
+            self.wait()
+            self._saving = self._thread.submit(self._write, deepcopy(state()))
 
     def save(self, state: Mapping[str, Any]) -> None:
+        self.wait()
+        self._write(state)
+
+    def wait(self) -> None:
+        """Raises what the last save did, if it failed."""
+        if self._saving:
+            self._saving.result()
+
+    def close(self) -> None:
+        self._thread.shutdown()
+
+    def _write(self, state: Mapping[str, Any]) -> None:
         """The data reaches the disk first, so that a checkpoint never claims more than the file holds."""
-        began, draft = time.monotonic(), self._path.with_suffix(".new")
         self._store.sync()
+        began, draft = time.monotonic(), self._path.with_suffix(".new")
         with writing(self._path):
             with draft.open("wb") as file:
                 np.savez(file, **self._fixed, **state)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self._path)
-        # On a slow disk, saving must not become the main work.
+        # A large checkpoint on a slow disk must not become the main work.
         self._due = time.monotonic() + max(INTERVAL_SECONDS, 4 * (time.monotonic() - began))
-
-    def save_if_due(self, state: Callable[[], Mapping[str, Any]]) -> None:
-        if time.monotonic() >= self._due:
-            self.save(state())

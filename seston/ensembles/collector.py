@@ -7,7 +7,7 @@ import numpy as np
 
 from seston.ensembles.moments import NO_MOMENTS, Moments
 from seston.ensembles.plan import Plan
-from seston.ensembles.tasks import Piece, Task
+from seston.ensembles.tasks import Piece, Task, band_from
 from seston.io.store import Store
 from seston.model.series import Floats
 
@@ -17,7 +17,8 @@ class Collector:
 
     def __init__(self, plan: Plan, store: Store, state: Mapping[str, Any] | None = None) -> None:
         self.plan, self.store, self.layout = plan, store, plan.simulation.layout()
-        # The first boundary of the present window, and how many replicates have been through it.
+        # The present scenarios, the first boundary of their present window, and how many replicates are through it.
+        self.band = band_from(plan, int(state["scenario"]) if state else 0)
         self.boundary = self.done = 0
         self.moments = NO_MOMENTS
         # [scenario, row, replicate], between the windows of a run that has several.
@@ -30,7 +31,12 @@ class Collector:
             self.carried = state["carried"]
 
     def state(self) -> dict[str, Any]:
-        position = {"boundary": self.boundary, "done": self.done, "finished": self.finished}
+        position = {
+            "scenario": self.band.start,
+            "boundary": self.boundary,
+            "done": self.done,
+            "finished": self.finished,
+        }
         return position | vars(self.moments) | {"carried": self.carried}
 
     def _columns(self, task: Task) -> slice:
@@ -38,7 +44,7 @@ class Collector:
         return slice(first, first + len(task.replicates))
 
     def carried_into(self, task: Task) -> Floats | None:
-        return self.carried[task.scenario, :, self._columns(task)] if task.window.start else None
+        return self.carried[task.scenario - self.band.start, :, self._columns(task)] if task.window.start else None
 
     def take(self, piece: Piece) -> None:
         """The state changes only once all is written, so that a failed write can be done again."""
@@ -65,12 +71,14 @@ class Collector:
                 self.store.write(name, (*scenario, columns), values)
         else:
             if not self.carried.size:
-                self.carried = np.zeros((len(plan.simulation.scenarios), self.layout.carried, len(plan.replicates)))
-            self.carried[task.scenario, :, columns] = piece.carried
+                self.carried = np.zeros((len(self.band), self.layout.carried, len(plan.replicates)))
+            self.carried[task.scenario - self.band.start, :, columns] = piece.carried
         self.moments = NO_MOMENTS if complete else moments
         self.done += len(task.replicates)
-        if self.done == len(plan.replicates) * len(plan.simulation.scenarios):
+        if self.done == len(plan.replicates) * len(self.band):
             self.boundary, self.done = task.window.stop, 0
+            if self.boundary > schedule.steps:
+                self.band, self.boundary, self.carried = band_from(plan, self.band.stop), 0, np.zeros(0)
 
     def _endings(self, carried: Floats) -> dict[str, Floats]:
         model, rows = self.plan.simulation.model, self.layout.rows

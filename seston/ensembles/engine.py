@@ -25,7 +25,7 @@ def carry_out(
     """It goes on from wherever the collector is. Gives the seconds that it took, compiling apart."""
     plan, threads = division.plan, Threads(options.workers)
     simulation, scheduler = plan.simulation, cluster or threads
-    everyone, boundaries = len(plan.replicates) * len(simulation.scenarios), simulation.schedule.steps + 1
+    count, boundaries = len(plan.replicates), simulation.schedule.steps + 1
     simulate = scheduler.simulator(simulation)
     began = time.perf_counter()
 
@@ -34,14 +34,18 @@ def carry_out(
         def take(piece: Piece) -> None:
             collector.take(piece)
             on_progress()
-            show(0.99 * (collector.boundary + len(piece.task.window) * collector.done / everyone) / boundaries)
+            within = collector.boundary * len(collector.band) + len(piece.task.window) * collector.done / count
+            show(0.99 * (collector.band.start + within / boundaries) / len(simulation.scenarios))
 
         def count_finished(_: None) -> None:
             collector.finished += 1
             on_progress()
 
-        for window in division.windows(collector.boundary):
-            tasks = division.tasks(window, collector.done, lambda: scheduler.threads, scheduler.task_seconds)
+        while collector.band:
+            window = division.window_from(collector.boundary)
+            tasks = division.tasks(
+                collector.band, window, collector.done, lambda: scheduler.threads, scheduler.task_seconds
+            )
             simulate(((task, collector.carried_into(task)) for task in tasks), take)
         threads.run(islice(finishing_jobs(collector.store, schema), collector.finished, None), count_finished)
         show(1)

@@ -1,8 +1,8 @@
 """Does a run in memory, or into a file with checkpoints."""
 
 import logging
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -87,11 +87,14 @@ def _run_to_file(
             )
         if not (checkpoint or changed):
             logger.info(f"{destination.name} is finished already.")
+            destination.discard()
             return
     if options.seed is None and len(plan.replicates) > 1:
         logger.info(f"Seed {plan.simulation.seed}")
     schema = schema_of(plan)
-    if not checkpoint:
+    if checkpoint:
+        logger.info(f"Resuming {destination.name}.")
+    else:
         destination.require_space(schema.bytes, _SHRINK)
     division = divide(plan, checkpoint.window if checkpoint else None)
     if not checkpoint:
@@ -102,26 +105,33 @@ def _run_to_file(
         if not checkpoint:
             write_coordinates(store, plan)
         collector = Collector(plan, store, checkpoint.state if checkpoint else None)
-        checkpointer = Checkpointer(destination, store, plan.settings, division.window)
-        try:
-            seconds = carry_out(
-                division, schema, collector, options, cluster, lambda: checkpointer.save_if_due(collector.state)
-            )
-            if sequel:
-                checkpointer.save(collector.state())
-                annex = sequel(plan, result_in(store.file, destination.name), seconds, cluster)
-        except (KeyboardInterrupt, SystemExit, ResumableError):
-            with suppress(SestonError):
-                checkpointer.save(collector.state())
-            raise
-        except SestonError:
-            destination.discard()  # The same fault would stop it again.
-            raise
-        if sequel:
-            destination.checkpoint.unlink()
+        with _checkpointed(
+            Checkpointer(destination, store, plan.settings, division.window), collector, destination
+        ) as due:
+            seconds = carry_out(division, schema, collector, options, cluster, due)
+            annex = sequel and sequel(plan, result_in(store.file, destination.name), seconds, cluster)
+        if annex:
+            destination.checkpoint.unlink(missing_ok=True)
             store.append(annex)
         store.sync()
     destination.publish()
+
+
+@contextmanager
+def _checkpointed(saver: Checkpointer, collector: Collector, destination: Destination) -> Iterator[Callable[[], None]]:
+    """Gives the function to call on progress. After a failed write, the last checkpoint stands as it is."""
+    try:
+        with closing(saver):
+            yield lambda: saver.save_if_due(collector.state)
+        saver.wait()
+    except (KeyboardInterrupt, SystemExit):
+        with suppress(SestonError):
+            saver.save(collector.state())
+        raise
+    except SestonError as fault:
+        if not isinstance(fault, ResumableError):
+            destination.discard()  # The same fault would stop it again.
+        raise
 
 
 def _earlier_work(options: Options, destination: Destination) -> tuple[Checkpoint | None, dict[str, Any] | None]:

@@ -16,6 +16,8 @@ from seston.stochastic.workload import seconds_per_step
 # No task runs much longer than a second, so that little is lost with it, or holds more than this many bytes.
 TASK_BYTES = 2**24
 LONGEST_WINDOW = 2**16
+# Scenarios go through time in bands of about this many replicates, which bounds what waits between windows.
+BAND_REPLICATES = 2**16
 
 
 @dataclass(frozen=True)
@@ -46,14 +48,15 @@ class Division:
     window: int
     seconds_per_step: float
 
-    def windows(self, start: int) -> Iterator[range]:
-        boundaries = self.plan.simulation.schedule.steps + 1
-        return (range(first, min(first + self.window, boundaries)) for first in range(start, boundaries, self.window))
+    def window_from(self, boundary: int) -> range:
+        return range(boundary, min(boundary + self.window, self.plan.simulation.schedule.steps + 1))
 
-    def tasks(self, window: range, done: int, threads: Callable[[], int], seconds: float) -> Iterator[Task]:
-        """Those of a window, after the first `done` replicates, counted through the scenarios."""
+    def tasks(
+        self, band: range, window: range, done: int, threads: Callable[[], int], seconds: float
+    ) -> Iterator[Task]:
+        """Those of a window, after the first `done` replicates, counted through the band's scenarios."""
         plan, schedule, size = (self.plan, self.plan.simulation.schedule, block_size(self.plan.simulation.method))
-        count, scenarios = len(plan.replicates), len(plan.simulation.scenarios)
+        count, scenarios = len(plan.replicates), len(band)
         saves = schedule.saves_before(window.stop) - schedule.saves_before(window.start)
         path_bytes = 8 * (saves * len(plan.simulation.model.saved) + 1)
         by_time = seconds / (size * (self.seconds_per_step * len(window) + 2e-7))
@@ -63,8 +66,12 @@ class Division:
             # Tasks shrink towards the end, so that all threads finish together.
             by_share = (count * scenarios - done) / (size * threads() * 2) if threads() > 1 else by_time
             replicates = plan.replicates[first : first + size * max(1, int(min(by_time, by_memory, by_share)))]
-            yield Task(scenario, window, replicates, min(max(plan.kept - first, 0), len(replicates)))
+            yield Task(band[scenario], window, replicates, min(max(plan.kept - first, 0), len(replicates)))
             done += len(replicates)
+
+
+def band_from(plan: Plan, scenario: int) -> range:
+    return range(len(plan.simulation.scenarios))[scenario : scenario + max(1, BAND_REPLICATES // len(plan.replicates))]
 
 
 def block_size(method: str) -> int:

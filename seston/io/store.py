@@ -22,7 +22,7 @@ Index = tuple[int | slice, ...]
 class Variable:
     dimensions: tuple[str, ...]
     attributes: Mapping[str, Any] = field(default_factory=dict)
-    dtype: str = "f8"
+    dtype: Any = "f8"
 
 
 @dataclass(frozen=True)

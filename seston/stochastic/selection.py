@@ -28,9 +28,9 @@ def _select(keys: Pointer, count: int, wanted: Pointer, spare: Pointer, ends: Po
     for bucket in range(buckets):
         ends[bucket + 1] += ends[bucket]
     for n in range(count):
-        bucket = np.int64(np.uint64(spare[n] - low) >> shift)
-        keys[ends[bucket]] = spare[n]
-        ends[bucket] += 1
+        own = np.int64(np.uint64(spare[n] - low) >> shift)
+        keys[ends[own]] = spare[n]
+        ends[own] += 1
     first = 0
     for bucket in range(buckets):
         if wanted[ends[bucket]] > wanted[first]:

@@ -2,7 +2,6 @@
 
 import math
 import threading
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,8 +39,7 @@ class Stepper:
             "cut_back": routines.cut_back().address,
             "normal_above": simulation.normal_above if method == "normal" else math.inf,
         }
-        self._lock = threading.Lock()
-        self._recent_table = lru_cache(maxsize=2)(self._table)
+        self._recent = threading.local()
 
     def _table(self, scenario: int, window: range) -> tuple[Floats, int]:
         """The clock's table for a window of boundaries, and how many columns it has."""
@@ -60,8 +58,9 @@ class Stepper:
     ) -> Floats:
         """Takes up to BLOCK replicates over a window, updating `carried`. Gives [save, quantity, replicate]."""
         layout, schedule, count = self.layout, self.simulation.schedule, len(replicates)
-        with self._lock:
-            table, boundaries = self._recent_table(scenario, window)
+        if getattr(self._recent, "key", None) != (scenario, window):
+            self._recent.table, self._recent.key = self._table(scenario, window), (scenario, window)
+        table, boundaries = self._recent.table
         # Spare lanes repeat the last replicate, so that they cannot fail where it does not.
         lanes = np.minimum(np.arange(BLOCK), count - 1)
         block = routines.new_block(layout)
