@@ -66,7 +66,7 @@ def test_any_word_can_be_a_name():
     [
         ("__import__('os')", "is not allowed"),
         ("a.real", "is not allowed"),
-        ("a[0]", "is not allowed"),
+        ("a[0]", "only arithmetic"),
         ("a = 1", "Write == to compare"),
         ("a & b", "Write 'and'"),
         ("open(a)", "there is no function 'open'"),

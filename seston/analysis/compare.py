@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from seston.analysis.summary import number, outcome_statistics, units_of
+from seston.analysis.summary import number, outcome_statistics
 from seston.analysis.variants import noise_kinds, variant, with_half_step
 from seston.ensembles.cluster import Cluster
 from seston.ensembles.execution import execute, run_in_memory
@@ -22,6 +22,7 @@ from seston.io.results import Result, open_result
 from seston.io.store import Annex, Variable
 from seston.model.catalog import ModelSource
 from seston.model.checks import GROUP
+from seston.model.definition import families
 from seston.model.errors import InputError, ResumableError, SimulationError, noting, warn
 from seston.model.series import Floats
 
@@ -85,8 +86,9 @@ def _comparison(options: Options, plan: Plan, ensemble: Result, seconds: float, 
 
 
 def _curves(plan: Plan, runs: Mapping[str, Result]) -> dict[str, tuple[Variable, Floats]]:
-    curves, dimensions = {}, (*plan.varied, "time")
-    for name, entry in plan.simulation.model.saved.items():
+    curves = {}
+    for name, entry in families(plan.simulation.model.saved.values()).items():
+        dimensions = (*plan.grid, *entry.over, "time")
         for run in _CURVES.keys() & runs.keys():
             described = labels(entry) | {"long_name": f"{name} {_CURVES[run]}"}
             curves[f"{GROUP}/{name}_{run}"] = Variable(dimensions, described), runs[run].read(f"{name}_mean")
@@ -107,11 +109,12 @@ class _Scenario:
         tests = len(self.model.saved) * len(self.elapsed) + len(self.model.outcomes)
         self.threshold = -special.stdtrit(max(self.count - 1, 1), FALSE_ALARMS / 2 / tests)
 
-    def read(self, run: str, variable: str) -> Floats:
+    def read(self, run: str, name: str, suffix: str) -> Floats:
         """NaN where a run failed."""
+        entry = (self.model.saved if suffix in ("mean", "sd") else self.model.outcomes)[name]
         if run not in self.runs:
-            return np.full(self.runs["ensemble"].shape(variable)[-1], np.nan)
-        return self.runs[run].read(variable, self.index)
+            return np.full(self.runs["ensemble"].shape(f"{entry.family}_{suffix}")[-1], np.nan)
+        return self.runs[run].read(f"{entry.family}_{suffix}", self.index + entry.index)
 
     def findings(self) -> dict[str, Any]:
         return {
@@ -122,8 +125,8 @@ class _Scenario:
 
     def _gap(self, name: str, one: str, other: str) -> tuple[Floats, Floats, float]:
         """The difference of two runs' means, its standard error, and the peak of both."""
-        means = [self.read(run, f"{name}_mean") for run in (one, other)]
-        variance = sum(np.nan_to_num(self.read(run, f"{name}_sd")) ** 2 / self.count for run in (one, other))
+        means = [self.read(run, name, "mean") for run in (one, other)]
+        variance = sum(np.nan_to_num(self.read(run, name, "sd")) ** 2 / self.count for run in (one, other))
         return means[0] - means[1], np.sqrt(variance), float(np.nan_to_num(np.abs(means), posinf=0).max())
 
     def _excess(self, gap: Floats, error: Floats, peak: float) -> Floats:
@@ -144,12 +147,12 @@ class _Scenario:
         }
 
     def _state(self, name: str) -> dict[str, Any]:
-        spreads = {kind: self.read(kind, f"{name}_sd") for kind in noise_kinds(self.plan)}
+        spreads = {kind: self.read(kind, name, "sd") for kind in noise_kinds(self.plan)}
         variances = {kind: float(np.mean(sd**2)) for kind, sd in spreads.items()}
         total = sum(variances.values()) or math.nan
         return {
-            "units": units_of(self.runs["ensemble"], f"{name}_mean"),
-            "final": {run: number(self.read(run, f"{name}_mean")[-1]) for run in ("ensemble", "euler", "ode")},
+            "units": self.model.saved[name].units,
+            "final": {run: number(self.read(run, name, "mean")[-1]) for run in ("ensemble", "euler", "ode")},
             "noise_effect": self._difference(name, "ensemble", "euler"),
             "step_error": self._difference(name, "euler", "ode"),
             "spread": {
@@ -159,8 +162,8 @@ class _Scenario:
         }
 
     def _outcome(self, name: str) -> dict[str, Any]:
-        found = outcome_statistics(self.read("ensemble", f"{name}_time"))
-        times = {f"{run}_time": number(self.read(run, f"{name}_time")[0]) for run in ("euler", "ode")}
+        found = outcome_statistics(self.read("ensemble", name, "time"))
+        times = {f"{run}_time": number(self.read(run, name, "time")[0]) for run in ("euler", "ode")}
         never = any(run in self.runs and times[f"{run}_time"] is None for run in ("euler", "ode"))
         return found | times | {"missed": bool(found["count"] and never)}
 
@@ -169,7 +172,7 @@ class _Scenario:
         excess = {name: self._excess(*self._gap(name, "half_step", "ensemble")).max() for name in self.model.saved}
         outcomes = {}
         for name in self.model.outcomes:
-            whole, half = (float(self.read(run, f"{name}_probability")[-1]) for run in ("ensemble", "half_step"))
+            whole, half = (float(self.read(run, name, "probability")[-1]) for run in ("ensemble", "half_step"))
             error = math.sqrt((whole + half) * (2 - whole - half) / (2 * self.count))
             outcomes[name] = {"probability": half, "change": half - whole, "error": error}
             excess[name] = max(excess.get(name, 0), abs(half - whole) / max(self.threshold * error, NEGLIGIBLE))

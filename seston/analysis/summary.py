@@ -25,13 +25,14 @@ def summarise(result: Result) -> dict[str, Any]:
     # A Dataset may have had one value of a parameter selected.
     grid = {name: result.read(name) for name in contents["varied"] if result[name].dimensions}
     shape, elapsed = tuple(map(len, grid.values())), result.read("elapsed")
+    outcomes, saved = list(result.members("outcomes")), list(result.members("saved"))
     scenarios: list[dict[str, Any]] = []
     for index in np.ndindex(shape):
         scenarios.append(
             {
                 "parameters": {name: float(grid[name][n]) for name, n in zip(grid, index, strict=True)},
-                "outcomes": {name: _outcome(result, name, index) for name in contents["outcomes"]},
-                "states": {name: _quantity(result, name, index, elapsed) for name in contents["saved"]},
+                "outcomes": {name: _outcome(result, family, index, member) for name, family, member in outcomes},
+                "states": {name: _quantity(result, family, index + member, elapsed) for name, family, member in saved},
             }
         )
     return {
@@ -73,11 +74,11 @@ def outcome_statistics(times: Floats) -> dict[str, Any]:
     }
 
 
-def _outcome(result: Result, name: str, scenario: tuple[int, ...]) -> dict[str, Any]:
-    times = result.read(f"{name}_time", scenario)
+def _outcome(result: Result, name: str, scenario: tuple[int, ...], member: tuple[int, ...]) -> dict[str, Any]:
+    times = result.read(f"{name}_time", scenario + member)
     found = outcome_statistics(times) | {"description": result[f"{name}_time"].attributes.get("comment", "")}
     if any(scenario):
-        here, there = ~np.isnan(times), ~np.isnan(result.read(f"{name}_time", (0,) * len(scenario)))
+        here, there = ~np.isnan(times), ~np.isnan(result.read(f"{name}_time", (0,) * len(scenario) + member))
         gained, lost = int(np.sum(here & ~there)), int(np.sum(there & ~here))
         lower, upper = paired_difference(gained, lost, len(times))
         found |= {"difference": (gained - lost) / len(times), "difference_lower": lower, "difference_upper": upper}

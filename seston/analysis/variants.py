@@ -11,8 +11,9 @@ def noise_kinds(plan: Plan) -> list[str]:
     """The kinds of noise that the run has: births and deaths, weather, and drawn parameters."""
     simulation, model = plan.simulation, plan.simulation.model
     present = {
-        "demographic": simulation.random and any(process.random for process in model.processes.values()),
-        "weather": model.noisy and simulation.method != "ode",
+        "demographic": simulation.random
+        and (model.counted_transfers or any(p.random for p in model.processes.values())),
+        "weather": simulation.noisy and simulation.method != "ode",
         "parameters": model.drawn,
     }
     return [kind for kind, found in present.items() if found]
@@ -23,7 +24,7 @@ def variant(plan: Plan, title: str, method: str, kinds: Collection[str], replica
     simulation, model = plan.simulation, plan.simulation.model
     document, scenarios = model.document, list(simulation.scenarios)
     for name in model.noisy if "weather" not in kinds else ():
-        document = document.with_setting(("forcing", name, "noise"), None, document.place("forcing", name))
+        document = document.with_setting(("forcing", model.forcing[name].family, "noise"), None, document.origins[()])
     if "parameters" not in kinds and model.drawn:
         values = [simulation.constants(index) for index in range(len(scenarios))]
         scenarios = [{name: found[name] for name in (*plan.varied, *model.drawn)} for found in values]

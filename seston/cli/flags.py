@@ -35,13 +35,14 @@ _FLAGS: dict[str, tuple[Any, str, str, str]] = {
     "time_column": (str, "COLUMN", _FORCING, "Where the times are, if they are not found."),
     "date_order": (str, "ORDER", _FORCING, "day-first or month-first, if the dates are ambiguous."),
     "output": (str, "FILE", _MACHINE, "The file to write."),
+    "totals": (list[str], "PROCESS", _MACHINE, "Save a process's running total, or with `all` every one's."),
     "keep": (int, "N", _MACHINE, "Keep only the first N trajectories; statistics cover all."),
     "workers": (int, "N", _MACHINE, "Threads (all cores)."),
     "scheduler": (str, "ADDRESS", _MACHINE, "A Dask scheduler's address, or its scheduler file."),
     "resume": (bool, "", _MACHINE, "Go on from the checkpoint, if there is one."),
     "overwrite": (bool, "", _MACHINE, "Replace an existing output."),
 }
-_SPELLINGS = {"parameters": ["--set"], "output": ["--output", "-o"]}
+_SPELLINGS = {"parameters": ["--set"], "totals": ["--total"], "output": ["--output", "-o"]}
 
 
 def _spellings(keyword: str) -> list[str]:
@@ -85,7 +86,7 @@ def pairs(items: Iterable[str], flag: str, form: str) -> dict[str, str]:
         name, sign, value = (part.strip() for part in item.partition("="))
         if not (name and sign and value) or value.startswith("="):
             raise InputError(f"{flag} {item}: write it as {flag} {form}.")
-        if name in found:
+        if (name := name.replace(" ", "")) in found:
             raise InputError(f"{flag} {name}: is given twice. Keep one.")
         found[name] = value
     return found

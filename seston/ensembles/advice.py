@@ -21,11 +21,11 @@ _GOLDEN = 0.6180339887498949
 def warn_of_settings(simulation: Simulation) -> None:
     model, step = simulation.model, format_duration(simulation.schedule.step, simulation.model.time_unit)
     if simulation.method == "ode":
-        if model.noisy:
-            warn(f"The ode method leaves out the noise on {', '.join(model.noisy)}. Use --method euler to keep it.")
+        if noisy := simulation.noisy:
+            warn(f"The ode method leaves out the noise on {', '.join(noisy)}. Use --method euler to keep it.")
         return
-    for name, noise in model.noisy.items():
-        if noise.correlation_time < simulation.schedule.step:
+    for name in simulation.noisy:
+        if model.noisy[name].correlation_time < simulation.schedule.step:
             warn(
                 f"The noise on {name!r} changes faster than the step of {step}, and acts too strongly. Shorten --step."
             )

@@ -1,6 +1,6 @@
 """Takes finished tasks in their order, and puts what they found in the store."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from seston.ensembles.moments import NO_MOMENTS, Moments
 from seston.ensembles.plan import Plan
 from seston.ensembles.tasks import Piece, Task, band_from
 from seston.io.store import Store
+from seston.model.definition import flat_name
 from seston.model.series import Floats
 
 
@@ -52,23 +53,23 @@ class Collector:
         model, schedule = plan.simulation.model, plan.simulation.schedule
         scenario = tuple(map(int, np.unravel_index(task.scenario, [len(v) for v in plan.varied.values()])))
         saves = slice(schedule.saves_before(task.window.start), schedule.saves_before(task.window.stop))
-        names = list(model.saved) if saves.stop > saves.start else []
+        entries = list(model.saved.values()) if saves.stop > saves.start else []
         moments = self.moments
         for block in piece.moments:
             moments = moments.join(block)
         complete = moments.count == len(plan.replicates)
         sd = moments.sd if complete else None
-        for index, name in enumerate(names):
+        for row, entry in enumerate(entries):
+            name, leading = entry.family, (*scenario, *entry.index)
             if task.kept:
-                self.store.write(
-                    name, (*scenario, slice(columns.start, columns.start + task.kept), saves), piece.paths[index]
-                )
+                kept = slice(columns.start, columns.start + task.kept)
+                self.store.write(name, (*leading, kept, saves), piece.paths[row])
             if sd is not None:
-                self.store.write(f"{name}_mean", (*scenario, saves), moments.mean[:, index])
-                self.store.write(f"{name}_sd", (*scenario, saves), sd[:, index])
+                self.store.write(f"{name}_mean", (*leading, saves), moments.mean[:, row])
+                self.store.write(f"{name}_sd", (*leading, saves), sd[:, row])
         if task.window.stop > schedule.steps:
-            for name, values in self._endings(piece.carried).items():
-                self.store.write(name, (*scenario, columns), values)
+            for name, index, values in self._endings(piece.carried):
+                self.store.write(name, (*scenario, *index, columns), values)
         else:
             if not self.carried.size:
                 self.carried = np.zeros((len(self.band), self.layout.carried, len(plan.replicates)))
@@ -80,11 +81,11 @@ class Collector:
             if self.boundary > schedule.steps:
                 self.band, self.boundary, self.carried = band_from(plan, self.band.stop), 0, np.zeros(0)
 
-    def _endings(self, carried: Floats) -> dict[str, Floats]:
+    def _endings(self, carried: Floats) -> Iterator[tuple[str, tuple[int, ...], Floats]]:
         model, rows = self.plan.simulation.model, self.layout.rows
-        times = np.where(np.isinf(carried[self.layout.outcomes]), np.nan, carried[self.layout.outcomes])
-        return {
-            **{f"{name}_time": values for name, values in zip(model.outcomes, times, strict=True)},
-            **{f"{name}_cuts": carried[rows["cuts", name]] for name in model.states},
-            **{name: carried[rows["constant", name]] for name in model.drawn},
-        }
+        for outcome, times in zip(model.outcomes.values(), carried[self.layout.outcomes], strict=True):
+            yield f"{outcome.family}_time", outcome.index, np.where(np.isinf(times), np.nan, times)
+        for state in model.declared:
+            yield f"{state.family}_cuts", state.index, carried[rows["cuts", state.name]]
+        for name in model.drawn:
+            yield flat_name(name), (), carried[rows["constant", name]]

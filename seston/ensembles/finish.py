@@ -23,23 +23,24 @@ def finishing_jobs(store: Store, schema: Schema) -> Iterator[Callable[[], None]]
     def slabs(width: int) -> list[slice]:
         return [slice(first, min(first + width, saves)) for first in range(0, saves, width)]
 
-    for scenario in np.ndindex(*(schema.sizes[name] for name in contents["varied"])):
-        for name in contents["saved"]:
-            sample = schema.variables[f"{name}_quantile"].attributes["sample_size"]
+    for name in contents["saved"]:
+        sample = schema.variables[f"{name}_quantile"].attributes["sample_size"]
+        for leading in np.ndindex(schema.shape(f"{name}_mean")[:-1]):
             for times in slabs(SLAB_VALUES // max(sample, 8)):
-                yield partial(_quantiles, store, name, scenario, sample, times)
-        for name in contents["outcomes"]:
+                yield partial(_quantiles, store, name, leading, sample, times)
+    for name in contents["outcomes"]:
+        for leading in np.ndindex(schema.shape(f"{name}_time")[:-1]):
             for times in slabs(SLAB_VALUES // 8):
-                yield partial(_probabilities, store, name, scenario, times)
+                yield partial(_probabilities, store, name, leading, times)
 
 
-def _quantiles(store: Store, name: str, scenario: tuple[int, ...], sample: int, times: slice) -> None:
+def _quantiles(store: Store, name: str, leading: tuple[int, ...], sample: int, times: slice) -> None:
     found = np.full((len(QUANTILES), times.stop - times.start), np.nan)
     if sample:
-        paths = store.read(name, (*scenario, slice(sample), times))
+        paths = store.read(name, (*leading, slice(sample), times))
         for first in range(0, paths.shape[1], 32):  # A few at a time stay in the processor's cache.
             found[:, first : first + 32] = quantiles_of(paths[:, first : first + 32])
-    store.write(f"{name}_quantile", (*scenario, slice(None), times), found)
+    store.write(f"{name}_quantile", (*leading, slice(None), times), found)
 
 
 def quantiles_of(columns: Floats) -> Floats:
@@ -53,9 +54,9 @@ def quantiles_of(columns: Floats) -> Floats:
     return np.where(np.isnan(columns).any(axis=0), np.nan, values)
 
 
-def _probabilities(store: Store, name: str, scenario: tuple[int, ...], times: slice) -> None:
-    first_times = np.sort(store.read(f"{name}_time", (*scenario, slice(None))))
+def _probabilities(store: Store, name: str, leading: tuple[int, ...], times: slice) -> None:
+    first_times = np.sort(store.read(f"{name}_time", (*leading, slice(None))))
     hits = np.searchsorted(first_times, store.read("elapsed", (times,)), side="right")
     lower, upper = clopper_pearson(hits, len(first_times))
     for suffix, values in {"probability": hits / len(first_times), "lower": lower, "upper": upper}.items():
-        store.write(f"{name}_{suffix}", (*scenario, times), values)
+        store.write(f"{name}_{suffix}", (*leading, times), values)

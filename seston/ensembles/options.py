@@ -41,6 +41,7 @@ class Options:
     forcing_where: Mapping[str, str] | None = None
     time_column: str | None = None
     date_order: str | None = None
+    totals: Iterable[str] | bool | None = None
     keep: int | None = None
     first_replicate: int | None = None
     normal_above: float = 1000

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from seston.ensembles.options import ForcingFiles, Options, flag_of
 from seston.io.reader import Reader
-from seston.model.build import SOURCE_KEYS, build
+from seston.model.build import build
 from seston.model.definition import Model, Source
 from seston.model.document import Document
+from seston.model.entries import SOURCE_KEYS
 from seston.model.errors import InputError, suggest, warn
 from seston.model.expressions import TIME_NAMES, parse
 from seston.model.times import elapsed_between, parse_date
@@ -21,7 +22,18 @@ from seston.model.values import finite_value
 def apply_options(model: Model, options: Options, reader: Reader) -> Model:
     document = _with_times(model, options)
     document = _with_parameters(model, document, options)
-    return build(_with_forcing(model, document, options, reader))
+    return build(_with_forcing(model, _with_totals(document, options.totals), options, reader))
+
+
+def _with_totals(document: Document, asked: Iterable[str] | bool | None) -> Document:
+    sections = {name: kind for kind in ("transfers", "processes") for name in document.tables.get(kind, {})}
+    known = [name for name in sections if "[" not in name]
+    names = ["all"] if asked is True else [asked] if isinstance(asked, str) else list(asked or ())
+    for name in known if "all" in names and "all" not in known else names:
+        if name not in known:
+            raise InputError(f"--total: there is no process or transfer {name!r}. {suggest(str(name), known)}")
+        document = document.with_setting((sections[name], name, "total"), True, f"--total {name}")
+    return document
 
 
 def _with_times(model: Model, options: Options) -> Document:
@@ -52,11 +64,13 @@ def _with_parameters(model: Model, document: Document, options: Options) -> Docu
     for keyword in ("parameters", "vary", "draw"):
         for name, value in (getattr(options, keyword) or {}).items():
             flag = f"{flag_of(keyword)} {name}"
-            check_parameter(model, name, flag)
+            check_parameter(model, name, flag, one_run=keyword == "parameters", whole=keyword != "vary")
             if name in given:
                 raise InputError(f"{flag}: {given[name]} gives it a value too. Keep one.")
             given[name] = flag
             key = ("parameters", name)
+            if keyword == "parameters" and not isinstance(value, str | Mapping) and isinstance(value, Iterable):
+                value = [float(part) if isinstance(part, Real) else part for part in value]
             document = document.with_setting((*key, "distribution"), value if keyword == "draw" else None, flag)
             if keyword != "draw":
                 value = varied_values(name, value)[0] if keyword == "vary" else value
@@ -66,9 +80,16 @@ def _with_parameters(model: Model, document: Document, options: Options) -> Docu
     return document
 
 
-def check_parameter(model: Model, name: str, flag: str) -> None:
-    if name in model.parameters:
+def check_parameter(model: Model, name: str, flag: str, *, one_run: bool = False, whole: bool = False) -> None:
+    """With `one_run` it is the same in all replicates and scenarios. With `whole` it may be an indexed one."""
+    if name in model.sizes and not one_run:
+        raise InputError(f"{flag}: {name!r} is the size of a dimension, so it takes one value in a run. Use --set.")
+    members = [member for member, parameter in model.parameters.items() if parameter.family == name]
+    # A run may add members, by changing a size, so `build` has the last word on them.
+    if name in model.parameters or (whole and (members or "[" in name)):
         return
+    if members:
+        raise InputError(f"{flag}: {name!r} is indexed. Name one member, as in {members[0]!r}.")
     hint = suggest(str(name), model.parameters)
     if name in model.states:
         hint = f"It is a state, and starts at {model.states[name].initial.text!r}: make that a parameter."

@@ -16,11 +16,11 @@ from seston.io.forcing import Forced, read_forcing
 from seston.io.reader import Reader
 from seston.model.catalog import ModelSource, load
 from seston.model.checks import check_output_names
-from seston.model.definition import Model
+from seston.model.definition import Model, flat_name
 from seston.model.errors import InputError, noting
 from seston.model.schedule import schedule_of
 from seston.model.values import check_values
-from seston.stochastic.simulation import RANDOM_METHODS, Simulation
+from seston.stochastic.simulation import Simulation
 from seston.stochastic.streams import STREAM_VERSION
 
 MAX_SCENARIOS = 100_000
@@ -39,6 +39,11 @@ class Plan:
     warnings: list[str]
     # Beside the progress bar.
     title: str
+
+    @property
+    def grid(self) -> dict[str, int]:
+        """The dimensions that the scenarios have in the output."""
+        return {flat_name(name): len(values) for name, values in self.varied.items()}
 
     @property
     def kept(self) -> int:
@@ -62,7 +67,7 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
         seed = secrets.randbelow(10**9) if options.seed is None else options.seed
         simulation = Simulation(model, schedule, series, options.method, seed, float(options.normal_above), scenarios)
         warn_of_settings(simulation)
-        replicates = _replicates(model, options)
+        replicates = _replicates(simulation, options)
     settings = {
         "model": _digest(base),
         "forcing": {name: _describe_source(model, name, forced) for name, forced in forcing.items()},
@@ -75,6 +80,7 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
         "save_every": str(schedule.stride * schedule.step),
         "parameters": _parameters_set(model, options),
         "draw": dict(options.draw or {}),
+        "totals": sorted({state.family for state in model.states.values() if state.role == "total"}),
         "vary": [[name, values] for name, values in varied.items()],
         "replicates": len(replicates),
         "first_replicate": replicates.start,
@@ -86,9 +92,9 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
     )
 
 
-def _replicates(model: Model, options: Options) -> range:
+def _replicates(simulation: Simulation, options: Options) -> range:
     first, count = options.first_replicate or 0, options.replicates or DEFAULT_REPLICATES
-    if not (options.method in RANDOM_METHODS or model.drawn or (model.noisy and options.method == "euler")):
+    if not (simulation.random or simulation.model.drawn or (simulation.noisy and options.method == "euler")):
         count = 1
     if first + count > MAX_REPLICATES:
         raise InputError(f"--first-replicate: the run would pass the limit of {MAX_REPLICATES:,} replicates.")
@@ -107,7 +113,8 @@ def _describe_source(model: Model, name: str, forced: Forced) -> dict[str, Any]:
 
 
 def _parameters_set(model: Model, options: Options) -> dict[str, Any]:
-    formulas = {name: model.parameters[name].formulas[0] for name in options.parameters or {}}
+    given = set(options.parameters or {})
+    formulas = {name: entry.formulas[0] for name, entry in model.parameters.items() if given & {name, entry.family}}
     return {name: value.tree if isinstance(value.tree, float) else value.text for name, value in formulas.items()}
 
 

@@ -33,6 +33,7 @@ def run(
     forcing_where: Mapping[str, str] | None = None,
     time_column: str | None = None,
     date_order: str | None = None,
+    totals: Iterable[str] | bool | None = None,
     keep: int | None = None,
     first_replicate: int | None = None,
     normal_above: float = 1000,
@@ -45,9 +46,10 @@ def run(
 ) -> "xarray.Dataset":
     """Runs an ensemble. The result is in memory, or with `output` is read lazily from that NetCDF file.
 
-    The keywords are the flags of `seston run`, with `parameters` for `--set`. A flag that takes NAME=VALUE
-    is a dictionary here, as in `vary={"load_factor": [0.5, 1, 2]}` or `forcing={"sunlight": "met.csv:SW"}`.
-    `client` is a Dask client; an active one is used without being named. `progress` shows a bar.
+    The keywords are the flags of `seston run`, with `parameters` for `--set` and `totals` for `--total`.
+    A flag that takes NAME=VALUE is a dictionary here, as in `vary={"load_factor": [0.5, 1, 2]}` or
+    `forcing={"sunlight": "met.csv:SW"}`. `client` is a Dask client; an active one is used without being named.
+    `progress` shows a bar.
     """
     keywords = dict(locals())
     return as_dataset(execute(keywords.pop("model"), Options(**keywords)))

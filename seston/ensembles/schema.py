@@ -13,7 +13,7 @@ from seston.ensembles.plan import Plan
 from seston.io.cf_units import time_units, unit_attributes
 from seston.io.results import FORMAT_VERSION
 from seston.io.store import Schema, Store, Variable
-from seston.model.definition import Entry
+from seston.model.definition import Entry, families, flat_name
 from seston.model.times import SECONDS
 from seston.model.version import __version__
 from seston.stochastic.streams import STREAM_VERSION
@@ -22,7 +22,11 @@ SLAB = 2**20
 
 
 def labels(entry: Entry, prefix: str = "") -> dict[str, Any]:
-    return {"long_name": prefix + (entry.description or entry.name), **unit_attributes(entry.units)}
+    return {"long_name": prefix + (entry.description or entry.family), **unit_attributes(entry.units)}
+
+
+def _pure(long_name: str) -> dict[str, Any]:
+    return {"long_name": long_name, "units": "1"}
 
 
 def coordinate_variables(plan: Plan) -> dict[str, Variable]:
@@ -37,17 +41,21 @@ def coordinate_variables(plan: Plan) -> dict[str, Variable]:
         "axis": "T",
     }
     return {
-        **{name: Variable((name,), labels(model.parameters[name])) for name in plan.varied},
+        **{flat_name(name): Variable((flat_name(name),), labels(model.parameters[name])) for name in plan.varied},
+        **{
+            name: Variable((name,), {"long_name": name}, str if isinstance(values[0], str) else "i8")
+            for name, values in model.dimensions.items()
+        },
         "time": Variable(("time",), dates or elapsed),
         "elapsed": Variable(("time",), elapsed),
     }
 
 
 def schema_of(plan: Plan) -> Schema:
-    model, grid = plan.simulation.model, tuple(plan.varied)
+    model, grid = plan.simulation.model, plan.grid
     index = {"standard_name": "realization", "long_name": "index of the replicate", "units": "1"}
     paths = "realization" if plan.keep is None else "kept"
-    sizes = {name: len(values) for name, values in plan.varied.items()}
+    sizes = grid | {name: len(values) for name, values in model.dimensions.items()}
     sizes |= {"realization": len(plan.replicates), "quantile": len(QUANTILES), "time": plan.simulation.schedule.saves}
     variables = coordinate_variables(plan) | {
         "realization": Variable(("realization",), index, "i8"),
@@ -57,44 +65,30 @@ def schema_of(plan: Plan) -> Schema:
         sizes[paths] = plan.kept
         variables[paths] = Variable((paths,), index, "i8")
 
-    def add(name: str, dimensions: tuple[str, ...], attributes: dict[str, Any]) -> None:
+    def add(name: str, over: tuple[str, ...], dimensions: tuple[str, ...], attributes: dict[str, Any]) -> None:
         beside = {"coordinates": "elapsed"} if "time" in dimensions and "/" not in name else {}
-        variables[name] = Variable((*grid, *dimensions), attributes | beside)
+        variables[name] = Variable((*grid, *over, *dimensions), attributes | beside)
 
-    for name, entry in model.saved.items():
+    for name, entry in families(model.saved.values()).items():
         if plan.kept:
-            add(name, (paths, "time"), labels(entry))
-        add(f"{name}_mean", ("time",), labels(entry, "mean of "))
+            add(name, entry.over, (paths, "time"), labels(entry))
+        add(f"{name}_mean", entry.over, ("time",), labels(entry, "mean of "))
         spread = labels(entry, "standard deviation of ")
-        add(
-            f"{name}_sd",
-            ("time",),
-            spread | ({"units_metadata": "temperature: difference"} if "units_metadata" in spread else {}),
-        )
+        spread |= {"units_metadata": "temperature: difference"} if "units_metadata" in spread else {}
+        add(f"{name}_sd", entry.over, ("time",), spread)
         sample = {"sample_size": min(plan.kept, QUANTILE_SAMPLE)}
-        add(f"{name}_quantile", ("quantile", "time"), labels(entry, "quantiles of ") | sample)
-    for name in model.states:
-        add(f"{name}_cuts", ("realization",), {"long_name": f"steps in which {name} was overdrawn", "units": "1"})
+        add(f"{name}_quantile", entry.over, ("quantile", "time"), labels(entry, "quantiles of ") | sample)
+    for name, entry in families(model.declared).items():
+        add(f"{name}_cuts", entry.over, ("realization",), _pure(f"steps in which {name} was overdrawn"))
     for name in model.drawn:
-        add(name, ("realization",), labels(model.parameters[name]))
-    for name, outcome in model.outcomes.items():
-        meaning = {"comment": outcome.description or outcome.condition.text}
-        add(
-            f"{name}_time",
-            ("realization",),
-            {"long_name": f"first time of {name}", "units": time_units(model.time_unit)} | meaning,
-        )
-        add(
-            f"{name}_probability",
-            ("time",),
-            {"long_name": f"probability of {name} by this time", "units": "1"} | meaning,
-        )
+        add(flat_name(name), (), ("realization",), labels(model.parameters[name]))
+    for outcome in model.outcomes.values():
+        name, over, meaning = outcome.family, outcome.over, {"comment": outcome.description or outcome.condition.text}
+        first = {"long_name": f"first time of {name}", "units": time_units(model.time_unit)}
+        add(f"{name}_time", over, ("realization",), first | meaning)
+        add(f"{name}_probability", over, ("time",), _pure(f"probability of {name} by this time") | meaning)
         for bound in ("lower", "upper"):
-            add(
-                f"{name}_{bound}",
-                ("time",),
-                {"long_name": f"{bound} 95 % limit on the probability of {name}", "units": "1"},
-            )
+            add(f"{name}_{bound}", over, ("time",), _pure(f"{bound} 95 % limit on the probability of {name}"))
     return Schema(sizes, variables, attributes_of(plan))
 
 
@@ -107,11 +101,12 @@ def attributes_of(plan: Plan) -> dict[str, Any]:
         for name, parameter in model.parameters.items()
     }
     contents = {
-        "states": list(model.states),
-        "saved": list(model.saved),
-        "outcomes": list(model.outcomes),
-        "drawn": model.drawn,
-        "varied": list(plan.varied),
+        "states": list(families(model.declared)),
+        "saved": list(families(model.saved.values())),
+        "outcomes": list(families(model.outcomes.values())),
+        "drawn": list(map(flat_name, model.drawn)),
+        "varied": list(plan.grid),
+        "dimensions": model.dimensions,
     }
     versions = {"seston": __version__, "python": sys.version.split()[0]}
     versions |= {name: version(name) for name in ("numpy", "numba", "scipy", "dask", "xarray", "netCDF4")}
@@ -143,8 +138,8 @@ def attributes_of(plan: Plan) -> dict[str, Any]:
 
 def write_times(store: Store, plan: Plan) -> None:
     schedule = plan.simulation.schedule
-    for name, values in plan.varied.items():
-        store.write(name, (slice(None),), np.array(values))
+    for name, values in {**plan.varied, **plan.simulation.model.dimensions}.items():
+        store.write(flat_name(name), (slice(None),), np.array(values, object if isinstance(values[0], str) else None))
     for first in range(0, schedule.saves, SLAB):
         saves = range(first, min(first + SLAB, schedule.saves))
         index = (slice(saves.start, saves.stop),)

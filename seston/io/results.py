@@ -4,6 +4,7 @@ import json
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Union
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from seston.io.store import Index, MemoryStore, netcdf_lock
 from seston.model.errors import InputError
+from seston.model.indexing import member_name
 
 if TYPE_CHECKING:
     import xarray
@@ -73,6 +75,15 @@ class Result:
 
     def shape(self, name: str) -> tuple[int, ...]:
         return tuple(self[name].values.shape)
+
+    def members(self, kind: str) -> Iterator[tuple[str, str, tuple[int, ...]]]:
+        """Of the "saved" quantities or the "outcomes": each one's name, its variable's, and its index there."""
+        contents = self.record("contents")
+        for family in contents[kind]:
+            dimensions = self[f"{family}_{'mean' if kind == 'saved' else 'time'}"].dimensions
+            axes = [self.read(name).tolist() for name in dimensions if name in contents["dimensions"]]
+            for index, labels in zip(np.ndindex(*map(len, axes)), product(*axes), strict=True):
+                yield member_name(family, labels), family, index
 
     def read(self, name: str, index: Index = ()) -> NDArray[Any]:
         values = self[name].values

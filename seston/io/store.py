@@ -58,7 +58,10 @@ class Store(Protocol):
 class MemoryStore:
     def __init__(self, schema: Schema) -> None:
         self.schema = schema
-        self.arrays = {name: np.empty(schema.shape(name), v.dtype) for name, v in schema.variables.items()}
+        self.arrays = {
+            name: np.empty(schema.shape(name), object if v.dtype is str else v.dtype)
+            for name, v in schema.variables.items()
+        }
 
     def write(self, name: str, index: Index, values: NDArray[Any]) -> None:
         self.arrays[name][index] = values
@@ -122,7 +125,7 @@ class FileStore:
                     made.append(file.createVariable(name, variable.dtype, variable.dimensions, contiguous=True))
                     made[-1].setncatts(variable.attributes)
                 for stored in made:  # The first write allots a variable its place.
-                    stored[(-1,) * stored.ndim] = 0
+                    stored[tuple(size - 1 for size in stored.shape)] = "" if stored.dtype is str else 0
             _reserve(path, path.stat().st_size)
 
     def write(self, name: str, index: Index, values: NDArray[Any]) -> None:

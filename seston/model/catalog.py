@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 from importlib.util import find_spec
+from itertools import permutations
 from os import PathLike
 from pathlib import Path
 
 import tomli_w
 
 from seston.model.build import build
+from seston.model.checks import QUANTITIES
 from seston.model.definition import Model
 from seston.model.document import Document, parse_toml, relative_to
 from seston.model.errors import InputError, suggest
@@ -85,6 +87,9 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> Document:
     for parameter, entry in _entries(document, "parameters").items():
         if "value" in entry and "distribution" not in entry:  # A plain value is meant to hold.
             _entries(base, "parameters").get(parameter, {}).pop("distribution", None)
+    for section, other in permutations(QUANTITIES, 2):  # A constant may become a forcing, say.
+        for moved in _entries(document, section):
+            _entries(base, other).pop(moved, None)
     merged = base.merged(document)
     return replace(merged, text=tomli_w.dumps(merged.tables))
 

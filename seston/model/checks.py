@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
-from seston.model.definition import Entry, Forcing, Let, Model, Parameter
+from seston.model.definition import Forcing, Let, Model, Parameter, families, flat_name
 from seston.model.errors import InputError, suggest
 from seston.model.expressions import NAME, RESERVED, TIME_NAMES, Expression
 from seston.model.fields import Fields
@@ -16,24 +16,23 @@ COORDINATES = ("time", "elapsed", "realization", "kept", "quantile")
 # The NetCDF group for all that the contract's layout does not name.
 GROUP = "seston"
 
-_QUANTITIES = ("parameters", "forcing", "populations", "pools", "let")
+QUANTITIES = ("parameters", "forcing", "populations", "pools", "conveyors", "let")
 
 
 def check_names(top: Fields) -> None:
-    """Quantities share one set of names; processes, pulses and outcomes each have their own."""
-    taken: dict[str, str] = {}
-    for section in (*_QUANTITIES, "processes", "pulses", "outcomes"):
-        entries = top.inner(section)
-        for name in entries.table:
+    """Quantities and dimensions share one set of names, as pulses and transfers do. The rest have their own."""
+    for sections in ((*QUANTITIES, "dimensions"), ("pulses", "transfers"), ("processes",), ("tables",), ("outcomes",)):
+        taken: dict[str, str] = {}
+        for entries, name in ((top.inner(section), name) for section in sections for name in top.inner(section).table):
+            if "[" in name and entries.name not in ("dimensions", "tables"):
+                continue  # It must be a member of another entry.
             place = entries.place(name)
             if not re.fullmatch(NAME, name) or len(name.encode()) > 200 or _composed(name) != name:
                 raise InputError(
                     f"{place}: {name!r} cannot be a name. Use up to 200 letters, digits and underscores, "
                     "not starting with a digit."
                 )
-            if section not in _QUANTITIES:
-                continue
-            if name in RESERVED:
+            if name in RESERVED and "let" in sections:
                 raise InputError(f"{place}: {name!r} is reserved in expressions. Choose another name.")
             if name in taken:
                 raise InputError(f"{place}: {name!r} is already defined, at {taken[name]}. Rename one.")
@@ -122,7 +121,11 @@ def _check_references(model: Model) -> None:
                 allow(change, constants, "a population changes by a fixed whole number at each event")
     for pulse in model.pulses.values():
         allow(pulse.when)
+        allow(pulse.probability)
         allow_changes({**pulse.change, **pulse.set})
+        for name, change in pulse.change.items() if pulse.source else ():
+            if model.states[name].population and not model.states[pulse.source].population:
+                raise InputError(f"{change.place}: a share of a pool is no whole number, so it cannot change {name!r}.")
         for time in pulse.at:
             if isinstance(time, Expression):
                 allow(time, constants, "a pulse's time is made of numbers and parameters")
@@ -138,18 +141,24 @@ def _check_references(model: Model) -> None:
 def check_output_names(model: Model, varied: Iterable[str]) -> None:
     """No two variables of the output may share a name, now or when a reserved suffix comes into use."""
     owners = dict.fromkeys((*COORDINATES, GROUP), "a fixed name of the output")
-    for name in (*model.states, *model.processes):
-        owners |= {name + suffix: f"the output reserved for {name!r}" for suffix in ("_total", "_cuts")}
+    totals = {state.family for state in model.states.values() if state.role == "total"}
+    for name in families((*model.declared, *model.processes.values())):
+        owners |= {
+            name + end: f"the output reserved for {name!r}" for end in ("_total", "_cuts") if name + end not in totals
+        }
 
-    def claim(entry: Entry, suffixes: Iterable[str]) -> None:
-        for name in (entry.name + suffix for suffix in suffixes):
-            if name in owners:
-                raise InputError(f"{entry.place}: {name!r} collides with {owners[name]}. Choose another name.")
-            owners[name] = f"the output variable of that name for {entry.name!r}"
+    def claim(name: str, place: str, suffixes: Iterable[str]) -> None:
+        for variable in (name + suffix for suffix in suffixes):
+            if variable in owners:
+                raise InputError(f"{place}: {variable!r} collides with {owners[variable]}. Choose another name.")
+            owners[variable] = f"the output variable of that name for {name!r}"
 
-    for outcome in model.outcomes.values():
-        claim(outcome, ("_time", "_probability", "_lower", "_upper"))
-    for entry in model.saved.values():
-        claim(entry, ("_mean", "_sd", "_quantile"))
-    for entry in (*model.saved.values(), *(model.parameters[name] for name in (*model.drawn, *varied))):
-        claim(entry, ("",))
+    for name, entry in families(model.outcomes.values()).items():
+        claim(name, entry.place, ("_time", "_probability", "_lower", "_upper"))
+    for suffixes in (("_mean", "_sd", "_quantile"), ("",)):
+        for name, entry in families(model.saved.values()).items():
+            claim(name, entry.place, suffixes)
+    for name in (*model.drawn, *varied):
+        claim(flat_name(name), model.parameters[name].place, ("",))
+    for name in model.dimensions:
+        claim(name, model.document.place("dimensions", name), ("",))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
@@ -19,6 +20,23 @@ class Entry:
     place: str
     units: str = ""
     description: str = ""
+    # For a member of an indexed entry, as phyto[2]: the entry's dimensions, and its position in them.
+    over: tuple[str, ...] = ()
+    index: tuple[int, ...] = ()
+
+    @property
+    def family(self) -> str:
+        return self.name.partition("[")[0]
+
+
+def families(entries: Iterable[Entry]) -> dict[str, Entry]:
+    """One member of each, under the name that the output gives them all."""
+    return {entry.family: entry for entry in entries}
+
+
+def flat_name(name: str) -> str:
+    """For a single member in the output: growth[greens] is growth_greens."""
+    return re.sub(r"[\[,]", "_", name).removesuffix("]")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +82,8 @@ class State(Entry):
     initial: Expression
     population: bool
     signed: bool
+    # What it was made for, if the file does not declare it: a conveyor's "cohort", or a process's "total".
+    role: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,28 +96,46 @@ class Let(Entry):
 class Process(Entry):
     rate: Expression
     change: Mapping[str, Expression]
-    random: bool
+    random: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class Pulse(Entry):
-    """A sudden change, due either at times (`at`, then `every` up to `until`) or `when` a condition turns true."""
+    """A sudden change, due either at times (`at`, then `every` up to `until`) or `when` a condition turns true.
+
+    A transfer is a pulse that makes its change once for each individual of a `source` that a `probability` picks.
+    """
 
     at: tuple[Fraction | Expression, ...]
     every: Fraction | None
-    until: Fraction | None
-    when: Expression | None
-    armed: bool
+    until: Fraction | None = None
+    when: Expression | None = None
+    armed: bool = True
     change: Mapping[str, Expression]
-    set: Mapping[str, Expression]
+    set: Mapping[str, Expression] = field(default_factory=dict)
+    source: str = ""
+    probability: Expression | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conveyor(Entry):
+    """As the file gives it. The model holds it as cohorts, transfers between them, and a let for their sum."""
+
+    initial: Expression
+    population: bool
+    every: Fraction
+    cohorts: int
+    to: str
+    leak: Expression | None
+    leak_to: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome(Entry):
     condition: Expression
     after: float = 0.0
-    # A built-in extinction counts only once this state has been above zero.
-    once_present: str | None = None
+    # A built-in extinction counts only once this amount has been above zero.
+    once_present: Expression | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -111,6 +149,9 @@ class Model:
     duration: Fraction | None
     save_every: Fraction | None
     start: datetime | None
+    dimensions: Mapping[str, tuple[str, ...] | tuple[int, ...]]
+    # The parameters that set their sizes.
+    sizes: frozenset[str]
     # Parameters come after those that they use.
     parameters: Mapping[str, Parameter]
     forcing: Mapping[str, Forcing]
@@ -129,7 +170,17 @@ class Model:
     @property
     def saved(self) -> dict[str, Entry]:
         """The quantities that have trajectories in the output."""
-        return {**self.states, **{name: let for name, let in self.lets.items() if let.save}}
+        states = {name: state for name, state in self.states.items() if state.role != "cohort"}
+        return {**states, **{name: let for name, let in self.lets.items() if let.save}}
+
+    @property
+    def declared(self) -> list[State]:
+        return [state for state in self.states.values() if not state.role]
+
+    @property
+    def counted_transfers(self) -> list[str]:
+        """Those that move individuals, and so are random."""
+        return sorted(name for name, p in self.pulses.items() if p.source and self.states[p.source].population)
 
     @property
     def drawn(self) -> list[str]:

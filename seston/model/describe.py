@@ -1,13 +1,15 @@
-"""`seston.show`: a model as readable equations."""
+"""`seston.show`: a model as readable equations, as its file words them."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from fractions import Fraction
+import re
+from collections.abc import Iterator
+from typing import Any
 
 from seston.model.catalog import ModelSource, load
-from seston.model.definition import Entry, Forcing, Model, Parameter, Pulse
-from seston.model.expressions import Call, Expression
+from seston.model.definition import Model, families
 from seston.model.times import format_duration, format_time
 from seston.model.values import constants, initial_state
+
+Table = dict[str, Any]
 
 
 def show(model: ModelSource, *, toml: bool = False) -> str:
@@ -17,95 +19,79 @@ def show(model: ModelSource, *, toml: bool = False) -> str:
 
 
 def _lines(model: Model) -> Iterator[str]:
-    unit, values = model.time_unit, constants(model, {})
+    unit, tables, values = model.time_unit, model.document.tables, constants(model, {})
+    values |= dict(zip(model.states, initial_state(model, values), strict=True))
     yield f"{model.name}: {model.description}" if model.description else model.name
     lengths = {"step": model.step, "duration": model.duration, "saved every": model.save_every}
     timing = [f"{name} {format_duration(length, unit)}" for name, length in lengths.items() if length]
-    yield "; ".join(
-        [f"Rates are per {unit}", *timing, *([f"from {format_time(0, unit, model.start)}"] if model.start else [])]
-    )
+    start = [f"from {format_time(0, unit, model.start)}"] if model.start else []
+    yield "; ".join([f"Rates are per {unit}", *timing, *start])
 
-    def section(title: str, entries: Iterable[tuple[Entry, str]]) -> Iterator[str]:
-        for number, (entry, text) in enumerate(entries):
-            yield from ("", title) if number == 0 else ()
-            yield (
-                f"  {text}"
-                + f"  [{entry.units}]" * bool(entry.units)
-                + f"  # {entry.description}" * bool(entry.description)
-            )
+    def section(title: str, entries: Table, main: str = "") -> Iterator[str]:
+        yield from ("", title) if entries else ()
+        for name, entry in entries.items():
+            over = entry.get("over", [])
+            text = name + (f"[{over if isinstance(over, str) else ', '.join(over)}]" if over else "")
+            if main in entry:
+                worked_out = isinstance(entry[main], str) and name in values and not entry[main].isdigit()
+                text += f" = {_plain(entry[main])}" + (f" = {values[name]:.6g}" if worked_out else "")
+            text += f" ~ {_plain(entry['distribution'])}" if "distribution" in entry else ""
+            rest = {key: value for key, value in entry.items() if key not in (main, *_APART)}
+            text += f": {_plain(rest)[1:-1]}" if rest else ""
+            text += f"  [{entry['units']}]" if entry.get("units") else ""
+            yield f"  {text}" + (f"  # {entry['description']}" if entry.get("description") else "")
+            effects = [f"{state} {_term(change)}" for state, change in entry.get("change", {}).items()]
+            effects += [f"{state} becomes {_plain(value)}" for state, value in entry.get("set", {}).items()]
+            yield from [f"      {', '.join(effects)}"] if effects else ()
 
-    initial = dict(zip(model.states, initial_state(model, values), strict=True))
-    yield from section("Parameters", ((p, _parameter(p, values[name])) for name, p in model.parameters.items()))
-    yield from section("Forcing", ((forcing, _forcing(forcing, unit)) for forcing in model.forcing.values()))
-    for title, population in (("Populations, at the start", True), ("Pools, at the start", False)):
-        states = [state for state in model.states.values() if state.population == population]
-        yield from section(title, ((s, f"{s.name} = {_valued(s.initial, initial[s.name])}") for s in states))
-    yield from section("Definitions", ((let, f"{name} = {let.value.text}") for name, let in model.lets.items()))
-    for title, random in (("Random processes", True), ("Deterministic processes", False)):
-        processes = [process for process in model.processes.values() if process.random == random]
-        yield from section(title, ((p, f"{p.name} = {p.rate.text}\n      {_changes(p.change)}") for p in processes))
+    yield from section("Dimensions", {name: {"of": labels} for name, labels in model.dimensions.items()}, "of")
+    for title, key, main in _SECTIONS:
+        yield from section(title, tables.get(key, {}), main)
+    random = families(process for process in model.processes.values() if process.random)
+    for title, wanted in (("Random processes", True), ("Deterministic processes", False)):
+        chosen = {name: entry for name, entry in tables.get("processes", {}).items() if (name in random) == wanted}
+        yield from section(title, chosen, "rate")
     yield from ("", "Equations, on average")
-    for name in model.states:
-        terms = [_term(p.change[name], p.name) for p in model.processes.values() if name in p.change]
-        yield f"  d({name})/dt = {' '.join(terms).removeprefix('+ ') or 0}"
-    yield from section("Pulses", ((pulse, _pulse(pulse, model)) for pulse in model.pulses.values()))
-    outcomes = [
-        (
-            outcome,
-            f"{name}: {outcome.condition.text}"
-            + f", from {format_time(outcome.after, unit, model.start)}" * bool(outcome.after),
-        )
-        for name, outcome in model.outcomes.items()
-    ]
-    yield from section("Outcomes", outcomes)
+    for state in families(model.declared):
+        terms = [
+            _term(change, name) + (f" (to {key})" if key != state else "")
+            for name, process in tables.get("processes", {}).items()
+            for key, change in process.get("change", {}).items()
+            if key.partition("[")[0] == state
+        ]
+        yield f"  d({state})/dt = {' '.join(terms).removeprefix('+ ') or 0}"
+    yield from section("Pulses", tables.get("pulses", {}))
+    yield from section("Transfers", tables.get("transfers", {}))
+    built_in = {name: {"description": o.description} for name, o in model.outcomes.items() if o.once_present}
+    yield from section("Outcomes", tables.get("outcomes", {}) | built_in, "value")
 
 
-def _valued(formula: Expression, value: float) -> str:
-    return f"{value:.10g}" if isinstance(formula.tree, float) else f"{formula.text} = {value:.6g}"
+_APART = ("over", "distribution", "units", "description", "change", "set", "save")
+_SECTIONS = (
+    ("Parameters", "parameters", "value"),
+    ("Tables", "tables", ""),
+    ("Forcing", "forcing", "default"),
+    ("Populations, at the start", "populations", "initial"),
+    ("Pools, at the start", "pools", "initial"),
+    ("Conveyors", "conveyors", ""),
+    ("Definitions", "let", "value"),
+)
 
 
-def _parameter(parameter: Parameter, value: float) -> str:
-    if parameter.distribution:
-        return f"{parameter.name} ~ {parameter.distribution.call.text}"
-    return f"{parameter.name} = {_valued(parameter.formulas[0], value)}"
+def _plain(value: object) -> str:
+    if isinstance(value, dict):
+        return "(" + ", ".join(f"{key} {_plain(part)}" for key, part in value.items()) + ")"
+    if isinstance(value, list | tuple):
+        return "(" + ", ".join(map(_plain, value)) + ")"
+    return f"{value:.10g}" if isinstance(value, float) else " ".join(str(value).split())
 
 
-def _forcing(forcing: Forcing, unit: str) -> str:
-    text = forcing.default.text if forcing.default else "to be read from a file"
-    if source := forcing.file:
-        text = f"column {source.column!r} of {source.file.name}" + f" where {source.where}" * bool(source.where)
-    if noise := forcing.noise:
-        kind, memory = ("relative" if noise.relative else "additive", format_duration(noise.correlation_time, unit))
-        text += f", with {kind} noise of sd {noise.sd.text} over {memory}"
-    return f"{forcing.name} = {text}"
-
-
-def _term(change: Expression, process: str = "") -> str:
+def _term(change: object, process: str = "") -> str:
     """With its sign in front, as in "- quota * birth"."""
-    tree, text = change.tree, change.text
-    negative = tree < 0 if isinstance(tree, float) else isinstance(tree, Call) and tree.operation == "negate"
-    if negative and text.startswith("-"):
-        sign, text = "-", text[1:].strip()
-    else:
-        sign, text = (
-            "+",
-            f"({text})" if isinstance(tree, Call) and (tree.operation != "*" or text[0] == "-") else text,
-        )
-    if process:
-        text = process if text in ("1", "1.0") else f"{text} * {process}"
-    return f"{sign} {text}"
-
-
-def _changes(changes: Mapping[str, Expression]) -> str:
-    return ", ".join(f"{state} {_term(change)}" for state, change in changes.items())
-
-
-def _pulse(pulse: Pulse, model: Model) -> str:
-    def moment(time: Fraction | Expression) -> str:
-        return time.text if isinstance(time, Expression) else format_time(float(time), model.time_unit, model.start)
-
-    due = f"when {pulse.when.text}" if pulse.when else f"at {', '.join(map(moment, pulse.at))}"
-    due += f", then every {format_duration(pulse.every, model.time_unit)}" if pulse.every else ""
-    due += f" until {moment(pulse.until)}" if pulse.until is not None else ""
-    effects = [_changes(pulse.change), *(f"{state} becomes {value.text}" for state, value in pulse.set.items())]
-    return f"{pulse.name}, {due}: {', '.join(filter(None, effects))}"
+    outside = text = _plain(change)
+    while (shorter := re.sub(r"[(\[][^()\[\]]*[)\]]", "", outside)) != outside:
+        outside = shorter
+    if re.search(r"(?<=.)(?<!\d[eE])[-+<>=%]| (if|and|or) ", outside):
+        text = f"({text})"
+    sign, text = ("-", text[1:].strip()) if text.startswith("-") else ("+", text)
+    return f"{sign} {text if not process else process if text == '1' else f'{text} * {process}'}"

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from seston.model.errors import InputError, suggest
-from seston.model.expressions import Call, Expression, evaluate, parse
+from seston.model.expressions import Call, Expression, Scope, evaluate, parse
 from seston.model.operations import FUNCTIONS
 
 # Each kind's arguments, and the rule that they must keep.
@@ -29,7 +29,7 @@ class Distribution:
         from scipy import special
 
         assert isinstance(self.call.tree, Call)
-        kind = self.call.tree.operation
+        kind = str(self.call.tree.operation)
         names, rule = KINDS[kind]
         arguments = [evaluate(tree, parameters) for tree in self.call.tree.arguments]
         named = dict(zip(names, arguments, strict=True))
@@ -51,7 +51,7 @@ class Distribution:
         return high - math.sqrt((1 - share) * (high - low) * (high - mode))
 
 
-def parse_distribution(source: object, place: str) -> Distribution:
+def parse_distribution(source: object, place: str, scope: Scope | None = None) -> Distribution:
     found = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", str(source), re.DOTALL)
     if not found:
         raise InputError(f'{place}: {source!r} is not a distribution. Write it as in "uniform(0, 1)".')
@@ -62,7 +62,7 @@ def parse_distribution(source: object, place: str) -> Distribution:
     arguments = _split_arguments(inside)
     if len(arguments) != len(names):
         raise InputError(f"{place}: write {kind}({', '.join(names)}), not {source}.")
-    trees = tuple(parse(argument, place).tree for argument in arguments)
+    trees = tuple(parse(argument, place, scope).tree for argument in arguments)
     return Distribution(Expression(found.group().strip(), Call(kind, trees), place))
 
 
@@ -70,7 +70,7 @@ def _split_arguments(text: str) -> list[str]:
     """Splits at the commas that no bracket encloses."""
     arguments: list[str] = []
     for part in text.split(","):
-        if arguments and arguments[-1].count("(") > arguments[-1].count(")"):
+        if arguments and len(re.findall(r"[(\[]", arguments[-1])) > len(re.findall(r"[)\]]", arguments[-1])):
             arguments[-1] += "," + part
         else:
             arguments.append(part)

@@ -19,6 +19,7 @@ SHORTHAND = {
     "forcing": "default",
     "populations": "initial",
     "pools": "initial",
+    "conveyors": "transit",
     "let": "value",
     "outcomes": "value",
 }

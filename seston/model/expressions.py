@@ -3,12 +3,13 @@
 import ast
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn, Protocol
 
+from seston.model.curves import Curve
 from seston.model.errors import InputError, suggest
 from seston.model.operations import ARGUMENT_COUNTS, FUNCTIONS, OPERATORS, SYNONYMS
 
@@ -22,7 +23,7 @@ RESERVED = KEYWORDS | CONSTANTS.keys() | TIME_NAMES
 
 
 class Call(NamedTuple):
-    operation: str
+    operation: str | Curve
     arguments: tuple["Tree", ...]
 
 
@@ -30,8 +31,28 @@ Tree = float | str | Call
 """A number, a name, or an operation on smaller trees."""
 
 
-def call(operation: str, *arguments: Tree) -> Call:
+def call(operation: str | Curve, *arguments: Tree) -> Call:
     return Call(operation, arguments)
+
+
+def total(terms: Sequence[Tree]) -> Tree:
+    """Of one or more terms, as a shallow tree."""
+    half = len(terms) // 2
+    return call("+", total(terms[:half]), total(terms[half:])) if half else terms[0]
+
+
+class Unresolved(Exception):
+    """Why a scope cannot make sense of an expression."""
+
+
+class Scope(Protocol):
+    """What a model adds to the language."""
+
+    @property
+    def curves(self) -> Mapping[str, Curve]: ...
+
+    def expand(self, tree: Tree) -> Tree:
+        """Writes out the forms "[]" (name, indices), "for" (term, index, dimension, condition) and "sum"."""
 
 
 @dataclass(frozen=True)
@@ -59,24 +80,25 @@ def names_in(tree: Tree) -> frozenset[str]:
 
 def evaluate(tree: Tree, values: Mapping[str, float]) -> float:
     if isinstance(tree, Call):
-        function = OPERATORS.get(tree.operation) or FUNCTIONS[tree.operation]
+        name = tree.operation
+        function = name if isinstance(name, Curve) else OPERATORS.get(name) or FUNCTIONS[name]
         return float(function(*[evaluate(argument, values) for argument in tree.arguments]))
     return values[tree] if isinstance(tree, str) else tree
 
 
-def parse(source: object, place: str) -> Expression:
+def parse(source: object, place: str, scope: Scope | None = None) -> Expression:
     """An expression from a number or from text; `place` opens any error message."""
     if isinstance(source, bool) or not isinstance(source, int | float | str):
         raise InputError(f"{place}: expected a number or an expression in quotes, not {source!r}.")
     if isinstance(source, float) and not math.isfinite(source):
         raise InputError(f"{place}: {source} is not a finite number.")
     text = " ".join(str(source).split())
-    return Expression(text, _Parser(text, place).tree(), place)
+    return Expression(text, _Parser(text, place, scope).tree(), place)
 
 
 _TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})"
-    r"|(?P<sign>\*\*|//|[<>=!]=|[-+*/%^<>(),])|(?P<other>\S)"
+    rf"(?P<number>(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<loop>for (?P<index>{NAME}) in\b)|(?P<name>{NAME})|(?P<sign>\*\*|//|[<>=!]=|[-+*/%^<>(),\[\]])|(?P<other>\S)"
 )
 _SYMBOLS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%",
@@ -89,8 +111,8 @@ _HINTS = {"=": " Write == to compare.", "&": " Write 'and'.", "|": " Write 'or'.
 class _Parser:
     """Python's parser sees only signs and placeholders, so any word can be a user's name."""
 
-    def __init__(self, text: str, place: str) -> None:
-        self.text, self.place = text, place
+    def __init__(self, text: str, place: str, scope: Scope | None) -> None:
+        self.text, self.place, self.scope = text, place, scope
         self.leaves: dict[str, str | float] = {}
 
     def tree(self) -> Tree:
@@ -98,7 +120,10 @@ class _Parser:
             self.fail(f"longer than the limit of {MAX_LENGTH} characters. Split it into lets.")
         masked = " ".join(self.mask(token) for token in _TOKEN.finditer(self.text))
         try:
-            return self.convert(ast.parse(masked, mode="eval").body, 0)
+            tree = self.convert(ast.parse(masked, mode="eval").body, 0)
+            return self.scope.expand(tree) if self.scope else tree
+        except Unresolved as cause:
+            self.fail(str(cause))
         except SyntaxError as error:
             if "too many" not in error.msg:
                 self.fail("not a complete expression. Check its brackets, and write * for every product.")
@@ -113,6 +138,9 @@ class _Parser:
         if token.lastgroup == "sign" or word in KEYWORDS:
             return "**" if word == "^" else word
         placeholder = f"_{len(self.leaves)}"
+        if token.lastgroup == "loop":
+            self.leaves[placeholder] = token["index"]
+            return f"for {placeholder} in"
         self.leaves[placeholder] = word if token.lastgroup == "name" else float(word.replace("_", ""))
         if self.leaves[placeholder] == math.inf:
             self.fail(f"{word} is too large for a number (the limit is 1.8e308).")
@@ -148,16 +176,23 @@ class _Parser:
                 return chain("and", [call(_SYMBOLS[type(sign)], *pair) for sign, pair in pairs])
             case ast.IfExp(condition, chosen, otherwise):
                 return call("if", *convert(condition, chosen, otherwise))
+            case ast.Subscript(ast.Name() as family, index) if self.scope:
+                return call("[]", *convert(family, *(index.elts if isinstance(index, ast.Tuple) else [index])))
+            case ast.GeneratorExp(term, [loop]) if self.scope and len(loop.ifs) < 2:
+                return call("for", *convert(term, loop.target, loop.iter), *convert(*loop.ifs) or [1.0])
             case ast.Call(ast.Name(placeholder), arguments, []) if isinstance(self.leaves[placeholder], str):
-                name = self.function(str(self.leaves[placeholder]), len(arguments))
-                parts = convert(*arguments)
+                name, parts = self.function(str(self.leaves[placeholder]), len(arguments)), convert(*arguments)
+                if self.scope and (curve := self.scope.curves.get(name)):
+                    first, period = curve.x[0], curve.x[-1] - curve.x[0]
+                    wrapped = call("+", call("%", call("-", parts[0], first), period), first)
+                    return call(curve, wrapped if curve.periodic else parts[0])
                 return chain(name, parts) if name in ("min", "max") else call(name, *parts)
         self.fail("only arithmetic, comparisons, 'a if c else b' and functions are allowed.")
 
     def function(self, name: str, given: int) -> str:
-        name = SYNONYMS.get(name, name)
-        if name not in FUNCTIONS:
-            self.fail(f"there is no function {name!r}. {suggest(name, FUNCTIONS)}")
+        name, known = SYNONYMS.get(name, name), [*FUNCTIONS, *(("sum", *self.scope.curves) if self.scope else ())]
+        if name not in known:
+            self.fail(f"there is no function {name!r}. {suggest(name, known)}")
         if name in ("min", "max"):
             if given < 2:
                 self.fail(f"{name} takes two or more arguments.")

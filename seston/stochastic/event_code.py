@@ -23,7 +23,8 @@ def write_events(phases: Phases, start: Node, length: Node) -> None:
     with code.under("for event in range(2**62):"):
         code.line(f"drawn = at(draws, 0, (event & {EVENT_BATCH - 1}) * 2 * WIDTH)")
         with code.under(f"if event & {EVENT_BATCH - 1} == 0:"):
-            code.line("invoke(draw, (draws, generator, at(replicates, 0, i), keys[1], step, part, event))")
+            stream = f"at(replicates, 0, i), {layout.key('events')}, step, part"
+            code.line(f"invoke(draw, (draws, generator, {stream}, event))")
         rates = [phases.rates[mover] for mover in layout.random]
         evidence = {mover.amount: phases.rates[mover] * length for mover in layout.random}
         evidence |= phases.changes(layout.random)

@@ -11,7 +11,7 @@ from seston.model.series import Floats
 from seston.model.times import format_time
 from seston.stochastic import sizes
 from seston.stochastic.layout import Layout, Mover
-from seston.stochastic.pulse_code import MAX_ROUNDS
+from seston.stochastic.pulse_code import MAX_ROUNDS, SLACK
 from seston.stochastic.simulation import Simulation
 
 _NOT_FINITE = 'Look for a division by zero or an overflow, and guard it as in "a / b if b > 0 else 0".'
@@ -52,6 +52,7 @@ def _causes(layout: Layout, reason: int, lane: Floats, length: float) -> Iterato
         cause = f"the exact method needs about {events:.1e} events for one step"
         yield model.document.place(), cause, "Use --method poisson."
     if reason == sizes.BAD_PULSE:
+        yield from _bad_probabilities(layout, lane)
         for mover in fired:
             for state, target in model.pulses[mover.name].set.items():
                 value = lane[layout.rows["set", mover.name, state]]
@@ -67,6 +68,19 @@ def _causes(layout: Layout, reason: int, lane: Floats, length: float) -> Iterato
             cause = f"the rate of process {mover.name!r} is {_word(rate)}"
             yield mover.rate.place, cause, remedy if math.isfinite(rate) else _NOT_FINITE
     yield from _bad_changes(layout, layout.processes, "process", lane)
+
+
+def _bad_probabilities(layout: Layout, lane: Floats) -> Iterator[tuple[str, str, str]]:
+    spent = dict.fromkeys(layout.model.states, 0.0)
+    for pulse in (layout.model.pulses[mover.name] for mover in layout.pulses):
+        if pulse.probability:
+            chance = lane[layout.rows["probability", pulse.name]]
+            spent[pulse.source] += chance
+            if not 0 <= chance < math.inf:
+                yield pulse.probability.place, f"the probability of {pulse.name!r} is {_word(chance)}", "Bound it."
+            if spent[pulse.source] > 1 + SLACK:
+                cause = f"the probabilities of leaving {pulse.source!r} add up to {spent[pulse.source]:.6g}"
+                yield pulse.probability.place, cause, "Transfers that fall together can take all, but no more."
 
 
 def _bad_changes(layout: Layout, movers: Sequence[Mover], kind: str, lane: Floats) -> Iterator[tuple[str, str, str]]:

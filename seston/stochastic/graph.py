@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import reduce
 
+from seston.model.curves import Curve
 from seston.model.expressions import Call, Tree
 
 COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!="})
@@ -45,6 +46,14 @@ class Literal(Node):
     def __init__(self, value: float) -> None:
         super().__init__(f"double({float(value)!r})", shared=True)
         self.value = value
+
+
+class Lookup(Node):
+    __slots__ = ("curve",)
+
+    def __init__(self, curve: Curve, argument: Node) -> None:
+        super().__init__("lookup", (number(argument),))
+        self.curve = curve
 
 
 def number(value: Node | float) -> Node:
@@ -103,7 +112,8 @@ def apply(operation: str, *given: Node | float) -> Node:
 
 def translate(tree: Tree, names: Mapping[str, Node]) -> Node:
     if isinstance(tree, Call):
-        return apply(tree.operation, *(translate(argument, names) for argument in tree.arguments))
+        operation, nodes = tree.operation, [translate(argument, names) for argument in tree.arguments]
+        return Lookup(operation, nodes[0]) if isinstance(operation, Curve) else apply(operation, *nodes)
     return names[tree] if isinstance(tree, str) else Literal(tree)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seston.model.definition import Model
-from seston.model.expressions import Expression
+from seston.model.expressions import Expression, evaluate
 from seston.model.values import constant_names
 from seston.stochastic.sizes import POOL, POPULATION, SIGNED_POOL
 
@@ -31,6 +31,7 @@ class Mover:
 
     name: str
     rate: Expression | None
+    # Whether its amount is never negative: a count of events, of firings or of individuals.
     random: bool
     formulas: Mapping[str, Expression]
     amount: int
@@ -59,33 +60,45 @@ class Layout:
         rows.span("present", (name for name, outcome in model.outcomes.items() if outcome.once_present))
         self.armed = rows.span("armed", (name for name, pulse in model.pulses.items() if pulse.when))
         rows.span("noise", model.noisy)
+        rows.span("firings", model.counted_transfers)
         self.events = rows["events",]
         # The rows so far are all that a replicate carries from one step to the next.
         self.carried = len(rows)
         self.amounts = rows.span("process", (process.name for process in processes))
-        rows.span("pulse", sorted(model.pulses))
+        rows.span("pulse", pulses := list(dict.fromkeys([*model.counted_transfers, *sorted(model.pulses)])))
         self.pulse_cuts = rows.span("pulse cuts", model.states if model.pulses else ())
         self.faulty = rows["faulty",]
         # Rows that hold one plain number throughout.
         self.literals: dict[int, float] = {}
         self.processes = [self._mover("process", p.name, p.change, p.rate, p.random) for p in processes]
         self.random = [mover for mover in self.processes if mover.random]
-        self.pulses = [self._mover("pulse", name, model.pulses[name].change) for name in sorted(model.pulses)]
+        self.pulses = [
+            self._mover("pulse", name, model.pulses[name].change, None, self._forward(name)) for name in pulses
+        ]
+        # The random streams, in the order of their keys.
+        self.streams = [("cuts", ""), ("events", ""), *(("process", mover.name) for mover in self.random)]
+        self.streams += [*(("noise", n) for n in model.noisy), *(("transfer", n) for n in model.counted_transfers)]
+
+    def _forward(self, pulse: str) -> bool:
+        source = self.model.pulses[pulse].source
+        return not (source and self.model.states[source].signed)
+
+    def key(self, purpose: str, name: str = "") -> str:
+        """In a kernel's source."""
+        return f"keys[{self.streams.index((purpose, name))}]"
 
     def _mover(
-        self,
-        kind: str,
-        name: str,
-        formulas: Mapping[str, Expression],
-        rate: Expression | None = None,
-        random: bool = False,
+        self, kind: str, name: str, formulas: Mapping[str, Expression], rate: Expression | None, random: bool
     ) -> Mover:
         changes = {}
         for state, formula in sorted(formulas.items()):
             # Equal changes of processes share a row. A pulse's are rounded or not according to the state.
-            changes[state] = self.rows[("change", formula.text) if rate else ("pulse change", name, state)]
-            if rate and isinstance(formula.tree, float):
-                self.literals[changes[state]] = formula.tree
+            plain = isinstance(formula.tree, float) and (rate or formula.tree.is_integer())
+            changes[state] = self.rows[
+                ("change", repr(formula.tree)) if rate or plain else ("pulse change", name, state)
+            ]
+            if plain:
+                self.literals[changes[state]] = evaluate(formula.tree, {})
         return Mover(name, rate, random, formulas, self.rows[kind, name], changes)
 
     def ledger(self, movers: Sequence[Mover], counted: int) -> NDArray[np.int64]:

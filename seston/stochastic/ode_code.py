@@ -1,6 +1,7 @@
 """Writes the routine that the `ode` method calls. Its lanes are instants of one replicate."""
 
-from seston.stochastic.graph import COMPARISONS, Literal, Node, apply, fold, poison, truth, walk
+from seston.model.curves import Curve
+from seston.stochastic.graph import COMPARISONS, Literal, Lookup, Node, apply, fold, poison, truth, walk
 from seston.stochastic.layout import Layout
 from seston.stochastic.phases import Phases
 from seston.stochastic.pulse_code import triggers, write_pulses
@@ -77,6 +78,9 @@ def _switches(roots: list[Node]) -> list[Node]:
     for node in walk(roots):
         if node.shared and node.text in (*COMPARISONS, "floor", "ceil", "round"):
             found.append(node)
+        elif node.shared and isinstance(node, Lookup):
+            knots = (-1e300, *node.curve.x)
+            found.append(Lookup(Curve(knots, tuple(map(float, range(len(knots)))), hold=True), *node.arguments))
         elif node.shared and node.text in ("//", "%"):
             found.append(apply("//", *node.arguments))
         elif node.shared and node.text in ("min", "max", "abs"):

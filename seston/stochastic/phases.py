@@ -62,9 +62,9 @@ class Phases:
         """Where `test_outcomes` has anything to record. It joins numbers, since joining wide masks is slow."""
         news = []
         for name, met in self.outcomes_met(time).items():
-            if state := self.model.outcomes[name].once_present:
+            if amount := self.model.outcomes[name].once_present:
                 present = self.held("present", name)
-                news.append(where(self.names[state] > 0.0, Literal(1.0) - present, present))
+                news.append(where(self.formula(amount) > 0.0, Literal(1.0) - present, present))
             else:
                 news.append(where(met, self.held("outcome", name) - time, 0.0))
         return fold("max", news) > 0.0
@@ -75,8 +75,8 @@ class Phases:
         for name, met in self.outcomes_met(time).items():
             first = self.held("outcome", name)
             updates[self.rows["outcome", name]] = where(met, apply("min", first, time), first)
-            if state := self.model.outcomes[name].once_present:
-                updates[self.rows["present", name]] = self.names[state] > 0.0
+            if amount := self.model.outcomes[name].once_present:
+                updates[self.rows["present", name]] = self.formula(amount) > 0.0
         if updates:
             with self.code.under(f"if {self.code.any(self.outcome_news(time))}:"):
                 self.code.store(updates)
@@ -122,6 +122,6 @@ class Phases:
         self.code.store({self.rows["state", state]: where(short, self.names[state], moved[state]) for state in moved})
         with self.code.under("if short:"):
             tables = ", ".join(f"at(block, {first}, i)" for first in (0, movers[0].amount, cuts.start))
-            rest = f"{ledger}, work, at(replicates, 0, i), short, keys[0], step, part"
+            rest = f"{ledger}, work, at(replicates, 0, i), short, {self.layout.key('cuts')}, step, part"
             self.code.line(f"invoke(cut_back, ({tables}, {rest}))")
             self.code.forget_rows()

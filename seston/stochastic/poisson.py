@@ -15,6 +15,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from seston.stochastic.elementary import exp_single, normal_quantile, normal_quantile_single
+from seston.stochastic.exact_quantile import exact_quantile
 from seston.stochastic.generators import COARSE, FINE, refresh_words, uniform_of
 from seston.stochastic.lanes import (
     Pointer,
@@ -38,7 +39,6 @@ from seston.stochastic.lanes import (
     where,
     word,
 )
-from seston.stochastic.poisson_exact import exact_quantile
 from seston.stochastic.sizes import BLOCK, WIDTH, WORD_ROWS
 
 # Fitted for speed; they change no count. Terms may be summed up to the first, the expansion is seldom in doubt
@@ -121,7 +121,7 @@ def _settle(table: Pointer, queue: Pointer, waiting: int, normal_above: float) -
         for lane in range(min(WIDTH, waiting - first)):
             count, mean = part[GUESS * BLOCK + lane], part[MEAN * BLOCK + lane]
             if doubt >> lane & 1:
-                count = exact_quantile(part[UNIFORM * BLOCK + lane], mean, count if mean >= 4 else 0.0)
+                count = exact_quantile(part[UNIFORM * BLOCK + lane], mean, np.inf, count if mean >= 4 else 0.0)
             table[int(part[PLACE * BLOCK + lane])] = count
 
 

@@ -24,6 +24,10 @@ def draw_events() -> Routine:
     return shared_routine("generators", "draw_events", ("float64*", "uint64*", "uint64*", "uint64", *["int64"] * 3))
 
 
+def draw_binomials() -> Routine:
+    return shared_routine("binomial", "draw_binomials", (*["float64*"] * 5, "uint64*", "uint64"))
+
+
 def cut_back() -> Routine:
     tables = ("float64*", "float64*", "float64*", "int64*", "float64*", "uint64*")
     return shared_routine("cuts", "cut_back", (*tables, "int64", "uint64", "int64", "int64"))

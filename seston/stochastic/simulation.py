@@ -7,6 +7,7 @@ import numpy as np
 
 from seston.model.definition import Model
 from seston.model.errors import InputError
+from seston.model.expressions import evaluate
 from seston.model.schedule import Schedule
 from seston.model.series import Floats, Series
 from seston.model.values import check_constants, constant, constants, initial_state
@@ -37,6 +38,17 @@ class Simulation:
     @property
     def random(self) -> bool:
         return self.method in RANDOM_METHODS
+
+    @property
+    def noisy(self) -> list[str]:
+        """The forcings whose noise is not switched off by an sd of zero."""
+        model, own = self.model, {*self.model.drawn, *self.design}
+        return [
+            name
+            for name, noise in model.noisy.items()
+            if model.sources(noise.sd.names) & own
+            or any(evaluate(noise.sd.tree, self.constants(index)) for index in range(len(self.scenarios)))
+        ]
 
     def layout(self) -> Layout:
         return Layout(self.model, (*self.model.drawn, *self.design))

@@ -10,7 +10,7 @@ from seston.stochastic.event_code import write_events
 from seston.stochastic.graph import Literal, Node, apply, fold
 from seston.stochastic.layout import Layout
 from seston.stochastic.phases import Phases
-from seston.stochastic.pulse_code import write_pulses
+from seston.stochastic.pulse_code import triggers, write_pulses
 from seston.stochastic.sizes import BAD_CHANGE, STOPPED
 from seston.stochastic.writer import Clock, Writer, row
 
@@ -18,12 +18,10 @@ ARGUMENTS = {
     **dict.fromkeys(("block", "clock", "saved", "work", "draws"), "float64*"),
     **dict.fromkeys(("replicates", "keys", "generator"), "uint64*"), "words": "uint32*",
     **dict.fromkeys(("ledger", "pulse_ledger", "stop"), "int64*"),
-    **dict.fromkeys(("boundaries", "lanes", "random", "draw", "draw_normals", "cut_back"), "int64"),
+    **dict.fromkeys(("boundaries", "lanes", "random", "draw", "draw_normals", "draw_binomials", "cut_back"), "int64"),
     "normal_above": "float64",
 }  # fmt: skip
 CLOCK_ARGUMENTS = ("float64*", "float64*", "int64")
-# The keys are those of the cuts, of the exact method's events, of each random process, and of each noise.
-FIRST_PROCESS_KEY = 2
 EACH_VECTOR = "for i in range(0, lanes, WIDTH):"
 
 
@@ -54,7 +52,8 @@ def write_step(layout: Layout, *, events: bool) -> StepSource:
         _write_noise(phases, clock.input("since"))
         if model.pulses:
             timed = {name: clock.input("due", name) for name, pulse in model.pulses.items() if not pulse.when}
-            with code.under(EACH_VECTOR):
+            due = "True" if triggers(phases) else clock.scalar(fold("max", timed.values()))
+            with code.under(f"if {due}:"), code.under(EACH_VECTOR):
                 write_pulses(phases, time, timed, Node("double(random)"))
         with code.under(f"if {clock.scalar(clock.input('save'))}:"):
             with code.under(EACH_VECTOR):
@@ -81,8 +80,8 @@ def write_step(layout: Layout, *, events: bool) -> StepSource:
 def _write_noise(phases: Phases, since: Node) -> None:
     """The exact transition of an Ornstein-Uhlenbeck process with variance 1, over any length of time."""
     code, normal = phases.code, phases.rows["normal",]
-    for index, (name, noise) in enumerate(phases.model.noisy.items()):
-        key = f"keys[{FIRST_PROCESS_KEY + len(phases.layout.random) + index}]"
+    for name, noise in phases.model.noisy.items():
+        key = phases.layout.key("noise", name)
         code.line(f"invoke(draw_normals, (at(block, {normal}, 0), replicates, lanes, {key}, step, part))")
         memory = since / -noise.correlation_time
         kept, fresh = apply("exp", memory), apply("sqrt", -apply("expm1", memory * 2.0))
@@ -97,5 +96,6 @@ def _write_chance(phases: Phases, time: Node, length: Node, events: bool) -> Non
             write_events(phases, time, length)
             code.store({mover.amount: Literal(0.0) for mover in layout.random})
     else:
-        tables = f"at(block, {layout.amounts.start}, 0), work, words, replicates, at(keys, 0, {FIRST_PROCESS_KEY})"
+        first_key = layout.streams.index(("process", layout.random[0].name))
+        tables = f"at(block, {layout.amounts.start}, 0), work, words, replicates, at(keys, 0, {first_key})"
         code.line(f"invoke(draw, ({tables}, {len(layout.random)}, lanes, step, part, normal_above))")

@@ -27,15 +27,14 @@ class Stepper:
         self._clock = compile_routine(self.source.clock, CLOCK_ARGUMENTS)
         random = simulation.random and not pilot
         draw = routines.draw_events if method == "exact" else routines.draw_counts
-        streams = [("cuts", ""), ("events", ""), *(("process", mover.name) for mover in layout.random)]
-        streams += [("noise", name) for name in model.noisy]
         self._fixed = {
-            "keys": np.array([stream_key(simulation.seed, *stream) for stream in streams], np.uint64),
+            "keys": np.array([stream_key(simulation.seed, *stream) for stream in layout.streams], np.uint64),
             "ledger": layout.ledger(layout.processes, len(layout.random) * random),
-            "pulse_ledger": layout.ledger(layout.pulses, 0),
+            "pulse_ledger": layout.ledger(layout.pulses, len(model.counted_transfers) * random),
             "random": int(random),
             "draw": draw().address if random and layout.random else 0,
             "draw_normals": routines.draw_normals().address if model.noisy else 0,
+            "draw_binomials": routines.draw_binomials().address if random and model.counted_transfers else 0,
             "cut_back": routines.cut_back().address,
             "normal_above": simulation.normal_above if method == "normal" else math.inf,
         }

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count
 
-from seston.stochastic.graph import COMPARISONS, Literal, Node, number, truth, walk
+from seston.stochastic.graph import COMPARISONS, Literal, Lookup, Node, number, truth, walk
 from seston.stochastic.layout import Rows
 from seston.stochastic.sizes import BLOCK
 
@@ -19,9 +19,11 @@ _FORMS = {
     **{name: f"{name}({{}}, {{}}, {{}})" for name in ("where", "fma")},
 }  # fmt: skip
 _IMPORTS = """\
-from math import inf
+from math import inf, nan
+from numpy import array
 from seston.stochastic.elementary import divide_down, exp, log
 from seston.stochastic.lanes import *
+from seston.stochastic.lookup import lookup
 """
 
 
@@ -38,12 +40,12 @@ class Writer:
         self._lines: list[str] = []
         self._depth = 1
         self._numbers = count()
-        self._libm: set[str] = set()
+        self._globals: dict[str, str] = {}
         self._by_text: dict[str, str] = {}
         self._by_node: dict[Node, str] = {}
 
     def source(self, arguments: str) -> str:
-        functions = [f'c_{name} = from_libm("{name}")' for name in sorted(self._libm)]
+        functions = [f"{name} = {text}" for text, name in self._globals.items()]
         return "\n".join([_IMPORTS, *functions, f"def routine({arguments}):", *self._lines, "    return 0", ""])
 
     def line(self, text: str) -> None:
@@ -84,12 +86,17 @@ class Writer:
         """The name of a variable that holds the node."""
         for node in walk([root], self._is_known):
             arguments = [self._by_node[argument] for argument in node.arguments]
-            if arguments and node.text not in _FORMS:
-                self._libm.add(node.text)
-                self._name(node, f"c_{node.text}({', '.join(arguments)})")
+            if isinstance(node, Lookup):
+                knots, values = (self._global(f"array({points})") for points in (node.curve.x, node.curve.y))
+                self._name(node, f"lookup({arguments[0]}, {knots}, {values}, {int(not node.curve.hold)})")
+            elif arguments and node.text not in _FORMS:
+                self._name(node, f"{self._global(f'from_libm({node.text!r})')}({', '.join(arguments)})")
             else:
                 self._name(node, _FORMS[node.text].format(*arguments) if arguments else node.text)
         return self._by_node[root]
+
+    def _global(self, text: str) -> str:
+        return self._globals.setdefault(text, f"G{len(self._globals)}")
 
     def _is_known(self, node: Node) -> bool:
         if node not in self._by_node and self._clock and node.shared and not isinstance(node, Literal):
@@ -128,7 +135,7 @@ class Clock:
 
     def source(self) -> str:
         page = Writer()
-        page._libm = self._writer._libm
+        page._globals = self._writer._globals
         with page.under("for n in range(0, length, WIDTH):"):
             page.line(f"block, i = at(table, n // BLOCK * {len(self.rows)}, 0), n % BLOCK")
             for line in self._writer._lines:

@@ -1,13 +1,16 @@
-"""The Poisson quantile of one uniform, from the distribution function itself: slow, and the last word."""
+"""The quantile of one uniform, from the distribution function itself: slow, and the last word.
+
+The count is binomial, with a mean of at most half its trials. With infinitely many trials, it is Poisson.
+"""
 
 import math
 
-from seston.stochastic.lanes import compiled, inlined
+from seston.stochastic.lanes import compiled
 
 
-@inlined
+@compiled
 def _probability(count: float, mean: float) -> float:
-    """P(count), in Loader's saddle-point form, which keeps its digits at large means."""
+    """The Poisson P(count), in Loader's saddle-point form, which keeps its digits at large means."""
     if count < 16:
         product = math.exp(-mean)
         while count > 0:
@@ -28,16 +31,23 @@ def _probability(count: float, mean: float) -> float:
 
 
 @compiled
-def _reaches(count: float, mean: float, uniform: float) -> bool:
+def _reaches(count: float, mean: float, trials: float, uniform: float) -> bool:
     """Whether P(X <= count) >= uniform. It sums the smaller tail, and only until the answer is certain."""
     lower = count + 1 < mean
     if not lower:
         count += 1
-    missing = uniform if lower else 1 - uniform
+    if count > trials:
+        return True
+    missing, failures = uniform if lower else 1 - uniform, 1 - mean / trials
     term = _probability(count, mean)
+    if trials < math.inf:
+        term *= _probability(trials - count, trials - mean) / _probability(trials, trials)
     total = term
     while total < missing:
-        ratio = count / mean if lower else mean / (count + 1)
+        if lower:
+            ratio = count * failures / (mean - mean / trials * (count - 1))
+        else:
+            ratio = (mean - mean / trials * count) / ((count + 1) * failures)
         count += -1 if lower else 1
         term *= ratio
         # The terms fall faster than a geometric series of this ratio.
@@ -48,11 +58,11 @@ def _reaches(count: float, mean: float, uniform: float) -> bool:
 
 
 @compiled
-def exact_quantile(uniform: float, mean: float, guess: float) -> float:
+def exact_quantile(uniform: float, mean: float, trials: float, guess: float) -> float:
     count = guess
-    while count > 0 and _reaches(count - 1, mean, uniform):
+    while count > 0 and _reaches(count - 1, mean, trials, uniform):
         count -= 1
     if count == guess:
-        while not _reaches(count, mean, uniform):
+        while not _reaches(count, mean, trials, uniform):
             count += 1
     return count
