@@ -5,6 +5,7 @@ PYTHON ?= python3
 demo: .venv/ready
 	mkdir -p demo
 	.venv/bin/seston run lake --seed 1 --output demo/lake.nc --overwrite
+	.venv/bin/seston report demo/lake.nc --output demo/lake.html --overwrite
 
 test: .venv-dev/ready
 	.venv-dev/bin/pytest -n auto --maxprocesses 4

@@ -9,24 +9,31 @@ from seston.model.version import __version__
 if _TYPE_CHECKING:
     from seston.analysis.check import check
     from seston.analysis.compare import compare
-    from seston.analysis.summary import summary
     from seston.ensembles.merge import merge
     from seston.ensembles.run import run
+    from seston.ensembles.summary import summary
     from seston.model.catalog import load, models
     from seston.model.definition import Model
     from seston.model.describe import show
+    from seston.report import plot
+    from seston.report.page import report
+
+# `report` is a function as well as a package. Python binds a package's name only when it first loads it.
+_import_module("seston.report")
+del globals()["report"]
 
 # Imported on first use, so that `seston --help` does not wait for NumPy.
 _HOMES = {
     "Model": "model.definition",
     "check": "analysis.check",
     "compare": "analysis.compare",
+    "report": "report.page",
     "load": "model.catalog",
     "merge": "ensembles.merge",
     "models": "model.catalog",
     "run": "ensembles.run",
     "show": "model.describe",
-    "summary": "analysis.summary",
+    "summary": "ensembles.summary",
 }
 
 __all__ = [
@@ -41,6 +48,8 @@ __all__ = [
     "load",
     "merge",
     "models",
+    "plot",
+    "report",
     "run",
     "show",
     "summary",
@@ -48,6 +57,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
+    if name == "plot":
+        return _import_module("seston.report.plot")
     if name not in _HOMES:
         raise AttributeError(f"module 'seston' has no attribute {name!r}")
     return getattr(_import_module(f"seston.{_HOMES[name]}"), name)

@@ -6,7 +6,7 @@ import pytest
 from support import cli, cli_json, model_file, write
 
 import seston
-from seston.ensembles.overrides import split_column
+from seston.io.sources import split_column
 from seston.model.series import Series
 
 HEAT = """

@@ -11,8 +11,8 @@ from scipy import stats
 from support import BIRTH_DEATH, assert_same_data, model_of, write
 
 import seston
-from seston.analysis.summary import outcome_statistics
 from seston.ensembles.moments import NO_MOMENTS, moments_of
+from seston.ensembles.summary import outcome_statistics
 from seston.stochastic.routines import order_statistics
 
 

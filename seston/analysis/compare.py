@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from seston.analysis.summary import number, outcome_statistics
 from seston.analysis.variants import noise_kinds, variant, with_half_step
 from seston.ensembles.cluster import Cluster
 from seston.ensembles.execution import execute, run_in_memory
 from seston.ensembles.options import Options
 from seston.ensembles.plan import Plan
 from seston.ensembles.schema import labels
+from seston.ensembles.summary import number, outcome_statistics
 from seston.io.results import Result, open_result
 from seston.io.store import Annex, Variable
 from seston.model.catalog import ModelSource

@@ -1,6 +1,7 @@
 """The `seston` command. Each subcommand imports what it needs only when it runs, so that help is quick."""
 
 import logging
+import os
 import re
 import signal
 import sys
@@ -15,7 +16,7 @@ import typer
 import seston
 from seston.cli import tables
 from seston.cli.comparison import comparison_lines
-from seston.cli.flags import JsonFlag, ModelArgument, ResultArgument, with_run_flags
+from seston.cli.flags import JsonFlag, ModelArgument, OverwriteFlag, ResultArgument, with_flags, with_run_flags
 from seston.cli.printing import emit, table
 
 app = typer.Typer(
@@ -130,12 +131,34 @@ def compare(model: ModelArgument, options: Keywords, as_json: JsonFlag = False) 
 
 
 @command
-def summary(result: ResultArgument, as_json: JsonFlag = False) -> None:
+def summary(
+    result: ResultArgument,
+    csv: Annotated[str | None, typer.Option("--csv", metavar="FILE", help="Write them for a spreadsheet too.")] = None,
+    overwrite: OverwriteFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
     """Print a result's probabilities, median times, peaks and spreads."""
-    findings = seston.summary(result)
+    findings = seston.summary(result, csv=csv, overwrite=overwrite)
     for message in findings["warnings"]:
         _say(f"Warning: {message}")
     emit(findings, as_json, tables.summary_lines)
+
+
+@command
+@with_flags("data", "data_units", "data_where", "time_column", "date_order")
+def report(
+    result: ResultArgument,
+    options: Keywords,
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", metavar="PAGE.html", help="The page to write.")
+    ] = None,
+    overwrite: OverwriteFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Make one page of findings and plots, which needs no network."""
+    output = output or f"{os.path.splitext(result)[0]}.html"
+    seston.report(result, output, overwrite=overwrite, **options)
+    emit({"output": output}, as_json, lambda _: [f"Saved in {output}"])
 
 
 @command
@@ -167,7 +190,7 @@ def check(model: ModelArgument, options: Keywords, as_json: JsonFlag = False) ->
 def merge(
     parts: Annotated[list[str], typer.Argument(metavar="PART.nc...", help="Runs that differ in --first-replicate.")],
     output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.nc", help="The file to write.")],
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing output.")] = False,
+    overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Join the slices of a job array into one result."""

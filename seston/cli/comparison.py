@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from seston.cli.printing import figure, interval, moment, percent, scenario_name, table
+from seston.cli.printing import table
 from seston.cli.tables import Findings, heading
 from seston.model.times import format_duration
+from seston.report.words import figure, interval, moment, percent, scenario_name
 
 
 def comparison_lines(findings: Findings) -> Iterator[str]:

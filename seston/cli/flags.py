@@ -11,6 +11,7 @@ from seston.model.errors import InputError
 
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A library name, a .toml file or an SBML file.")]
 ResultArgument = Annotated[str, typer.Argument(metavar="OUT.nc", help="A result of seston run.")]
+OverwriteFlag = Annotated[bool, typer.Option("--overwrite", help="Replace an existing output.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 
 _MODEL, _TIME, _FORCING, _MACHINE = "Model and ensemble", "Time", "Forcing", "Output and machines"
@@ -42,19 +43,33 @@ _FLAGS: dict[str, tuple[Any, str, str, str]] = {
     "resume": (bool, "", _MACHINE, "Go on from the checkpoint, if there is one."),
     "overwrite": (bool, "", _MACHINE, "Replace an existing output."),
 }
-_SPELLINGS = {"parameters": ["--set"], "totals": ["--total"], "output": ["--output", "-o"]}
+# Commands that read observations have these too.
+_DATA_FLAGS: dict[str, tuple[Any, str, str, str]] = {
+    "data": (list[str], "FILE|NAME=FILE:COLUMN", "Observations", "Of states or lets, in any file that forcing can be."),
+    "data_units": (list[str], "NAME=UNITS", "Observations", "The units in the file."),
+    "data_where": (list[str], "NAME=FILTER", "Observations", 'Which rows, as in "chlorophyll=Depth == 1".'),
+}
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+_SPELLINGS = {
+    "data": ["--data", "--observations"],
+    "parameters": ["--set"],
+    "totals": ["--total"],
+    "output": ["--output", "-o"],
+}
 
 
 def _spellings(keyword: str) -> list[str]:
     return _SPELLINGS.get(keyword, ["--" + keyword.replace("_", "-")])
 
 
-def with_run_flags(*without: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Gives a command the flags of `run`. Those that were used reach it as the dictionary `options`."""
+def with_run_flags(*without: str, data: bool = False) -> Decorator:
+    return with_flags(*(_DATA_FLAGS if data else ()), *(keyword for keyword in _FLAGS if keyword not in without))
+
+
+def with_flags(*shared: str) -> Decorator:
+    """Gives a command these flags. Those that were used reach it as the dictionary `options`."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        shared = [keyword for keyword in _FLAGS if keyword not in without]
-
         @wraps(command)
         def wrapper(**given: Any) -> None:
             used = {keyword: value for keyword in shared if (value := given.pop(keyword)) is not None}
@@ -62,7 +77,7 @@ def with_run_flags(*without: str) -> Callable[[Callable[..., None]], Callable[..
 
         parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
         for keyword in shared:
-            kind, metavar, panel, text = _FLAGS[keyword]
+            kind, metavar, panel, text = (_FLAGS | _DATA_FLAGS)[keyword]
             option = typer.Option(*_spellings(keyword), metavar=metavar or None, help=text, rich_help_panel=panel)
             annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
             parameters.append(
@@ -76,7 +91,7 @@ def with_run_flags(*without: str) -> Callable[[Callable[..., None]], Callable[..
 
 
 def _keyword_value(keyword: str, value: Any) -> Any:
-    metavar = _FLAGS[keyword][1]
+    metavar = (_FLAGS | _DATA_FLAGS)[keyword][1]
     return pairs(value, _spellings(keyword)[0], metavar) if metavar.startswith("NAME=") else value
 
 

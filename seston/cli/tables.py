@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from seston.cli.printing import figure, interval, moment, percent, scenario_name, table
+from seston.cli.printing import table
 from seston.model.times import format_duration
+from seston.report.words import figure, interval, moment, percent, scenario_name
 
 Findings = dict[str, Any]
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from seston.ensembles.finish import QUANTILE_SAMPLE, SLAB_VALUES, finishing_jobs
 from seston.ensembles.moments import Moments
-from seston.ensembles.options import FilePath
 from seston.ensembles.plan import differences
 from seston.ensembles.threads import Threads
 from seston.io.destination import Destination
 from seston.io.results import COMPARED, Result, as_dataset, open_result
+from seston.io.sources import FilePath
 from seston.io.store import FileStore, Index, MemoryStore, Schema, Store, Variable
 from seston.model.errors import InputError, warn
 

@@ -1,19 +1,17 @@
 """The flags of a run, as Python gives them, and their checks."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from datetime import date, timedelta
 from numbers import Integral, Real
-from os import PathLike
 from typing import Any
 
+from seston.io.sources import DataFiles, FilePath
 from seston.model.errors import InputError, suggest
 from seston.stochastic.simulation import METHODS
 
-FilePath = str | PathLike[str]
 Length = float | str | timedelta
-ForcingFiles = FilePath | Sequence[FilePath] | Mapping[str, FilePath | tuple[FilePath, str]]
 
 DEFAULT_REPLICATES = 2000
 # A replicate's index is one 32-bit word of the generator's counter.
@@ -36,7 +34,7 @@ class Options:
     parameters: Mapping[str, float | str] | None = None
     vary: Mapping[str, Iterable[float]] | None = None
     draw: Mapping[str, str] | None = None
-    forcing: ForcingFiles | None = None
+    forcing: DataFiles | None = None
     forcing_units: Mapping[str, str] | None = None
     forcing_where: Mapping[str, str] | None = None
     time_column: str | None = None

@@ -1,16 +1,13 @@
 """Applies a run's flags to its model, as if they had been written in the file."""
 
-import os
-import re
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from os import PathLike
-from pathlib import Path
 
-from seston.ensembles.options import ForcingFiles, Options, flag_of
+from seston.ensembles.options import Options, flag_of
 from seston.io.reader import Reader
+from seston.io.sources import named_columns
 from seston.model.build import build
-from seston.model.definition import Model, Source
+from seston.model.definition import Model
 from seston.model.document import Document
 from seston.model.entries import SOURCE_KEYS
 from seston.model.errors import InputError, suggest, warn
@@ -116,18 +113,15 @@ def _with_forcing(model: Model, document: Document, options: Options, reader: Re
             raise InputError(f"{flag}: {model.name} has no forcing {name!r}. {suggest(name, model.forcing)}")
         return document.with_setting(("forcing", name, key), value, f"{flag} {name}")
 
-    supplied: dict[str, Path] = {}
-    for name, path, column in _forcing_files(options.forcing):
-        for match in [name] if name else _matches(model, path, options, reader):
-            if match in supplied:
-                raise InputError(f"--forcing: both {supplied[match]} and {path} give {match!r}. Use NAME=FILE:COLUMN.")
-            supplied[match] = path
-            # What the model file said of its own data does not hold for another file.
-            if (own := model.forcing.get(match)) and own.file and own.file.file != path.absolute():
-                for key in SOURCE_KEYS:
-                    document = setting(match, key, None, "--forcing")
-            document = setting(match, "file", str(path), "--forcing")
-            document = setting(match, "column", column, "--forcing") if column else document
+    filters = (options.forcing_where or {}).values()
+    supplied = named_columns(options.forcing, list(model.forcing), filters, "--forcing", reader)
+    for name, (path, column) in supplied.items():
+        # What the model file said of its own data does not hold for another file.
+        if (own := model.forcing.get(name)) and own.file and own.file.file != path.absolute():
+            for key in SOURCE_KEYS:
+                document = setting(name, key, None, "--forcing")
+        document = setting(name, "file", str(path), "--forcing")
+        document = setting(name, "column", column, "--forcing") if column else document
     from_files = [name for name, forcing in model.forcing.items() if forcing.file or name in supplied]
     for keyword, key in (("forcing_units", "file_units"), ("forcing_where", "where")):
         for name, value in (getattr(options, keyword) or {}).items():
@@ -144,50 +138,3 @@ def _with_forcing(model: Model, document: Document, options: Options, reader: Re
     if supplied and left:
         warn(f"No file gives {', '.join(left)}, which stay{'s' * (len(left) == 1)} at the model's default.")
     return document
-
-
-def _matches(model: Model, path: Path, options: Options, reader: Reader) -> list[str]:
-    # A filter may choose the point of a NetCDF file, without which it has no columns.
-    failure = None
-    for where in dict.fromkeys(("", *(options.forcing_where or {}).values())):
-        try:
-            table = reader.table(Source(file=path, column="", where=where), "--forcing-where")
-            break
-        except InputError as error:
-            failure = failure or error
-    else:
-        raise failure or AssertionError
-    if names := [name for name in model.forcing if table.find(name)]:
-        return names
-    raise InputError(
-        f"{path}: no column is named as a forcing of {model.name} ({', '.join(model.forcing) or 'it has none'}). "
-        f"The columns are {table.listing}. Match them with --forcing NAME=FILE:COLUMN."
-    )
-
-
-def _forcing_files(given: ForcingFiles | None) -> list[tuple[str, Path, str]]:
-    """Each as its forcing, file and column; the first and the last may be empty."""
-    if isinstance(given, Mapping):
-        return [(name, *split_column(source)) for name, source in given.items()]
-    files = []
-    for item in [given] if isinstance(given, str | PathLike) else given or []:
-        named = re.fullmatch(r"\s*(\w+)\s*=(.+)", str(item), re.DOTALL)
-        if named and not _is_file(str(item)):
-            files.append((named[1], *split_column(named[2])))
-        else:
-            files.append(("", Path(str(item)).expanduser(), ""))
-    return files
-
-
-def split_column(source: object) -> tuple[Path, str]:
-    """FILE:COLUMN, where either may hold a colon, as a Windows path does."""
-    if isinstance(source, tuple | list) and len(source) == 2:
-        return Path(source[0]).expanduser(), str(source[1])
-    text = str(source)
-    colons = [found.start() for found in re.finditer(r"(?<!^[A-Za-z]):|(?<=^[A-Za-z]):(?![\\/])", text)]
-    split = next((at for at in (len(text), *colons) if _is_file(text[:at])), colons[-1] if colons else len(text))
-    return Path(text[:split]).expanduser(), text[split + 1 :]
-
-
-def _is_file(text: str) -> bool:
-    return os.path.isfile(os.path.expanduser(text))

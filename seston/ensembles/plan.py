@@ -80,7 +80,9 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
         "save_every": str(schedule.stride * schedule.step),
         "parameters": _parameters_set(model, options),
         "draw": dict(options.draw or {}),
-        "totals": sorted({state.family for state in model.states.values() if state.role == "total"}),
+        "totals": sorted(
+            {state.family.removesuffix("_total") for state in model.states.values() if state.role == "total"}
+        ),
         "vary": [[name, values] for name, values in varied.items()],
         "replicates": len(replicates),
         "first_replicate": replicates.start,

@@ -5,8 +5,9 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from seston.ensembles.execution import execute
-from seston.ensembles.options import FilePath, ForcingFiles, Length, Options
+from seston.ensembles.options import Length, Options
 from seston.io.results import as_dataset
+from seston.io.sources import DataFiles, FilePath
 from seston.model.catalog import ModelSource
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def run(
     parameters: Mapping[str, float | str] | None = None,
     vary: Mapping[str, Iterable[float]] | None = None,
     draw: Mapping[str, str] | None = None,
-    forcing: ForcingFiles | None = None,
+    forcing: DataFiles | None = None,
     forcing_units: Mapping[str, str] | None = None,
     forcing_where: Mapping[str, str] | None = None,
     time_column: str | None = None,

@@ -13,6 +13,7 @@ from seston.ensembles.plan import Plan
 from seston.io.cf_units import time_units, unit_attributes
 from seston.io.results import FORMAT_VERSION
 from seston.io.store import Schema, Store, Variable
+from seston.model.checks import GROUP
 from seston.model.definition import Entry, families, flat_name
 from seston.model.times import SECONDS
 from seston.model.version import __version__
@@ -27,6 +28,11 @@ def labels(entry: Entry, prefix: str = "") -> dict[str, Any]:
 
 def _pure(long_name: str) -> dict[str, Any]:
     return {"long_name": long_name, "units": "1"}
+
+
+def series_variables(forcing: str) -> tuple[str, str]:
+    """Where a result keeps the times and the values that were read from a file."""
+    return f"{GROUP}/{flat_name(forcing)}_forcing_time", f"{GROUP}/{flat_name(forcing)}_forcing"
 
 
 def coordinate_variables(plan: Plan) -> dict[str, Variable]:
@@ -89,6 +95,12 @@ def schema_of(plan: Plan) -> Schema:
         add(f"{name}_probability", over, ("time",), _pure(f"probability of {name} by this time") | meaning)
         for bound in ("lower", "upper"):
             add(f"{name}_{bound}", over, ("time",), _pure(f"{bound} 95 % limit on the probability of {name}"))
+    for name, series in plan.simulation.series.items():
+        times, values = series_variables(name)
+        sizes[times] = len(series.times)
+        variables[times] = Variable((times,), variables["elapsed"].attributes)
+        held = {"interpolation": "hold" if series.hold else "linear"}
+        variables[values] = Variable((times,), labels(model.forcing[name]) | held)
     return Schema(sizes, variables, attributes_of(plan))
 
 
@@ -149,6 +161,9 @@ def write_times(store: Store, plan: Plan) -> None:
 
 def write_coordinates(store: Store, plan: Plan) -> None:
     write_times(store, plan)
+    for name, series in plan.simulation.series.items():
+        for variable, values in zip(series_variables(name), (series.times, series.values), strict=True):
+            store.write(variable, (slice(None),), values)
     store.write("quantile", (slice(None),), np.array(QUANTILES))
     indices = np.arange(plan.replicates.start, plan.replicates.stop)
     store.write("realization", (slice(None),), indices)

@@ -9,6 +9,7 @@ from types import TracebackType
 
 from filelock import FileLock, Timeout
 
+from seston.io.store import writing
 from seston.model.errors import InputError, ResumableError
 
 
@@ -77,6 +78,15 @@ class Destination:
                 "with --resume."
             ) from None
         self.discard()
+
+
+def write_file(output: str | PathLike[str], content: bytes, overwrite: bool) -> None:
+    """Whole or not at all."""
+    with Destination(output) as destination:
+        destination.refuse_to_replace(overwrite)
+        with writing(destination.path):
+            destination.draft.write_bytes(content)
+        destination.publish()
 
 
 def megabytes(size: float) -> str:

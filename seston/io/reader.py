@@ -139,7 +139,8 @@ def _one_for_each_time(
             example = f"{other.name} == {value if re.fullmatch(r'[-.0-9]+', value) else repr(value)}"
             raise InputError(
                 f"{table.label}: times are repeated, once for each {other.header!r} ({examples(other)}). Choose one "
-                f'with a filter: where = "{example}" in a model file, or --forcing-where "NAME={example}".'
+                f'with a filter: where = "{example}" in a model file, or "NAME={example}" after '
+                "--forcing-where or --data-where."
             )
     warn(
         f"{table.place(column, int(np.argmax(differs)))}: "
@@ -149,7 +150,8 @@ def _one_for_each_time(
 
 
 def _converted(values: Floats, given: str, wanted: str, place: str, stated: bool) -> Floats:
-    remedy = 'State them with --forcing-units, with file_units in a model file, or in the header as in "Temp (degC)".'
+    remedy = "State them with --forcing-units or --data-units, with file_units in a model file, or "
+    remedy += 'in the header as in "Temp (degC)".'
     if not wanted:
         if stated:
             warn(f"{place}: not converted from {given}, since the model gives this quantity no `units`.")

@@ -115,7 +115,10 @@ def result_in(file: Any, label: str) -> Result:
     """Of a NetCDF file that is open."""
     with netcdf_lock():
         found = {f"{name}/{key}": v for name, group in file.groups.items() for key, v in group.variables.items()}
-        variables = {name: Stored(v.dimensions, v.__dict__, v) for name, v in (file.variables | found).items()}
+        variables = {
+            name: Stored(tuple(f"{d.group().path}/{d.name}".lstrip("/") for d in v.get_dims()), v.__dict__, v)
+            for name, v in (file.variables | found).items()
+        }
         return Result(label, file.__dict__, variables)
 
 

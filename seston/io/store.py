@@ -27,7 +27,7 @@ class Variable:
 
 @dataclass(frozen=True)
 class Schema:
-    """A variable's name may begin with its group, as in "seston/name"."""
+    """The name of a variable or a dimension may begin with its group, as in "seston/name"."""
 
     sizes: Mapping[str, int]
     variables: Mapping[str, Variable]
@@ -119,11 +119,11 @@ class FileStore:
                 file.set_fill_off()
                 file.setncatts(schema.attributes)
                 for dimension, size in schema.sizes.items():
-                    file.createDimension(dimension, size)
+                    group, _, own = dimension.rpartition("/")
+                    (file.createGroup(group) if group else file).createDimension(own, size)
                 made = []
                 for name, variable in schema.variables.items():
-                    made.append(file.createVariable(name, variable.dtype, variable.dimensions, contiguous=True))
-                    made[-1].setncatts(variable.attributes)
+                    made.append(_define(file, name, variable))
                 for stored in made:  # The first write allots a variable its place.
                     stored[tuple(size - 1 for size in stored.shape)] = "" if stored.dtype is str else 0
             _reserve(path, path.stat().st_size)
@@ -141,9 +141,7 @@ class FileStore:
         with writing(self.path), self._lock:
             self.file.setncatts(annex.attributes)
             for name, (variable, values) in annex.variables.items():
-                stored = self.file.createVariable(name, variable.dtype, variable.dimensions, contiguous=True)
-                stored.setncatts(variable.attributes)
-                stored[...] = values
+                _define(self.file, name, variable)[...] = values
 
     def sync(self) -> None:
         with writing(self.path):
@@ -156,6 +154,13 @@ class FileStore:
         with writing(self.path), self._lock:
             if self.file.isopen():
                 self.file.close()
+
+
+def _define(file: Any, name: str, variable: Variable) -> Any:
+    dimensions = [dimension.rpartition("/")[2] for dimension in variable.dimensions]
+    stored = file.createVariable(name, variable.dtype, dimensions, contiguous=True)
+    stored.setncatts(variable.attributes)
+    return stored
 
 
 def _claim_space(path: Path, size: int) -> None:

@@ -104,7 +104,7 @@ def _extinctions(top: Fields, replaced: set[str]) -> Iterator[Outcome]:
             yield Outcome(
                 name=f"{name}_extinction",
                 place=place,
-                description=f"{name} is at zero, having been above",
+                description=f"{name} dies out",
                 condition=Expression(f"{name} <= 0", call("<=", amount.tree, 0.0), place),
                 once_present=amount,
             )

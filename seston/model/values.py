@@ -72,7 +72,7 @@ def values_at(model: Model, known: Mapping[str, float]) -> dict[str, float]:
     """Adds to `known` every forcing formula and let that can be worked out from it, without noise."""
     values = dict(known)
     for name in model.uses:
-        if name not in values and model.uses[name] <= values.keys():
+        if name not in values and name not in model.parameters and model.uses[name] <= values.keys():
             formula = model.lets[name].value if name in model.lets else model.forcing[name].default
             if formula and (name in model.lets or not model.forcing[name].file):
                 values[name] = evaluate(formula.tree, values)

@@ -61,7 +61,8 @@ class _Leg:
         self.stride, self.stiff, self.effort = float(schedule.step), False, 0
 
     def run(self, state: Floats) -> Floats:
-        self.largest = np.abs(state)
+        # A state that starts from nothing has no scale of its own, and its first digits are rounding.
+        self.largest, self.least_scale = np.abs(state), 1e-6 * (state == 0)
         stops = self._stops().tolist()
         for start, end in pairwise(stops + stops[-1:] * self.ends_run):
             self.system.enter(start, end)
@@ -141,12 +142,12 @@ class _Leg:
         return end, state
 
     def _absolute_tolerance(self, state: Floats, slack: float) -> Floats:
-        """Next to none for a positive state, so that a dwindling population keeps its digits and never hits zero.
+        """Next to none for a dwindling state, so that it keeps its digits and never hits zero.
 
         No step across a sudden change can meet that; the solver then fails, and tries again with `slack`.
         """
-        loose = 1e-14 * slack * np.where(self.largest > 0, self.largest, 1.0)
-        tight = self.system.bounded & (state > 0) & (slack == 1 and not self.stiff)
+        loose = 1e-14 * slack * np.maximum(self.largest, self.least_scale)
+        tight = self.system.bounded & (state > 0) & (state < self.largest) & (slack == 1 and not self.stiff)
         return np.where(tight, np.minimum(loose, 1e-3 * TOLERANCE * state), loose) + 1e-290
 
     def _look_back(

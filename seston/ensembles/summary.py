@@ -1,7 +1,7 @@
 """`seston.summary`: how likely each outcome is, and how high and how spread each quantity."""
 
 import math
-from datetime import datetime
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -10,14 +10,33 @@ from scipy import special
 
 from seston.ensembles.advice import cut_warnings
 from seston.ensembles.intervals import clopper_pearson, paired_difference
+from seston.io.destination import write_file
 from seston.io.results import Result, ResultSource, open_result
+from seston.io.sources import FilePath
+from seston.io.spreadsheet import as_csv
 from seston.model.series import Floats
 
 
-def summary(result: ResultSource) -> dict[str, Any]:
-    """The findings of a result, given as a Dataset or a path: what `seston summary --json` prints."""
+def summary(result: ResultSource, *, csv: FilePath | None = None, overwrite: bool = False) -> dict[str, Any]:
+    """The findings of a result, given as a Dataset or a path: what `seston summary --json` prints.
+
+    With `csv`, they are written to that file too, a row for each outcome and state.
+    """
     with open_result(result) as opened:
-        return summarise(opened)
+        findings = summarise(opened)
+    if csv is not None:
+        write_file(csv, as_csv(list(_rows(findings))), overwrite)
+    return findings
+
+
+def _rows(findings: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    for scenario in findings.get("scenarios", [findings]):
+        varied = {f"scenario {name}": value for name, value in scenario.get("parameters", {}).items()}
+        for kind in ("outcome", "state"):
+            for name, found in scenario[f"{kind}s"].items():
+                quantiles = {f"final_quantile_{q}": value for q, value in found.get("final_quantiles", {}).items()}
+                plain = {key: value for key, value in found.items() if key != "final_quantiles"}
+                yield {**varied, "kind": kind, "name": name, "time_unit": findings["time_unit"], **plain, **quantiles}
 
 
 def summarise(result: Result) -> dict[str, Any]:
@@ -104,7 +123,3 @@ def _quantity(result: Result, name: str, scenario: tuple[int, ...], elapsed: Flo
 def units_of(result: Result, name: str) -> str:
     attributes = result[name].attributes
     return str(attributes.get("units") or attributes.get("comment", "").removeprefix("in "))
-
-
-def start_of(findings: dict[str, Any]) -> datetime | None:
-    return datetime.fromisoformat(findings["start"]) if findings["start"] else None

@@ -1,0 +1,74 @@
+"""Which column of which file a flag such as --forcing means."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+
+from seston.io.reader import Reader
+from seston.model.definition import Source
+from seston.model.errors import InputError
+
+FilePath = str | PathLike[str]
+DataFiles = FilePath | Sequence[FilePath] | Mapping[str, FilePath | tuple[FilePath, str]]
+
+
+def named_columns(
+    given: DataFiles | None, names: Sequence[str], filters: Iterable[str], flag: str, reader: Reader
+) -> dict[str, tuple[Path, str]]:
+    """For each name, its file, and its column if that was given. A bare file gives all the names that it has."""
+    found: dict[str, tuple[Path, str]] = {}
+    for name, path, column in _files(given):
+        for match in [name] if name else _matches(path, names, filters, flag, reader):
+            if match in found:
+                raise InputError(f"{flag}: both {found[match][0]} and {path} give {match!r}. Use NAME=FILE:COLUMN.")
+            found[match] = path, column
+    return found
+
+
+def _matches(path: Path, names: Sequence[str], filters: Iterable[str], flag: str, reader: Reader) -> list[str]:
+    # A filter may choose the point of a NetCDF file, without which it has no columns.
+    failure = None
+    for where in dict.fromkeys(("", *filters)):
+        try:
+            table = reader.table(Source(file=path, column="", where=where), f"{flag}-where")
+            break
+        except InputError as error:
+            failure = failure or error
+    else:
+        raise failure or AssertionError
+    if matches := [name for name in names if table.find(name)]:
+        return matches
+    raise InputError(
+        f"{path}: no column has a name that {flag} can use ({', '.join(names[:40]) or 'the model has none'}). "
+        f"The columns are {table.listing}. Match them with {flag} NAME=FILE:COLUMN."
+    )
+
+
+def _files(given: DataFiles | None) -> list[tuple[str, Path, str]]:
+    """Each as its name, file and column; the first and the last may be empty."""
+    if isinstance(given, Mapping):
+        return [(name, *split_column(source)) for name, source in given.items()]
+    files = []
+    for item in [given] if isinstance(given, str | PathLike) else given or []:
+        named = re.fullmatch(r"\s*(\w+(?:\[[\w,]+\])?)\s*=(.+)", str(item), re.DOTALL)
+        if named and not _is_file(str(item)):
+            files.append((named[1], *split_column(named[2])))
+        else:
+            files.append(("", Path(str(item)).expanduser(), ""))
+    return files
+
+
+def split_column(source: object) -> tuple[Path, str]:
+    """FILE:COLUMN, where either may hold a colon, as a Windows path does."""
+    if isinstance(source, tuple | list) and len(source) == 2:
+        return Path(source[0]).expanduser(), str(source[1])
+    text = str(source)
+    colons = [found.start() for found in re.finditer(r"(?<!^[A-Za-z]):|(?<=^[A-Za-z]):(?![\\/])", text)]
+    split = next((at for at in (len(text), *colons) if _is_file(text[:at])), colons[-1] if colons else len(text))
+    return Path(text[:split]).expanduser(), text[split + 1 :]
+
+
+def _is_file(text: str) -> bool:
+    return os.path.isfile(os.path.expanduser(text))

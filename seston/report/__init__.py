@@ -1,0 +1,1 @@
+"""Plots, and the page that a lake manager can read."""

@@ -1,0 +1,34 @@
+"""Numbers and times as people write them."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any
+
+from seston.model.times import format_time
+
+
+def figure(value: float | None, digits: int = 4) -> str:
+    return "-" if value is None else f"{value:.{digits}g}"
+
+
+def percent(share: float, sign: str = "") -> str:
+    """It shows 0 or 100 only for exactly that."""
+    decimals = next((n for n in range(1, 9) if 10**-n <= 100 * min(abs(share), 1 - abs(share))), 1)
+    return f"{100 * share:{sign}.{decimals}f}%"
+
+
+def interval(low: float | None, high: float | None, show: Callable[[Any], str] = figure) -> str:
+    return f"{show(low)} to {show(high)}"
+
+
+def moment(elapsed: float | None, findings: dict[str, Any]) -> str:
+    if elapsed is None:
+        return "not reached"
+    if not findings["start"]:
+        return f"{findings['time_unit']} {elapsed:.5g}"
+    text = format_time(elapsed, findings["time_unit"], datetime.fromisoformat(findings["start"]))
+    return text[:16]
+
+
+def scenario_name(parameters: dict[str, float]) -> str:
+    return ", ".join(f"{name}={value:g}" for name, value in parameters.items())
