@@ -9,6 +9,10 @@ from seston.model.version import __version__
 if _TYPE_CHECKING:
     from seston.analysis.check import check
     from seston.analysis.compare import compare
+    from seston.analysis.discover import discover
+    from seston.analysis.fit import fit
+    from seston.analysis.rare import rare
+    from seston.analysis.sensitivity import sensitivity
     from seston.ensembles.merge import merge
     from seston.ensembles.run import run
     from seston.ensembles.summary import summary
@@ -28,6 +32,10 @@ _HOMES = {
     "check": "analysis.check",
     "compare": "analysis.compare",
     "report": "report.page",
+    "sensitivity": "analysis.sensitivity",
+    "fit": "analysis.fit",
+    "rare": "analysis.rare",
+    "discover": "analysis.discover",
     "load": "model.catalog",
     "merge": "ensembles.merge",
     "models": "model.catalog",
@@ -45,12 +53,16 @@ __all__ = [
     "__version__",
     "check",
     "compare",
+    "discover",
+    "fit",
     "load",
     "merge",
     "models",
     "plot",
+    "rare",
     "report",
     "run",
+    "sensitivity",
     "show",
     "summary",
 ]

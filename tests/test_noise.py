@@ -35,6 +35,8 @@ WEATHER = """
         ("uniform(2, 5)", stats.uniform(2, 3)),
         ("normal(1, 3)", stats.norm(1, 3)),
         ("lognormal(log(2), 0.5)", stats.lognorm(0.5, scale=2)),
+        ("truncated_normal(1, 3, 0, 5)", stats.truncnorm(-1 / 3, 4 / 3, 1, 3)),
+        ("truncated_normal(1, 1, 11, 12)", stats.truncnorm(10, 11, 1)),
         ("beta(2, 5)", stats.beta(2, 5)),
         ("triangular(1, 2, 5)", stats.triang(0.25, 1, 4)),
     ],

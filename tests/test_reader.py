@@ -209,6 +209,21 @@ def test_the_units_of_outside_files_are_found_and_converted(name, column, units,
     assert read(path, column, units, where=where)[1][0] == pytest.approx(expected, rel=1e-6)
 
 
+def test_a_stray_byte_spoils_nothing_and_another_alphabet_gets_a_warning():
+    Path("data.csv").write_bytes("# café\n".encode("cp1252") + CLEAN.encode())
+    assert_clean("data.csv")
+    Path("data.csv").write_bytes(f"# Байкал\n{CLEAN}".encode("cp1251"))
+    with pytest.warns(seston.SestonWarning, match="save it as UTF-8"):
+        assert_clean("data.csv")
+
+
+def test_a_truncated_netcdf_file_is_refused():
+    xarray.Dataset({"temp": ("time", VALUES)}, {"time": MOMENTS}).to_netcdf("data.nc", format="NETCDF3_64BIT")
+    Path("data.nc").write_bytes(Path("data.nc").read_bytes()[:-9])
+    with pytest.raises(seston.InputError, match="cannot be read as NetCDF"):
+        read("data.nc")
+
+
 def test_a_file_past_the_limit_is_refused_unread():
     with open("huge.csv", "wb") as file:
         file.truncate(201 * 10**6)

@@ -1,95 +1,26 @@
 """The `seston` command. Each subcommand imports what it needs only when it runs, so that help is quick."""
 
-import logging
 import os
-import re
 import signal
 import sys
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import wraps
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import seston
-from seston.cli import tables
+from seston.cli import questions, tables
+from seston.cli.command import Terminated, app, command, file_name, say
 from seston.cli.comparison import comparison_lines
-from seston.cli.flags import JsonFlag, ModelArgument, OverwriteFlag, ResultArgument, with_flags, with_run_flags
-from seston.cli.printing import emit, table
-
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+from seston.cli.flags import (
+    JsonFlag,
+    Keywords,
+    ModelArgument,
+    OverwriteFlag,
+    ResultArgument,
+    with_flags,
+    with_run_flags,
 )
-Keywords = dict[str, Any]
-
-
-class _Terminated(KeyboardInterrupt):
-    """A job scheduler's signal, which is treated as Ctrl-C is."""
-
-
-def _say(text: object) -> None:
-    print(text, file=sys.stderr)
-
-
-class _Notices(logging.Handler):
-    """Says each thing once. It looks up standard error each time, since a progress bar redirects it."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.said: set[str] = set()
-
-    def once(self, text: str) -> None:
-        if text not in self.said:
-            self.said.add(text)
-            _say(text)
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.once(record.getMessage())
-
-
-@contextmanager
-def _plain_messages() -> Iterator[None]:
-    logger, notices = logging.getLogger("seston"), _Notices()
-    logger.setLevel(logging.INFO)
-    logger.addHandler(notices)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", seston.SestonWarning)
-            warnings.showwarning = lambda message, *_, **__: notices.once(f"Warning: {message}")
-            yield
-    finally:
-        logger.removeHandler(notices)
-
-
-def command(function: Callable[..., None]) -> Callable[..., None]:
-    """A subcommand whose failures are messages and exit codes."""
-
-    @wraps(function)
-    def guarded(**given: Any) -> None:
-        try:
-            with _plain_messages():
-                function(**given)
-        except seston.SestonError as error:
-            _say(f"Error: {error}")
-            raise typer.Exit(2 if isinstance(error, seston.InputError) else 1) from None
-        except MemoryError:
-            _say("Error: out of memory. Use fewer --workers, or save less often with --save-every.")
-            raise typer.Exit(1) from None
-        except KeyboardInterrupt as stop:
-            _say("Stopped." + " The same command with --resume goes on from here." * ("resume" in given))
-            raise typer.Exit(143 if isinstance(stop, _Terminated) else 130) from None
-
-    return app.command()(guarded)
-
-
-def file_name(model: "seston.Model", ending: str) -> str:
-    """In the present folder, whatever the model calls itself."""
-    return (re.sub(r"[^\w.-]+", "_", model.name).strip("._-")[:100] or "seston") + ending
+from seston.cli.printing import emit, table
 
 
 def _print_version(asked: bool) -> None:
@@ -115,7 +46,7 @@ def run(model: ModelArgument, options: Keywords, as_json: JsonFlag = False) -> N
     from seston.ensembles.options import Options
 
     loaded = seston.load(model)
-    output = options.setdefault("output", file_name(loaded, ".nc"))
+    output = options.setdefault("output", file_name(loaded.name, ".nc"))
     findings = seston.summary(execute(loaded, Options(**options, progress=True)))
     emit(findings | {"output": output}, as_json, lambda found: [*tables.summary_lines(found), "", f"Saved in {output}"])
 
@@ -125,7 +56,7 @@ def run(model: ModelArgument, options: Keywords, as_json: JsonFlag = False) -> N
 def compare(model: ModelArgument, options: Keywords, as_json: JsonFlag = False) -> None:
     """Set an ensemble against the deterministic runs, and check the step."""
     loaded = seston.load(model)
-    output = options.setdefault("output", file_name(loaded, "-compare.nc"))
+    output = options.setdefault("output", file_name(loaded.name, "-compare.nc"))
     findings = seston.compare(loaded, **options, progress=True)
     emit(findings | {"output": output}, as_json, lambda found: [*comparison_lines(found), f"Saved in {output}"])
 
@@ -140,7 +71,7 @@ def summary(
     """Print a result's probabilities, median times, peaks and spreads."""
     findings = seston.summary(result, csv=csv, overwrite=overwrite)
     for message in findings["warnings"]:
-        _say(f"Warning: {message}")
+        say(f"Warning: {message}")
     emit(findings, as_json, tables.summary_lines)
 
 
@@ -199,9 +130,13 @@ def merge(
     emit(seston.summary(join_slices(parts, output, overwrite)), as_json, tables.summary_lines)
 
 
+for question in (questions.sensitivity, questions.fit, questions.discover, questions.rare):
+    command(question)
+
+
 def _terminate(*_: object) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # A second one must not cut the checkpoint short.
-    raise _Terminated
+    raise Terminated
 
 
 def main() -> None:

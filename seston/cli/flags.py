@@ -9,6 +9,7 @@ import typer
 
 from seston.model.errors import InputError
 
+Keywords = dict[str, Any]
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A library name, a .toml file or an SBML file.")]
 ResultArgument = Annotated[str, typer.Argument(metavar="OUT.nc", help="A result of seston run.")]
 OverwriteFlag = Annotated[bool, typer.Option("--overwrite", help="Replace an existing output.")]

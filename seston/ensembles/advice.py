@@ -30,7 +30,7 @@ def warn_of_settings(simulation: Simulation) -> None:
                 f"The noise on {name!r} changes faster than the step of {step}, and acts too strongly. Shorten --step."
             )
     for name, (used, actual) in _samples(simulation).items():
-        if np.linalg.norm(actual - used) > STRONG_VARIATION * np.linalg.norm(actual):
+        if math.dist(actual, used) > STRONG_VARIATION * math.hypot(*actual):
             taken = "its mean over each step" if name in simulation.series else "its value at each step's start"
             warn(
                 f"The forcing {name!r} varies strongly within a step of {step}, and the run uses only {taken}. "

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache
@@ -16,10 +16,8 @@ from typing import Any
 import numpy as np
 
 from seston.ensembles.options import Options
-from seston.ensembles.tasks import Piece, Task, perform
-from seston.ensembles.threads import Work
+from seston.ensembles.threads import Job, Simulator
 from seston.model.errors import InputError, ResumableError, SestonError
-from seston.model.series import Floats
 from seston.model.version import __version__
 from seston.stochastic.methods import Method, method_of
 from seston.stochastic.simulation import Simulation
@@ -78,17 +76,17 @@ class Cluster:
             self._counted, self._threads = time.monotonic(), sum(self._client.nthreads().values())
         return max(self._threads, 1)
 
-    def simulator(self, simulation: Simulation) -> Callable[[Work, Callable[[Piece], None]], None]:
+    def simulator(self, simulation: Simulation) -> Simulator:
         # As a task's result it reaches each worker once, and unlike scattered data it outlives them all.
         parcel = self._client.submit(bytes, pickle.dumps(simulation), pure=False)
 
-        def simulate(work: Work, take: Callable[[Piece], None]) -> None:
+        def simulate(work: Iterable[Job], take: Callable[[Any], None]) -> None:
             flying: deque[Any] = deque()
             # Signals strike the main thread, so another takes the pieces: none is ever half taken.
             taker = ThreadPoolExecutor(1, "seston")
             try:
-                for order, (task, carried) in enumerate(work):
-                    parts = pickle.dumps((task, carried))
+                for order, job in enumerate(work):
+                    parts = pickle.dumps(job)
                     flying.append(self._client.submit(_perform, RELEASE, parcel, parts, pure=False, priority=-order))
                     while len(flying) > 2 * self.threads:
                         taker.submit(take, _result(flying.popleft())).result()
@@ -102,7 +100,7 @@ class Cluster:
         return simulate
 
 
-def _result(future: Any) -> Piece:
+def _result(future: Any) -> Any:
     try:
         result = future.result()
     except Exception as error:
@@ -137,14 +135,13 @@ def _method(parcel: bytes) -> Method:
     return method_of(pickle.loads(parcel))
 
 
-def _perform(release: str, parcel: bytes, parts: bytes) -> Piece | SestonError:
+def _perform(release: str, parcel: bytes, parts: bytes) -> Any:
     """Runs on a worker, which may have joined after the first check."""
     if release != RELEASE:
         return ResumableError(_mismatch(sys.modules["distributed"].get_worker().address, RELEASE, release))
     with _unpacking:
         method = _method(parcel)
-    work: tuple[Task, Floats | None] = pickle.loads(parts)
     try:
-        return perform(method, *work, np.zeros(1, np.int64))
+        return pickle.loads(parts)(method, np.zeros(1, np.int64))
     except SestonError as fault:
         return fault

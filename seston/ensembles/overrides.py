@@ -11,7 +11,7 @@ from seston.model.definition import Model
 from seston.model.document import Document
 from seston.model.entries import SOURCE_KEYS
 from seston.model.errors import InputError, suggest, warn
-from seston.model.expressions import TIME_NAMES, parse
+from seston.model.expressions import parse
 from seston.model.times import elapsed_between, parse_date
 from seston.model.values import finite_value
 
@@ -38,8 +38,9 @@ def _with_times(model: Model, options: Options) -> Document:
     for key in ("start", "duration", "step", "save_every"):
         if (value := getattr(options, key)) is not None:
             document = document.with_setting((key,), value, flag_of(key))
-    if "step" not in document.tables and options.save_every is not None and _needs_no_step(model, options.method):
-        document = document.with_setting(("step",), options.save_every, "--save-every")
+    if "step" not in document.tables and (options.method == "ode" or (options.method == "exact" and model.timeless)):
+        # The step changes nothing here.
+        document = document.with_setting(("step",), options.save_every or model.save_every or 1, "--save-every")
     if options.end is not None:
         start = model.start if options.start is None else parse_date(options.start, "--start")
         if start is None:
@@ -48,12 +49,6 @@ def _with_times(model: Model, options: Options) -> Document:
             raise InputError(f"--end: {options.end} is not after the start, {start:%Y-%m-%d}. Change --start too.")
         document = document.with_setting(("duration",), elapsed_between(start, end, model.time_unit), "--end")
     return document
-
-
-def _needs_no_step(model: Model, method: str) -> bool:
-    formulas = [formula for process in model.processes.values() for formula in (process.rate, *process.change.values())]
-    timed = model.sources(name for formula in formulas for name in formula.names) & {*TIME_NAMES, *model.forcing}
-    return method == "ode" or (method == "exact" and not timed and all(p.random for p in model.processes.values()))
 
 
 def _with_parameters(model: Model, document: Document, options: Options) -> Document:

@@ -57,7 +57,7 @@ class Division:
         """Those of a window, after the first `done` replicates, counted through the band's scenarios."""
         plan, schedule, size = (self.plan, self.plan.simulation.schedule, block_size(self.plan.simulation.method))
         count, scenarios = len(plan.replicates), len(band)
-        saves = schedule.saves_before(window.stop) - schedule.saves_before(window.start)
+        saves = schedule.saves_in(window)
         path_bytes = 8 * (saves * len(plan.simulation.model.saved) + 1)
         by_time = seconds / (size * (self.seconds_per_step * len(window) + 2e-7))
         while done < count * scenarios:
@@ -88,10 +88,10 @@ def divide(plan: Plan, window: int | None = None) -> Division:
     return Division(plan, window or steps, cost)
 
 
-def perform(method: Method, task: Task, carried: Floats | None, stop: NDArray[np.int64]) -> Piece:
+def perform(task: Task, carried: Floats | None, method: Method, stop: NDArray[np.int64]) -> Piece:
     simulation, size = method.simulation, block_size(method.simulation.method)
     carried = simulation.start(method.layout, task.scenario, task.replicates) if carried is None else carried.copy()
-    saves = simulation.schedule.saves_before(task.window.stop) - simulation.schedule.saves_before(task.window.start)
+    saves = simulation.schedule.saves_in(task.window)
     moments, paths = [], np.empty((len(simulation.model.saved), task.kept, saves))
     for first in range(0, len(task.replicates), size):
         block = slice(first, first + size)

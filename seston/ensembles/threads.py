@@ -5,20 +5,21 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import dask.threaded
 import numpy as np
 from dask.system import CPU_COUNT
+from numpy.typing import NDArray
 
-from seston.ensembles.tasks import Piece, Task, perform
 from seston.model.errors import SestonError
-from seston.model.series import Floats
 from seston.stochastic.methods import method_of
 from seston.stochastic.simulation import Simulation
 
 T = TypeVar("T")
-Work = Iterable[tuple[Task, Floats | None]]
+# A job is given the compiled method, and a flag that calls it off. For a cluster, it is pickled.
+Job = Callable[[Any, NDArray[np.int64]], Any]
+Simulator = Callable[[Iterable[Job], Callable[[Any], None]], None]
 
 # A graph holds this many jobs, so that its size does not grow with the run.
 GRAPH_JOBS = 1000
@@ -31,9 +32,9 @@ class Threads:
         self.threads = count or CPU_COUNT
         self._stop = np.zeros(1, np.int64)
 
-    def simulator(self, simulation: Simulation) -> Callable[[Work, Callable[[Piece], None]], None]:
+    def simulator(self, simulation: Simulation) -> Simulator:
         method = method_of(simulation)
-        return lambda work, take: self.run((partial(perform, method, *item, self._stop) for item in work), take)
+        return lambda work, take: self.run((partial(job, method, self._stop) for job in work), take)
 
     def run(self, jobs: Iterable[Callable[[], T]], take: Callable[[T], None]) -> None:
         """When it returns or raises, no job and no `take` is still running."""

@@ -80,6 +80,14 @@ class Destination:
         self.discard()
 
 
+def refuse_early(output: str | PathLike[str], overwrite: bool, source: object) -> None:
+    """Before long work: the output can be written, and is not the file that it is made from."""
+    with Destination(output) as destination:
+        if isinstance(source, Path) and source.resolve() == destination.path:
+            raise InputError(f"{destination.name}: the output is made from this file. Choose another name.")
+        destination.refuse_to_replace(overwrite)
+
+
 def write_file(output: str | PathLike[str], content: bytes, overwrite: bool) -> None:
     """Whole or not at all."""
     with Destination(output) as destination:

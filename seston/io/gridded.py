@@ -12,6 +12,7 @@ from seston.io.cells import MAX_CELLS
 from seston.io.filters import Clause, Filter
 from seston.io.table import Column, Table
 from seston.model.errors import InputError, suggest
+from seston.model.text import read_bytes
 
 _SYNONYMS = {"lat": "latitude", "lon": "longitude", "long": "longitude"}
 
@@ -23,10 +24,12 @@ def gridded_table(path: Path, alternatives: Filter, wanted: str) -> tuple[Table,
     """
     import xarray
 
+    # The NetCDF library crashes on a damaged classic file, and reads zeros past the end of a truncated one.
+    engine = "scipy" if read_bytes(path, 0, head=4) in (b"CDF\x01", b"CDF\x02") else "netcdf4"
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            with xarray.open_dataset(path.absolute(), engine="netcdf4", decode_timedelta=False) as dataset:
+            with xarray.open_dataset(path.absolute(), engine=engine, decode_timedelta=False) as dataset:
                 return _table(dataset, str(path), alternatives, wanted)
     except InputError:
         raise

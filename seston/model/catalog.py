@@ -28,7 +28,8 @@ def load(model: ModelSource) -> Model:
         return model
     if not isinstance(model, str | PathLike):
         raise InputError(f"A model is a library name or a path, not {type(model).__name__}.")
-    loaded = build(_read(_find(str(model), Path(model).expanduser(), ""), ()))
+    path = _find(str(model), Path(model).expanduser(), "")
+    loaded = build(replace(_read(path, ()), source=path.stem if path.parent == LIBRARY else path.absolute()))
     check_values(loaded, {})
     return loaded
 

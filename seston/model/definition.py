@@ -11,7 +11,7 @@ from pathlib import Path
 
 from seston.model.distributions import Distribution
 from seston.model.document import Document
-from seston.model.expressions import Expression
+from seston.model.expressions import TIME_NAMES, Expression
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -172,6 +172,13 @@ class Model:
         """The quantities that have trajectories in the output."""
         states = {name: state for name, state in self.states.items() if state.role != "cohort"}
         return {**states, **{name: let for name, let in self.lets.items() if let.save}}
+
+    @property
+    def timeless(self) -> bool:
+        """Whether only events change the rates, so that the exact method is exact at any step."""
+        formulas = [formula for p in self.processes.values() for formula in (p.rate, *p.change.values())]
+        used = self.sources(name for formula in formulas for name in formula.names)
+        return not used & {*TIME_NAMES, *self.forcing} and all(process.random for process in self.processes.values())
 
     @property
     def declared(self) -> list[State]:

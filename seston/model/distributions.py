@@ -13,6 +13,7 @@ from seston.model.operations import FUNCTIONS
 KINDS = {
     "uniform": (("low", "high"), "low <= high"),
     "normal": (("mean", "sd"), "sd >= 0"),
+    "truncated_normal": (("mean", "sd", "low", "high"), "sd >= 0 and low <= high"),
     "lognormal": (("log_mean", "log_sd"), "log_sd >= 0"),
     "beta": (("a", "b"), "a > 0 and b > 0"),
     "triangular": (("low", "mode", "high"), "low <= mode <= high"),
@@ -41,6 +42,8 @@ class Distribution:
                 return low + share * (high - low)
             case "normal", [mean, sd]:
                 return mean + sd * float(special.ndtri(share))
+            case "truncated_normal", [mean, sd, low, high]:
+                return min(max(mean + sd * _truncated(share, low - mean, high - mean, sd), low), high)
             case "lognormal", [mean, sd]:
                 return float(FUNCTIONS["exp"](mean + sd * special.ndtri(share)))
             case "beta", [a, b]:
@@ -51,6 +54,16 @@ class Distribution:
         return high - math.sqrt((1 - share) * (high - low) * (high - mode))
 
 
+def _truncated(share: float, low: float, high: float, sd: float) -> float:
+    """In units of the sd. It works in the lower tail, where probabilities keep their digits."""
+    from scipy import special
+
+    if low > 0:
+        return -_truncated(1 - share, -high, -low, sd)
+    below, above = (special.ndtr(end / sd) for end in (low, high)) if sd else (0, 0)
+    return float(special.ndtri(below + share * (above - below))) if above > below else 0.0
+
+
 def parse_distribution(source: object, place: str, scope: Scope | None = None) -> Distribution:
     found = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", str(source), re.DOTALL)
     if not found:
@@ -59,14 +72,14 @@ def parse_distribution(source: object, place: str, scope: Scope | None = None) -
     if kind not in KINDS:
         raise InputError(f"{place}: there is no distribution {kind!r}. {suggest(kind, KINDS)}")
     names = KINDS[kind][0]
-    arguments = _split_arguments(inside)
+    arguments = split_arguments(inside)
     if len(arguments) != len(names):
         raise InputError(f"{place}: write {kind}({', '.join(names)}), not {source}.")
     trees = tuple(parse(argument, place, scope).tree for argument in arguments)
     return Distribution(Expression(found.group().strip(), Call(kind, trees), place))
 
 
-def _split_arguments(text: str) -> list[str]:
+def split_arguments(text: str) -> list[str]:
     """Splits at the commas that no bracket encloses."""
     arguments: list[str] = []
     for part in text.split(","):

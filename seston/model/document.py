@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,8 @@ class Document:
     origins: Mapping[Key, str]
     # A whole model file that needs no other.
     text: str
+    # Its library name or its path, by which another file can extend it.
+    source: Path | str = ""
 
     def place(self, *key: str) -> str:
         """Words that lead the user to a key."""
@@ -40,7 +42,7 @@ class Document:
         return origin if origin.startswith("--") or not key else f"{origin} ({'.'.join(key)})"
 
     def merged(self, other: Document) -> Document:
-        return Document(_merge(self.tables, other.tables), {**self.origins, **other.origins}, self.text)
+        return replace(self, tables=_merge(self.tables, other.tables), origins={**self.origins, **other.origins})
 
     def with_setting(self, key: Key, value: object, flag: str) -> Document:
         """The document with one key set from a flag; None takes the key away."""

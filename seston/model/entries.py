@@ -60,7 +60,7 @@ class EntryReader:
         )
 
     def source(self, entry: Fields) -> Source:
-        if "date_order" in entry:
+        if entry.text("date_order"):
             entry.choice("date_order", DATE_ORDERS)
         details = {key: entry.text(key) for key in SOURCE_KEYS}
         return Source(**details | {"column": details["column"] or entry.name}, file=Path(entry.text("file")))

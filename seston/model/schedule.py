@@ -43,6 +43,9 @@ class Schedule:
     def saves_before(self, boundary: int) -> int:
         return -(-min(boundary, self.steps) // self.stride) + (boundary > self.steps)
 
+    def saves_in(self, window: range) -> int:
+        return self.saves_before(window.stop) - self.saves_before(window.start)
+
     def is_saved(self, boundaries: NDArray[np.int64]) -> NDArray[np.bool_]:
         return (boundaries % self.stride == 0) | (boundaries == self.steps)
 

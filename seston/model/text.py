@@ -1,9 +1,10 @@
 """Reads a user's text file, however it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 
-from seston.model.errors import InputError
+from seston.model.errors import InputError, warn
 
 
 def read_bytes(path: Path, limit_megabytes: int, *, head: int = 0) -> bytes:
@@ -27,7 +28,11 @@ def decode(content: bytes, path: Path) -> str:
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        # Byte by byte, since a UTF-8 file may have had a few Windows characters pasted in.
+        text = content.decode("utf-8-sig", errors="surrogateescape")
+        if "\0" not in text and re.search("[\udcc0-\udcff]{4}", text):
+            warn(f"{path}: is not UTF-8, and was read as Western text. If its names look wrong, save it as UTF-8.")
+        text = text.translate({0xDC00 + n: bytes([n]).decode("cp1252", errors="replace") for n in range(128, 256)})
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as plain text (CSV for a table).")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -29,6 +29,8 @@ def new_axes() -> Axes:
 def check_picture_name(path: FilePath | None) -> None:
     if path is not None and Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: a plot is saved as .png, .svg or .pdf. Change the name's ending.")
+    if path is not None and not Path(path).parent.is_dir():
+        raise InputError(f"{path}: cannot be written, since its folder does not exist. Make it first.")
 
 
 @contextmanager

@@ -92,10 +92,7 @@ class View:
         return self.result.read(variable, (*index, self.times))
 
     def moments(self, elapsed: Floats) -> Any:
-        """For the time axis."""
-        if self.start is None:
-            return elapsed
-        return dates.date2num(self.start) + elapsed * (SECONDS[self.time_unit] / SECONDS["day"])
+        return moments(elapsed, self.time_unit, self.start)
 
     def label_time(self, ax: Axes) -> None:
         label_time(ax, self.time_unit, self.start)
@@ -123,6 +120,11 @@ class View:
         ]
         found = {name: np.array([row.get(name, np.nan) for row in rows]) for name in self.model.forcing}
         return {name: values for name, values in found.items() if np.isfinite(values).any()}
+
+
+def moments(elapsed: Floats, time_unit: str, start: datetime | None) -> Any:
+    """For the time axis."""
+    return dates.date2num(start) + elapsed * (SECONDS[time_unit] / SECONDS["day"]) if start else elapsed
 
 
 def label_time(ax: Axes, time_unit: str, start: datetime | None) -> None:

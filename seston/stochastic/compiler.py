@@ -39,7 +39,12 @@ class Routine:
 
     def __call__(self, *arguments: Any) -> int:
         """Arrays, which must be contiguous, are passed by address."""
-        return self.call(*[value.ctypes.data if hasattr(value, "ctypes") else value for value in arguments])
+        return self.call(*map(address, arguments))
+
+
+def address(value: Any) -> Any:
+    """Of an array; a number stays as it is."""
+    return value.ctypes.data if hasattr(value, "ctypes") else value
 
 
 def compile_routine(source: str, arguments: Sequence[str]) -> Routine:

@@ -61,7 +61,7 @@ class Layout:
         self.armed = rows.span("armed", (name for name, pulse in model.pulses.items() if pulse.when))
         rows.span("noise", model.noisy)
         rows.span("firings", model.counted_transfers)
-        self.events = rows["events",]
+        self.events, self.failed = rows["events",], rows["failed",]
         # The rows so far are all that a replicate carries from one step to the next.
         self.carried = len(rows)
         self.amounts = rows.span("process", (process.name for process in processes))

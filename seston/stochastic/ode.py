@@ -31,6 +31,18 @@ class Integrator:
         self, scenario: int, replicates: range, window: range, carried: Floats, stop: NDArray[np.int64]
     ) -> Floats:
         """As `Stepper.advance`, for one replicate. The solver starts afresh at fixed steps, whatever the window."""
+        try:
+            if not carried[self.layout.failed, 0]:
+                return self._advance(scenario, replicates, window, carried, stop)
+        except SimulationError:
+            if not self.simulation.lenient:
+                raise
+        carried[self.layout.failed] = 1
+        return np.full((self.simulation.schedule.saves_in(window), len(self.layout.model.saved), 1), np.nan)
+
+    def _advance(
+        self, scenario: int, replicates: range, window: range, carried: Floats, stop: NDArray[np.int64]
+    ) -> Floats:
         saved = []
         for first in range(window.start, window.stop, ODE_WINDOW):
             system = System(self.simulation, self.layout, self._routine, self._spans, scenario, replicates[0], carried)

@@ -41,7 +41,7 @@ def write_ode(layout: Layout) -> tuple[str, dict[str, slice]]:
     phases = Phases(layout, code, given | {"t": time}, noise=False)
     amounts = {mover.amount: rate for mover, rate in phases.rates.items()} | phases.changes(layout.processes)
     met, conditions = phases.outcomes_met(time), triggers(phases)
-    code.line("i, boundary, step, part = 0, 0, 0, 0")
+    code.line("i, boundary, step, part, lenient = 0, 0, 0, 0, 0")
 
     with code.under(f"if task <= {PROBE}:"):
         code.store(amounts)

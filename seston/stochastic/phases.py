@@ -45,8 +45,10 @@ class Phases:
 
     def fail_if(self, faulty: Node, reason: int, evidence: Mapping[int, Node], also: str = "") -> None:
         with self.code.under(f"if {self.code.any(faulty)}{also}:"):
-            self.code.store({**evidence, self.layout.faulty: truth(faulty)})
-            self.code.line(f"return {reason} + {REASONS} * boundary")
+            with self.code.under("if not lenient:"):
+                self.code.store({**evidence, self.layout.faulty: truth(faulty)})
+                self.code.line(f"return {reason} + {REASONS} * boundary")
+            self.code.store({self.layout.failed: where(faulty, 1.0, row(self.layout.failed))})
 
     def outcomes_met(self, time: Node) -> dict[str, Node]:
         met = {}

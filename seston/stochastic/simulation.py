@@ -34,6 +34,10 @@ class Simulation:
     scenarios: Sequence[Mapping[str, float]]
     # Parameters with a given value for each replicate, in place of a drawn one.
     design: Mapping[str, Floats] = field(default_factory=dict)
+    # Random numbers repeat after this many replicates, so that the points of a design can share them.
+    period: int = 2**32
+    # A replicate with a fault gives NaN, and the others go on. It is for searches, under euler or ode.
+    lenient: bool = False
 
     @property
     def random(self) -> bool:
@@ -66,7 +70,7 @@ class Simulation:
             carried[layout.states] = np.array(initial_state(model, values))[:, None]
             return carried
 
-        indices = np.arange(replicates.start, replicates.stop)
+        indices = np.arange(replicates.start, replicates.stop) % self.period
         shares = {name: replicate_uniforms(stream_key(self.seed, "draw", name), indices) for name in model.drawn}
         for column, replicate in enumerate(replicates):
             try:
@@ -78,6 +82,9 @@ class Simulation:
                 check_constants(model, values)
                 carried[layout.states, column] = initial_state(model, values)
             except InputError as error:
+                if self.lenient:
+                    carried[layout.failed, column] = 1
+                    continue
                 drawn = ", ".join(f"{name} = {values[name]:.6g}" for name in (*model.drawn, *self.design))
                 raise InputError(f"{error} This is replicate {replicate}, with {drawn}.") from None
             carried[layout.constants, column] = [values[name] for name in layout.own_constants]

@@ -18,7 +18,8 @@ ARGUMENTS = {
     **dict.fromkeys(("block", "clock", "saved", "work", "draws"), "float64*"),
     **dict.fromkeys(("replicates", "keys", "generator"), "uint64*"), "words": "uint32*",
     **dict.fromkeys(("ledger", "pulse_ledger", "stop"), "int64*"),
-    **dict.fromkeys(("boundaries", "lanes", "random", "draw", "draw_normals", "draw_binomials", "cut_back"), "int64"),
+    **dict.fromkeys(("boundaries", "lanes", "random", "lenient"), "int64"),
+    **dict.fromkeys(("draw", "draw_normals", "draw_binomials", "cut_back"), "int64"),
     "normal_above": "float64",
 }  # fmt: skip
 CLOCK_ARGUMENTS = ("float64*", "float64*", "int64")
@@ -42,6 +43,8 @@ def write_step(layout: Layout, *, events: bool) -> StepSource:
     given |= {name: row(layout.rows["constant", name]) for name in layout.own_constants}
     phases = Phases(layout, code, given, noise=True)
     time, length = given["t"], clock.input("length")
+    if events:
+        code.line("lenient = 0")  # The choice would slow the loop of events.
     last = f"{clock.scalar(length)} == 0"
 
     with code.under("for boundary in range(boundaries):"):

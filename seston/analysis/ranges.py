@@ -1,0 +1,35 @@
+"""Reads the ranges and the shares that analyses are given."""
+
+import math
+from collections.abc import Mapping
+
+from seston.model.errors import InputError
+
+Ranges = Mapping[str, str | tuple[float, float]]
+
+
+def parse_ranges(given: Ranges | None, flag: str) -> dict[str, tuple[float, float]]:
+    if not isinstance(given or {}, Mapping):
+        raise InputError(f"{flag}: expected a dictionary of (low, high) by name, not {given!r}.")
+    ranges = {}
+    for name, ends in (given or {}).items():
+        try:
+            low, high = map(float, ends.split(":") if isinstance(ends, str) else ends)
+        except (TypeError, ValueError):
+            raise InputError(f"{flag} {name}: write its range as two numbers, LOW:HIGH, not {ends!r}.") from None
+        if not (low < high and math.isfinite(high - low)):
+            raise InputError(f"{flag} {name}: the range {low:g} to {high:g} is empty or endless. Give LOW below HIGH.")
+        ranges[name] = low, high
+    return ranges
+
+
+def parse_share(given: str | float, flag: str) -> float:
+    """From "10%" or 0.1."""
+    text = str(given).strip()
+    try:
+        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        share = math.nan
+    if not 0 < share <= 1:
+        raise InputError(f"{flag}: must be above 0 and at most 100%, as in 10% or 0.1, not {given!r}.")
+    return share
