@@ -10,6 +10,9 @@ import numpy as np
 from pages import markdown, publish
 from timing import LAKE, command, duration, in_turns, on_one_core
 
+import seston
+from seston.io.reader import Reader
+from seston.model.definition import Source
 from seston.stochastic.compiler import compile_routine
 from seston.stochastic.sizes import BLOCK, WORD_ROWS
 
@@ -29,7 +32,7 @@ _FIRST_AND_SECOND = """
 import sys, time, seston, numba, xarray, scipy.integrate
 def timed():
     began = time.perf_counter()
-    seston.run(sys.argv[1], method=sys.argv[2], replicates=1, duration=1, parameters=eval(sys.argv[3]))
+    seston.run(sys.argv[1], method=sys.argv[2], replicates=1, duration=2, parameters=eval(sys.argv[3]))
     return time.perf_counter() - began
 print(timed() - timed())
 """
@@ -64,9 +67,27 @@ def compiling(folder: Path) -> Iterator[tuple[str, str]]:
         ("`lake-benchmark`, a further model", LAKE, "poisson", {}),
         ("`lake` under `exact`", "lake", "exact", {}),
         ("`lake` under `ode`", "lake", "ode", {}),
+        ("`lake-michigan`", "lake-michigan", "poisson", {}),
     ):
         arguments = (sys.executable, "-c", _FIRST_AND_SECOND, model, method, parameters)
         yield what, f"{float(command(*arguments, SESTON_CACHE_DIR=str(folder / 'cache'))):.1f} s"
+
+
+def large(_: Path) -> Iterator[tuple[str, ...]]:
+    for name in ("lake", "lake-michigan"):
+        model = seston.load(name)
+        step = (
+            np.median(in_turns(partial(on_one_core, model, 1024, keep=0), rounds=5))
+            / 1024
+            / (model.duration / model.step)
+        )
+        yield (
+            f"`{name}`",
+            str(len(model.states)),
+            str(len(model.processes)),
+            duration(step),
+            duration(step / len(model.processes)),
+        )
 
 
 def growth(folder: Path) -> Iterator[tuple[str, str]]:
@@ -76,14 +97,23 @@ def growth(folder: Path) -> Iterator[tuple[str, str]]:
         ]
         head = 'time_unit = "day"\nstep = 0.001\nduration = 4\nsave_every = 1\npopulations.x = 1e8\n[processes]\n'
         (folder / f"{count}.toml").write_text(head + "\n".join(lines))
+    for rows in (20_000, 200_000):
+        hours = np.datetime64("2025-01-01T00:00") + np.arange(rows) * np.timedelta64(1, "h")
+        (folder / f"{rows}.csv").write_text(
+            "date,t (degC)\n" + "".join(f"{t},{n % 97 / 4}\n" for n, t in enumerate(hours))
+        )
+    readings = [Source(file=folder / f"{rows}.csv", column="t") for rows in (20_000, 200_000)]
     lake = partial(on_one_core, LAKE, REPLICATES)
     for what, jobs in {
         "Replicates (2,048 to 20,480)": (lake, partial(on_one_core, LAKE, 10 * REPLICATES)),
         "Steps (1 year to 10)": (lake, partial(lake, duration="10 years")),
         "Processes (10 to 100)": [partial(on_one_core, folder / f"{n}.toml", REPLICATES) for n in (10, 100)],
+        "Rows of a data file (20,000 to 200,000)": [
+            lambda s=source: Reader().read(s, "degC", "") for source in readings
+        ],
     }.items():
-        small, large = in_turns(*jobs, rounds=5)
-        yield what, f"{np.median(large / small):.1f}×"
+        once, tenfold = in_turns(*jobs, rounds=5)
+        yield what, f"{np.median(tenfold / once):.1f}×"
 
 
 def main() -> None:
@@ -91,6 +121,7 @@ def main() -> None:
         for part, header in (
             (chance, ["Run", "A lake-year", "Beside `poisson`"]),
             (compiling, ["First run of", "Extra time"]),
+            (large, ["Model", "States", "Processes", "A replicate's step", "For each process"]),
             (growth, ["Ten times the", "Time"]),
         ):
             publish("speed.md", part.__name__, markdown(header, part(Path(name))))

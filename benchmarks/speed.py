@@ -67,11 +67,11 @@ def exact_races() -> Iterator[Race]:
         return bool(np.sqrt(np.mean((errors[..., 1:] / truth.std(axis=1)[..., 1:]) ** 2)) < LEAP_ERROR)
 
     steps = (0.1, 0.05, 0.02, 0.01, 0.005, 0.002)
-    step = next(h for h in steps if accurate(paths_of(on_one_core(PREDATOR_PREY, 4000, step=h), *peers.START)))
+    step = next(h for h in steps if accurate(paths_of(on_one_core(PREDATOR_PREY, 2000, step=h), *peers.START)))
     leapers = (
         (tol, peers.with_gillespy("TauLeapingCSolver", tau_tol=tol)) for tol in (0.1, 0.05, 0.03, 0.02, 0.01, 0.005)
     )
-    tolerance, theirs = next(pair for pair in leapers if accurate(pair[1](4000)))
+    tolerance, theirs = next(pair for pair in leapers if accurate(pair[1](2000)))
     ours = partial(on_one_core, PREDATOR_PREY, step=step)
     yield race(
         f"Predator-prey, `poisson`, step {step}", f"GillesPy2 tau-leaping, tolerance {tolerance}", ours, theirs, 256

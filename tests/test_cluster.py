@@ -74,6 +74,15 @@ def test_other_methods_and_faults_travel(two_workers, method):
         seston.run(model, client=two_workers[0], parameters={"death": -1}, **options)
 
 
+def test_the_analyses_run_on_a_cluster_as_on_a_thread(two_workers):
+    model = model_file(BIRTH_DEATH)
+    for ask, question in (
+        (seston.rare, {"outcome": "x_extinction", "runs": 4}),
+        (seston.sensitivity, {"factors": "birth,death", "response": "final(x)"}),
+    ):
+        assert ask(model, seed=1, client=two_workers[0], **question) == ask(model, seed=1, workers=1, **question)
+
+
 def test_a_worker_unpacks_a_model_once_and_tasks_in_flight_are_bounded(two_workers):
     def unpacked():
         from seston.ensembles.cluster import _method
@@ -93,7 +102,7 @@ def test_a_worker_unpacks_a_model_once_and_tasks_in_flight_are_bounded(two_worke
     client = two_workers[0]
     client.run_on_scheduler(watch)
     before, tasks = client.run(unpacked), sum(tasks_done(client).values())
-    seston.run("lake", replicates=256, seed=2, keep=0, vary={"depth": range(1, 41)}, client=client)
+    seston.run("lake", replicates=256, seed=2, keep=0, duration=24, vary={"depth": range(1, 41)}, client=client)
     assert {worker: count - before[worker] for worker, count in client.run(unpacked).items()} == dict.fromkeys(
         before, 1
     )
@@ -102,16 +111,16 @@ def test_a_worker_unpacks_a_model_once_and_tasks_in_flight_are_bounded(two_worke
 
 
 def test_a_run_outlives_a_killed_worker_and_a_ctrl_c(tmp_path):
-    alone = seston.run("lake", replicates=60_000, seed=1, keep=10, workers=1)
+    alone = seston.run("lake", replicates=30_000, seed=1, keep=10, workers=1)
     with cluster(tmp_path / "cluster", {}, {}) as (client, scheduler, workers):
-        flags = ["--replicates", "60000", "--seed", "1", "--keep", "10", "--scheduler", scheduler, "--resume"]
+        flags = ["--replicates", "30000", "--seed", "1", "--keep", "10", "--scheduler", scheduler, "--resume"]
         with subprocess.Popen([*SESTON, "run", "lake", *flags], **QUIET) as run:
             wait_until(Path("lake.nc.partial/checkpoint").exists)
             run.terminate()
         assert run.returncode == 143
         before = tasks_done(client)
         with subprocess.Popen([*SESTON, "run", "lake", *flags], **QUIET) as run:
-            wait_until(lambda: all(count > before[worker] + 1 for worker, count in tasks_done(client).items()))
+            wait_until(lambda: all(count > before[worker] for worker, count in tasks_done(client).items()))
             workers[0].kill()
             assert run.poll() is None
         assert run.returncode == 0

@@ -99,7 +99,13 @@ def test_the_basin_gives_the_reference_volumes_and_export_raises_the_risk():
 
 
 def test_lake_michigans_budgets_close_and_its_totals_give_its_energetics():
-    result = seston.run("lake-michigan", replicates=32, seed=1, totals=True, save_every=30)
+    result = seston.run(
+        "lake-michigan",
+        replicates=32,
+        seed=1,
+        totals=["growth", "algal_loss", "algal_sinking", "grazing"],
+        save_every=30,
+    )
     np.testing.assert_allclose(result.budget / result.budget.isel(time=0), 1, rtol=1e-11)
     end = result.isel(time=-1)
     losses = end.algal_loss_total + end.algal_sinking_total + end.grazing_total.sum("animal")

@@ -1,6 +1,5 @@
 """Takes any number of replicates over a few steps, in one call. Python would take longer than such short steps do."""
 
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,0 +1,125 @@
+"""The page in a real browser, the plots, and the spreadsheet."""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from playwright.sync_api import sync_playwright
+from support import BIRTH_DEATH, cli, cli_json, model_file, write
+from test_indexing import CHAIN
+
+import seston
+
+HOSTILE = "<script>document.title='run'</script><img src=x onerror=alert(1)> $\\frac{$ {{ 7 * 7 }}"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("chromium is not installed")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program, args=quiet) as opened:
+        yield opened
+
+
+def opened(browser, name):
+    page, trouble, address = browser.new_page(offline=True), [], Path(name).absolute().as_uri()
+    page.on("request", lambda request: request.url == address or request.url[:5] == "data:" or trouble.append(request))
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda what: trouble.append(what))
+    page.goto(address)
+    assert trouble == [] and page.evaluate("[...document.images].every(image => image.naturalWidth > 500)")
+    return page
+
+
+def test_the_page_has_every_part_and_needs_no_network(browser):
+    write("weather.csv", "date,temperature\n2025-01-01,3\n2025-07-01,22\n")
+    write("seen.csv", "date,Chlorophyll (mg/m3)\n2025-03-01,2\n2025-04-05,48\n")
+    flags = ("--forcing", "weather.csv", "--vary", "load_factor=1,2", "--total", "all", "--duration", "120 days")
+    findings = cli_json(
+        "compare", "lake", *flags, "--set", "bloom_level=50", "--replicates", 200, "--seed", 41, "-o", "lake.nc"
+    )
+    cli("report", "lake.nc", "--data", "seen.csv")
+    page = opened(browser, "lake.html")
+    risk = findings["scenarios"][1]["outcomes"]["bloom"]["probability"]
+    assert f"With load_factor=2, bloom happens in {risk:.1%} of the runs" in page.inner_text("#findings")
+    assert "without chance misses" in page.inner_text("#findings") and f"{risk:.1%}" in page.inner_text("#scenarios")
+    assert "degC was assumed" in page.inner_text("#warnings") and "41" in page.inner_text("#provenance")
+    titles = page.locator("figure h3").all_inner_texts()
+    wanted = {"The chance of bloom", "The time of bloom", "bloom by scenario", "The budget of nutrient"}
+    assert {*wanted, "chlorophyll", "temperature", "sunlight"} <= {*titles}
+    page.set_viewport_size({"width": 380, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+def test_names_and_descriptions_stay_text(browser):
+    text = json.dumps(HOSTILE)
+    body = BIRTH_DEATH.replace('x = "start_count"', f"x = {{ initial = 3, units = '$_$ <b>', description = {text} }}")
+    model = model_file(f"name = {text}\n{body}[outcomes]\nlow = {{ value = 'x < 2', description = {text} }}")
+    seston.report(seston.run(model, seed=1), "page.html")
+    page = opened(browser, "page.html")
+    assert page.inner_text("h1") == HOSTILE and HOSTILE in page.inner_text("#findings")
+    assert page.locator("script, b, img[onerror]").count() == 0 and page.title().startswith("<script>")
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "euler"}, {"keep": 0}, {"vary": {"speed[slow]": [0.1, 0.9]}, "totals": True}]
+)
+def test_any_kind_of_result_makes_a_page(options):
+    assert seston.report(seston.run(model_file(CHAIN, step=0.1), replicates=20, seed=1, **options)).count("<img") > 3
+
+
+def test_a_page_replaces_another_only_on_request():
+    cli("run", model_file(BIRTH_DEATH), "--replicates", 5)
+    assert "--overwrite" in cli("report", "model.nc", "-o", write("page.html", "mine"), code=2).stderr
+    assert "cannot be read as NetCDF" in cli("report", "model.toml", code=2).stderr
+    assert Path("page.html").read_text() == "mine"
+
+
+def drawn(ax, label):
+    return next(line for line in ax.lines if line.get_label() == label).get_ydata()
+
+
+def test_plots_take_and_return_axes_and_draw_the_results_numbers():
+    write("seen.csv", "date,zoo\n2025-03-01,7\n")
+    seston.compare("lake", replicates=100, seed=1, totals=True, output="lake.nc", duration="150 days")
+    result, axes = seston.merge("lake.nc"), Figure().subplots(5)
+    with pytest.warns(seston.SestonWarning, match="no units"):
+        assert seston.plot.fan("lake.nc", "zoo", axes[0], data="seen.csv") is axes[0]
+    np.testing.assert_array_equal(drawn(axes[0], "median"), result.zoo_quantile.sel(quantile=0.5))
+    steady = seston.run("lake", method="euler", duration="150 days").zoo_mean
+    np.testing.assert_array_equal(drawn(axes[0], "without chance"), steady)
+    assert drawn(axes[0], "observed") == [7] and axes[0].get_ylabel() == "zoo (animals)"
+    assert axes[0].get_yscale() == "symlog"
+    np.testing.assert_array_equal(drawn(seston.plot.probability(result, ax=axes[1]), "bloom"), result.bloom_probability)
+    shares = seston.plot.times(result, "bloom", axes[2]).patches[0].get_data().values
+    assert shares.sum() == pytest.approx(result.bloom_probability[-1])
+    uptake = drawn(seston.plot.budget(result, "nutrient", axes[3]), "phyto_birth")
+    np.testing.assert_allclose(uptake, -1.4e-8 * result.phyto_birth_total_mean)
+    assert drawn(seston.plot.forcing(result, "temperature", axes[4]), "mean").min() == pytest.approx(2, abs=0.01)
+
+
+def test_plots_are_saved_as_png_or_svg():
+    result = seston.run(model_file(BIRTH_DEATH), seed=1, vary={"death": [0.3, 0.1]})
+    ax = seston.plot.scenarios(result, "x_extinction", save="a.png")
+    np.testing.assert_array_equal(np.array(ax.lines[0].get_ydata(), float), result.x_extinction_probability[::-1, -1])
+    seston.plot.fan(result, "x", scenario={"death": 0.1}, save="a.svg")
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG") and "<svg" in Path("a.svg").read_text()
+    with pytest.raises(seston.InputError, match="no trajectory 'y'"):
+        seston.plot.fan(result, "y", save="b.png")
+
+
+@pytest.mark.parametrize("text", ["=1+1", "@SUM(A1)", " -2+3", "\t+cmd", "a;=1+1"])
+def test_the_summarys_csv_is_safe_in_a_spreadsheet(text):
+    body = f"{BIRTH_DEATH}[outcomes]\nlow = {{ value = 'x < 8', description = '{text}' }}"
+    findings = cli_json("run", model_file(body), "--vary", "death=0.3,0.1", "--seed", 1)
+    cli("summary", "model.nc", "--csv", "summary.csv")
+    with open("summary.csv", encoding="utf-8-sig", newline="") as file:
+        row = next(row for row in csv.DictReader(file) if (row["scenario death"], row["name"]) == ("0.1", "low"))
+    assert float(row["difference"]) == findings["scenarios"][1]["outcomes"]["low"]["difference"] < 0
+    assert row["description"].replace("'", "") == text
+    assert not any(part.strip().startswith(tuple("=+-@")) for part in row["description"].split(";"))
