@@ -84,6 +84,7 @@ class View:
         scenarios, lines = self.scenarios(chosen), []
         for (member, family, index), scenario in ((member, each) for member in found for each in scenarios):
             short = member.removeprefix(family).strip("[]") if name and member != family else member
+            short = f"{self.model.saved[member].over[0]} {short}" if short.isdigit() and kind == "saved" else short
             parts = [short] * (len(found) > 1) + [scenario_name(self.scenario(scenario))] * (len(scenarios) > 1)
             lines.append(Line(", ".join(parts), member, family, scenario + index))
         return [lines[n] for n in np.unique(np.linspace(0, len(lines) - 1, MAX_LINES).round().astype(int))]
