@@ -55,6 +55,7 @@ def feeding(output: Path) -> Iterator[tuple[str, ...]]:
     from distributed import Client
 
     common = ["--scheduler-file", str(output.with_suffix(".json")), "--host", "127.0.0.1", "--no-dashboard"]
+    common += ["--dashboard-address", "127.0.0.1:0"]
     kinds = (["scheduler", "--port", "0"], ["worker", "--no-nanny", "--nthreads", "1"])
     daemons = [
         psutil.Popen([sys.executable, "-m", "dask", *kind, *common], stderr=subprocess.DEVNULL) for kind in kinds
