@@ -1,6 +1,6 @@
 # Each target builds the environment that it needs, in a folder of this checkout.
 PYTHON ?= python3
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-all lint benchmark
 
 demo: .venv/ready
 	mkdir -p demo
@@ -8,7 +8,10 @@ demo: .venv/ready
 	.venv/bin/seston report demo/lake.nc --output demo/lake.html --overwrite
 
 test: .venv-dev/ready
-	.venv-dev/bin/pytest -n auto --maxprocesses 4
+	.venv-dev/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+test-all: .venv-dev/ready
+	.venv-dev/bin/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv-dev/ready
 	.venv-dev/bin/ruff check .

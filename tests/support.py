@@ -35,6 +35,11 @@ BIRTH_DEATH = """
 """
 
 
+def slow(*values):
+    """One case of a parametrised test, for `make test-all`."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def outside(name):
     """The path of a file that is not part of the project."""
     path = ROOT.parent / "shared" / name

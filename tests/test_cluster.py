@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import xarray
 from distributed import Client
-from support import BIRTH_DEATH, ROOT, SESTON, assert_same_data, model_file, process, wait_until, write
+from support import BIRTH_DEATH, ROOT, SESTON, assert_same_data, model_file, process, slow, wait_until, write
 
 import seston
 
@@ -144,7 +144,7 @@ def test_a_scheduler_that_is_no_address_is_refused():
     ("queue", "submit", "cancel", "wanted"),
     [
         ("slurm", "sbatch", "scancel", ["#SBATCH --cpus-per-task=8", "#SBATCH -t 01:00:00"]),
-        ("pbs", "qsub", "qdel", ["#PBS -l select=1:ncpus=8", "#PBS -l walltime=01:00:00"]),
+        slow("pbs", "qsub", "qdel", ["#PBS -l select=1:ncpus=8", "#PBS -l walltime=01:00:00"]),
     ],
 )
 def test_the_queue_recipes_job_script_starts_workers_that_do_the_run(tmp_path, queue, submit, cancel, wanted):

@@ -15,7 +15,7 @@ from timing import LAKE, paths_of, require_agreement
 
 import seston
 
-RUN = ("run", "model.toml", "--seed", "1", "--replicates", "40", "--overwrite")
+RUN = ("run", "model.toml", "--seed", "1", "--method", "euler", "--overwrite")
 
 
 def with_cache(folder):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
-from support import SESTON, assert_same_data, cli, process, wait_until, write
+from support import SESTON, assert_same_data, cli, process, slow, wait_until, write
 
 import seston
 
@@ -24,6 +24,10 @@ def flags(options):
     return [word for key, value in options.items() for word in (f"--{key.replace('_', '-')}", str(value))]
 
 
+def grid(options):
+    return dict([options["vary"].split("=")]) if "vary" in options else None
+
+
 def start(*more, options=WIDE):
     command = [*SESTON, "run", "lake", "--workers", "2", *flags(options), *map(str, more)]
     return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
@@ -31,8 +35,7 @@ def start(*more, options=WIDE):
 
 def assert_finished_as_unbroken(options=WIDE):
     with xarray.open_dataset("lake.nc") as found:
-        process("run", "lake", *flags(options), "--seed", found.seed, "--workers", 1, "-o", "unbroken.nc")
-        assert_same_data(found, xarray.load_dataset("unbroken.nc"))
+        assert_same_data(found, seston.run("lake", seed=found.seed, workers=1, **options | {"vary": grid(options)}))
     assert not DRAFT.parent.exists()
 
 
@@ -43,7 +46,7 @@ def stopped(*more, how=signal.SIGTERM):
     return run.communicate()[1], run.returncode
 
 
-@pytest.mark.parametrize(("how", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(("how", "code"), [slow(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_a_stopped_run_goes_on_with_its_own_seed(how, code):
     message, found = stopped("--seed", 7, how=how)
     assert found == code and "--resume" in message and "Traceback" not in message
@@ -52,7 +55,7 @@ def test_a_stopped_run_goes_on_with_its_own_seed(how, code):
     assert_finished_as_unbroken()
 
 
-@pytest.mark.parametrize("options", [WIDE, LONG], ids=["wide", "long"])
+@pytest.mark.parametrize("options", [WIDE, slow(LONG)], ids=["wide", "long"])
 def test_kills_at_random_instants_lose_nothing(options):
     random, kills = np.random.default_rng(1), 0
     while not Path("lake.nc").exists():
@@ -72,7 +75,7 @@ def test_kills_at_random_instants_lose_nothing(options):
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="it needs Linux's limit on another process's files")
-@pytest.mark.parametrize("moment", [Path("."), CHECKPOINT], ids=["at the start", "midway"])
+@pytest.mark.parametrize("moment", [slow(Path(".")), CHECKPOINT], ids=["at the start", "midway"])
 def test_a_write_that_fails_for_lack_of_space_loses_nothing(moment):
     run = start("--seed", 1)
     wait_until(moment.exists)

@@ -8,9 +8,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, outside
+from support import ROOT, outside, slow
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+WITH_SNIPPETS = [page for page in PAGES if re.search("```(bash|python)", page.read_text(encoding="utf-8"))]
 # A block is run, or with file=NAME is saved. `sh` blocks install things or need other machines.
 BLOCK = re.compile(r"^```(\w+)((?: \w+=\S+)*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
@@ -19,7 +20,9 @@ def label(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if re.search("```(bash|python)", page.read_text())], ids=label)
+@pytest.mark.parametrize(
+    "page", [page if page.stem in ("README", "model-format") else slow(page) for page in WITH_SNIPPETS], ids=label
+)
 def test_the_snippets_run(page, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     shutil.copytree(ROOT / "docs/examples", tmp_path, dirs_exist_ok=True)
@@ -29,7 +32,7 @@ def test_the_snippets_run(page, tmp_path):
             Path(options["data"]).symlink_to(outside(f"data/{options['data']}"))
         if "file" in options:
             Path(options["file"]).write_text(text, encoding="utf-8")
-        elif language in ("bash", "python") and "slow" not in options:
+        elif language in ("bash", "python"):
             shell = ["bash", "-ec"] if language == "bash" else [sys.executable, "-c"]
             done = subprocess.run([*shell, text], env=environment, capture_output=True, text=True, timeout=300)
             assert done.returncode == 0, text + done.stderr

@@ -59,6 +59,7 @@ def test_the_global_search_passes_false_valleys():
     assert findings["parameters"]["w"] == pytest.approx(7.3, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_ode_can_be_fitted_too():
     model = model_of(LOGISTIC, duration=2)
     findings = seston.fit(

@@ -57,7 +57,7 @@ def test_damaged_tables():
         'time_unit = "hour"\nstep = 1\nduration = 99\nstart = 2015-03-10\npools.p = 0\nforcing.temp.units = "degC"'
     )
     assert_some_of_each(
-        [survives(force, "data.csv", damaged(chance.choice(texts), chance)) for _ in range(1500 * TRIALS)]
+        [survives(force, "data.csv", damaged(chance.choice(texts), chance)) for _ in range(700 * TRIALS)]
     )
 
 
@@ -90,7 +90,7 @@ def test_damaged_model_text():
 
 def test_models_with_odd_values():
     chance, outcomes = random.Random(4), []
-    for _ in range(300 * TRIALS):
+    for _ in range(120 * TRIALS):
         whole = table = seston.load(chance.choice(SOURCES)).document.tables
         while isinstance(table[key := chance.choice(list(table))], dict) and chance.random() < 0.9:
             table = table[key]

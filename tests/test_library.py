@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from library import basin_volumes, michigan_claims, montague_errors
-from support import ROOT, assert_mean, assert_share, outside, write
+from support import ROOT, assert_mean, assert_share, outside, slow, write
 
 import seston
 
@@ -113,6 +113,7 @@ def test_lake_michigans_budgets_close_and_its_totals_give_its_energetics():
     assert (losses > 0).all()
 
 
+@pytest.mark.slow
 def test_lake_michigans_page_says_which_checks_are_met():
     page = (ROOT / "docs/library/lake-michigan.md").read_text(encoding="utf-8")
     claims = list(michigan_claims())
@@ -121,8 +122,8 @@ def test_lake_michigans_page_says_which_checks_are_met():
 
 @pytest.mark.parametrize(
     ("name", "state", "duration", "step"),
-    [("lake-layers", "chlorophyll", 240, 1 / 16), ("great-salt-lake", "algae", 140, 1 / 256),
-     ("mono-basin", "volume", 60, 1 / 8), ("lake-michigan", "algal_carbon", 70, 1 / 96)],
+    [slow("lake-layers", "chlorophyll", 240, 1 / 16), ("great-salt-lake", "delayed_sunlight", 900, 1 / 64),
+     ("mono-basin", "volume", 60, 1 / 8), slow("lake-michigan", "algal_carbon", 70, 1 / 96)],
 )  # fmt: skip
 def test_ode_is_the_limit_of_euler(name, state, duration, step):
     options = {"duration": duration, "parameters": {"runoff_variability": 0} if name == "mono-basin" else {}}

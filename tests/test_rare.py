@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import BIRTH_DEATH, ERROR_RATE, cli, cli_json, model_file, model_of
+from support import BIRTH_DEATH, ERROR_RATE, cli, cli_json, model_file, model_of, slow
 
 import seston
 
@@ -18,7 +18,7 @@ def assert_agrees(findings, truth, truth_error=0):
     assert abs(np.log(findings["probability"] / truth)) < WIDEN * error, (findings["probability"], truth)
 
 
-@pytest.mark.parametrize(("birth", "death", "start_count", "days"), [(1, 0.5, 30, 30), (0.1, 0.11, 40, 12)])
+@pytest.mark.parametrize(("birth", "death", "start_count", "days"), [(1, 0.5, 30, 30), slow(0.1, 0.11, 40, 12)])
 def test_one_in_a_billion_within_a_quarter(birth, death, start_count, days):
     settings = [word for each in (f"{birth=}", f"{death=}", f"{start_count=}") for word in ("--set", each)]
     flags = ("--outcome", "x_extinction", "--method", "exact", "--seed", 1, "--plot", "rare.png")
@@ -27,16 +27,16 @@ def test_one_in_a_billion_within_a_quarter(birth, death, start_count, days):
     assert 3e-10 < truth < 3e-9 and findings["probability"] == pytest.approx(truth, rel=0.25)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_as_often_as_they_claim():
     """The Poisson step of pure death has a closed form: its matrix, with the excess taken as all."""
-    counts, trials, model = np.arange(13), 40, model_of(BIRTH_DEATH)
+    counts, trials, model = np.arange(13), 60, model_of(BIRTH_DEATH)
     moves = stats.poisson.pmf(counts[:, None] - counts, 0.05 * counts[:, None])
     moves[:, 0] = stats.poisson.sf(counts - 1, 0.05 * counts)
     truth = np.linalg.matrix_power(moves, 10)[12, 0]
     parameters = {"birth": 0, "death": 0.05, "start_count": 12}
     found = [
-        seston.rare(model, outcome="x_extinction", parameters=parameters, seed=s, runs=8, workers=1)
-        for s in range(trials)
+        seston.rare(model, outcome="x_extinction", parameters=parameters, seed=s, workers=1) for s in range(trials)
     ]
     assert (
         truth < 1e-4
@@ -44,6 +44,7 @@ def test_intervals_cover_the_truth_as_often_as_they_claim():
     )
 
 
+@pytest.mark.slow
 def test_it_agrees_with_brute_force_on_the_lake():
     options = {"parameters": {"volume": 40}, "duration": "100 days", "seed": 1}
     counted = seston.summary(seston.run("lake", replicates=100_000, keep=0, **options))["outcomes"]["zoo_extinction"]

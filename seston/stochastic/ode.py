@@ -158,7 +158,7 @@ class _Leg:
 
         No step across a sudden change can meet that; the solver then fails, and tries again with `slack`.
         """
-        loose = 1e-14 * slack * np.maximum(self.largest, self.least_scale)
+        loose = 1e-14 * slack * np.maximum(self.largest, self.least_scale + 1e-8 * (slack - 1))
         tight = self.system.bounded & (state > 0) & (state < self.largest) & (slack == 1 and not self.stiff)
         return np.where(tight, np.minimum(loose, 1e-3 * TOLERANCE * state), loose) + 1e-290
 
