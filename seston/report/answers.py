@@ -61,6 +61,7 @@ def rare(findings: Findings, ax: Axes | None = None, *, save: FilePath | None = 
         ax.set_ylabel(plain(f"Chance of {findings['outcome']} so far"))
         if (chance := findings["probability"]) is None:
             ax.text(0.5, 0.5, "No figure was found", ha="center", transform=ax.transAxes)
+            ax.set_axis_off()
         else:
             times, shares = _times(findings, findings["times"]), np.array(findings["by_time"])
             ax.semilogy(times, np.where(shares > 1e-4 * chance, shares, np.nan), color=BLUE)
