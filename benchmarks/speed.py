@@ -13,7 +13,18 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from pages import DOCS, machine, markdown, publish
 from plain_lake import numba_loop, numpy_arrays
-from timing import LAKE, PREDATOR_PREY, command, duration, in_turns, on_one_core, paths_of, require_agreement, seconds
+from timing import (
+    LAKE,
+    PREDATOR_PREY,
+    ROUNDS,
+    command,
+    duration,
+    in_turns,
+    on_one_core,
+    paths_of,
+    require_agreement,
+    seconds,
+)
 
 import seston
 
@@ -32,8 +43,15 @@ class Race(NamedTuple):
     ratio: float
 
 
-def race(workload: str, peer: str, ours: Callable[[int], object], theirs: Callable[[int], object], count: int) -> Race:
-    mine, other = in_turns(partial(ours, REPLICATES), partial(theirs, count)) / [[REPLICATES], [count]]
+def race(
+    workload: str,
+    peer: str,
+    ours: Callable[[int], object],
+    theirs: Callable[[int], object],
+    count: int,
+    rounds: int = ROUNDS,
+) -> Race:
+    mine, other = in_turns(partial(ours, REPLICATES), partial(theirs, count), rounds=rounds) / [[REPLICATES], [count]]
     print(found := Race(workload, peer, np.median(mine), np.median(other), np.median(other / mine)), flush=True)
     return found
 
@@ -60,7 +78,7 @@ def exact_races() -> Iterator[Race]:
         "libRoadRunner Gillespie": peers.with_roadrunner(),
     }.items():
         require_agreement(name, truth, theirs(1000))
-        yield race("Predator-prey, `exact`", name, ours, theirs, 128)
+        yield race("Predator-prey, `exact`", name, ours, theirs, 128, rounds=15 if name == "rebop" else 5)
 
     def accurate(paths: NDArray[Any]) -> bool:
         errors = np.array([paths.mean(axis=1) - truth.mean(axis=1), paths.std(axis=1) - truth.std(axis=1)])
@@ -74,7 +92,7 @@ def exact_races() -> Iterator[Race]:
     tolerance, theirs = next(pair for pair in leapers if accurate(pair[1](2000)))
     ours = partial(on_one_core, PREDATOR_PREY, step=step)
     yield race(
-        f"Predator-prey, `poisson`, step {step}", f"GillesPy2 tau-leaping, tolerance {tolerance}", ours, theirs, 256
+        f"Predator-prey, `poisson`, step {step}", f"GillesPy2 tau-leaping, tolerance {tolerance}", ours, theirs, 64
     )
 
 

@@ -15,7 +15,7 @@ import seston
 
 MODELS = Path(__file__).resolve().parent / "models"
 LAKE, PREDATOR_PREY = MODELS / "lake-benchmark.toml", MODELS / "predator-prey.toml"
-ROUNDS = 7
+ROUNDS = 5
 ERROR_RATE = 1e-4
 
 Job = Callable[[], object]

@@ -28,6 +28,12 @@ def test_exact_carries_pools_with_each_event_and_never_overdraws():
     assert (result.x[:, -1] == 21).all()
 
 
+def test_exact_finds_a_negative_rate_that_was_zero_at_the_steps_start():
+    model = model_of(BIRTH_DEATH, step=10)
+    with pytest.raises(seston.SimulationError, match="'death' is negative"):
+        seston.run(model, method="exact", seed=1, parameters={"start_count": 0, "arrivals": 5, "death": -1e-9})
+
+
 def test_exact_times_outcomes_at_their_event():
     body = '[populations]\nx = 0\n[processes]\narrive = { rate = 2, change = { x = 1 } }\n[outcomes]\nthird = "x == 3"'
     result = seston.run(model_of(body, duration=40, step=20), method="exact", replicates=5000, seed=1)

@@ -6,7 +6,7 @@ since waiting times have no memory, nothing is lost by starting afresh at the ne
 
 from itertools import accumulate
 
-from seston.stochastic.graph import Literal, Node, apply, fold, poison, where
+from seston.stochastic.graph import Literal, Node, apply, fold, poison, walk, where
 from seston.stochastic.phases import Phases
 from seston.stochastic.pulse_code import triggers, write_pulses
 from seston.stochastic.sizes import BAD_CHANGE, BAD_RATE, ENDLESS_EVENTS, EVENT_BATCH, MAX_EVENTS, STOPPED
@@ -20,6 +20,8 @@ def write_events(phases: Phases, start: Node, length: Node) -> None:
     waited = phases.held("waited")
     code.store({rows["waited",]: Literal(0.0), rows["live",]: Literal(1.0)})
     code.line("live = 2**WIDTH - 1")
+    may_fail = "True" if (doubt := _doubt(phases)) is None else code.any(doubt)
+    code.line(f"may_fail = {may_fail}")
     with code.under("for event in range(2**62):"):
         code.line(f"drawn = at(draws, 0, (event & {EVENT_BATCH - 1}) * 2 * WIDTH)")
         with code.under(f"if event & {EVENT_BATCH - 1} == 0:"):
@@ -31,7 +33,8 @@ def write_events(phases: Phases, start: Node, length: Node) -> None:
         changes = [{state: phases.formula(f) for state, f in mover.formulas.items()} for mover in layout.random]
         sums = list(accumulate(_affordable(phases, *pair) for pair in zip(rates, changes, strict=True)))
         total = sums[-1]
-        phases.fail_if(~(apply("fma", fold("+", rates), 0.0, fold("min", rates)) >= 0.0), BAD_RATE, evidence)
+        with code.under("if may_fail:"):
+            phases.fail_if(~(apply("fma", fold("+", rates), 0.0, fold("min", rates)) >= 0.0), BAD_RATE, evidence)
 
         # Adding zero makes a total of -0 positive.
         now = waited + Node("load(drawn, 0, 0)") / (total + 0.0)
@@ -68,6 +71,20 @@ def write_events(phases: Phases, start: Node, length: Node) -> None:
             write_pulses(phases, time, {}, Literal(1.0))
         else:
             phases.test_outcomes(time)
+
+
+def _doubt(phases: Phases) -> Node | None:
+    """Under mass action, rates that are sound at a step's start stay so, unless a constant is negative.
+
+    Gives whether one is, or None where some rate has another form, and must be checked at every event.
+    """
+    counts = {phases.names[name] for name, state in phases.model.states.items() if state.population}
+    rates = [phases.rates[mover] for mover in phases.layout.random]
+    varying = list(walk(rates, lambda node: node.shared))
+    if not all(node.text in ("*", "+") or node in counts for node in varying):
+        return None
+    constants = [part for part in (*rates, *(part for node in varying for part in node.arguments)) if part.shared]
+    return ~fold("and", [(constant >= 0.0) & (constant < 1e100) for constant in constants] or [Literal(1.0)])
 
 
 def _affordable(phases: Phases, rate: Node, changes: dict[str, Node]) -> Node:
