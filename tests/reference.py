@@ -1,5 +1,7 @@
 """The step rules in slow, plain NumPy. It shares only the model reader and the streams' keys with the kernel."""
 
+from itertools import islice
+
 import numpy as np
 from scipy import special, stats
 
@@ -23,6 +25,49 @@ def philox(counter, key):
 def uniforms(key, replicates, step):
     coarse, fine = (philox((replicates, step // 4, 0, use), key)[step % 4] for use in (0, 4))
     return (coarse * 2.0**20 + fine // 2**12 + 0.5) / 2.0**52
+
+
+def xoroshiro(a, b):
+    """The outputs of xoroshiro128+, as in Blackman and Vigna (2021)."""
+
+    def rotated(word, by):
+        return word * 2**by % 2**64 + word // 2 ** (64 - by)
+
+    while True:
+        yield (a + b) % 2**64
+        b ^= a
+        a, b = rotated(a, 24) ^ b ^ (b * 2**16 % 2**64), rotated(b, 37)
+
+
+def waits_and_picks(seed, replicate, step):
+    a, b, c, d = map(int, philox((replicate, step, 0, 0), stream_key(seed, "events")))
+    numbers = ((bits // 2**12 + 0.5) / 2**52 for bits in xoroshiro(a * 2**32 + b, c * 2**32 + d))
+    while True:
+        first, second, pick, next_pick, split = islice(numbers, 5)
+        yield -np.log(first * second) * split, pick
+        yield -np.log(first * second) * (1 - split), next_pick
+
+
+def gillespie(model, *, replicate, seed, steps, parameters=None):
+    """The direct method, for a model with only random processes. Gives the last state and the outcomes' times."""
+    fixed, length = constants(model, parameters or {}), float(model.step)
+    state = dict(zip(model.states, initial_state(model, fixed), strict=True))
+    processes, first = [model.processes[name] for name in sorted(model.processes)], {}
+    for step in range(steps + 1):
+        time = start = step * length
+        for wait, pick in waits_and_picks(seed, replicate, step):
+            known = values_at(model, fixed | state | {"t": start, "day_of_year": start})
+            for name, outcome in model.outcomes.items():
+                if evaluate(outcome.condition.tree, known) and time >= outcome.after:
+                    first.setdefault(name, time)
+            changes = [{s: evaluate(f.tree, known) for s, f in process.change.items()} for process in processes]
+            possible = [all(state[s] + by >= 0 for s, by in change.items()) for change in changes]
+            sums = np.cumsum([evaluate(process.rate.tree, known) for process in processes] * np.array(possible))
+            if step == steps or not sums[-1] or (time := time + wait / sums[-1]) >= start + length:
+                break
+            for name, by in changes[np.searchsorted(sums, pick * sums[-1], "right")].items():
+                state[name] += by
+    return state, first
 
 
 def counts(means, uniform, method, normal_above):

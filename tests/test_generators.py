@@ -1,8 +1,14 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 import reference
+from scipy import stats
+from support import ERROR_RATE
 from vectors import apply
 
+from seston.stochastic import routines
+from seston.stochastic.sizes import BLOCK, EVENT_BATCH, WIDTH
 from seston.stochastic.streams import replicate_uniforms, stream_key
 
 # The known answers that Random123 publishes for Philox4x32-10.
@@ -25,13 +31,27 @@ def test_philox_gives_the_published_answers(counter, key, answer):
     assert tuple(apply(words, np.array([0, 1, 2, 3, key, *counter], np.uint64), "uint64")[:4]) == answer
 
 
-def test_xoshiro_gives_the_published_answers():
-    # The first outputs of Vigna's C code for xoshiro256+ from the state 1, 2, 3, 4.
-    state, found = "(x, x + 1, x + 2, x + 3)", []
-    for _ in range(4):
-        found.append(int(apply(f"xoshiro({state})[0]", np.ones(1, np.uint64), "uint64")[0]))
-        state = f"xoshiro({state})[1]"
-    assert found == [5, 211106232532999, 211106635186183, 9223759065350669058]
+def test_xoroshiro_gives_the_published_answers():
+    # The first outputs of Vigna's C code for xoroshiro128+ from the state 1, 2.
+    answers = [3, 412333834243, 2360170716294286339, 9295852285959843169]
+    assert list(islice(reference.xoroshiro(1, 2), 4)) == answers
+    state = "(x, x + 1)"
+    for answer in answers:
+        assert apply(f"xoroshiro({state})[0]", np.ones(1, np.uint64), "uint64")[0] == answer
+        state = f"xoroshiro({state})[1]"
+
+
+def test_the_waits_and_picks_of_events_are_independent_and_rightly_distributed():
+    table, state, batches = np.empty((2 * EVENT_BATCH, WIDTH)), np.zeros((2, BLOCK), np.uint64), []
+    for done in range(0, 1000 * EVENT_BATCH, EVENT_BATCH):
+        routines.draw_events()(table, state, np.arange(WIDTH, dtype=np.uint64), 7, 0, 0, done)
+        batches.append(table.T.copy())
+    # Two events share a logarithm. Their four numbers must fill a cube evenly.
+    pairs = np.concatenate(batches).reshape(-1, 4)
+    pairs[:, ::2] = stats.expon.cdf(pairs[:, ::2])
+    cells = np.histogramdd(pairs, bins=6, range=[(0, 1)] * 4)[0]
+    assert stats.chisquare(cells.ravel()).pvalue > ERROR_RATE / 2
+    assert stats.kstest(pairs[:, ::2].ravel(), "uniform").pvalue > ERROR_RATE / 2
 
 
 def test_uniforms_are_never_zero_or_one():

@@ -1,11 +1,16 @@
 """What is particular to `exact`, `euler` and `ode`."""
 
+from functools import partial
+
 import numpy as np
 import pytest
+import reference
 from scipy import integrate, stats
 from support import BIRTH_DEATH, ERROR_RATE, ROOT, assert_mean, cli, model_of, write
 
 import seston
+from seston.stochastic import routines
+from seston.stochastic.sizes import BLOCK
 
 
 def test_a_hopeless_exact_run_is_refused_with_its_events(tmp_path):
@@ -34,8 +39,60 @@ def test_exact_finds_a_negative_rate_that_was_zero_at_the_steps_start():
         seston.run(model, method="exact", seed=1, parameters={"start_count": 0, "arrivals": 5, "death": -1e-9})
 
 
-def test_exact_times_outcomes_at_their_event():
-    body = '[populations]\nx = 0\n[processes]\narrive = { rate = 2, change = { x = 1 } }\n[outcomes]\nthird = "x == 3"'
+GRAZING = """
+    [parameters]
+    size = 8
+    [populations]
+    prey = "3 * size"
+    grazers = "size"
+    [pools]
+    food = "2.5 * size"
+    [processes]
+    birth = { rate = "prey * (1 + 0.2 * t)", change = { prey = 1, food = "-0.3 - 0.1 * (prey > 20)" } }
+    grazing = { rate = "0.3 * prey * grazers / size", change = { prey = -2, grazers = 1, food = 0.2 } }
+    death = { rate = "grazers", change = { grazers = -1, food = 0.4 } }
+    [outcomes]
+    many = "prey > 3.2 * size"
+    passing = "prey == 20"
+    hungry = { value = "food < size", after = 1.3 }
+"""
+
+
+def test_exact_equals_the_direct_method_one_replicate_at_a_time():
+    model = model_of(GRAZING, step=2, duration=8)
+    result = seston.run(model, method="exact", replicates=40, seed=1)
+    for replicate in range(40):
+        state, first = reference.gillespie(model, replicate=replicate, seed=1, steps=4)
+        assert {name: result[name].values[replicate, -1] for name in state} == pytest.approx(state, abs=1e-12)
+        times = {name: result[f"{name}_time"].values[replicate] for name in model.outcomes}
+        assert times == pytest.approx(dict.fromkeys(times, np.nan) | first, rel=1e-12, nan_ok=True)
+    assert all(result[f"{name}_probability"][-1] > 0 for name in model.outcomes)
+
+
+def test_sorting_lanes_by_their_rates_changes_no_replicate():
+    options = {"method": "exact", "seed": 1, "draw": {"size": "uniform(1, 1000)"}}
+    model = model_of(GRAZING, duration=3)
+    whole = seston.run(model, replicates=100, **options)
+    # A single vector is never sorted.
+    parts = [seston.run(model, replicates=25, first_replicate=first, **options) for first in range(0, 100, 25)]
+    for name in ("prey", "food", "many_time", "hungry_time"):
+        np.testing.assert_array_equal(whole[name], np.concatenate([part[name] for part in parts]))
+
+
+def test_lanes_are_sorted_only_where_it_pays_and_a_second_call_undoes_it():
+    rates = np.random.default_rng(1).integers(0, 100, BLOCK).astype(float)
+    block, replicates = np.array([rates, np.arange(BLOCK), rates]), np.arange(BLOCK, dtype=np.uint64)
+    sort = partial(routines.sort_lanes(), block, 2, replicates, block[2], BLOCK, np.zeros(2 * BLOCK))
+    assert not sort(400.0) and sort(100.0)
+    order = np.argsort(rates, kind="stable")
+    np.testing.assert_array_equal([*block[:2], replicates], [rates[order], order, order])
+    assert sort(0.0)
+    np.testing.assert_array_equal([*block[:2], replicates], [rates, range(BLOCK), range(BLOCK)])
+
+
+@pytest.mark.parametrize("condition", ["x == 3", "x >= 3"])
+def test_exact_times_outcomes_at_their_event(condition):
+    body = f'populations.x = 0\nprocesses.arrive = {{ rate = 2, change = {{ x = 1 }} }}\noutcomes.third = "{condition}"'
     result = seston.run(model_of(body, duration=40, step=20), method="exact", replicates=5000, seed=1)
     assert stats.kstest(result.third_time, stats.gamma(3, scale=0.5).cdf).pvalue > ERROR_RATE
 

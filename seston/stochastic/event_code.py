@@ -1,4 +1,4 @@
-"""Writes Gillespie's direct method for one vector of replicates and one step.
+"""Writes Gillespie's direct method for one step.
 
 Each turn of the loop gives every lane its next event. A lane that has run past the step's end idles, and
 since waiting times have no memory, nothing is lost by starting afresh at the next step.
@@ -10,66 +10,101 @@ from seston.stochastic.graph import Literal, Node, apply, fold, poison, walk, wh
 from seston.stochastic.phases import Phases
 from seston.stochastic.pulse_code import triggers, write_pulses
 from seston.stochastic.sizes import BAD_CHANGE, BAD_RATE, ENDLESS_EVENTS, EVENT_BATCH, MAX_EVENTS, STOPPED
+from seston.stochastic.writer import EACH_VECTOR, row
 
 # After this many events in one step, the loop looks up to see whether it should go on.
 PATIENCE = 2**16
+# The idle turns in a block's step from which sorting its lanes pays. Fitted for speed; it changes no result.
+WORTH_SORTING = 400.0
 
 
 def write_events(phases: Phases, start: Node, length: Node) -> None:
-    code, layout, rows, model = phases.code, phases.layout, phases.rows, phases.model
-    waited = phases.held("waited")
+    code, layout, busy = phases.code, phases.layout, phases.rows["busy",]
+    with code.under(EACH_VECTOR):
+        code.store({busy: fold("+", (row(mover.amount) for mover in layout.random))})
+    lanes = f"block, {layout.carried}, replicates, at(block, {busy}, 0), lanes, work"
+    code.line(f"is_sorted = invoke(sort_lanes, ({lanes}, {WORTH_SORTING}))")
+    with code.under(EACH_VECTOR):
+        _write_turns(phases, start, length)
+        code.store({mover.amount: Literal(0.0) for mover in layout.random})
+    with code.under("if is_sorted:"):
+        code.line(f"invoke(sort_lanes, ({lanes}, 0.0))")
+
+
+def _write_turns(phases: Phases, start: Node, length: Node) -> None:
+    """Takes one vector to the step's end."""
+    code, layout, rows = phases.code, phases.layout, phases.rows
+    rates = [phases.rates[mover] for mover in layout.random]
+    changes = [{state: phases.formula(f) for state, f in mover.formulas.items()} for mover in layout.random]
+    sums = list(accumulate(_affordable(phases, *pair) for pair in zip(rates, changes, strict=True)))
+    evidence = {mover.amount: phases.rates[mover] * length for mover in layout.random} | phases.changes(layout.random)
+    waited, total = phases.held("waited"), sums[-1]
+
     code.store({rows["waited",]: Literal(0.0), rows["live",]: Literal(1.0)})
     code.line("live = 2**WIDTH - 1")
-    may_fail = "True" if (doubt := _doubt(phases)) is None else code.any(doubt)
-    code.line(f"may_fail = {may_fail}")
-    with code.under("for event in range(2**62):"):
-        code.line(f"drawn = at(draws, 0, (event & {EVENT_BATCH - 1}) * 2 * WIDTH)")
-        with code.under(f"if event & {EVENT_BATCH - 1} == 0:"):
-            stream = f"at(replicates, 0, i), {layout.key('events')}, step, part"
-            code.line(f"invoke(draw, (draws, generator, {stream}, event))")
-        rates = [phases.rates[mover] for mover in layout.random]
-        evidence = {mover.amount: phases.rates[mover] * length for mover in layout.random}
-        evidence |= phases.changes(layout.random)
-        changes = [{state: phases.formula(f) for state, f in mover.formulas.items()} for mover in layout.random]
-        sums = list(accumulate(_affordable(phases, *pair) for pair in zip(rates, changes, strict=True)))
-        total = sums[-1]
-        with code.under("if may_fail:"):
-            phases.fail_if(~(apply("fma", fold("+", rates), 0.0, fold("min", rates)) >= 0.0), BAD_RATE, evidence)
-
-        # Adding zero makes a total of -0 positive.
-        now = waited + Node("load(drawn, 0, 0)") / (total + 0.0)
-        # Through a branch, which the processor predicts, the next event need not wait for that division.
-        with code.under(f"if {code.any(now < length)} != live:"):
-            code.line(f"live = {code.any(now < length)}")
-            code.store({rows["live",]: now < length})
-            with code.under("if not live:"):
-                code.line("break")
-        fires = phases.held("live") > 0.0
-        with code.under(f"if (event + 1) & {PATIENCE - 1} == 0:"):
+    for name in _seen(phases):
+        code.line(f"{name} = -1")
+    code.line(f"may_fail = {'True' if (doubt := _doubt(phases)) is None else code.any(doubt)}")
+    with code.under(f"for done in range(0, 2**62, {EVENT_BATCH}):"):
+        stream = f"at(replicates, 0, i), {layout.key('events')}, step, part"
+        code.line(f"invoke(draw, (draws, generator, {stream}, done))")
+        with code.under(f"for drawn in range(0, {2 * EVENT_BATCH} * WIDTH, 2 * WIDTH):"):
+            with code.under("if may_fail:"):
+                phases.fail_if(~(apply("fma", fold("+", rates), 0.0, fold("min", rates)) >= 0.0), BAD_RATE, evidence)
+            # Adding zero makes a total of -0 positive.
+            now = waited + Node("load(draws, 0, drawn)") / (total + 0.0)
+            # Through a branch, which the processor predicts, the next event need not wait for that division.
+            with code.under(f"if {code.any(now < length)} != live:"):
+                code.line(f"live = {code.any(now < length)}")
+                code.store({rows["live",]: now < length})
+                with code.under("if not live:"):
+                    code.line("break")
+            moved = _fire(phases, Node("load(draws, 0, drawn + WIDTH)") * total, sums, changes)
+            if pools := [node for state, node in moved.items() if not phases.model.states[state].population]:
+                phases.fail_if(poison(pools), BAD_CHANGE, evidence)
+            code.store({rows["waited",]: now} | {rows["state", state]: node for state, node in moved.items()})
+            # An idle lane's state has been tested already. It goes back to the start, so as not to pass an `after`.
+            _write_tests(phases, start + where(waited < length, waited, 0.0))
+        with code.under("if not live:"):
+            code.line("break")
+        with code.under(f"if done and done % {PATIENCE} == 0:"):
             with code.under("if is_raised(stop):"):
                 code.line(f"return {STOPPED}")
-            with code.under(f"if (event + 1) & {256 * PATIENCE - 1} == 0:"):
-                phases.fail_if(total * (length - now) > MAX_EVENTS, ENDLESS_EVENTS, evidence)
+            with code.under(f"if done % {256 * PATIENCE} == 0:"):
+                phases.fail_if(total * (length - waited) > MAX_EVENTS, ENDLESS_EVENTS, evidence)
 
-        pick = Node("load(drawn, 0, WIDTH)") * total
-        # From the last to the first, so that the first sum above the pick has the last word.
-        chosen = dict(changes[-1])
-        for index in reversed(range(len(sums) - 1)):
-            below = pick < sums[index]
-            for state in {**chosen, **changes[index]}:
-                own, following = (each.get(state, Literal(0.0)) for each in changes[index : index + 2])
-                if not (isinstance(own, Literal) and own.text == following.text):
-                    chosen[state] = where(below, own, chosen.get(state, 0.0))
-        moved = {s: where(fires, phases.names[s] + chosen[s], phases.names[s]) for s in sorted(chosen)}
-        if pools := [node for state, node in moved.items() if not model.states[state].population]:
-            phases.fail_if(poison(pools), BAD_CHANGE, evidence)
-        code.store({rows["waited",]: now} | {rows["state", state]: node for state, node in moved.items()})
 
-        # An idle lane's state has been tested already. It goes back to the start, so as not to pass an `after`.
-        time = start + where(waited < length, waited, 0.0)
-        if triggers(phases):
-            write_pulses(phases, time, {}, Literal(1.0))
-        else:
+def _fire(phases: Phases, pick: Node, sums: list[Node], changes: list[dict[str, Node]]) -> dict[str, Node]:
+    """The states after each live lane's event: that of the first process whose sum is above the pick."""
+    chosen = dict(changes[-1])
+    for index in reversed(range(len(sums) - 1)):
+        below = pick < sums[index]
+        for state in {**chosen, **changes[index]}:
+            own, following = (each.get(state, Literal(0.0)) for each in changes[index : index + 2])
+            if not (isinstance(own, Literal) and own.text == following.text):
+                chosen[state] = where(below, own, chosen.get(state, 0.0))
+                phases.code.value(chosen[state])  # At once, since the processor has few registers for masks.
+    live, held = phases.held("live"), phases.names
+    # Multiplying by `live` is quicker than choosing, but a formula may be NaN in an idle lane.
+    formulas = {state for each in changes for state, change in each.items() if not isinstance(change, Literal)}
+    chosen |= {state: where(live, chosen[state], 0.0) for state in formulas}
+    return {state: apply("fma", live, chosen[state], held[state]) for state in sorted(chosen)}
+
+
+def _seen(phases: Phases) -> list[str]:
+    """The variables that hold each outcome's sign as it was last seen, a bit for each lane."""
+    return [f"seen_{n}" for n in range(len(phases.model.outcomes))]
+
+
+def _write_tests(phases: Phases, time: Node) -> None:
+    if triggers(phases):
+        write_pulses(phases, time, {}, Literal(1.0))
+    elif phases.model.outcomes:
+        # Bits are cheaper to compare than rows, and there is no news until one turns.
+        signs = dict(zip(_seen(phases), map(phases.code.any, phases.outcome_signs(time).values()), strict=True))
+        with phases.code.under(f"if {' | '.join(f'{name} ^ {sign}' for name, sign in signs.items())}:"):
+            for name, sign in signs.items():
+                phases.code.line(f"{name} = {sign}")
             phases.test_outcomes(time)
 
 

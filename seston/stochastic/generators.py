@@ -8,13 +8,13 @@ from seston.stochastic.lanes import Pointer, Vector, at, compiled, double_of_bit
 from seston.stochastic.sizes import EVENT_BATCH, WIDTH
 from seston.stochastic.streams import INCREMENT_0, INCREMENT_1, LOW, MULTIPLIER_0, MULTIPLIER_1, ROUNDS
 
-FourVectors = tuple[Vector, Vector, Vector, Vector]
+TwoVectors = tuple[Vector, Vector]
 # Where a process's scratch rows hold the first and the last bits of its uniforms, and their labels.
 COARSE, FINE, LABELS = 0, 4, 8
 
 
 @inlined
-def philox(key: int, a: Vector, step: int, part: int, use: int) -> FourVectors:
+def philox(key: int, a: Vector, step: int, part: int, use: int) -> tuple[Vector, Vector, Vector, Vector]:
     """Philox4x32-10. Words sit in 64-bit lanes, where the vector multiplier wants them; only the low half counts."""
     b, c, d = long(step), long(part), long(use)
     for turn in range(ROUNDS):
@@ -50,37 +50,42 @@ def uniform_of(bits: Vector) -> Vector:
 
 
 @inlined
-def seed_xoshiro(key: int, replicates: Vector, step: int, part: int) -> FourVectors:
-    a, b, c, d = philox(key, replicates, step, part, 0)
-    e, f, g, h = philox(key, replicates, step, part, 1)
-    return a << 32 | b, c << 32 | d, e << 32 | f, g << 32 | h
+def xoroshiro(state: TwoVectors) -> tuple[Vector, TwoVectors]:
+    """xoroshiro128+ (Blackman and Vigna 2021), for the many events within a step. Its weak low bits go unused."""
+    a, b = state
+    mixed = a ^ b
+    return a + b, ((a << 24 | a >> 40) ^ mixed ^ mixed << 16, mixed << 37 | mixed >> 27)
 
 
 @inlined
-def xoshiro(state: FourVectors) -> tuple[Vector, FourVectors]:
-    """xoshiro256+ (Blackman and Vigna 2021), for the many events within a step. Its weak low bits go unused."""
-    a, b, c, d = state
-    total = a + d
-    c, d = c ^ a, d ^ b
-    return total, (a ^ d, b ^ c, c ^ (b << 17), d << 45 | d >> 19)
+def _next_uniform(state: TwoVectors) -> tuple[Vector, TwoVectors]:
+    bits, state = xoroshiro(state)
+    return uniform_of(bits), state
 
 
 def draw_events(table: Pointer, state: Pointer, replicates: Pointer, key: int, step: int, part: int, done: int) -> int:
-    """For one vector's next events: a row of exponential waits, and a row of uniforms that pick the process.
+    """For each of one vector's next events: a row of exponential waits, and a row of uniforms that pick the process.
 
+    Two waits share a logarithm, the dearest part: -log(u₁u₂), split at a uniform point, is two independent ones.
     Apart from the model's loop, the generator keeps its state in registers.
     """
     if done:
-        generator = load(state, 0, 0), load(state, 1, 0), load(state, 2, 0), load(state, 3, 0)
+        generator = load(state, 0, 0), load(state, 1, 0)
     else:
-        generator = seed_xoshiro(key, load(replicates, 0, 0), step, part)
-    for n in range(EVENT_BATCH):
-        bits, generator = xoshiro(generator)
-        store(table, 0, 2 * n * WIDTH, -log_ordinary(uniform_of(bits)))
-        bits, generator = xoshiro(generator)
-        store(table, 0, (2 * n + 1) * WIDTH, uniform_of(bits))
-    for n in range(4):
-        store(state, n, 0, generator[n])
+        a, b, c, d = philox(key, load(replicates, 0, 0), step, part, 0)
+        generator = a << 32 | b, c << 32 | d
+    for n in range(0, 2 * EVENT_BATCH * WIDTH, 4 * WIDTH):
+        first, generator = _next_uniform(generator)
+        second, generator = _next_uniform(generator)
+        both = log_ordinary(first * second)
+        for offset in (WIDTH, 3 * WIDTH):
+            pick, generator = _next_uniform(generator)
+            store(table, 0, n + offset, pick)
+        split, generator = _next_uniform(generator)
+        store(table, 0, n, both * -split)
+        store(table, 0, n + 2 * WIDTH, both * (split - 1.0))
+    store(state, 0, 0, generator[0])
+    store(state, 1, 0, generator[1])
     return 0
 
 

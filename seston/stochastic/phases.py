@@ -60,6 +60,11 @@ class Phases:
                 met[name] &= self.held("present", name) > 0.0
         return met
 
+    def outcome_signs(self, time: Node) -> dict[str, Node]:
+        """For each outcome, a condition that turns whenever there is news of it."""
+        amounts = {name: outcome.once_present for name, outcome in self.model.outcomes.items() if outcome.once_present}
+        return self.outcomes_met(time) | {name: self.formula(amount) > 0.0 for name, amount in amounts.items()}
+
     def outcome_news(self, time: Node) -> Node:
         """Where `test_outcomes` has anything to record. It joins numbers, since joining wide masks is slow."""
         news = []
@@ -76,7 +81,7 @@ class Phases:
         updates = {}
         for name, met in self.outcomes_met(time).items():
             first = self.held("outcome", name)
-            updates[self.rows["outcome", name]] = where(met, apply("min", first, time), first)
+            updates[self.rows["outcome", name]] = where(met & (first >= math.inf), time, first)
             if amount := self.model.outcomes[name].once_present:
                 updates[self.rows["present", name]] = self.formula(amount) > 0.0
         if updates:

@@ -24,6 +24,11 @@ def draw_events() -> Routine:
     return shared_routine("generators", "draw_events", ("float64*", "uint64*", "uint64*", "uint64", *["int64"] * 3))
 
 
+def sort_lanes() -> Routine:
+    arguments = ("float64*", "int64", "uint64*", "float64*", "int64", "float64*", "float64")
+    return shared_routine("sorting", "sort_lanes", arguments)
+
+
 def draw_binomials() -> Routine:
     return shared_routine("binomial", "draw_binomials", (*["float64*"] * 5, "uint64*", "uint64"))
 

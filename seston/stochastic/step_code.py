@@ -7,23 +7,22 @@ fire; the state is saved; and the step that starts there is taken.
 from dataclasses import dataclass
 
 from seston.stochastic.event_code import write_events
-from seston.stochastic.graph import Literal, Node, apply, fold
+from seston.stochastic.graph import Node, apply, fold
 from seston.stochastic.layout import Layout
 from seston.stochastic.phases import Phases
 from seston.stochastic.pulse_code import triggers, write_pulses
 from seston.stochastic.sizes import BAD_CHANGE, STOPPED
-from seston.stochastic.writer import Clock, Writer, row
+from seston.stochastic.writer import EACH_VECTOR, Clock, Writer, row
 
 ARGUMENTS = {
     **dict.fromkeys(("block", "clock", "saved", "work", "draws"), "float64*"),
     **dict.fromkeys(("replicates", "keys", "generator"), "uint64*"), "words": "uint32*",
     **dict.fromkeys(("ledger", "pulse_ledger", "stop"), "int64*"),
     **dict.fromkeys(("boundaries", "lanes", "random", "lenient"), "int64"),
-    **dict.fromkeys(("draw", "draw_normals", "draw_binomials", "cut_back"), "int64"),
+    **dict.fromkeys(("draw", "draw_normals", "draw_binomials", "sort_lanes", "cut_back"), "int64"),
     "normal_above": "float64",
 }  # fmt: skip
 CLOCK_ARGUMENTS = ("float64*", "float64*", "int64")
-EACH_VECTOR = "for i in range(0, lanes, WIDTH):"
 
 
 @dataclass(frozen=True)
@@ -95,9 +94,7 @@ def _write_noise(phases: Phases, since: Node) -> None:
 def _write_chance(phases: Phases, time: Node, length: Node, events: bool) -> None:
     code, layout = phases.code, phases.layout
     if events:
-        with code.under(EACH_VECTOR):
-            write_events(phases, time, length)
-            code.store({mover.amount: Literal(0.0) for mover in layout.random})
+        write_events(phases, time, length)
     else:
         first_key = layout.streams.index(("process", layout.random[0].name))
         tables = f"at(block, {layout.amounts.start}, 0), work, words, replicates, at(keys, 0, {first_key})"

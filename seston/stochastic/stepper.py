@@ -47,6 +47,7 @@ class Stepper:
             "draw": draw().address if random and layout.random else 0,
             "draw_normals": routines.draw_normals().address if model.noisy else 0,
             "draw_binomials": routines.draw_binomials().address if random and model.counted_transfers else 0,
+            "sort_lanes": routines.sort_lanes().address if random and method == "exact" else 0,
             "cut_back": routines.cut_back().address,
             "normal_above": simulation.normal_above if method == "normal" else math.inf,
         }
@@ -93,7 +94,7 @@ class Bench:
             "replicates": np.zeros(BLOCK, np.uint64),
             "words": routines.aligned(len(layout.random), WORD_ROWS, BLOCK // 2),
             "draws": routines.aligned(2 * EVENT_BATCH, WIDTH),
-            "generator": routines.aligned(4, BLOCK),
+            "generator": routines.aligned(2, BLOCK),
             "stop": stop,
         }
         self._arguments = dict.fromkeys(ARGUMENTS, 0) | {name: address(value) for name, value in self._arrays.items()}

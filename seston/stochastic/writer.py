@@ -10,6 +10,7 @@ from seston.stochastic.graph import COMPARISONS, Literal, Lookup, Node, number, 
 from seston.stochastic.layout import Rows
 from seston.stochastic.sizes import BLOCK
 
+EACH_VECTOR = "for i in range(0, lanes, WIDTH):"
 _FORMS = {
     **{sign: f"{{}} {sign} {{}}" for sign in (*"+-*/&|", *COMPARISONS)},
     "negate": "-{}", "~": "~{}", "abs": "fabs({})", "round": "rint({})",
