@@ -1,6 +1,7 @@
 """Files as people save them give the same series as a clean one."""
 
 import warnings
+from contextlib import nullcontext
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -80,6 +81,20 @@ TEXTS = {
     "day of year": table("year,doy,hour,temp (°C)", "{:%Y,%j,%H%M}".format),
     "elapsed": table("time (min),temp (°C)", lambda moment: 60 * hours(moment)),
     "elapsed days": table("day,temp (°C)", lambda moment: hours(moment) / 24),
+    "long month names": table(when='"{:%A, %B %d, %Y %H:%M}"'.format),
+    "spaced dates": table(when="{:%d. %m. %Y %H:%M}".format),
+    "a clock without a colon": table("date,time,temp (°C)", "{:%Y-%m-%d,%H%M}".format),
+    "a clock with a dot": table("date,time,temp (°C)", "{:%Y-%m-%d,%H.%M}".format),
+    "a share of the day": table("date,time,temp (°C)", lambda moment: f"{moment:%F},{hours(moment) / 24 % 1}"),
+    "Unix time": table("timestamp,temp (°C)", lambda moment: 1425945600 + 3600 * hours(moment)),
+    "Unix milliseconds": table("timestamp,temp (°C)", lambda moment: 1425945600_000 + 3600_000 * hours(moment)),
+    "HOBO": table('"Date Time","Temp, °F (LGR S/N: 20, SEN S/N: 20)"', value=lambda number: number * 1.8 + 32),
+    "degrees without brackets": table("date,temp °F", value=lambda number: number * 1.8 + 32),
+    "degrees before a note": table("date,temp (°F) (surface)", value=lambda number: number * 1.8 + 32),
+    "Open-Meteo": "latitude,longitude,elevation,timezone\n52.5,13.4,38.0,GMT\n\n" + CLEAN,
+    "KNMI": table("# Station\n# STN,YYYYMMDDHHMM,temp (C)", "  260,{:%Y%m%d%H%M}".format, sep=",  "),
+    "NDBC": table("#YY  MM DD hh mm temp\n#yr  mo dy hr mn degC", "{:%Y %m %d %H %M}".format, sep=" "),
+    "numbered samples": f"sample,{HEADER}\n" + "".join(f"#{n},{row}\n" for n, row in enumerate(ROWS, 1)),
     "any order": "\n".join([HEADER, *ROWS[3:], *ROWS[2::-1]]),
     "repeated rows": "\n".join([HEADER, *ROWS, *ROWS[:2]]),
     "two files joined": "\n".join([HEADER, *ROWS[:3], HEADER, *ROWS[3:]]),
@@ -91,7 +106,7 @@ def test_a_table_may_be_written_in_any_way(kind):
     assert_clean(write("data.txt", TEXTS[kind]))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp1250"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac-roman"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_a_table_may_be_saved_in_any_way(encoding, line_end):
     Path("data.csv").write_bytes(CLEAN.replace("\n", line_end).encode(encoding))
@@ -100,7 +115,9 @@ def test_a_table_may_be_saved_in_any_way(encoding, line_end):
 
 def test_a_workbook_with_a_cover_a_title_and_real_dates():
     book = openpyxl.Workbook()
-    book.active.append(["Notes on the data"])
+    for row in (["Lake", "Mine"], ["Latitude", 46], ["Depth", 12.5]):
+        book.active.append(row)
+    book.create_sheet("Notes").append(["Notes on the data"])
     sheet = book.create_sheet("2015")
     for row in (["Lake Mine"], [], [None, "Sampled", "Temp"], [None, None, "°C"]):
         sheet.append(row)
@@ -110,6 +127,46 @@ def test_a_workbook_with_a_cover_a_title_and_real_dates():
     assert_clean("data.xlsx")
     with pytest.raises(seston.InputError, match="no sheet '2016'"):
         read("data.xlsx", sheet="2016")
+    book.copy_worksheet(sheet)
+    book.save("data.xlsx")
+    with pytest.warns(seston.SestonWarning, match="sheet '2015': was read, though other sheets"):
+        assert_clean("data.xlsx")
+
+
+@pytest.mark.parametrize("month", range(1, 13))
+@pytest.mark.parametrize("form", ["%B %d, %Y", "%d %B %Y", "%b-%y", "%B %Y", "%Y-%m", "%b. %d %Y"])
+def test_every_months_name_is_read(month, form):
+    days = datetime(2015, month, 1), datetime(2016, month, 1)
+    path = write("data.csv", "date;temp (C)\n" + "".join(f"{day:{form}};1\n" for day in days))
+    assert read(path)[0].tolist() == [hours(day) for day in days]
+
+
+@pytest.mark.parametrize(("header", "first"), [("DOY", 1), ("Julian Day", 1), ("day_of_year", 0)])
+def test_days_of_the_year_follow_the_calendar(header, first):
+    text = table(f"{header},temp (°C)", lambda moment: 68 + first + hours(moment) / 24) + f"{first},NA"
+    with pytest.warns(seston.SestonWarning, match="taken as those of 2015"):
+        assert_clean(write("data.csv", text))
+
+
+@pytest.mark.parametrize(
+    ("text", "second", "warning"),
+    [
+        ("day;x;temp (C)\n1;4,5;1.100\n2;4,5;1.250", 1250, "thousands"),
+        ("day;temp (C)\n1;905\n2;1.250", 1250, "thousands"),
+        ("day\ttemp (C)\n1\t905\n2\t1,250", 1250, "thousands"),
+        ("day\ttemp (C)\n1\t1,100\n2\t1,250", 1.25, "a decimal mark"),
+        ("day;temp (C)\n1;1.100\n2;1.250", 1.25, None),
+        ("day,temp (C)\n1,905\n2,1.250", 1.25, None),
+        ("day,temp (C)\n1,4\n2,-99.9\n3,5\n4,6", -99.9, "line 3.*looks like a code"),
+        ("day,temp (C)\n1,90\n2,99.9\n3,95\n4,98", 99.9, None),
+        ("day,temp (C)\n1,4\n2,-7999\n3,5", 5, None),
+        ("day,depth,temp (C)\n1,1,9\n1.001,5,4\n2,1,9\n2.001,5,4", 4, "more than one 'depth'.*depth == 1"),
+        ("day,depth,temp (C)\n1,1.01,9\n2,1.05,4\n3,1.02,9", 4, None),
+    ],
+)
+def test_what_had_to_be_guessed_gets_a_warning(text, second, warning):
+    with pytest.warns(seston.SestonWarning, match=warning) if warning else nullcontext():
+        assert read(write("data.csv", text))[1][1] == second
 
 
 @pytest.mark.parametrize("calendar", ["standard", "noleap"])
@@ -137,6 +194,9 @@ PROFILE = "date,Depth,temp (°C)\n" + "".join(f"{r.replace(',', ',1,')}\n{r.spli
     [
         (PROFILE, "once for each 'Depth'.*Depth == 1", {"where": "depth == 1"}),
         ("date,temp (C)\n01/02/2015,1\n03/02/2015,2", "ambiguous.*--date-order", {"date_order": "day-first"}),
+        (table(when="{:%y-%m-%d %H:%M}".format), "year may come first", {"date_order": "year-first"}),
+        (table(when="week {:%W}".format), "line 2.*'week 10' is neither a date nor a number", None),
+        (table("date,temp (µE/m2/s)"), "cannot be converted", {"file_units": "oC"}),
         (table("date,temp (mg/L)"), "cannot be converted", {"file_units": "degC"}),
         ("a,b,temp (C)\n1,3,1\n1,4,2\n0,5,2", "--time-column", None),
         (CLEAN.replace("7.0", "7.o"), "line 6, column 'temp .*'7.o' is not a finite number", None),

@@ -35,7 +35,7 @@ _FLAGS: dict[str, tuple[Any, str, str, str]] = {
     "forcing_units": (list[str], "NAME=UNITS", _FORCING, "The units in the file."),
     "forcing_where": (list[str], "NAME=FILTER", _FORCING, 'Which rows, as in "temperature=Depth == 1".'),
     "time_column": (str, "COLUMN", _FORCING, "Where the times are, if they are not found."),
-    "date_order": (str, "ORDER", _FORCING, "day-first or month-first, if the dates are ambiguous."),
+    "date_order": (str, "ORDER", _FORCING, "day-first, month-first or year-first, for ambiguous dates."),
     "output": (str, "FILE", _MACHINE, "The file to write."),
     "totals": (list[str], "PROCESS", _MACHINE, "Save a process's running total, or with `all` every one's."),
     "keep": (int, "N", _MACHINE, "Keep only the first N trajectories; statistics cover all."),

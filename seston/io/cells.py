@@ -51,7 +51,7 @@ def _delimiter(lines: list[str]) -> str:
         # A tab beside a comma is only padding.
         found = [line for line in numeric if candidate in re.sub(r",\t+|\t+,(?!\d)", ",", line)]
         if len(found) > len(numeric) / 2:
-            spaced = candidate == "," and all(re.search(r",\d+ +[-\d]|^[^,]* {2}", line) for line in found)
+            spaced = candidate == "," and all(re.search(r",\d+ +[-\d]|^\s*[^,\s][^,]* {2}", line) for line in found)
             return " " if spaced and not any("," in line for line in body if line not in numeric) else candidate
     return " "
 
@@ -68,8 +68,8 @@ def _names_date_and_time(cells: list[str]) -> bool:
     return {"date", "time"} <= {cell.lower() for cell in cells}
 
 
-def workbook_rows(content: bytes, path: Path, sheet: str) -> Rows:
-    """The named sheet, or else the first that has numbers in it."""
+def workbook_rows(content: bytes, path: Path, sheet: str) -> dict[str, Rows]:
+    """Of the named sheet, or else of all."""
     from python_calamine import CalamineWorkbook
 
     try:
@@ -80,17 +80,18 @@ def workbook_rows(content: bytes, path: Path, sheet: str) -> Rows:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet and sheet not in book.sheet_names:
             raise InputError(f"{path}: there is no sheet {sheet!r}. {suggest(sheet, book.sheet_names)}")
-        rows: Rows = []
-        for name in [sheet] if sheet else book.sheet_names:
-            values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            rows = [(number, [_text(value) for value in row]) for number, row in enumerate(values, 1)]
-            if sum(any(isinstance(value, float | int) for value in row) for row in values) > 1:
-                break
+        sheets = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for name in ([sheet] if sheet else book.sheet_names)
+        }
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # The reader is written in Rust, whose panics are no Exception.
         raise InputError(f"{path}: cannot be read as a workbook ({error}). Save it again, or as CSV.") from None
-    return [(number, cells) for number, cells in rows if any(cells)]
+    return {
+        name: [(number, cells) for number, row in enumerate(values, 1) if any(cells := list(map(_text, row)))]
+        for name, values in sheets.items()
+    }
 
 
 def _text(value: object) -> str:

@@ -14,15 +14,16 @@ from seston.model.times import DATE_ORDERS, DAY
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
+_WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? "
 _DAY = (
-    rf"\d{{1,4}}(?P<mark>[-/.])\d\d?(?P=mark)\d{{1,4}}|\d{{1,4}}[-/. ]*{_MONTH}[-/., ]*\d{{1,4}}"
-    rf"|{_MONTH}\.? \d\d?,? \d{{4}}|\d{{4}}-\d\d$|\d{{8}}(?=[T ])"
+    rf"\d{{1,4}}(?P<mark>[-/.]|\. )\d\d?(?P=mark)\d{{1,4}}|\d{{1,4}}[-/. ]*{_MONTH}[-/., ]*\d{{1,4}}"
+    rf"|{_MONTH}[-/. ]+\d\d?[-/, ]+\d{{4}}|{_MONTH}[-/. ]*(?:\d\d){{1,2}}$|\d{{4}}-\d\d$|\d{{8}}(?=[T ])"
 )
 _CLOCK = re.compile(
     r"(\d\d?)(?::?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?)? ?([ap]m)? ?(z|utc|gmt|[a-z]{3,4})? ?(?:([-+])(\d\d?):?(\d\d)?)?",
     re.IGNORECASE,
 )
-_STAMP = re.compile(rf"(?P<day>{_DAY})(?:[T ,_]+(?P<clock>\d.*)|Z)?", re.IGNORECASE)
+_STAMP = re.compile(rf"(?:{_WEEKDAY})?(?P<day>{_DAY})(?:[T ,_]+(?P<clock>\d.*)|Z)?", re.IGNORECASE)
 # Hours ahead of UTC. Names that several places use, such as CST and IST, are left out.
 _ZONES = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "nzst": 12, "nzdt": 13,
@@ -52,27 +53,49 @@ def parse_dates(cells: Sequence[str], order: str, place: Callable[[int], str]) -
 
 
 def _order(days: list[list[str]], place: str) -> str:
-    """Which of the first two numbers is the day, where the year does not lead."""
-    pairs = [(int(a), int(b)) for a, b, *_ in (d for d in days if len(d) == 3) if (a + b).isdigit() and len(a) < 3]
-    first, second = (sum(pair[n] > 12 for pair in pairs) for n in (0, 1))
-    if first or second:
-        return DATE_ORDERS[second > first]
-    if any(a != b for a, b in pairs):
-        raise InputError(
-            f"{place}: these dates are ambiguous, since no day or month is above 12. Say which comes first "
-            'with --date-order day-first or month-first (in a model file, date_order = "day-first").'
-        )
-    return ""
+    """Which comes first, where no year of four digits leads."""
+    unclear = [day for day in days if len(day) == 3 and "".join(day).isdigit() and len(day[0]) < 3]
+    first, second = (sum(int(day[n]) > 12 for day in unclear) for n in (0, 1))
+    if not (first or second) and any(int(a) != int(b) for a, b, _ in unclear):
+        cause = "no day or month is above 12"
+    elif unclear and _year_may_lead(unclear, DATE_ORDERS[second > first]):
+        cause = "the year may come first or last"
+    else:
+        return DATE_ORDERS[second > first] if unclear else ""
+    raise InputError(
+        f"{place}: these dates are ambiguous, since {cause}. Say which comes first with --date-order "
+        'day-first, month-first or year-first (in a model file, date_order = "day-first").'
+    )
+
+
+def _year_may_lead(days: list[list[str]], otherwise: str) -> bool:
+    """Whether two-digit years in front would make a series that is more orderly, or as orderly and shorter."""
+
+    def disorder(order: str) -> tuple[float, ...]:
+        seconds = np.array([_midnight(day, order) for day in days])
+        steps = np.diff(seconds)
+        return np.isnan(seconds).any(), min((steps < 0).sum(), (steps > 0).sum()), np.ptp(seconds)
+
+    leading = disorder("year-first")
+    return all(len(day[2]) < 3 for day in days) and not leading[0] and leading < disorder(otherwise)
 
 
 def _midnight(parts: list[str], order: str) -> float:
-    if len(parts[0]) == 8:
-        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
-    a, b, c = (*parts, "1")[:3]
-    month_leads = a.isalpha() or (order == "month-first" and b.isdigit())
-    year, month, day = (a, b, c) if a.isdigit() and len(a) > 2 else (c, a, b) if month_leads else (c, b, a)
-    century = 0 if len(year) > 2 else 2000 if int(year) < 50 else 1900
-    return day_seconds(century + int(year), month_number(month), int(day))
+    if len(parts) == 1:
+        year, month, day = parts[0][:4], parts[0][4:6], parts[0][6:]
+    elif len(parts) == 2:
+        (year, month), day = parts[::-1] if parts[0].isalpha() else parts, "1"
+    elif parts[0].isdigit() and len(parts[2]) < 3 and (len(parts[0]) > 2 or order == "year-first"):
+        year, month, day = parts
+    elif parts[0].isalpha() or (order == "month-first" and parts[1].isdigit()):
+        month, day, year = parts
+    else:
+        day, month, year = parts
+    return day_seconds(int(year) if len(year) > 2 else full_year(int(year)), month_number(month), int(day))
+
+
+def full_year(two_digits: float) -> float:
+    return two_digits + (2000 if two_digits < 50 else 1900)
 
 
 def month_number(text: str) -> float:

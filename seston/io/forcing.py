@@ -45,7 +45,7 @@ def _fit_to_run(forcing: Forcing, reading: Reading, schedule: Schedule, checksum
     end = float(times[-1] + last * forcing.hold)
 
     def moment(time: float) -> str:
-        return format_time(time, unit, schedule.start if reading.first_date else None)
+        return format_time(time, unit, schedule.start if reading.time_unit in ("date", "day of year") else None)
 
     if times[0] > 1e-9 * duration or end < duration * (1 - 1e-9):
         remedy = "Change --start, --end or --duration, or extend the file."

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from seston.io.cells import MAX_CELLS
 from seston.io.filters import Clause, Filter
 from seston.io.table import Column, Table
-from seston.model.errors import InputError, suggest
+from seston.model.errors import InputError, suggest, warn
 from seston.model.text import read_bytes
 
 _SYNONYMS = {"lat": "latitude", "lon": "longitude", "long": "longitude"}
+_HORIZONTAL = ("latitude", "longitude", "x", "y")
 
 
 def gridded_table(path: Path, alternatives: Filter, wanted: str) -> tuple[Table, Filter]:
@@ -26,25 +27,29 @@ def gridded_table(path: Path, alternatives: Filter, wanted: str) -> tuple[Table,
 
     # The NetCDF library crashes on a damaged classic file, and reads zeros past the end of a truncated one.
     engine = "scipy" if read_bytes(path, 0, head=4) in (b"CDF\x01", b"CDF\x02") else "netcdf4"
+    notes: list[str] = []
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             with xarray.open_dataset(path.absolute(), engine=engine, decode_timedelta=False) as dataset:
-                return _table(dataset, str(path), alternatives, wanted)
+                found = _table(dataset, str(path), alternatives, wanted, notes)
     except InputError:
         raise
     except Exception as error:  # A damaged file fails in many ways.
         raise InputError(f"{path}: cannot be read as NetCDF ({str(error)[:300]}).") from None
+    for note in notes:
+        warn(note)
+    return found
 
 
-def _table(dataset: Any, label: str, alternatives: Filter, wanted: str) -> tuple[Table, Filter]:
+def _table(dataset: Any, label: str, alternatives: Filter, wanted: str, notes: list[str]) -> tuple[Table, Filter]:
     axes = [name for name, variable in dataset.variables.items() if variable.ndim == 1]
     timed = [name for name in axes if _is_dates(dataset[name])] or [n for n in axes if "time" in n.lower()]
     if not timed:
         raise InputError(f"{label}: found no time coordinate among {', '.join(axes)}.")
     time = dataset[max(timed, key=lambda name: dataset[name].size)]
     if len(alternatives) == 1:
-        dataset, rest = _choose_point(dataset, label, alternatives[0], time.dims[0])
+        dataset, rest = _choose_point(dataset, label, alternatives[0], time.dims[0], notes)
         alternatives = [rest]
     dataset = dataset.squeeze([name for name, size in dataset.sizes.items() if size == 1 and name not in time.dims])
     series = {name: v for name, v in dataset.variables.items() if time.dims[0] in v.dims and name != time.name}
@@ -55,7 +60,7 @@ def _table(dataset: Any, label: str, alternatives: Filter, wanted: str) -> tuple
     if asked or (spread and all(variable.ndim > 1 for variable in series.values())):
         others = [name for name in (asked or spread)[0].dims if name not in time.dims]
         choices = "; ".join(f"{name} has {', '.join(map(str, dataset[name].values[:8]))}" for name in others)
-        example = " and ".join(f"{name} == {np.asarray(dataset[name].values[0]).item()!r}" for name in others)
+        example = " and ".join(f"{name} == {_literal(dataset[name].values[0])}" for name in others)
         raise InputError(
             f"{label}: holds several points ({choices}). Choose one with --forcing-where, or in a model file "
             f'where = "{example}".'
@@ -65,6 +70,10 @@ def _table(dataset: Any, label: str, alternatives: Filter, wanted: str) -> tuple
         if variable.ndim == 1 and variable.dtype.kind in "fiub":
             columns.append(Column(name, name, str(variable.attrs.get("units", "")), variable.values))
     return Table(label, columns, np.arange(1, time.size + 1)), alternatives
+
+
+def _literal(value: Any) -> str:
+    return str(value) if isinstance(value, np.number) else repr(np.asarray(value).item())
 
 
 def _is_dates(variable: Any) -> bool:
@@ -83,7 +92,9 @@ def _real_dates(time: Any) -> NDArray[Any]:
     return first + (following - first) * days / (360 if time.values[0].calendar == "360_day" else 366)
 
 
-def _choose_point(dataset: Any, label: str, clauses: list[Clause], time: str) -> tuple[Any, list[Clause]]:
+def _choose_point(
+    dataset: Any, label: str, clauses: list[Clause], time: str, notes: list[str]
+) -> tuple[Any, list[Clause]]:
     """A label must match. Numbers choose the nearest point, unless they lie outside the grid."""
     known = {_plain(name): v for name, v in dataset.variables.items() if time not in v.dims}
     distances: dict[tuple[str, ...], NDArray[np.float64]] = {}
@@ -101,6 +112,11 @@ def _choose_point(dataset: Any, label: str, clauses: list[Clause], time: str) ->
                 raise InputError(
                     f"{label}: {clause.name} == {clause.value:g} is outside the file, which has "
                     f"{np.nanmin(values):g} to {np.nanmax(values):g}."
+                )
+            if np.nanmin(gap) > 1e-3 * spacing and _plain(clause.name) not in _HORIZONTAL:
+                nearest = values.flat[np.nanargmin(gap)]
+                notes.append(
+                    f"{label}: has no {clause.name} of {clause.value:g}, so the nearest, {nearest:g}, was read."
                 )
         else:
             labels = [(cell.decode() if isinstance(cell, bytes) else str(cell)).strip() for cell in values.flat]

@@ -14,7 +14,7 @@ _NUMBER = re.compile(r"[-+−]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _UNIT_WORD = re.compile(
     r"[pnuµμmcdhk]?(?:g|l|m|s|mol|w|j|pa|e)|[°º]?[cfk]|deg(?:rees?)?[cfk]?|celsius|kelvin|fahrenheit|percent|mj|ly"
     r"|(?:sec(?:ond)?|min(?:ute)?|h(?:ou)?r|day|week|month|year|langley|cell|animal|met(?:er|re)|lit(?:er|re)|unit)s?"
-    r"|[hdnpt]|per|ind|utc|gmt|iso|local|date|ts|rn|y{2,4}|dd|hh|ss|cfs|psu|ntu|pp[mbt]|none|na",
+    r"|[hdnpt]|per|ind|utc|gmt|iso|local|date|ts|rn|y{2,4}|yr|mo|dd|dy|hh|mn|ss|cfs|psu|ntu|pp[mbt]|none|na",
     re.IGNORECASE,
 )
 # A data logger's row that says how each value was taken.
@@ -22,11 +22,18 @@ _PROCESSING = frozenset({"", "avg", "smp", "tot", "min", "max", "std"})
 # LakeEnsemblR's way, as in Shortwave_Radiation_wattPerMeterSquared, and the like of temp_C.
 _SUFFIX = re.compile(r"(.+?)_((?:[a-z]+(?:Cubed|Squared)?Per[A-Z]\w*?)|celsius|kelvin|percent|pascal|deg[CF])(_\d+)?")
 _TEMPERATURE = re.compile(r"(.*temp.*?)[_ ]([CFK])", re.IGNORECASE)
+# Degrees are units wherever they stand, as in a HOBO logger's "Temp, °F (LGR S/N: 2045)".
+_DEGREES = re.compile(r"(.+?)[\s,_(\[]*([°º˚] ?[CFK])[)\]]?(?: +(?:[(\[@\d]|at\b).*)?")
+_LOGGED = re.compile(r"(.+), (\S+) \(.*S/N.*\)")
 
 
 def table_of(rows: Rows, label: str, delimiter: str = "") -> Table:
-    sample = [cells for _, cells in rows if not cells[0].startswith("#") and any(map(_is_value, cells[:50]))][-50:]
-    if not sample:
+    def last_values() -> list[list[str]]:
+        return [cells for _, cells in rows if not cells[0].startswith("#") and any(map(_is_value, cells[:50]))][-50:]
+
+    if not (sample := last_values()):  # Samples may be numbered #1, #2 and so on.
+        rows = [(number, [re.sub(r"^#(?=\d+$)", "", cells[0]), *cells[1:]]) for number, cells in rows]
+    if not (sample := sample or last_values()):
         raise InputError(f"{label}: holds no rows of numbers. A table needs a header, a time column and values.")
     width = Counter(len(cells) for cells in sample).most_common(1)[0][0]
     if width > MAX_COLUMNS:
@@ -42,7 +49,10 @@ def table_of(rows: Rows, label: str, delimiter: str = "") -> Table:
         return sum(map(bool, cells)) >= min(needed, width - 1) and len(cells) > 1 and not is_data(cells)
 
     named = next((n for n, (_, cells) in enumerate(rows) if could_name(cells)), len(rows))
-    first = next((n for n in range(named, len(rows)) if is_data(rows[n][1])), None)
+    # A block of facts about the site may stand above a dated table, and be wider than it.
+    dated = all(len(cells) > key and looks_like_date(cells[key]) for cells in sample[-2:])
+    starts = (n for n in range(named, len(rows)) if is_data(rows[n][1]))
+    first = next((n for n in starts if not dated or len(rows[n][1]) <= width or looks_like_date(rows[n][1][key])), None)
     if first is None:
         raise InputError(f"{label}: found no header above the data. Name the columns, as in: date,temperature")
     above = [cells for _, cells in rows[:first]]
@@ -70,14 +80,15 @@ def table_of(rows: Rows, label: str, delimiter: str = "") -> Table:
         if text or any(values):
             columns.append(Column(text, name, unit or "".join(units[n : n + 1]).strip("()[] "), values))
     comma = decimal_mark([cell for _, cells in body[:2000] for cell in cells])
-    comma = {";": True, ",": False, "": False}.get(delimiter) if comma is None else comma
-    return Table(label, columns, np.array([number for number, _ in body]), comma)
+    return Table(label, columns, np.array([number for number, _ in body]), comma, delimiter)
 
 
 def split_units(header: str) -> tuple[str, str]:
     """ "Temp (°C)" is the name "Temp" and the units "°C"."""
     if len(header) > 300:
         return header, ""
+    if found := _DEGREES.fullmatch(header) or _LOGGED.fullmatch(header):
+        return found[1], found[2]
     if found := re.fullmatch(r"(.+?)[\s_,]*(?:\(([^\[\]]*)\)|\[([^\[\]]*)\])", header):
         units = (found[2] or found[3] or "").strip()
         # "Temp (1 m)" names a depth.

@@ -1,7 +1,6 @@
 """The one reader of users' data: a column of any table, as values in time."""
 
 import hashlib
-import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -9,22 +8,22 @@ from pathlib import Path
 import numpy as np
 
 from seston.io import units
-from seston.io.cells import text_rows, workbook_rows
-from seston.io.filters import apply_filter, examples, parse_filter
+from seston.io.cells import Rows, text_rows, workbook_rows
+from seston.io.filters import apply_filter, parse_filter
 from seston.io.gridded import gridded_table
 from seston.io.headers import table_of
-from seston.io.table import Column, Table, simple_name
-from seston.io.time_axis import TimeAxis, time_axis
+from seston.io.screening import one_for_each_time, warn_of_codes
+from seston.io.table import Table
+from seston.io.time_axis import time_axis
 from seston.model.definition import Source
 from seston.model.errors import InputError, warn
 from seston.model.series import Floats
 from seston.model.text import read_bytes
-from seston.model.times import SECONDS
+from seston.model.times import DAY, SECONDS
 
 MAX_MEGABYTES = 200
 EPOCH = datetime(1970, 1, 1)
 _NETCDF, _WORKBOOK = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"), (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_PLACES = re.compile(r"depth|tiefe|site|station|location|layer|lake|basin|treatment|variable|^z(_m)?$")
 
 
 @dataclass(frozen=True)
@@ -53,6 +52,11 @@ class Reading:
                     f"Give one, as in --start {self.first_date:%Y-%m-%d}."
                 )
             return (self.times - (start - EPOCH).total_seconds()) / SECONDS[time_unit]
+        if self.time_unit == "day of year":
+            if start is None:
+                return self.times * DAY / SECONDS[time_unit]
+            warn(f"{self.label}: its days of the year were taken as those of {start.year}. Add a column `year`.")
+            return (self.times * DAY - (start - datetime(start.year, 1, 1)).total_seconds()) / SECONDS[time_unit]
         if not self.time_unit:
             warn(
                 f'{self.label}: its times name no unit, and were taken as {time_unit}s. Head them "time ({time_unit})".'
@@ -64,23 +68,35 @@ class Reader:
     """It parses a file once, however many of its columns are asked for."""
 
     def __init__(self) -> None:
-        self._tables: dict[tuple[Path, str], Table] = {}
+        self._tables: dict[tuple[Path, str], list[Table]] = {}
         self._checksums: dict[Path, str] = {}
 
     def table(self, source: Source, place: str) -> Table:
+        """Of a workbook's sheets, the first that has the column, or else the largest."""
         path, alternatives = source.file, parse_filter(source.where, place)
         if read_bytes(path, 0, head=4) in _NETCDF:
             table, alternatives = gridded_table(path, alternatives, source.column)
             return apply_filter(table, alternatives)
-        return apply_filter(self._flat(path, source.sheet), alternatives)
+        tables = self._flat(path, source.sheet)
+        first, *others = [t for t in tables if t.find(source.column)] or [max(tables, key=lambda t: len(t.lines))]
+        if others:
+            warn(f'{first.label}: was read, though other sheets have {source.column!r} too. `sheet = "..."` chooses.')
+        return apply_filter(first, alternatives)
 
-    def _flat(self, path: Path, sheet: str) -> Table:
+    def tables(self, path: Path, where: str, place: str) -> list[Table]:
+        """All that a file holds. The filter serves to choose the point of a NetCDF file."""
+        if read_bytes(path, 0, head=4) in _NETCDF:
+            return [self.table(Source(file=path, column="", where=where), place)]
+        return self._flat(path, "")
+
+    def _flat(self, path: Path, sheet: str) -> list[Table]:
         if (path, sheet) not in self._tables:
             content = read_bytes(path, MAX_MEGABYTES)
-            rows, delimiter = (
-                (workbook_rows(content, path, sheet), "") if content.startswith(_WORKBOOK) else text_rows(content, path)
-            )
-            self._tables[path, sheet] = table_of(rows, str(path), delimiter)
+            if content.startswith(_WORKBOOK):
+                self._tables[path, sheet] = _sheet_tables(path, workbook_rows(content, path, sheet))
+            else:
+                rows, delimiter = text_rows(content, path)
+                self._tables[path, sheet] = [table_of(rows, str(path), delimiter)]
         return self._tables[path, sheet]
 
     def checksum(self, path: Path) -> str:
@@ -115,7 +131,9 @@ class Reader:
             axis.unit == "date" and not (axis.values[usable] > -6e10).all() & (axis.values[usable] < 2.5e11).all()
         ):
             raise InputError(f"{table.label}: column {axis.columns[0].header!r} holds no usable times.")
-        times, values = _one_for_each_time(table.rows(usable), column, axis, axis.values[usable], values[usable])
+        table, values = table.rows(usable), values[usable]
+        warn_of_codes(table, column, values)
+        times, values = one_for_each_time(table, column, axis, axis.values[usable], values)
         given = source.file_units or column.units
         values = _converted(
             values, given, wanted_units, f"{table.label}, column {column.header!r}", bool(source.file_units)
@@ -123,30 +141,17 @@ class Reader:
         return Reading(table.label, column.header, given, times, axis.unit, values, int((~usable).sum()))
 
 
-def _one_for_each_time(
-    table: Table, column: Column, axis: TimeAxis, times: Floats, values: Floats
-) -> tuple[Floats, Floats]:
-    distinct, first, group, counts = np.unique(times, return_index=True, return_inverse=True, return_counts=True)
-    differs = values != values[first][group]
-    if not differs.any():
-        return distinct, values[first]
-    skipped = {used.header for used in (column, *axis.columns)}
-    for other in sorted(table.columns, key=lambda other: not _PLACES.search(simple_name(other.name))):
-        splits = (other.cells != other.cells[first][group])[differs]
-        few = len(set(other.cells)) <= min(2 * counts.max(), len(times) / 2) and np.mean(counts > 1) > 0.5
-        if other.header not in skipped and splits.mean() > 0.5 and (few or _PLACES.search(simple_name(other.name))):
-            value = str(other.cells[0])
-            example = f"{other.name} == {value if re.fullmatch(r'[-.0-9]+', value) else repr(value)}"
-            raise InputError(
-                f"{table.label}: times are repeated, once for each {other.header!r} ({examples(other)}). Choose one "
-                f'with a filter: where = "{example}" in a model file, or "NAME={example}" after '
-                "--forcing-where or --data-where."
-            )
-    warn(
-        f"{table.place(column, int(np.argmax(differs)))}: "
-        f"values at repeated times were averaged ({(counts > 1).sum()} times)."
-    )
-    return distinct, np.bincount(group, values) / counts
+def _sheet_tables(path: Path, sheets: dict[str, Rows]) -> list[Table]:
+    """Covers and notes hold no table, and are passed over."""
+    tables, failures = [], {0: InputError(f"{path}: has no sheets.")}
+    for name, rows in sheets.items():
+        try:
+            tables.append(table_of(rows, f"{path}, sheet {name!r}" if len(sheets) > 1 else str(path)))
+        except InputError as error:
+            failures[len(rows)] = error
+    if not tables:
+        raise failures[max(failures)]
+    return tables
 
 
 def _converted(values: Floats, given: str, wanted: str, place: str, stated: bool) -> Floats:
@@ -170,5 +175,5 @@ def _converted(values: Floats, given: str, wanted: str, place: str, stated: bool
             raise InputError(
                 f"{place}: the units {str(unknown)!r} are unknown. Write them as in W/m^2 or mg/L."
             ) from None
-        warn(f"{place}: the units {str(unknown)!r} are unknown, so its {given} was assumed to be {wanted}. {remedy}")
+        warn(f"{place}: the units {str(unknown)!r} are unknown, so the values were taken as {wanted}. {remedy}")
         return values

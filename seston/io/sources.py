@@ -3,11 +3,11 @@
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
 from seston.io.reader import Reader
-from seston.model.definition import Source
 from seston.model.errors import InputError
 
 FilePath = str | PathLike[str]
@@ -29,20 +29,18 @@ def named_columns(
 
 def _matches(path: Path, names: Sequence[str], filters: Iterable[str], flag: str, reader: Reader) -> list[str]:
     # A filter may choose the point of a NetCDF file, without which it has no columns.
-    failure = None
-    for where in dict.fromkeys(("", *filters)):
-        try:
-            table = reader.table(Source(file=path, column="", where=where), f"{flag}-where")
+    *earlier, last = dict.fromkeys(("", *filters))
+    for where in earlier:
+        with suppress(InputError):
+            tables = reader.tables(path, where, f"{flag}-where")
             break
-        except InputError as error:
-            failure = failure or error
     else:
-        raise failure or AssertionError
-    if matches := [name for name in names if table.find(name)]:
+        tables = reader.tables(path, last, f"{flag}-where")
+    if matches := [name for name in names if any(table.find(name) for table in tables)]:
         return matches
     raise InputError(
         f"{path}: no column has a name that {flag} can use ({', '.join(names[:40]) or 'the model has none'}). "
-        f"The columns are {table.listing}. Match them with {flag} NAME=FILE:COLUMN."
+        f"The columns are {'; '.join(table.listing for table in tables)}. Match them with {flag} NAME=FILE:COLUMN."
     )
 
 

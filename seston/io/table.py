@@ -12,7 +12,7 @@ from seston.model.errors import InputError, suggest, warn
 from seston.model.series import Floats
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "--", ".", "#n/a", "#div/0!", "nd"})
-MISSING_NUMBERS = (-999, -999.9, -9999, -9999.9, -9999.99, -99999)
+MISSING_NUMBERS = (-999, -999.9, -6999, -7999, -9999, -9999.9, -9999.99, -99999)
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
 
 
@@ -31,14 +31,15 @@ class Table:
     columns: Sequence[Column]
     # The line or row of the file that each row came from.
     lines: NDArray[np.int64]
-    # What a comma in "1,234" is, where the rest of the file tells.
+    # These two tell what "1,234" and "1.234" are: the decimal mark that any cell shows, and what separates cells.
     decimal_comma: bool | None = None
+    delimiter: str = ""
 
     def find(self, wanted: str) -> Column | None:
         """A column by its header or its name. Case and punctuation matter only to tell two apart."""
         for simplify in (str.strip, simple_name):
-            for spelling in ("header", "name"):
-                found = [c for c in self.columns if simplify(getattr(c, spelling)) == simplify(wanted) != ""]
+            for spelling in ("{0.header}", "{0.name}", "{0.name} {0.units}"):
+                found = [c for c in self.columns if simplify(spelling.format(c)) == simplify(wanted) != ""]
                 if len(found) > 1:
                     headers = " and ".join(repr(column.header) for column in found)
                     raise InputError(f"{self.label}: {wanted!r} could mean {headers}. Give them distinct names.")
@@ -82,13 +83,25 @@ class Table:
         return np.where(np.isin(values, MISSING_NUMBERS) | np.isinf(values), np.nan, values)
 
     def _comma_is_decimal(self, column: Column) -> bool:
-        with_comma = [cell for cell in column.cells if "," in cell]
-        if not with_comma:
+        if (shown := decimal_mark(column.cells)) is not None:
+            return shown
+        grouped = re.compile(_GROUPED % "[.,]")
+        if not (example := next(filter(grouped.fullmatch, column.cells), "")):
             return False
-        verdict = decimal_mark(column.cells)
-        if verdict is None and (verdict := self.decimal_comma) is None:
-            warn(f"{self.label}: the comma in {with_comma[0]!r} (column {column.header!r}) was read as a decimal mark.")
-        return verdict is not False
+        # Whole hundreds beside it show that the mark sets off thousands.
+        hundreds = any(re.fullmatch(r"[-+]?[1-9]\d\d", cell) for cell in column.cells)
+        if "," in example:
+            known = {";": True, ",": False, "": False}.get(self.delimiter)
+            if (known := known if self.decimal_comma is None else self.decimal_comma) is not None:
+                return known
+            thousands = hundreds
+        elif self.delimiter and (self.decimal_comma or (hundreds and self.delimiter == ";")):
+            thousands = True
+        else:
+            return False
+        meaning = "setting off thousands" if thousands else "a decimal mark"
+        warn(f"{self.label}: the mark in {example!r} (column {column.header!r}) was read as {meaning}.")
+        return ("," in example) != thousands
 
 
 def decimal_mark(cells: Sequence[str] | NDArray[Any]) -> bool | None:

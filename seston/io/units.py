@@ -6,12 +6,14 @@ from typing import Any
 
 from seston.model.series import Floats
 
+# "¡" is the degree sign of old Macintosh text, read as Windows text.
 _SPELLINGS = {
     r"[µμ]|\bmu\s+(?=mol|g)": "u",
-    r"(?i)(?:[°º˚]\s*|\bdeg(?:rees?)?[\s_.]*|^o?)c(?:elsius)?\b(?!\w)": "degC",
-    r"(?i)(?:[°º˚]\s*|\bdeg(?:rees?)?[\s_.]*|^)f(?:ahrenheit)?\b": "degF",
-    r"(?i)(?:[°º˚]\s*|\bdeg(?:rees?)?[\s_.]*|^)k(?:elvin)?$": "K",
+    r"(?i)(?:[°º˚¡]\s*|\bdeg(?:rees?)?[\s_.]*|^o?)c(?:elsius)?\b(?!\w)": "degC",
+    r"(?i)(?:[°º˚¡]\s*|\bdeg(?:rees?)?[\s_.]*|^o?)f(?:ahrenheit)?\b": "degF",
+    r"(?i)(?:[°º˚¡]\s*|\bdeg(?:rees?)?[\s_.]*|^)k(?:elvin)?$": "K",
     r"(?i)\b(?:ly|langleys)\b": "langley",
+    r"\b([um])E\b|\b([um]?)(?i:einsteins?)\b": r"\1\2mol",
     r"\bw\b": "W",
     r"\bcfs\b": "ft3/s",
     r"(?i)\b(?:cells?|animals?|individuals?|ind|eggs?)\b\.?": "count",

@@ -17,7 +17,7 @@ SECONDS = {
     "month": 365 * DAY // 12,
     "year": 365 * DAY,
 }
-DATE_ORDERS = ("day-first", "month-first")
+DATE_ORDERS = ("day-first", "month-first", "year-first")
 SPELLINGS = {
     **{spelling: unit for unit in SECONDS for spelling in (unit, unit + "s")},
     "s": "second", "sec": "second", "min": "minute", "mins": "minute", "h": "hour", "hr": "hour",
