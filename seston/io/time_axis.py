@@ -23,7 +23,7 @@ _PARTS = {
     "second": r"second|sec",
     "time_of_day": r"time|hhmm|time_of_day|zeit|uhrzeit",
 }
-_TIME_WORDS = re.compile(r"(^|_)(t|time|date|datetime|timestamp|elapsed|datum|zeit|fecha)(_|$)|date$")
+_TIME_WORDS = re.compile(r"(^|_)(t|time|date|datetime|timestamp|elapsed|datum|zeit|fecha)(_|$)|date$|^yyyymmdd")
 # Spreadsheets count days from 1899-12-30. These are the years 1941 to 2119.
 _SERIAL_EPOCH, _SERIAL_RANGE = 25569, (15_000, 80_000)
 # Unix counts seconds from 1970. These are the years 1979 to 2096.
