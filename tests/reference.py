@@ -61,12 +61,12 @@ def gillespie(model, *, replicate, seed, steps, parameters=None):
                 if evaluate(outcome.condition.tree, known) and time >= outcome.after:
                     first.setdefault(name, time)
             changes = [{s: evaluate(f.tree, known) for s, f in process.change.items()} for process in processes]
-            possible = [all(state[s] + by >= 0 for s, by in change.items()) for change in changes]
+            possible = [all(state[s] + by * (1 - 1e-9) >= 0 for s, by in change.items()) for change in changes]
             sums = np.cumsum([evaluate(process.rate.tree, known) for process in processes] * np.array(possible))
             if step == steps or not sums[-1] or (time := time + wait / sums[-1]) >= start + length:
                 break
             for name, by in changes[np.searchsorted(sums, pick * sums[-1], "right")].items():
-                state[name] += by
+                state[name] = max(state[name] + by, 0)
     return state, first
 
 

@@ -88,3 +88,40 @@ def test_help_imports_no_heavy_library():
     imported = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
     assert "typer" in imported and "summary" in done.stdout
     assert not imported & {"numpy", "numba", "dask", "xarray", "netCDF4", "scipy", "pandas", "pint", "matplotlib"}
+
+
+@pytest.mark.parametrize("target", ["base.toml", "study.toml", "f.csv", "link"])
+def test_no_output_replaces_an_input(tmp_path, target):
+    model_file("forcing.f = 1\npools.x = 1", "base.toml")
+    write("study.toml", 'extends = "base.toml"\nforcing.f.file = "f.csv"')
+    write("f.csv", "day,f\n0,1\n10,2")
+    (tmp_path / "link").symlink_to("f.csv")
+    before = (tmp_path / target).read_bytes()
+    assert "made from this file" in cli("run", "study.toml", "-o", target, "--overwrite", code=2).stderr
+    assert (tmp_path / target).read_bytes() == before
+
+
+def test_no_page_or_table_replaces_its_result():
+    cli("run", model_file("pools.x = 1"), "-o", "out.nc")
+    for command in (("report", "out.nc", "-o"), ("summary", "out.nc", "--csv")):
+        assert "made from this file" in cli(*command, "out.nc", "--overwrite", code=2).stderr
+
+
+def test_one_run_prints_no_sampling_interval_and_enough_digits():
+    body = """
+        pools.level = 6380.5
+        processes.fall = { rate = 0.01, change = { level = -1 } }
+        outcomes.low = "level < 6380.45"
+    """
+    printed = cli("run", model_file(body), "--method", "euler").stdout
+    assert "%" not in printed and "6380.5" in printed and "6380.4" in printed and "yes" in printed
+
+
+def test_a_let_that_is_no_number_and_an_outcome_after_the_end_get_warnings():
+    body = """
+        pools.x = 1
+        let.root = { value = "sqrt(3.5 - t)", save = true }
+        outcomes.late = { value = "x > 0", after = 20 }
+    """
+    said = cli("run", model_file(body)).stderr
+    assert "'root' is not a number in some run, first at day 4" in said and "'late' is tested only after" in said

@@ -63,3 +63,16 @@ def test_a_deterministic_run_that_fails_does_not_lose_the_rest():
         findings = seston.compare(model_of(body), method="exact", seed=1)
     assert "without the run 'euler" in str(caught[0].message)
     assert findings["states"]["x"]["final"]["euler"] is None and findings["outcomes"]["x_extinction"]["missed"]
+
+
+def test_under_exact_the_steps_error_is_not_taken_for_noise():
+    model = model_of(BIRTH_DEATH, duration=4)
+    found = seston.compare(model, method="exact", parameters={"birth": 0, "death": 0.5}, seed=1)["states"]["x"]
+    # The mean of a linear process is the differential equation's.
+    assert found["step_error"]["significant"] and not found["noise_effect"]["significant"]
+
+
+def test_one_replicate_proves_nothing():
+    found = seston.compare(model_of(BIRTH_DEATH), replicates=1, seed=1)
+    effect = found["states"]["x"]["noise_effect"]
+    assert found["step_check"] is None and effect["largest_error"] is None and not effect["significant"]

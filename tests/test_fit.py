@@ -59,12 +59,9 @@ def test_the_global_search_passes_false_valleys():
     assert findings["parameters"]["w"] == pytest.approx(7.3, rel=1e-4)
 
 
-@pytest.mark.slow
-def test_ode_can_be_fitted_too():
-    model = model_of(LOGISTIC, duration=2)
-    findings = seston.fit(
-        model, data=data(times=[0, 1, 2], x=logistic(np.arange(3), k=50)), fit={"r": (0.8, 1)}, method="ode"
-    )
+def test_ode_is_fitted_between_its_steps_too():
+    model, times = model_of(LOGISTIC, duration=2), np.array([0, 0.7071, 1.5])
+    findings = seston.fit(model, data=data(times=times, x=logistic(times, k=50)), fit={"r": (0.8, 1)}, method="ode")
     assert findings["parameters"]["r"] == pytest.approx(0.9, rel=1e-6)
 
 
@@ -107,6 +104,8 @@ def test_the_fitted_file_keeps_the_flags_of_the_fit(tmp_path):
         ("day,x\n1,2\n2,3", ("--fit", "rr=0:1"), "no parameter 'rr'"),
         ("day,x\n1,2\n2,3", ("--fit", "r=0:1", "--fit", "k=1:2"), "Too few observations: 2 for 2"),
         ("day,x\n1,2\n2,3", ("--fit", "r=0:1", "-o", "model.toml", "--overwrite"), "made from this file"),
+        ("day,x\n1,2\n2,3", ("--fit", "r=0:1", "-o", "data.csv", "--overwrite"), "made from this file"),
+        ("day,x,w\n1,2,1\n2,3,", ("--fit", "r=0:1", "--weight", "x=w"), "'x' at day 2 has no weight"),
         ("day,y\n1,2\n2,3", ("--fit", "r=0:1"), "The columns are day, y"),
         ("day,x\n1,2\n2,three", ("--fit", "r=0:1"), "line 3"),
         ("day,x\n21,2\n22,3", ("--fit", "r=0:1"), "observed from day 21 to day 22"),
@@ -115,3 +114,30 @@ def test_the_fitted_file_keeps_the_flags_of_the_fit(tmp_path):
 )
 def test_bad_fits_are_refused(model, text, flags, message):
     assert message in cli("fit", model, "--data", write("data.csv", text), *flags, code=2).stderr
+
+
+def test_a_forecast_from_inseparable_parameters_stays_on_the_data():
+    model = model_file(LOGISTIC.replace('"r * x', '"r * gain * x'), step=0.01)
+    noisy = data(x=logistic(TIMES, k=50) + 0.1 * np.random.default_rng(4).normal(size=30))
+    with pytest.warns(seston.SestonWarning):
+        findings = seston.fit(model, data=noisy, fit={"r": (0.3, 3), "gain": (0.3, 3), "idle": (0, 2)}, output="f.toml")
+    # Every r from 0.3 to 3 has a gain that makes their product 0.9.
+    assert findings["intervals"] == {"r": [0.3, 3], "gain": [0.3, 3], "idle": [0, 2]} and findings["held"] == ["gain"]
+    forecast = seston.run("f.toml", replicates=200, seed=1)
+    assert float(abs(forecast.x - logistic(forecast.elapsed, k=50)).max()) < 1
+
+
+def test_setting_one_fitted_parameter_moves_no_other(model):
+    noisy = data(x=logistic(TIMES) + np.random.default_rng(5).normal(size=30))
+    seston.fit(model, data=noisy, fit={"r": (0.1, 3), "k": (50, 500)}, output="f.toml")
+    usual, changed = (seston.run("f.toml", replicates=9, seed=1, duration=0.01, parameters=p) for p in ({}, {"r": 2}))
+    assert usual.k.std() > 0 and (usual.k == changed.k).all()
+
+
+def test_a_table_in_memory_is_refused_in_plain_words(model):
+    table = pd.DataFrame({"day": TIMES, "x": logistic(TIMES)})
+    for given in (table, table.to_xarray(), {"x": table.x}):
+        with pytest.raises(seston.InputError, match="expected a file's path"):
+            seston.fit(model, data=given, fit={"r": (0, 1)})
+    with pytest.raises(seston.InputError, match="expected a file's path"):
+        seston.discover(table)

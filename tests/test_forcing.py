@@ -86,10 +86,15 @@ def test_a_series_that_will_not_do_is_refused(text, options, message):
     [(r"C:\data\met.csv:Air", r"C:\data\met.csv", "Air"), (r"C:\met.csv", r"C:\met.csv", ""), ("a:b", "a", "b")],
 )
 def test_windows_paths_keep_their_drive(text, file, column):
-    path, found = split_column(text)
+    path, found = split_column(text, "--forcing")
     assert (str(path), found) == (file, column)
 
 
 def test_the_result_holds_each_files_checksum():
     result = seston.run(model_file(HEAT, start="2015-01-01"), method="euler", forcing=write("w.csv", RAMP))
     assert hashlib.sha256(RAMP.encode()).hexdigest() in result.forcing_checksums
+
+
+def test_a_studys_formula_replaces_the_file_of_its_base():
+    model_file('forcing.f = { file = "gone.csv", column = "g" }\npools.x = 1\nlet.y = { value = "f", save = true }')
+    assert (seston.run(write("study.toml", 'extends = "model.toml"\nforcing.f = 7')).y == 7).all()

@@ -47,7 +47,8 @@ def test_a_higher_egg_loss_gives_a_two_year_cycle():
 
 
 def test_solar_noise_has_the_effect_of_a_fresh_uniform_each_step():
-    result = seston.run("great-salt-lake", method="euler", duration=200, seed=1, parameters={"solar_noise": 160})
+    with pytest.warns(seston.SestonWarning, match="'second_peak' is tested only after"):
+        result = seston.run("great-salt-lake", method="euler", duration=200, seed=1, parameters={"solar_noise": 160})
     random, delayed = np.random.default_rng(1), np.zeros(20_000)
     for _ in range(800):
         delayed += 0.25 * (160 * random.uniform(-0.5, 0.5, len(delayed)) - delayed) / 15

@@ -1,5 +1,6 @@
 """What is particular to `exact`, `euler` and `ode`."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -159,3 +160,24 @@ def test_ode_reads_a_series_unaveraged():
 def test_ode_explains_a_blow_up():
     with pytest.raises(seston.SimulationError, match=r"day (1\b|0\.9999|1\.0000)"):
         seston.run(model_of(pools("p ^ 2", 1)), method="ode")
+
+
+@pytest.mark.parametrize("method", ["exact", "poisson"])
+@pytest.mark.parametrize(("held", "events"), [(0.3, 3), (0.7, 7), (0.39, 3)])
+def test_rounding_does_not_cost_a_pool_its_last_event(method, held, events):
+    body = """
+        parameters.held = 1
+        pools.food = "held"
+        populations.x = 0
+        processes.eat = { rate = 100, change = { x = 1, food = -0.1 } }
+    """
+    with warnings.catch_warnings(action="ignore"):
+        result = seston.run(model_of(body), method=method, parameters={"held": held}, replicates=8, seed=1)
+    assert (result.x[:, -1] == events).all() and result.food.min() >= 0
+
+
+def test_a_fault_under_ode_names_the_state_that_caused_it():
+    body = "pools.x = 1\npools.y = 0\nprocesses.a = { rate = 1, change = { x = 1 } }\n"
+    with pytest.raises(seston.SimulationError) as caught:
+        seston.run(model_of(body + 'processes.b = { rate = "sqrt(3 - x) + y", change = { y = 1 } }'), method="ode")
+    assert "x = 3" in str(caught.value) and "= nan" not in str(caught.value)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from playwright.sync_api import sync_playwright
-from support import BIRTH_DEATH, cli, cli_json, model_file, write
+from support import BIRTH_DEATH, cli, cli_json, model_file, model_of, write
 from test_indexing import CHAIN
 
 import seston
@@ -123,3 +123,16 @@ def test_the_summarys_csv_is_safe_in_a_spreadsheet(text):
     assert float(row["difference"]) == findings["scenarios"][1]["outcomes"]["low"]["difference"] < 0
     assert row["description"].replace("'", "") == text
     assert not any(part.strip().startswith(tuple("=+-@")) for part in row["description"].split(";"))
+
+
+def test_observations_outside_the_run_get_a_warning():
+    result = seston.run(model_of("pools.x = 1"), method="euler")
+    with pytest.warns(seston.SestonWarning):
+        page = seston.report(result, data=write("x.csv", "day,x\n5,1\n15,2"))
+    assert "1 of the 2 observations" in page and "On average" not in page
+
+
+@pytest.mark.parametrize("days", [40, 300, 1826])
+def test_day_and_night_do_not_beat_in_the_forcings_mean(days):
+    model = model_of('forcing.sun = "1 + sin(2 * pi * t)"\npools.x = 1', duration=days)
+    np.testing.assert_allclose(seston.plot.forcing(seston.run(model, method="ode"), "sun").lines[0].get_ydata(), 1)

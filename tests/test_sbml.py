@@ -6,6 +6,7 @@ import pytest
 from support import METHODS, assert_moments, assert_same_data, cli, cli_json, outside, write
 
 import seston
+from seston.model.expressions import evaluate
 
 
 class Sbml:
@@ -106,11 +107,60 @@ def test_events_fire_at_their_own_time(method):
     assert found == pytest.approx([2.5, 2, 0.25, 0, -1]) and result.strict[2] == -1
 
 
-def test_a_reversible_reaction_is_two_processes():
+def swapping(law):
     sbml = Sbml()
     sbml.species("Y", InitialAmount=0)
-    sbml.reaction("swap", "pond * (3 * X - Y)", {"X": -1, "Y": 1}, Reversible=True)
-    assert_moments(sbml.run("exact").X[:, -1], 25, 100 * 0.25 * 0.75)
+    sbml.add("FunctionDefinition", Id="net", math="lambda(a, b, a - b)")
+    sbml.rule("flux", "6 * X - 2 * Y")
+    sbml.reaction("swap", law, {"X": -1, "Y": 1}, Reversible=True)
+    return sbml
+
+
+def test_a_reversible_reaction_is_two_processes():
+    assert_moments(swapping("pond * (3 * X - Y)").run("exact").X[:, -1], 25, 100 * 0.25 * 0.75)
+
+
+@pytest.mark.parametrize(
+    ("law", "forward", "backward"),
+    [
+        ("-2 * Y + 6 * X", 42, 10),
+        ("-(Y - 3 * X) * 4 / pond", 42, 10),
+        ("7 * X - Y - X - Y", 49, 17),
+        ("pond * net(3 * X, Y)", 42, 10),
+        ("flux", 42, 10),
+        ("X * (X - 1) - Y", 42, 5),
+        ("X * (X - 1)", 42, 0),
+        ("piecewise(Y - X, X > 0, 0)", 0, 2),
+    ],
+)
+def test_a_reversible_law_is_split_in_any_form(law, forward, backward):
+    processes = seston.load(swapping(law).save()).processes.values()
+    assert [evaluate(each.rate.tree, {"X": 7, "Y": 5, "pond": 2}) for each in processes] == [forward, backward]
+
+
+def test_species_that_react_with_a_fractional_one_are_no_counts():
+    sbml = Sbml()
+    for name, amount in {"A": 0.5, "B": 1, "C": 0, "H": 0}.items():
+        sbml.species(name, InitialAmount=amount)
+    sbml.reaction("one", "A", {"A": -1, "B": 1})
+    sbml.reaction("two", "B", {"B": -1, "C": 1})
+    sbml.reaction("halve", "X", {"X": -1, "H": 0.5})
+    with pytest.warns(seston.SestonWarning, match="no counts: A, B, C, H"):
+        result = sbml.run("poisson", step=0.01, replicates=4)
+    np.testing.assert_allclose(result.A[:, -1], 0.5 * 0.99**400)
+    assert (result.H == (100 - result.X) / 2).all()
+
+
+@pytest.mark.parametrize("by_rule", [False, True])
+def test_a_concentration_starts_in_its_compartments_first_size(by_rule):
+    sbml = Sbml()
+    sbml.species("C", InitialConcentration=5)
+    if by_rule:
+        sbml.rule("swell", "1 + time")
+        sbml.add("AssignmentRule", Variable="pond", math="2 * swell")
+    else:
+        sbml.event("time > 1", {"pond": "3"})
+    assert (sbml.run().C == 10).all()
 
 
 def test_reserved_names_and_small_amounts_get_a_warning():
@@ -144,7 +194,6 @@ UNSUPPORTED = {
     "'factorial'": lambda s: s.rule("y", "factorial(X)"),
     "'missing' has no value": lambda s: s.rule("y", "missing"),
     "calls itself": lambda s: (s.add("FunctionDefinition", Id="f", math="lambda(a, f(a))"), s.rule("y", "f(1)")),
-    "whole numbers": lambda s: s.reaction("r", "1", {"X": 0.5}),
     "package 'comp'": lambda s: s.document.enablePackage(libsbml.CompExtension.getXmlnsL3V1V1(), "comp", True),
     "useValuesFromTriggerTime": lambda s: [s.event("time > 1", {"X": "X + 1"}, from_trigger_time=False) for _ in "ab"],
 }

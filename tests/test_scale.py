@@ -67,3 +67,12 @@ def test_memory_does_not_grow_with_the_file():
     small, large = peak_megabytes(*run, 15_000), peak_megabytes(*run, 150_000)
     assert large < 1.3 * small and large < 600  # The file is 1,200 MB.
     assert peak_megabytes("summary", "model.nc") < 300
+
+
+def test_a_slice_in_the_gap_of_a_merge_is_told_what_to_do():
+    for first in (0, 10, 20):
+        seston.run(model_file(BIRTH_DEATH), seed=1, replicates=10, first_replicate=first, output=f"{first}.nc")
+    with pytest.warns(seston.SestonWarning, match="10 to 19 are in no slice"):
+        seston.merge(["0.nc", "20.nc"], "most.nc")
+    with pytest.raises(seston.InputError, match="Merge the original slices"):
+        seston.merge(["most.nc", "10.nc"])

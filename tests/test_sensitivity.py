@@ -70,6 +70,7 @@ def test_the_great_salt_lakes_algal_peak_has_montagues_dominant_forces():
 @pytest.mark.parametrize(
     ("kind", "centre"), [("max", -4), ("min", -29), ("mean", -4 - 69 / 9), ("final", -29), ("peak_time", 5)]
 )
+@pytest.mark.filterwarnings("ignore:The peak's time")
 def test_each_kind_of_response_across_windows(monkeypatch, kind, centre):
     monkeypatch.setattr("seston.ensembles.tasks.LONGEST_WINDOW", 3)
     findings = seston.sensitivity(model_of(FORMULA), factors="a,d", change=0.2, response=f"{kind}(hump)", after=2)
@@ -113,3 +114,9 @@ def test_sobols_indices_of_the_ishigami_function():
 )
 def test_bad_questions_are_refused(flags, message):
     assert message in cli("sensitivity", model_file(FORMULA), "--response", "max(hump)", *flags, code=2).stderr
+
+
+def test_a_peaks_time_that_the_saves_cannot_resolve_gets_a_warning():
+    model = model_of('parameters.top = 5\npools.x = 1\nlet.hill = "-(t - top)**2"', step=0.01, save_every=0.5)
+    with pytest.warns(seston.SestonWarning, match="Shorten --save-every"):
+        seston.sensitivity(model, factors="top", response="peak_time(hill)")

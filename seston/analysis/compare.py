@@ -72,6 +72,7 @@ def _comparison(options: Options, plan: Plan, ensemble: Result, seconds: float, 
         findings = {
             "model": simulation.model.name,
             "method": simulation.method,
+            "baseline": _baseline(plan),
             "seed": simulation.seed,
             "replicates": len(plan.replicates),
             "time_unit": simulation.model.time_unit,
@@ -83,6 +84,11 @@ def _comparison(options: Options, plan: Plan, ensemble: Result, seconds: float, 
             "warnings": plan.warnings + warnings,
         }
         return Annex(_curves(plan, runs), {"comparison": json.dumps(findings, ensure_ascii=False)})
+
+
+def _baseline(plan: Plan) -> str:
+    """The run without noise that has the ensemble's own error of the step."""
+    return "ode" if plan.simulation.method in ("exact", "ode") else "euler"
 
 
 def _curves(plan: Plan, runs: Mapping[str, Result]) -> dict[str, tuple[Variable, Floats]]:
@@ -117,16 +123,19 @@ class _Scenario:
         return self.runs[run].read(f"{entry.family}_{suffix}", self.index + entry.index)
 
     def findings(self) -> dict[str, Any]:
+        # One replicate does not tell how large chance is.
+        checkable = "half_step" in self.runs and (self.count > 1 or not noise_kinds(self.plan))
         return {
             "states": {name: self._state(name) for name in self.model.saved},
             "outcomes": {name: self._outcome(name) for name in self.model.outcomes},
-            "step_check": self._step_check() if "half_step" in self.runs else None,
+            "step_check": self._step_check() if checkable else None,
         }
 
     def _gap(self, name: str, one: str, other: str) -> tuple[Floats, Floats, float]:
         """The difference of two runs' means, its standard error, and the peak of both."""
         means = [self.read(run, name, "mean") for run in (one, other)]
-        variance = sum(np.nan_to_num(self.read(run, name, "sd")) ** 2 / self.count for run in (one, other))
+        noisy = [run for run in (one, other) if run not in ("euler", "ode") and noise_kinds(self.plan)]
+        variance = sum((self.read(run, name, "sd") ** 2 / self.count for run in noisy), np.zeros(len(self.elapsed)))
         return means[0] - means[1], np.sqrt(variance), float(np.nan_to_num(np.abs(means), posinf=0).max())
 
     def _excess(self, gap: Floats, error: Floats, peak: float) -> Floats:
@@ -153,7 +162,7 @@ class _Scenario:
         return {
             "units": self.model.saved[name].units,
             "final": {run: number(self.read(run, name, "mean")[-1]) for run in ("ensemble", "euler", "ode")},
-            "noise_effect": self._difference(name, "ensemble", "euler"),
+            "noise_effect": self._difference(name, "ensemble", _baseline(self.plan)),
             "step_error": self._difference(name, "euler", "ode"),
             "spread": {
                 kind: {"share": number(variances[kind] / total), "final_sd": number(sd[-1])}

@@ -16,6 +16,7 @@ from seston.model.definition import Source
 from seston.model.errors import InputError, warn
 from seston.model.expressions import RESERVED
 from seston.model.series import Floats
+from seston.model.times import SECONDS
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def read_courses(source: Source, columns: Iterable[str]) -> Courses:
     if left_out := len(reduce(np.union1d, (reading.times for reading in readings))) - len(shared):
         warn(f"{table.label}: rows with a missing value were left out ({left_out}).")
     complete = replace(readings[0], times=shared)
-    unit = complete.time_unit if complete.time_unit not in ("", "date") else "day"
+    unit = complete.time_unit if complete.time_unit in SECONDS else "day"
     times = complete.elapsed(unit, complete.first_date)
     values = {name: each.values[np.isin(each.times, shared)] for name, each in zip(names, readings, strict=True)}
     for name in (name for name in names if np.ptp(values[name]) == 0):
@@ -60,8 +61,8 @@ def _measured(table: Table, source: Source) -> list[Column]:
         numbers = table.numbers(column, strict=False)
         distinct = set(numbers[~np.isnan(numbers)])
         (found if column.name and len(distinct) > 1 and distinct != {0, 1} else skipped).append(column)
-    if skipped:
-        warn(f"{table.label}: taken as no states: {', '.join(c.header for c in skipped)}. --columns can say otherwise.")
+    if named := [column.header for column in skipped if column.name]:
+        warn(f"{table.label}: taken as no states: {', '.join(named)}. --columns can say otherwise.")
     return found
 
 

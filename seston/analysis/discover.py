@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from seston.ensembles.plan import Plan, make_plan
 from seston.ensembles.progress import progress_bar
 from seston.ensembles.sweep import Scheduler, scheduler_of
 from seston.io.destination import refuse_early, write_file
-from seston.io.sources import FilePath
+from seston.io.sources import FilePath, path_text
 from seston.model.build import build
 from seston.model.definition import Source
 from seston.model.distributions import split_arguments
@@ -59,7 +59,7 @@ def discover(
     chosen = Options.of(options, [name for name in vars(Options()) if name not in _OPTIONS])
     if method not in ("exact", "greedy") or not (0 < alpha < 1 and tolerance > 0):
         raise InputError("--method is exact or greedy, --alpha is between 0 and 1, and --tolerance is above 0.")
-    path = Path(data).expanduser()
+    path = Path(path_text(data, "DATA")).expanduser()
     if output is not None:
         refuse_early(output, chosen.overwrite, path)
     source = Source(
@@ -76,10 +76,10 @@ def discover(
             prunings[state] = Pruning(
                 own, _columns(courses, state, own), slopes, alpha, tolerance if method == "greedy" else None
             )
-            show(0.5 * len(prunings) / len(wanted))
+            show(0.1 * len(prunings) / len(wanted))
         full = _tables(courses, {state: dict.fromkeys(own, 0.0) for state, own in wanted.items()}, chosen.step)
         plan = make_plan(build(Document(full, {(): str(path)}, "")), Options(method="euler"))
-        best, counts = _best_candidate(plan, courses, prunings, scheduler)
+        best, counts = _best_candidate(plan, courses, prunings, scheduler, lambda done: show(0.1 + 0.9 * done))
         show(1)
         kept = {s: {t: c for t, c in zip(wanted[s], best[s].tolist(), strict=True) if c} for s in wanted}
         design = _design(plan, [best])
@@ -177,7 +177,7 @@ def _design(plan: Plan, candidates: Sequence[Mapping[str, Floats]]) -> dict[str,
 
 
 def _best_candidate(
-    plan: Plan, courses: Courses, prunings: Mapping[str, Pruning], scheduler: Scheduler
+    plan: Plan, courses: Courses, prunings: Mapping[str, Pruning], scheduler: Scheduler, show: Callable[[float], None]
 ) -> tuple[dict[str, Floats], dict[str, int]]:
     """Integrates combinations of the states' accepted equations, and keeps the survivor with the least BIC."""
     sampler, observed = (
@@ -191,7 +191,7 @@ def _best_candidate(
             {s: p.coefficients(kept) for (s, p), kept in zip(prunings.items(), model, strict=True)} for model in models
         ]
         with np.errstate(all="ignore"):
-            misses = np.stack(list(sampler.at(_design(plan, candidates)).values()), axis=1) - observed
+            misses = np.stack(list(sampler.at(_design(plan, candidates), show).values()), axis=1) - observed
             bounded = (np.abs(misses).max(axis=2) < DIVERGED * np.ptp(observed, axis=1)).all(axis=1)
             errors = (misses**2).mean(axis=2) / observed.var(axis=1)
             close = bounded & (errors < 1).all(axis=1)
@@ -206,6 +206,7 @@ def _best_candidate(
         if close.any():
             return candidates[int(np.argmin(np.where(close, scores, np.inf)))], counts
     raise SimulationError(
-        f"None of the {counts['tried']} candidate models follows the data: {counts['diverged']} diverge, and the rest "
-        "do no better than a column's mean. Try other --terms, fewer --columns, or a shorter stretch (--where)."
+        f"None of the {counts['tried']} candidate models follows the data: {counts['diverged']} diverge, and "
+        f"{counts['strayed']} do no better than a column's mean. Try other --terms, fewer --columns, or a shorter "
+        "stretch (--where)."
     )

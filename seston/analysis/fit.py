@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from seston.analysis.forecast import with_distributions
 from seston.analysis.least_squares import Solution, solve
 from seston.analysis.ranges import Ranges, parse_ranges
 from seston.analysis.sampler import Sampler
@@ -21,13 +22,14 @@ from seston.io.destination import refuse_early, write_file
 from seston.io.observations import read_observations
 from seston.io.sources import DataFiles
 from seston.model.catalog import ModelSource, load
-from seston.model.document import Document
 from seston.model.errors import InputError, noting, warn
 from seston.model.series import Floats
 from seston.model.study import study_text
 
 # A range of positive numbers that spans more than this factor is searched by its logarithm.
 WIDE = 100
+# Sets of parameters in a generation of the search. The kernel takes many at once, and the ode solver one at a time.
+POPULATION = {"euler": 256, "ode": 24}
 
 
 class _Box:
@@ -75,14 +77,14 @@ def fit(
     if not (bounds := parse_ranges(fit, "--fit")):
         raise InputError("Name the parameters to fit, with --fit NAME=LOW:HIGH.")
     base, box = load(model), _Box(bounds)
-    if chosen.output is not None:
-        refuse_early(chosen.output, chosen.overwrite, base.document.source)
     plan = make_plan(base, chosen)
     check_design(plan, bounds, "--fit")
     steady, run_model = variant(plan, "", chosen.method, (), 1), plan.simulation.model
 
     with noting() as warnings, scheduler_of(chosen) as scheduler:
         observed = read_observations(run_model, data, data_units, data_where, chosen.time_column, chosen.date_order)
+        if chosen.output is not None:
+            refuse_early(chosen.output, chosen.overwrite, *plan.files, *(o.source.file for o in observed.values()))
         targets = targets_of(run_model, observed, weights or {}, log)
         if (count := sum(len(target.times) for target in targets.values())) <= len(bounds):
             raise InputError(f"Too few observations: {count} for {len(bounds)} parameters. Fit fewer, or add data.")
@@ -93,18 +95,19 @@ def fit(
             return np.hstack([target.residuals(modelled[name]) for name, target in targets.items()])
 
         with progress_bar(f"{run_model.name} (fit)", chosen.progress) as show:
-            solution = solve(residuals, box.nearest(plan.simulation.constants(0)), plan.simulation.seed, show)
+            start = box.nearest(plan.simulation.constants(0))
+            solution = solve(residuals, start, POPULATION[chosen.method], plan.simulation.seed, show)
         doubts = _doubts(box.names, solution)
         series = _series(steady, targets, sampler, box.design(solution.point[None]), scheduler)
 
     best = dict(zip(bounds, box.values(solution.point).tolist(), strict=True))
     if chosen.output is not None:
-        covariance = solution.covariance * np.outer(box.slopes(solution.point), box.slopes(solution.point))
-        fitted = _with_distributions(run_model.document, best, covariance, bounds)
+        covariance = solution.forecast_covariance * np.outer(box.slopes(solution.point), box.slopes(solution.point))
+        fitted = with_distributions(run_model, best, covariance, bounds, doubts["held"])
         comment = f"Fitted by Seston to {count} observations of {', '.join(targets)}."
         text = study_text(base.document, fitted, Path(chosen.output).expanduser().parent, comment)
         write_file(chosen.output, text.encode(), chosen.overwrite)
-    half = special.stdtrit(count - len(bounds), 0.975) * np.sqrt(np.diag(solution.covariance))
+    half = special.stdtrit(count - len(bounds), 0.975) * solution.errors
     limits = box.values(np.clip([solution.point - half, solution.point + half], 0, 1))
     return {
         "model": run_model.name,
@@ -129,9 +132,13 @@ def _doubts(names: list[str], solution: Solution) -> dict[str, Any]:
         warn(f"On a bound, which then decides the value: {', '.join(on_bound)}. Widen it, or doubt the model.")
     if idle:
         warn(f"The data say next to nothing about {', '.join(idle)}.")
+    held = [names[n] for n in solution.held]
     for group in tangled:
-        warn(f"The data cannot separate {' and '.join(group)}. Fix one, or observe something else.")
-    return {"on_bound": on_bound, "unconstrained": idle, "inseparable": tangled}
+        warn(
+            f"The data cannot separate {' and '.join(group)}. Fix one, or observe something else. "
+            f"The fitted model gives no spread to {' and '.join(name for name in group if name in held)}."
+        )
+    return {"on_bound": on_bound, "unconstrained": idle, "inseparable": tangled, "held": held}
 
 
 def _series(
@@ -154,17 +161,3 @@ def _series(
         }
         for name, target in targets.items()
     }
-
-
-def _with_distributions(
-    document: Document, best: dict[str, float], covariance: Floats, bounds: Mapping[str, tuple[float, float]]
-) -> Document:
-    """Each parameter is drawn given those before it, which keeps their correlations."""
-    names, sd = list(best), np.sqrt(np.maximum(np.diag(covariance), 1e-300))
-    root = np.linalg.cholesky(covariance / np.outer(sd, sd) + 1e-12 * np.eye(len(sd)))
-    slopes = -np.diag(root)[:, None] * np.linalg.inv(root) * np.outer(sd, 1 / sd)
-    for n, (name, (low, high)) in enumerate(bounds.items()):
-        pulls = "".join(f" + {slopes[n, k]:.9g} * ({other} - {best[other]!r})" for k, other in enumerate(names[:n]))
-        law = f"truncated_normal({best[name]!r}{pulls}, {sd[n] * root[n, n]:.6g}, {low!r}, {high!r})"
-        document = document.with_setting(("parameters", name), {"value": best[name], "distribution": law}, "--fit")
-    return document

@@ -11,7 +11,7 @@ from seston.model.series import Floats
 
 # From [parameter, point] to [point, residual], with NaN where the model fails.
 Residuals = Callable[[Floats], Floats]
-POPULATION, GENERATIONS = 256, 100
+GENERATIONS = 100
 # A parameter cannot be told from the others if they mimic all but this share of its effect.
 OWN_SHARE = 0.02
 _FAILED = 1e50
@@ -21,13 +21,17 @@ _FAILED = 1e50
 class Solution:
     point: Floats
     squares: float
-    covariance: Floats
+    # From the data alone: far beyond the bounds where they say nothing.
+    errors: Floats
     # The parameters that change next to nothing, and the groups that can stand in for each other.
     idle: list[int]
     tangled: list[list[int]]
+    # A forecast holds enough of those still to free the others, since a straight line would leave their curved valley.
+    held: list[int]
+    forecast_covariance: Floats
 
 
-def solve(residuals: Residuals, start: Floats, seed: int, show: Callable[[float], None]) -> Solution:
+def solve(residuals: Residuals, start: Floats, population: int, seed: int, show: Callable[[float], None]) -> Solution:
     """Differential evolution finds the valley, and a trust-region method its floor."""
 
     def bounded(points: Floats) -> Floats:
@@ -41,7 +45,7 @@ def solve(residuals: Residuals, start: Floats, seed: int, show: Callable[[float]
         [(0, 1)] * len(start),
         x0=start,
         strategy="randtobest1bin",
-        popsize=max(POPULATION // len(start), 10),
+        popsize=max(population // len(start), 10),
         maxiter=GENERATIONS,
         recombination=0.9,
         atol=1e-9,
@@ -77,20 +81,40 @@ def _jacobian(residuals: Residuals, point: Floats) -> Floats:
 
 
 def _with_uncertainty(point: Floats, squares: float, jacobian: Floats) -> Solution:
-    """The linear approximation. The bounds count as a weak observation, so that no spread outgrows them."""
+    """The linear approximation."""
     variance = max(squares / (len(jacobian) - len(point)), 1e-200)
-    _, strengths, axes = np.linalg.svd(jacobian, full_matrices=False)
-    strengths[strengths < 1e-7 * strengths.max()] = 0  # That is the differences' own error.
-    covariance = axes.T @ np.diag(variance / (strengths**2 + 12 * variance)) @ axes
     lengths = np.linalg.norm(jacobian, axis=0)
     idle = (lengths <= 1e-7 * lengths.max()) | (lengths**2 < variance)
-    shapes = jacobian / np.where(idle, np.inf, lengths)
+    shapes, free = jacobian / np.where(idle, np.inf, lengths), np.ones(len(point), bool)
+    while groups := _tangled(shapes * free):
+        free[groups[0][-1]] = False
+    return Solution(
+        point,
+        float(squares),
+        errors=np.sqrt(np.diag(_covariance(jacobian, variance, 100))),
+        idle=np.flatnonzero(idle).tolist(),
+        tangled=_tangled(shapes),
+        held=np.flatnonzero(~free).tolist(),
+        # That of a uniform draw, so that no spread outgrows the bounds.
+        forecast_covariance=_covariance(jacobian * free, variance, 1 / 12),
+    )
+
+
+def _covariance(jacobian: Floats, variance: float, most: float) -> Floats:
+    """`most` is the variance in a direction that the data say nothing of."""
+    _, strengths, axes = np.linalg.svd(jacobian, full_matrices=False)
+    strengths[strengths < 1e-7 * strengths.max()] = 0  # That is the differences' own error.
+    return axes.T @ np.diag(variance / (strengths**2 + variance / most)) @ axes
+
+
+def _tangled(shapes: Floats) -> list[list[int]]:
+    """From each parameter's effect on the residuals, of length 1, or 0 to leave it out."""
     tangled: list[list[int]] = []
-    for own in np.flatnonzero(~idle).tolist():
-        others = shapes * (np.arange(len(point)) != own)
+    for own in np.flatnonzero(shapes.any(axis=0)).tolist():
+        others = shapes * (np.arange(shapes.shape[1]) != own)
         weights = np.linalg.lstsq(others, shapes[:, own], rcond=1e-5)[0]
         if np.linalg.norm(others @ weights - shapes[:, own]) < OWN_SHARE:
             group = {own, *np.flatnonzero(np.abs(weights) > 0.2 * np.abs(weights).max()).tolist()}
             joined = group.union(*(other for other in tangled if group & {*other}))
             tangled = [*(other for other in tangled if not group & {*other}), sorted(joined)]
-    return Solution(point, float(squares), covariance, np.flatnonzero(idle).tolist(), tangled)
+    return tangled

@@ -8,11 +8,12 @@ import numpy as np
 
 from seston.ensembles.plan import Plan
 from seston.ensembles.sweep import Scheduler, sweep, with_let
-from seston.model.errors import InputError, suggest
+from seston.model.errors import InputError, suggest, warn
 from seston.model.fields import parse_moment
 from seston.model.series import Floats
 
 KINDS = ("max", "min", "mean", "final", "peak_time", "probability")
+FEW_SAVES = 10
 _SYNONYMS = {"argmax": "peak_time", "time_of_peak": "peak_time", "time_of_max": "peak_time"}
 
 
@@ -71,4 +72,7 @@ class Response:
                 peaks[replicates] = np.maximum(peak, peaks[replicates])
 
         sweep(self.plan, design, {self.watched: watch}, scheduler, show)
+        if self.kind == "peak_time" and np.ptp(found) < FEW_SAVES * schedule.stride * schedule.step:
+            shorter = "--save-every" if schedule.stride > 1 else "--step"
+            warn(f"The peak's time is read at the saved times, and moves by only a few of them. Shorten {shorter}.")
         return (found / np.maximum(seen, 1)).reshape(points, -1)

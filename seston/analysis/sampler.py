@@ -1,7 +1,7 @@
 """A deterministic model's quantities at any times, for many sets of parameters at once."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -11,13 +11,19 @@ from seston.ensembles.plan import Plan
 from seston.ensembles.sweep import Scheduler, sweep, with_let
 from seston.model.series import Floats
 
+# The solver's curve can be read anywhere, so it is read at least this often, whatever the step.
+ODE_READINGS = 2000
+
 
 class Sampler:
     """A time within a step gets a straight line between its ends."""
 
     def __init__(self, plan: Plan, times: Mapping[str, Floats], scheduler: Scheduler) -> None:
         schedule, self._times, self._scheduler = plan.simulation.schedule, times, scheduler
-        steps = np.round(np.concatenate(list(times.values())) / float(schedule.step), 6)
+        every = np.concatenate(list(times.values()))
+        if plan.simulation.method == "ode" and every.any():
+            schedule = replace(schedule, step=schedule.step / math.ceil(ODE_READINGS * schedule.step / every.max()))
+        steps = np.round(every / float(schedule.step), 6)
         needed = np.unique([np.floor(steps), np.ceil(steps)]).astype(int).tolist()
         duration = min(schedule.duration, max(needed[-1], 1) * schedule.step)
         schedule = replace(schedule, duration=duration, stride=math.gcd(*needed) or 1)
@@ -27,11 +33,11 @@ class Sampler:
         self._plan = replace(plan, simulation=replace(plan.simulation, schedule=schedule, lenient=True))
         self._saved = schedule.saved_times(range(schedule.saves))
 
-    def at(self, design: Mapping[str, Floats]) -> dict[str, Floats]:
+    def at(self, design: Mapping[str, Floats], show: Callable[[float], None] = lambda _: None) -> dict[str, Floats]:
         """[set, time] for each quantity; NaN for a set under which the model fails."""
         found = {name: np.zeros((len(next(iter(design.values()))), len(times))) for name, times in self._times.items()}
         watchers = {self._names[name]: partial(self._add, found[name], times) for name, times in self._times.items()}
-        sweep(self._plan, design, watchers, self._scheduler)
+        sweep(self._plan, design, watchers, self._scheduler, show)
         return found
 
     def _add(self, found: Floats, times: Floats, values: Floats, sets: slice, saves: slice) -> None:

@@ -74,6 +74,12 @@ def _weights(model: Model, name: str, points: Observed, given: float | str) -> F
         column = Reader().read(replace(points.source, column=str(given), file_units=""), "", f"--weight {name}")
         known = dict(zip(column.elapsed(model.time_unit, model.start), column.values, strict=True))
         weights = np.array([known.get(time, np.nan) for time in points.times])
+        for time in points.times[~(weights >= 0)]:
+            when = format_time(time, model.time_unit, model.start)
+            raise InputError(
+                f"{points.source.file}: the observation of {name!r} at {when} has no weight of zero or more in the "
+                f"column {given!r}. Give it one; 0 leaves it out."
+            ) from None
     if not np.all((weights >= 0) & (weights < np.inf)):
         raise InputError(f"--weight {name}: every observation needs a weight of zero or more.")
     return weights

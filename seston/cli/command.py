@@ -50,6 +50,9 @@ def _plain_messages() -> Iterator[None]:
     logger, notices = logging.getLogger("seston"), _Notices()
     logger.setLevel(logging.INFO)
     logger.addHandler(notices)
+    # A lost cluster is reported once, in plain words, and not by each of its client's tasks.
+    for library in ("asyncio", "tornado"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", seston.SestonWarning)

@@ -12,7 +12,7 @@ def comparison_lines(findings: Findings) -> Iterator[str]:
     yield heading(findings)
     for scenario in findings.get("scenarios", [findings]):
         yield from ("", f"With {scenario_name(scenario['parameters'])}:") if "scenarios" in findings else ()
-        yield from _states(scenario["states"])
+        yield from _states(scenario["states"], findings["baseline"])
         yield from _outcomes(scenario["outcomes"], findings)
         yield from ("", _verdict(scenario["step_check"], findings))
     names = {"ensemble": f"{findings['method']} ({findings['replicates']:,} replicates)"}
@@ -20,16 +20,16 @@ def comparison_lines(findings: Findings) -> Iterator[str]:
     yield from ("", f"Time taken: {times}")
 
 
-def _states(states: Findings) -> Iterator[str]:
+def _states(states: Findings, baseline: str) -> Iterator[str]:
     def gap(found: Findings) -> str:
         if found["largest"] is None:
             return "-"
         size = f"{found['largest']:+.3g} ± {figure(found['largest_error'], 2)} ({found['share_of_peak']:+.1%})"
         return size + " *" * found["significant"]
 
-    header = ["State", "Final mean", "euler", "ode", "Effect of noise (mean - euler)", "Error of step (euler - ode)"]
+    header = ["State", "Final mean", "euler", "ode", f"Effect of noise (mean - {baseline})"]
     yield from table(
-        header,
+        [*header, "Error of step (euler - ode)"],
         (
             [name, *map(figure, found["final"].values()), gap(found["noise_effect"]), gap(found["step_error"])]
             for name, found in states.items()

@@ -63,12 +63,13 @@ def _spellings(keyword: str) -> list[str]:
     return _SPELLINGS.get(keyword, ["--" + keyword.replace("_", "-")])
 
 
-def with_run_flags(*without: str, data: bool = False) -> Decorator:
-    return with_flags(*(_DATA_FLAGS if data else ()), *(keyword for keyword in _FLAGS if keyword not in without))
+def with_run_flags(*without: str, data: bool = False, **helps: str) -> Decorator:
+    shared = [keyword for keyword in _FLAGS if keyword not in without]
+    return with_flags(*(_DATA_FLAGS if data else ()), *shared, **helps)
 
 
-def with_flags(*shared: str) -> Decorator:
-    """Gives a command these flags. Those that were used reach it as the dictionary `options`."""
+def with_flags(*shared: str, **helps: str) -> Decorator:
+    """Gives a command these flags, some with its own help. Those that were used reach it as `options`."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @wraps(command)
@@ -79,6 +80,7 @@ def with_flags(*shared: str) -> Decorator:
         parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
         for keyword in shared:
             kind, metavar, panel, text = (_FLAGS | _DATA_FLAGS)[keyword]
+            text = helps.get(keyword, text)
             option = typer.Option(*_spellings(keyword), metavar=metavar or None, help=text, rich_help_panel=panel)
             annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
             parameters.append(

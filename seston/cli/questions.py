@@ -14,6 +14,7 @@ from seston.cli.flags import JsonFlag, Keywords, ModelArgument, pairs, with_flag
 from seston.cli.printing import emit
 
 _NO_ENSEMBLE = ("vary", "keep", "first_replicate", "totals", "resume")
+_SEED = "Without it, one is drawn and printed."
 PlotFlag = Annotated[str | None, typer.Option("--plot", metavar="FILE", help="Save a plot, as .png or .svg.")]
 
 
@@ -37,7 +38,14 @@ def _answer(
         getattr(seston.plot, picture)(findings, save=plot)
 
 
-@with_run_flags(*_NO_ENSEMBLE, "output", "overwrite")
+@with_run_flags(
+    *_NO_ENSEMBLE,
+    "output",
+    "overwrite",
+    method="As for run; by default euler, or poisson for a probability.",
+    replicates="At each point, where there is chance (2000, or 128 with --sobol).",
+    seed=_SEED,
+)
 def sensitivity(
     model: ModelArgument,
     options: Keywords,
@@ -56,7 +64,15 @@ def sensitivity(
     _answer(lambda: seston.sensitivity(model, **options), answers.sensitivity_lines, "sensitivity", plot, as_json)
 
 
-@with_run_flags(*_NO_ENSEMBLE, "replicates", "normal_above", data=True)
+@with_run_flags(
+    *_NO_ENSEMBLE,
+    "replicates",
+    "normal_above",
+    data=True,
+    method="euler (default) or ode.",
+    seed="Of the search (0).",
+    output="The fitted model file to write.",
+)
 def fit(
     model: ModelArgument,
     options: Keywords,
@@ -100,7 +116,9 @@ def discover(
     )
 
 
-@with_run_flags(*_NO_ENSEMBLE, "output", "overwrite", "replicates")
+@with_run_flags(
+    *_NO_ENSEMBLE, "output", "overwrite", "replicates", method="poisson (default), normal or exact.", seed=_SEED
+)
 def rare(
     model: ModelArgument,
     options: Keywords,

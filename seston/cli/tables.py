@@ -5,7 +5,7 @@ from typing import Any
 
 from seston.cli.printing import table
 from seston.model.times import format_duration
-from seston.report.words import figure, interval, moment, percent, scenario_name
+from seston.report.words import digits_for, figure, interval, moment, percent, scenario_name
 
 Findings = dict[str, Any]
 
@@ -21,7 +21,7 @@ def heading(findings: Findings) -> str:
 
 def summary_lines(findings: Findings) -> Iterator[str]:
     scenarios = findings.get("scenarios", [findings])
-    varied = "scenarios" in findings
+    varied, several = "scenarios" in findings, findings["replicates"] > 1
 
     def rows(kind: str) -> Iterator[tuple[list[str], Findings]]:
         for name in scenarios[0][kind]:
@@ -29,19 +29,29 @@ def summary_lines(findings: Findings) -> Iterator[str]:
                 yield ([name, *([scenario_name(scenario["parameters"])] if varied else [])], scenario[kind][name])
 
     def outcome(found: Findings) -> list[str]:
-        cells = [percent(found["probability"]), interval(found["lower"], found["upper"], percent)]
-        cells.append(moment(found["median_time"], findings))
+        when = moment(found["median_time"], findings)
+        if not several:
+            return ["yes" if found["count"] else "no", when]
+        cells = [percent(found["probability"]), interval(found["lower"], found["upper"], percent), when]
         if "difference" not in found:
             return cells + [""] * varied
         paired = interval(found["difference_lower"], found["difference_upper"], lambda share: percent(share, "+"))
         return [*cells, f"{percent(found['difference'], '+')} ({paired})"]
 
     def state(found: Findings) -> list[str]:
-        band = interval(found["final_quantiles"].get("0.05"), found["final_quantiles"].get("0.95"))
-        peak = [figure(found["peak"]), moment(found["peak_time"], findings)]
-        return [found["units"], *peak, figure(found["final_mean"]), figure(found["final_sd"], 3), band]
+        values = [found["peak"], found["final_mean"], *map(found["final_quantiles"].get, ("0.05", "0.95"))]
+        peak, final, *band = (figure(value, digits_for(values, 4)) for value in values)
+        spread = [figure(found["final_sd"], 3), " to ".join(band)]
+        return [found["units"], peak, moment(found["peak_time"], findings), final, *spread * several]
 
     yield heading(findings)
+    if not several:
+        yield from table(
+            ["Outcome", *["Scenario"] * varied, "Met", "At"], (a + outcome(b) for a, b in rows("outcomes"))
+        )
+        header = ["State", *["Scenario"] * varied, "Units", "Peak", "At", "Final"]
+        yield from table(header, (a + state(b) for a, b in rows("states")))
+        return
     header = ["Outcome", *["Scenario"] * varied, "Probability", "95% interval", "Median time"]
     yield from table(header + ["Change from the first (95%)"] * varied, (a + outcome(b) for a, b in rows("outcomes")))
     header = ["State", *["Scenario"] * varied, "Units", "Peak of mean", "At", "Final mean", "Final sd", "Final 5-95%"]

@@ -20,6 +20,8 @@ _GOLDEN = 0.6180339887498949
 
 def warn_of_settings(simulation: Simulation) -> None:
     model, step = simulation.model, format_duration(simulation.schedule.step, simulation.model.time_unit)
+    for name in {outcome.family for outcome in model.outcomes.values() if outcome.after > simulation.schedule.duration}:
+        warn(f"The outcome {name!r} is tested only after the run has ended, so it cannot happen. Lengthen --duration.")
     if simulation.method == "ode":
         if noisy := simulation.noisy:
             warn(f"The ode method leaves out the noise on {', '.join(noisy)}. Use --method euler to keep it.")
@@ -62,7 +64,24 @@ def _samples(simulation: Simulation) -> dict[str, tuple[Floats, Floats]]:
     return samples
 
 
-def cut_warnings(result: Result) -> list[str]:
+def result_warnings(result: Result) -> list[str]:
+    return _cut_warnings(result) + _nan_warnings(result)
+
+
+def _nan_warnings(result: Result) -> list[str]:
+    contents, found = result.record("contents"), []
+    for name in (name for name in contents["saved"] if name not in contents["states"]):
+        curves = (result.read(f"{name}_mean", index) for index in np.ndindex(result.shape(f"{name}_mean")[:-1]))
+        if firsts := [int(np.isnan(curve).argmax()) for curve in curves if np.isnan(curve).any()]:
+            time = float(result.read("elapsed", (min(firsts),)))
+            found.append(
+                f"{name!r} is not a number in some run, first at {result.attributes['time_unit']} {time:g}, so it has "
+                "no mean there, and no comparison with it holds. Look for 0 / 0, or the root of a negative number."
+            )
+    return found
+
+
+def _cut_warnings(result: Result) -> list[str]:
     settings, contents = result.record("settings"), result.record("contents")
     steps = math.ceil(Fraction(settings["duration"]) / Fraction(settings["step"]))
     found = []

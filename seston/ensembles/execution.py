@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from seston.ensembles.advice import cut_warnings
+from seston.ensembles.advice import result_warnings
 from seston.ensembles.checkpoint import Checkpoint, Checkpointer, read_checkpoint
 from seston.ensembles.cluster import Cluster, cluster_of
 from seston.ensembles.collector import Collector
@@ -44,7 +44,7 @@ def execute(model: ModelSource, options: Options, sequel: Sequel | None = None) 
                 _run_to_file(model, options, cluster, destination, sequel)
             result = destination.path
     with open_result(result) as opened:
-        for message in cut_warnings(opened):
+        for message in result_warnings(opened):
             warn(message)
     return result
 
@@ -78,6 +78,7 @@ def _run_to_file(
 ) -> None:
     checkpoint, earlier = _earlier_work(options, destination)
     plan = make_plan(model, replace(options, seed=earlier["seed"]) if earlier and options.seed is None else options)
+    destination.refuse_inputs(plan.files)
     if earlier:
         changed = differences(plan.settings, earlier)
         if changed and (checkpoint or not options.overwrite):

@@ -74,6 +74,10 @@ def _in_order(slices: list[_Slice]) -> list[_Slice]:
             raise InputError(f"{other.path}: is no slice of the same run as {slices[0].path}. It differs in {changed}.")
     slices = sorted(slices, key=lambda part: part.first)
     for before, after in pairwise(slices):
+        if after.first <= before.last and before.size <= before.last - before.first:
+            raise InputError(
+                f"{after.path} begins inside {before.path}, which was merged with gaps. Merge the original slices."
+            )
         if after.first <= before.last:
             raise InputError(
                 f"{before.path} and {after.path} overlap: the first runs to replicate {before.last}, and the second "

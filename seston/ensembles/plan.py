@@ -7,6 +7,7 @@ import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 from seston.ensembles.advice import warn_of_settings
@@ -44,6 +45,12 @@ class Plan:
     def grid(self) -> dict[str, int]:
         """The dimensions that the scenarios have in the output."""
         return {flat_name(name): len(values) for name, values in self.varied.items()}
+
+    @property
+    def files(self) -> list[Path]:
+        """All that the run reads."""
+        model = self.simulation.model
+        return [*model.document.files, *(forcing.file.file for forcing in model.forcing.values() if forcing.file)]
 
     @property
     def kept(self) -> int:

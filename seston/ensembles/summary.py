@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from seston.ensembles.advice import cut_warnings
+from seston.ensembles.advice import result_warnings
 from seston.ensembles.intervals import clopper_pearson, paired_difference
-from seston.io.destination import write_file
+from seston.io.destination import refuse_early, write_file
 from seston.io.results import Result, ResultSource, open_result
 from seston.io.sources import FilePath
 from seston.io.spreadsheet import as_csv
@@ -25,6 +25,7 @@ def summary(result: ResultSource, *, csv: FilePath | None = None, overwrite: boo
     with open_result(result) as opened:
         findings = summarise(opened)
     if csv is not None:
+        refuse_early(csv, overwrite, result)
         write_file(csv, as_csv(list(_rows(findings))), overwrite)
     return findings
 
@@ -64,7 +65,7 @@ def summarise(result: Result) -> dict[str, Any]:
         "duration": float(Fraction(settings["duration"])),
         "step": float(Fraction(settings["step"])),
         **({"scenarios": scenarios} if grid else {key: scenarios[0][key] for key in ("outcomes", "states")}),
-        "warnings": result.record("warnings") + cut_warnings(result),
+        "warnings": result.record("warnings") + result_warnings(result),
     }
 
 

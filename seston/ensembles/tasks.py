@@ -14,7 +14,7 @@ from seston.stochastic.sizes import BLOCK, ODE_WINDOW
 from seston.stochastic.workload import seconds_per_step
 
 # No task runs much longer than a second, so that little is lost with it, or holds more than this many bytes.
-TASK_BYTES = 2**24
+TASK_BYTES = 2**23
 LONGEST_WINDOW = 2**16
 # Scenarios go through time in bands of about this many replicates, which bounds what waits between windows.
 BAND_REPLICATES = 2**16
@@ -81,7 +81,7 @@ def block_size(method: str) -> int:
 def divide(plan: Plan, window: int | None = None) -> Division:
     simulation, size = plan.simulation, block_size(plan.simulation.method)
     cost = seconds_per_step(simulation, len(plan.replicates))
-    by_memory = simulation.schedule.stride * (2 * TASK_BYTES // (8 * size * len(simulation.model.saved)))
+    by_memory = simulation.schedule.stride * (4 * TASK_BYTES // (8 * size * len(simulation.model.saved)))
     steps = max(1, int(min(1 / (size * cost), by_memory, LONGEST_WINDOW)))
     if simulation.method == "ode":
         steps = max(steps // ODE_WINDOW, 1) * ODE_WINDOW

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from collections.abc import Iterable
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -57,6 +58,12 @@ class Destination:
         if self.path.exists() and not overwrite:
             raise InputError(f"{self.name}: exists already. Add --overwrite to replace it, or choose another output.")
 
+    def refuse_inputs(self, inputs: Iterable[object]) -> None:
+        """Not even --overwrite replaces a file that the output is made from."""
+        paths = [os.path.expanduser(source) for source in inputs if isinstance(source, str | PathLike)]
+        if self.path.exists() and any(os.path.exists(path) and self.path.samefile(path) for path in paths):
+            raise InputError(f"{self.name}: the output is made from this file. Choose another name.")
+
     def require_space(self, size: int, remedy: str) -> None:
         if size > (free := shutil.disk_usage(self.folder).free):
             raise InputError(
@@ -80,11 +87,10 @@ class Destination:
         self.discard()
 
 
-def refuse_early(output: str | PathLike[str], overwrite: bool, source: object) -> None:
-    """Before long work: the output can be written, and is not the file that it is made from."""
+def refuse_early(output: str | PathLike[str], overwrite: bool, *inputs: object) -> None:
+    """Before long work: the output can be written, and is none of the files that it is made from."""
     with Destination(output) as destination:
-        if isinstance(source, Path) and source.resolve() == destination.path:
-            raise InputError(f"{destination.name}: the output is made from this file. Choose another name.")
+        destination.refuse_inputs(inputs)
         destination.refuse_to_replace(overwrite)
 
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -19,7 +19,7 @@ def named_columns(
 ) -> dict[str, tuple[Path, str]]:
     """For each name, its file, and its column if that was given. A bare file gives all the names that it has."""
     found: dict[str, tuple[Path, str]] = {}
-    for name, path, column in _files(given):
+    for name, path, column in _files(given, flag):
         for match in [name] if name else _matches(path, names, filters, flag, reader):
             if match in found:
                 raise InputError(f"{flag}: both {found[match][0]} and {path} give {match!r}. Use NAME=FILE:COLUMN.")
@@ -44,25 +44,35 @@ def _matches(path: Path, names: Sequence[str], filters: Iterable[str], flag: str
     )
 
 
-def _files(given: DataFiles | None) -> list[tuple[str, Path, str]]:
+def path_text(given: object, flag: str) -> str:
+    if not isinstance(given, str | PathLike):
+        raise InputError(
+            f"{flag}: expected a file's path, not a {type(given).__name__}. "
+            "Save a table first, as with .to_csv(path) or .to_netcdf(path), and give that path."
+        )
+    return os.fspath(given)
+
+
+def _files(given: DataFiles | None, flag: str) -> list[tuple[str, Path, str]]:
     """Each as its name, file and column; the first and the last may be empty."""
-    if isinstance(given, Mapping):
-        return [(name, *split_column(source)) for name, source in given.items()]
+    if isinstance(given, Mapping) and not hasattr(given, "to_netcdf"):
+        return [(name, *split_column(source, f"{flag} {name}")) for name, source in given.items()]
     files = []
-    for item in [given] if isinstance(given, str | PathLike) else given or []:
-        named = re.fullmatch(r"\s*(\w+(?:\[[\w,]+\])?)\s*=(.+)", str(item), re.DOTALL)
-        if named and not _is_file(str(item)):
-            files.append((named[1], *split_column(named[2])))
+    for each in [] if given is None else given if isinstance(given, list | tuple | Set | Iterator) else [given]:
+        item = path_text(each, flag)
+        named = re.fullmatch(r"\s*(\w+(?:\[[\w,]+\])?)\s*=(.+)", item, re.DOTALL)
+        if named and not _is_file(item):
+            files.append((named[1], *split_column(named[2], flag)))
         else:
-            files.append(("", Path(str(item)).expanduser(), ""))
+            files.append(("", Path(item).expanduser(), ""))
     return files
 
 
-def split_column(source: object) -> tuple[Path, str]:
+def split_column(source: object, flag: str) -> tuple[Path, str]:
     """FILE:COLUMN, where either may hold a colon, as a Windows path does."""
     if isinstance(source, tuple | list) and len(source) == 2:
-        return Path(source[0]).expanduser(), str(source[1])
-    text = str(source)
+        return Path(path_text(source[0], flag)).expanduser(), str(source[1])
+    text = path_text(source, flag)
     colons = [found.start() for found in re.finditer(r"(?<!^[A-Za-z]):|(?<=^[A-Za-z]):(?![\\/])", text)]
     split = next((at for at in (len(text), *colons) if _is_file(text[:at])), colons[-1] if colons else len(text))
     return Path(text[:split]).expanduser(), text[split + 1 :]

@@ -12,6 +12,7 @@ from seston.model.build import build
 from seston.model.checks import QUANTITIES
 from seston.model.definition import Model
 from seston.model.document import Document, parse_toml, relative_to
+from seston.model.entries import SOURCE_KEYS
 from seston.model.errors import InputError, suggest
 from seston.model.text import decode, read_bytes
 from seston.model.values import check_values
@@ -88,6 +89,9 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> Document:
     for parameter, entry in _entries(document, "parameters").items():
         if "value" in entry and "distribution" not in entry:  # A plain value is meant to hold.
             _entries(base, "parameters").get(parameter, {}).pop("distribution", None)
+    for forcing, entry in _entries(document, "forcing").items():
+        for key in ("file", *SOURCE_KEYS) if "default" in entry and "file" not in entry else ():  # So is a formula.
+            _entries(base, "forcing").get(forcing, {}).pop(key, None)
     for section, other in permutations(QUANTITIES, 2):  # A constant may become a forcing, say.
         for moved in _entries(document, section):
             _entries(base, other).pop(moved, None)

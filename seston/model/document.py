@@ -34,6 +34,8 @@ class Document:
     text: str
     # Its library name or its path, by which another file can extend it.
     source: Path | str = ""
+    # Its own file, and those that it extends.
+    files: tuple[Path, ...] = ()
 
     def place(self, *key: str) -> str:
         """Words that lead the user to a key."""
@@ -42,7 +44,8 @@ class Document:
         return origin if origin.startswith("--") or not key else f"{origin} ({'.'.join(key)})"
 
     def merged(self, other: Document) -> Document:
-        return replace(self, tables=_merge(self.tables, other.tables), origins={**self.origins, **other.origins})
+        tables, origins = _merge(self.tables, other.tables), {**self.origins, **other.origins}
+        return replace(self, tables=tables, origins=origins, files=self.files + other.files)
 
     def with_setting(self, key: Key, value: object, flag: str) -> Document:
         """The document with one key set from a flag; None takes the key away."""
@@ -84,7 +87,7 @@ def parse_toml(text: str, path: Path, label: str) -> Document:
                 entry = entries[name] = {main_key: entry}
             if section == "forcing" and isinstance(entry.get("file"), str):
                 entry["file"] = str(relative_to(path, entry["file"]))
-    return Document(tables, origins | _inherited_origins(tables, (), origins), text)
+    return Document(tables, origins | _inherited_origins(tables, (), origins), text, files=(path.absolute(),))
 
 
 def relative_to(file: Path, name: str) -> Path:

@@ -89,8 +89,8 @@ class EntryReader:
         cohorts = (entry.duration("transit", self.time_unit) or 0) / every
         if cohorts.denominator != 1 or cohorts > MAX_STATES:
             raise InputError(
-                f"{entry.place('transit')}: must be 1 to {MAX_STATES} times `every`, the interval at which the "
-                f"conveyor moves on, which is {float(every):g}."
+                f"{entry.place('transit')}: must be a whole number of times `every`, up to {MAX_STATES}. That is the "
+                f"interval at which the conveyor moves on, here {float(every):g}."
             )
         if "leak_to" in entry and "leak" not in entry:
             raise InputError(f"{entry.place('leak_to')}: `leak_to` has no meaning without `leak`.")

@@ -129,7 +129,8 @@ class Member:
         if position not in range(1, len(labels) + 1):
             raise Unresolved(
                 f"{dimension} runs from 1 to {len(labels)}, and has no {position:g}. "
-                f'Guard the ends, as in "x[{dimension} - 1] if {dimension} > 1 else 0".'
+                f'Guard the ends, as in "x[{dimension} - 1] if {dimension} > 1 else 0". '
+                "A process that changes a neighbour needs such a guard in its rate."
             )
         return labels[int(position) - 1]
 

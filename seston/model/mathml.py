@@ -18,6 +18,8 @@ CHOICE, LOGIC, COMPARISON, SUM, PRODUCT, ATOM = range(6)
 class Formula(NamedTuple):
     text: str
     binding: int = ATOM
+    # If it takes something away: by sign, the parts whose difference it is.
+    halves: "Mapping[int, Formula] | None" = None
 
     def above(self, binding: int) -> str:
         """The text, in brackets unless it binds more tightly than this."""
@@ -56,11 +58,39 @@ _FOLDS = _by_type({"FUNCTION_MIN": "min({}, {})", "FUNCTION_MAX": "max({}, {})",
 
 def chain(sign: str, binding: int, parts: list[Formula]) -> Formula:
     first = parts[0].above(binding if binding == LOGIC else binding - 1)
-    return Formula(f" {sign} ".join([first, *(part.above(binding) for part in parts[1:])]), binding)
+    text = f" {sign} ".join([first, *(part.above(binding) for part in parts[1:])])
+    return Formula(text, binding, _halves(sign, binding, parts))
+
+
+def _halves(sign: str, binding: int, parts: list[Formula]) -> dict[int, Formula] | None:
+    if binding == SUM:
+        # Pairs are counted as A * (A - 1), where nothing runs backwards.
+        if sign == "-" and not parts[0].halves and parts[-1].text.isdigit():
+            return None
+        return _gathered([(-1 if n and sign == "-" else 1, part) for n, part in enumerate(parts)])
+    split = [n for n, part in enumerate(parts[: 1 if sign == "/" else None]) if part.halves]
+    if binding != PRODUCT or len(split) != 1:
+        return None
+    whole = [part._replace(halves=None) for part in parts]
+    before, after = whole[: split[0]], whole[split[0] + 1 :]
+    return {
+        side: chain(sign, binding, [*before, half, *after]) for side, half in (parts[split[0]].halves or {}).items()
+    }
+
+
+def _gathered(terms: list[tuple[int, Formula]]) -> dict[int, Formula] | None:
+    sides: dict[int, list[Formula]] = {1: [], -1: []}
+    for sign, term in terms:
+        for side, half in (term.halves or {1: term}).items():
+            sides[sign * side].append(half)
+    if not sides[-1]:
+        return None
+    return {side: chain("+", SUM, each) if len(each) > 1 else each[0] for side, each in sides.items() if each}
 
 
 def number(value: float) -> Formula:
-    return Formula(repr(float(value)).removesuffix(".0"), SUM if value < 0 else ATOM)
+    text = repr(float(value)).removesuffix(".0")
+    return Formula(text, SUM, {-1: number(-value)}) if value < 0 else Formula(text)
 
 
 @dataclass(frozen=True)
@@ -99,7 +129,7 @@ class Translator:
         if kind == libsbml.AST_FUNCTION:
             return self._expanded(name, parts, depth)
         if kind == libsbml.AST_MINUS and len(parts) == 1:
-            return Formula(f"-{parts[0].above(PRODUCT)}", SUM)
+            return Formula(f"-{parts[0].above(PRODUCT)}", SUM, _gathered([(-1, parts[0])]))
         if kind == libsbml.AST_FUNCTION_PIECEWISE:
             pieces = [f"{a.above(CHOICE)} if {b.above(CHOICE)} else " for a, b in list(pairwise(parts))[::2]]
             return Formula("".join(pieces) + (texts[-1] if len(parts) % 2 else "0 / 0"), CHOICE)
@@ -126,17 +156,3 @@ class Translator:
 
     def fail(self, cause: str) -> NoReturn:
         raise InputError(f"{self.place}: {cause}") from None
-
-
-def directions(law: Any) -> tuple[Any, Any] | None:
-    """The forward and the backward rate in a law such as a - b, or c * (a - b) / d."""
-    kind, count = law.getType(), law.getNumChildren()
-    if kind == libsbml.AST_MINUS and count == 2:
-        return law.getChild(0).deepCopy(), law.getChild(1).deepCopy()
-    for index in range({libsbml.AST_TIMES: count, libsbml.AST_DIVIDE: 1}.get(kind, 0)):
-        if inner := directions(law.getChild(index)):
-            halves = law.deepCopy(), law.deepCopy()
-            for half, term in zip(halves, inner, strict=True):
-                half.replaceChild(index, term.deepCopy(), True)
-            return halves
-    return None

@@ -1,6 +1,6 @@
 """Reads SBML into the document that a TOML file would give. A species' state is its amount."""
 
-import math
+import re
 from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,10 @@ import tomli_w
 from seston.model.checks import COORDINATES, GROUP
 from seston.model.document import Document, Key
 from seston.model.errors import InputError, warn
-from seston.model.expressions import RESERVED, parse
-from seston.model.mathml import PRODUCT, Formula, Translator, chain, directions, number
+from seston.model.expressions import MAX_LENGTH, RESERVED, parse
+from seston.model.mathml import PRODUCT, Formula, Translator, chain, number
 from seston.model.sbml_checks import open_sbml, place_of, time_unit_of
+from seston.model.sbml_species import changes_of, reacts, uncounted
 
 _SUFFIXES = ("_mean", "_sd", "_quantile", "_total", "_cuts")
 
@@ -38,6 +39,7 @@ class _Importer:
         reserved = {*RESERVED, *COORDINATES, GROUP, *(name + suffix for name in ids for suffix in _SUFFIXES)}
         self.taken = reserved | {*ids}
         self.names = {name: self.new_name(name) if name in reserved else name for name in ids}
+        self.elements = {self.names[element.getId()]: element for element in self.quantities}
         self.symbols = {name: Formula(self.names[name]) for name in ids}
 
     def new_name(self, wish: str) -> str:
@@ -56,6 +58,7 @@ class _Importer:
 
     def document(self) -> Document:
         self._define_symbols()
+        self.uncounted = uncounted(self.model, self.path)
         for element in self.quantities:
             self._quantity(element)
         for reaction in self.model.getListOfReactions():
@@ -67,7 +70,7 @@ class _Importer:
         settings = {"name": self.path.stem, "description": self.model.getName() or self.model.getId()}
         tables = settings | {"time_unit": time_unit_of(self.model, self.path)}
         tables |= {section: entries for section, entries in self.tables.items() if entries}
-        return Document(tables, self.origins, tomli_w.dumps(tables))
+        return Document(tables, self.origins, tomli_w.dumps(tables), files=(self.path.absolute(),))
 
     def _define_symbols(self) -> None:
         for element in self.quantities:
@@ -80,6 +83,8 @@ class _Importer:
                 )
         for reaction in self.model.getListOfReactions():
             del self.symbols[reaction.getId()]
+        for name, rule in self.rules.items():
+            self.symbols[name] = self.symbols[name]._replace(halves=self.formula(rule.getMath(), rule).halves)
 
     def _is_amount(self, species: Any) -> bool:
         """Whether its id means its amount in formulas, and not its concentration."""
@@ -117,44 +122,50 @@ class _Importer:
         return element.getSize() if element.getElementName() == "compartment" else element.getValue()
 
     def _species(self, name: str, species: Any) -> None:
-        place, initial = place_of(self.path, species), species.getInitialAmount()
-        amount = initial
+        initial = species.getInitialAmount()
         if not species.isSetInitialAmount():
             if not species.isSetInitialConcentration():
-                raise InputError(f"{place}: has no initial amount or concentration. Set one.")
-            initial = f"{species.getInitialConcentration()!r} * {self._size(species).text}"
-            amount = species.getInitialConcentration() * self.model.getCompartment(species.getCompartment()).getSize()
-        if species.getBoundaryCondition() or species.getConstant():
-            self.add("pools", name, species, initial=initial)
-        elif math.isfinite(amount) and abs(amount - round(amount)) > 1e-3 * abs(amount):
-            warn(f"{place}: its amount of {amount:g} is no count, so it is read as a pool, which has no chance in it.")
-            self.add("pools", name, species, initial=initial)
-        else:
-            self.add("populations", name, species, initial=initial)
+                raise InputError(f"{place_of(self.path, species)}: has no initial amount or concentration. Set one.")
+            initial = f"{species.getInitialConcentration()!r} * {self._at_start(self._size(species).text)}"
+        counted = reacts(species) and species.getId() not in self.uncounted
+        self.add("populations" if counted else "pools", name, species, initial=initial)
+
+    def _at_start(self, text: str) -> str:
+        """A formula in parameters alone, which an initial value must be."""
+
+        def start(found: re.Match[str]) -> str:
+            if (element := self.elements.get(found[0])) is None:
+                return "0" if found[0] == "t" else found[0]
+            if rule := self.rules.get(element.getId()):
+                return f"({self._assignment(rule)})"
+            if element.getElementName() == "species":
+                return f"({element.getInitialAmount()!r})" if element.isSetInitialAmount() else found[0]
+            return f"({self._value(element)!r})" if element.getId() in self.assigned else found[0]
+
+        # What is left of rules in a cycle is refused later, as any other bad formula is.
+        for _ in range(len(self.rules) + 1):
+            text = re.sub(r"(?<![\w.])[A-Za-z_]\w*", start, text) if len(text) <= MAX_LENGTH else text
+        return text
 
     def _reaction(self, reaction: Any) -> None:
         name, law, local = self.names[reaction.getId()], reaction.getKineticLaw(), {}
         for parameter in law.getListOfLocalParameters() if self.model.getLevel() > 2 else law.getListOfParameters():
             local[parameter.getId()] = Formula(self.new_name(f"{name}_{parameter.getId()}"))
             self.add("parameters", local[parameter.getId()].text, parameter, value=self._value(parameter))
-        change: dict[str, float] = defaultdict(float)
-        for sign, references in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
-            for reference in references:
-                species = self.model.getSpecies(reference.getSpecies())
-                if not (species.getBoundaryCondition() or species.getConstant()):
-                    change[self.names[species.getId()]] += (
-                        sign * reference.getStoichiometry() / reference.getDenominator()
-                    )
-        if any(map(math.isnan, change.values())):
-            raise InputError(f"{place_of(self.path, reaction)}: a stoichiometry is not set. Set it.")
-        rates = [self.formula(law.getMath(), reaction, local)]
-        # Events that run both ways make more noise than their net rate would.
-        if reaction.getReversible() and (halves := directions(law.getMath())):
-            rates = [self.formula(half, reaction, local) for half in halves]
-        for sign, rate in zip((1, -1), rates, strict=False):
-            if changes := {state: number(sign * amount).text for state, amount in change.items() if amount}:
+        rate, change = self.formula(law.getMath(), reaction, local), changes_of(reaction, self.path)
+        for sign, text in (self._directions(rate) if reaction.getReversible() else {1: rate.text}).items():
+            if changes := {self.names[state]: number(sign * amount).text for state, amount in change.items()}:
                 process = name if sign > 0 else self.new_name(f"{name}_reverse")
-                self.add("processes", process, reaction, rate=rate.text, change=changes)
+                self.add("processes", process, reaction, rate=text, change=changes)
+
+    def _directions(self, rate: Formula) -> dict[int, str]:
+        """Events that run both ways make more noise than their net rate would, so that is the last resort."""
+        if rate.halves:
+            return {sign: half.text for sign, half in rate.halves.items()}
+        rules = (self.tables["let"].get(name, {}).get("value", "") for name in self._uses(rate.text))
+        if any(re.search(r"(?<!\de)-", text) for text in (rate.text, *rules)):
+            return {1: f"max({rate.text}, 0)", -1: f"max(-({rate.text}), 0)"}
+        return {1: rate.text}
 
     def _event(self, event: Any) -> None:
         trigger, assignments = event.getTrigger(), event.getListOfEventAssignments()

@@ -1,5 +1,6 @@
 """Plots of what `sensitivity`, `fit`, `discover` and `rare` give."""
 
+import textwrap
 from datetime import datetime
 from typing import Any
 
@@ -60,7 +61,8 @@ def rare(findings: Findings, ax: Axes | None = None, *, save: FilePath | None = 
     with canvas(ax, save) as ax:
         ax.set_ylabel(plain(f"Chance of {findings['outcome']} so far"))
         if (chance := findings["probability"]) is None:
-            ax.text(0.5, 0.5, "No figure was found", ha="center", transform=ax.transAxes)
+            reason = textwrap.fill(findings["warnings"][-1], 60)
+            ax.text(0.5, 0.5, plain(reason), ha="center", va="center", transform=ax.transAxes)
             ax.set_axis_off()
         else:
             times, shares = _times(findings, findings["times"]), np.array(findings["by_time"])
@@ -69,6 +71,7 @@ def rare(findings: Findings, ax: Axes | None = None, *, save: FilePath | None = 
                 times[-1], chance, [[chance - findings["lower"]], [findings["upper"] - chance]], fmt="ko", capsize=4
             )
             ax.set_xlim(left=times[0])
+            ax.set_ylim(top=min(ax.get_ylim()[1], 1.2))
         label_time(ax, findings["time_unit"], _start(findings))
     return ax
 

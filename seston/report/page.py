@@ -12,7 +12,7 @@ import jinja2
 from matplotlib.axes import Axes
 
 from seston.ensembles.summary import summarise
-from seston.io.destination import write_file
+from seston.io.destination import refuse_early, write_file
 from seston.io.observations import Observed, read_observations
 from seston.io.results import ResultSource
 from seston.io.sources import DataFiles, FilePath
@@ -49,15 +49,18 @@ def report(
     """
     with viewing(result) as view, noting() as notes:
         observed = read_observations(view.model, data, data_units, data_where, time_column, date_order)
-        if data and not (observed := {name: each for name, each in observed.items() if name in view.model.saved}):
+        files = [each.source.file for each in observed.values()]
+        if files and not (observed := {name: each for name, each in observed.items() if name in view.model.saved}):
             raise InputError(
                 "--data: none of the observed quantities is saved in the result. Give its let save = true."
             )
+        if output is not None:
+            refuse_early(output, overwrite, result, *files)
         findings, attributes = summarise(view.result), view.result.attributes
         comparison = view.result.record("comparison") if "comparison" in attributes else None
         sections = {
             "How likely, and when": list(_outcome_pictures(view, findings)),
-            "The course of the runs": list(_fans(view, findings, observed)),
+            "The course of the runs": list(_fans(view, findings, trajectories.within_run(view, observed))),
             "Budgets": list(_budgets(view)),
             "Forcing": list(_forcings(view)),
         }
@@ -132,7 +135,9 @@ def _fans(view: View, findings: dict[str, Any], observed: Mapping[str, Observed]
         lines = view.lines("saved", name, first if indexed else None)
         if not any(view.curve(f"{name}_mean", line.index).any() for line in lines):
             continue
-        caption = "Lines are medians, and bands hold 9 runs in 10." * (len(lines) > 1 and findings["replicates"] > 1)
+        caption = "Lines are medians, and bands hold 9 runs in 10." * (len(lines) > 1)
+        caption = caption if name in view.result.variables else "No single run was kept, so bands are the mean ± sd."
+        caption *= findings["replicates"] > 1
         caption = caption if indexed else f"{sentences.state_sentence(name, states[name], findings)} {caption}"
         description = view.model.saved[lines[0].name].description
         yield Picture(
@@ -161,5 +166,7 @@ def _forcings(view: View) -> Iterator[Picture]:
         source = view.settings["forcing"].get(name)
         caption = f"From the column {source['column']!r} of a data file." if source else "From the model's own formula."
         caption += " Any noise on it is not drawn." * (name in view.model.noisy)
+        if view.model.sources([name]) & {varied for varied, _ in view.settings["vary"]} and not source:
+            caption += " It differs by scenario, and this is the first."
         if values.any():
             yield Picture(name, caption, _on_canvas(trajectories.draw_forcing, view, name, values))

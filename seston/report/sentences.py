@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from seston.model.times import format_duration
-from seston.report.words import figure, interval, moment, percent, scenario_name
+from seston.report.words import digits_for, figure, interval, moment, percent, scenario_name
 
 Findings = dict[str, Any]
 MOST_SENTENCES = 24
@@ -13,9 +13,10 @@ _LARGE = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 
 def introduction(findings: Findings) -> str:
     count, span = findings["replicates"], f"{moment(0, findings)} to {moment(findings['duration'], findings)}"
-    if count == 1:
-        return f"The model was run once, from {span}. One run shows a possible course, but not how likely it is."
     each = " in each scenario" * ("scenarios" in findings)
+    if count == 1:
+        kind = "is without chance" if findings["method"] in ("euler", "ode") else "shows a possible course"
+        return f"The model was run once{each}, from {span}. Such a run {kind}, and cannot say how likely anything is."
     return (
         f"The model was run {count:,} times{each}, from {span}, and chance made each run differ. The figures say what "
         "the model does. Their intervals allow for the limited number of runs, but not for errors in the model itself."
@@ -48,20 +49,21 @@ def _change(found: Findings) -> str:
     return f" That is {abs(100 * change):.3g} points {'more' if change > 0 else 'less'} than in the first scenario."
 
 
-def _amount(value: float | None) -> str:
-    rounded = float(f"{value or 0:.3g}")
+def _amount(value: float | None, digits: int) -> str:
+    rounded = float(f"{value or 0:.{digits}g}")
     if value is None or not 1000 <= abs(rounded) < 1e15:
-        return figure(value, 3)
+        return figure(value, digits)
     scale, word = next((pair for pair in _LARGE if abs(rounded) >= pair[0]), (1, ""))
-    return f"{rounded / scale:,g} {word}".rstrip()
+    return f"{rounded / scale:,.8g} {word}".rstrip()
 
 
 def state_sentence(name: str, found: Findings, findings: Findings) -> str:
     units = f" {found['units']}".rstrip().replace(" count", "")
-    low, high = (_amount(found["final_quantiles"].get(share)) for share in ("0.05", "0.95"))
-    peak = f"peaks at {_amount(found['peak'])}{units} ({moment(found['peak_time'], findings)})"
+    values = [found["peak"], found["final_mean"], *map(found["final_quantiles"].get, ("0.05", "0.95"))]
+    peak, final, low, high = (_amount(value, digits_for(values)) for value in values)
     spread = f"; 9 runs in 10 end between {low} and {high}" if low != high else ""
-    return f"On average, {name} {peak}, and ends at {_amount(found['final_mean'])}{units}{spread}."
+    lead, when = "On average, " * (findings["replicates"] > 1), moment(found["peak_time"], findings)
+    return f"{lead}{name} peaks at {peak}{units} ({when}), and ends at {final}{units}{spread}."
 
 
 def comparison_sentences(comparison: Findings) -> Iterator[str]:

@@ -1,6 +1,8 @@
 """Plots of quantities in time: fans, forcing and budgets."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,15 +12,17 @@ from seston.io.results import ResultSource
 from seston.io.sources import DataFiles, FilePath
 from seston.model.checks import GROUP
 from seston.model.definition import Process, Pulse
-from seston.model.errors import InputError, suggest
+from seston.model.errors import InputError, suggest, warn
 from seston.model.expressions import evaluate
 from seston.model.series import Floats
+from seston.model.times import SECONDS
 from seston.report.canvas import BLUE, VERMILION, axis_label, canvas, plain, styles
 from seston.report.view import Line, View, viewing
 
 SINGLE_RUNS = 4
-# The forcing is drawn as the mean and the range of this many instants, in each of this many stretches.
-SAMPLES, STRETCHES = 24, 365
+# The forcing is drawn as the mean and the range of this many instants, in each of about this many stretches.
+# The first is prime, so that it keeps out of step with the days in a stretch.
+SAMPLES, STRETCHES = 29, 365
 
 
 def fan(
@@ -37,13 +41,23 @@ def fan(
     `data` adds observations. The scale is logarithmic where the values need it, unless `log` says.
     """
     with viewing(result) as view, canvas(ax, save) as ax:
-        observed = read_observations(view.model, data, None, None, None, None) if data else {}
+        observed = within_run(view, read_observations(view.model, data, None, None, None, None))
         draw_fan(ax, view, view.lines("saved", name, scenario), observed, log)
     return ax
 
 
+def within_run(view: View, observed: Mapping[str, Observed]) -> dict[str, Observed]:
+    end, found = float(view.result.read("elapsed", (-1,))), {}
+    for name, points in observed.items():
+        if not (inside := (points.times >= 0) & (points.times <= end)).all():
+            warn(f"{(~inside).sum()} of the {len(inside)} observations of {name!r} lie outside the run.")
+        found[name] = replace(points, times=points.times[inside], values=points.values[inside])
+    return found
+
+
 def draw_fan(ax: Axes, view: View, lines: list[Line], observed: Mapping[str, Observed], log: bool | None) -> None:
     time, alone, family, drawn = view.moments(view.elapsed), len(lines) == 1, lines[0].family, []
+    baseline = view.result.record("comparison")["baseline"] if "comparison" in view.result.attributes else None
     for line, style in zip(lines, styles(), strict=False):
         if family in view.result.variables and view.result.shape("realization")[0] > 1:
             bands, middle = view.curve(f"{family}_quantile", (*line.index, slice(None))), "median"
@@ -56,17 +70,20 @@ def draw_fan(ax: Axes, view: View, lines: list[Line], observed: Mapping[str, Obs
             ax.fill_between(
                 time, bands[low], bands[4 - low], color=style["color"], alpha=shade, lw=0, label=label * alone
             )
+        if middle == "mean" and view.result.shape("realization")[0] > 1:
+            sd, least = view.curve(f"{family}_sd", line.index), 0 if bands.min() >= 0 else None
+            band = (bands[2] - sd).clip(least), bands[2] + sd
+            ax.fill_between(time, *band, color=style["color"], alpha=0.2, lw=0, label="mean ± sd" * alone)
         if alone and middle == "median":
             for n, path in enumerate(view.curve(family, (*line.index, slice(SINGLE_RUNS)))):
                 ax.plot(time, path, color="0.35", lw=0.5, label="single runs" * (n == 0))
         ax.plot(time, bands[2], lw=1.8, label=middle if alone else plain(line.label), **style)
-        if (steady := f"{GROUP}/{family}_euler") in view.result.variables:
+        if (steady := f"{GROUP}/{family}_{baseline}") in view.result.variables:
             colour, label = VERMILION if alone else style["color"], "without chance" * (line is lines[0])
             ax.plot(time, view.curve(steady, line.index), color=colour, lw=1.3, dashes=(4, 2), label=label)
     for n, name in enumerate(sorted(observed.keys() & {line.name for line in lines})):
         points = observed[name]
-        inside = (points.times >= 0) & (points.times <= view.elapsed[-1])
-        ax.plot(view.moments(points.times[inside]), points.values[inside], "ko", ms=3, label="observed" * (n == 0))
+        ax.plot(view.moments(points.times), points.values, "ko", ms=3, label="observed" * (n == 0))
     entry = view.model.saved[lines[0].name]
     ax.set_ylabel(axis_label(lines[0].name if len({line.name for line in lines}) == 1 else family, entry.units))
     _choose_scale(ax, np.array(drawn), getattr(entry, "population", False), log)
@@ -96,14 +113,23 @@ def forcing(result: ResultSource, name: str, ax: Axes | None = None, *, save: Fi
 
 
 def sample_forcing(view: View) -> dict[str, Floats]:
-    """[stretch, instant]. The golden ratio keeps the instants out of step with any cycle."""
-    within = np.arange(SAMPLES) * 0.6180339887498949 % 1
-    times = (np.arange(STRETCHES)[:, None] + within) * (view.elapsed[-1] / STRETCHES)
+    """[stretch, instant]. The instants are even over the stretch, and over the hours of its days too."""
+    within = (np.arange(SAMPLES) + 0.5) / SAMPLES
+    starts, length = _stretches(view)
+    times = starts[:, None] + within * length
     return {name: values.reshape(times.shape) for name, values in view.forcing(times.ravel()).items()}
 
 
+def _stretches(view: View) -> tuple[Floats, float]:
+    """Their starts and their length: whole days in a long run, or day and night would beat in the means."""
+    end, day = view.elapsed[-1], SECONDS["day"] / SECONDS[view.time_unit]
+    length = math.ceil(end / day / STRETCHES - 0.01) * day if end >= 30 * day else end / STRETCHES
+    return np.arange(int(end / length + 1e-9) if length else 1) * length, length
+
+
 def draw_forcing(ax: Axes, view: View, name: str, values: Floats) -> None:
-    time = view.moments((np.arange(STRETCHES) + 0.5) * (view.elapsed[-1] / STRETCHES))
+    starts, length = _stretches(view)
+    time = view.moments(starts + length / 2)
     ax.fill_between(time, values.min(axis=1), values.max(axis=1), color=BLUE, alpha=0.2, lw=0, label="range")
     ax.plot(time, values.mean(axis=1), color=BLUE, label="mean")
     ax.set_ylabel(axis_label(name, view.model.forcing[name].units))

@@ -1,6 +1,7 @@
 """Numbers and times as people write them."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 
@@ -9,6 +10,14 @@ from seston.model.times import format_time
 
 def figure(value: float | None, digits: int = 4) -> str:
     return "-" if value is None else f"{value:.{digits}g}"
+
+
+def digits_for(values: Iterable[float | None], least: int = 3) -> int:
+    """Enough to tell apart values that lie close together, as a lake's levels do."""
+    known = [value for value in values if value is not None]
+    if not known or (width := max(known) - min(known)) <= 1e-6 * (size := max(map(abs, known))):
+        return least
+    return max(least, 2 + math.floor(math.log10(size)) - math.floor(math.log10(width)))
 
 
 def percent(share: float, sign: str = "") -> str:

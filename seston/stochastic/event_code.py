@@ -16,6 +16,8 @@ from seston.stochastic.writer import EACH_VECTOR, row
 PATIENCE = 2**16
 # The idle turns in a block's step from which sorting its lanes pays. Fitted for speed; it changes no result.
 WORTH_SORTING = 400.0
+# A pool of 0.3 pays for three events of 0.1, although rounding leaves it short of the last by less than this share.
+ROUNDING = 1e-9
 
 
 def write_events(phases: Phases, start: Node, length: Node) -> None:
@@ -88,7 +90,9 @@ def _fire(phases: Phases, pick: Node, sums: list[Node], changes: list[dict[str, 
     # Multiplying by `live` is quicker than choosing, but a formula may be NaN in an idle lane.
     formulas = {state for each in changes for state, change in each.items() if not isinstance(change, Literal)}
     chosen |= {state: where(live, chosen[state], 0.0) for state in formulas}
-    return {state: apply("fma", live, chosen[state], held[state]) for state in sorted(chosen)}
+    moved = {state: apply("fma", live, chosen[state], held[state]) for state in sorted(chosen)}
+    bounded = [name for name, state in phases.model.states.items() if not (state.population or state.signed)]
+    return moved | {state: where(moved[state] < 0.0, 0.0, moved[state]) for state in bounded if state in moved}
 
 
 def _seen(phases: Phases) -> list[str]:
@@ -132,5 +136,5 @@ def _affordable(phases: Phases, rate: Node, changes: dict[str, Node]) -> Node:
         # A rate in proportion to a population is zero already when its last individual is gone.
         safe_from = -1 if kind.population and held in factors else 0
         if not (kind.signed or (isinstance(change, Literal) and change.value >= safe_from)):
-            rate = where(held < -change, 0.0, rate)
+            rate = where(held < -(change if kind.population else change * (1 - ROUNDING)), 0.0, rate)
     return rate

@@ -73,7 +73,8 @@ class System:
         reason = self._run(DERIVE)
         if reason == EMPTIED:
             return self._limited(state)
-        if reason:
+        # A state that is not finite only follows from the fault.
+        if reason and (self.fault is None or np.isfinite(state).all()):
             self.fault = self._blame(reason, self.block[:, 0], time=time)
         return self._slopes.copy()
 
