@@ -120,3 +120,8 @@ def test_a_peaks_time_that_the_saves_cannot_resolve_gets_a_warning():
     model = model_of('parameters.top = 5\npools.x = 1\nlet.hill = "-(t - top)**2"', step=0.01, save_every=0.5)
     with pytest.warns(seston.SestonWarning, match="Shorten --save-every"):
         seston.sensitivity(model, factors="top", response="peak_time(hill)")
+
+
+def test_a_small_initial_count_is_said_to_move_in_jumps():
+    with pytest.warns(seston.SestonWarning, match="follows 'start_count' only in jumps"):
+        seston.sensitivity(model_of(BIRTH_DEATH), factors="start_count,birth", change="1%", response="final(x)")

@@ -17,7 +17,7 @@ from seston.ensembles.options import Options
 from seston.ensembles.plan import Plan, make_plan
 from seston.ensembles.progress import progress_bar
 from seston.ensembles.summary import number
-from seston.ensembles.sweep import NOT_FOR_SWEEPS, Scheduler, check_design, scheduler_of
+from seston.ensembles.sweep import NOT_FOR_SWEEPS, Scheduler, check_design, scheduler_of, warn_of_rounding
 from seston.io.destination import refuse_early, write_file
 from seston.io.observations import read_observations
 from seston.io.sources import DataFiles
@@ -97,6 +97,7 @@ def fit(
         with progress_bar(f"{run_model.name} (fit)", chosen.progress) as show:
             start = box.nearest(plan.simulation.constants(0))
             solution = solve(residuals, start, POPULATION[chosen.method], plan.simulation.seed, show)
+        warn_of_rounding(plan, bounds)
         doubts = _doubts(box.names, solution)
         series = _series(steady, targets, sampler, box.design(solution.point[None]), scheduler)
 

@@ -12,7 +12,7 @@ from seston.analysis.responses import Response, parse_response
 from seston.ensembles.options import Options, whole_number
 from seston.ensembles.plan import make_plan
 from seston.ensembles.progress import progress_bar
-from seston.ensembles.sweep import NOT_FOR_SWEEPS, check_design, scheduler_of
+from seston.ensembles.sweep import NOT_FOR_SWEEPS, check_design, scheduler_of, warn_of_rounding
 from seston.model.catalog import ModelSource
 from seston.model.errors import InputError, noting, warn
 from seston.model.series import Floats
@@ -57,6 +57,7 @@ def sensitivity(
     measured = Response(plan, response, after)
 
     with scheduler_of(chosen) as scheduler, progress_bar(plan.title, chosen.progress) as show, noting() as warnings:
+        warn_of_rounding(plan, names)
 
         def evaluate(coded: Floats) -> Floats:
             design = {name: np.interp(row, (-1, 1), ends[name]) for name, row in zip(names, coded, strict=True)}

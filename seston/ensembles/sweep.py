@@ -1,6 +1,6 @@
 """Runs many sets of parameters as replicates, and keeps of them only what an analysis asks for."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -17,8 +17,8 @@ from seston.ensembles.tasks import divide
 from seston.ensembles.threads import Threads
 from seston.io.store import Index
 from seston.model.build import build
-from seston.model.errors import InputError
-from seston.model.expressions import Expression
+from seston.model.errors import InputError, warn
+from seston.model.expressions import Expression, evaluate
 from seston.model.series import Floats
 
 Scheduler = Cluster | Threads
@@ -27,6 +27,8 @@ Watcher = Callable[..., None]
 # The flags of `run` that make no sense without one stored ensemble.
 NOT_FOR_SWEEPS = ("vary", "keep", "first_replicate", "totals", "resume")
 MAX_RUNS = 10**8
+# Below this count, rounding is over a tenth of a 10 % change.
+FEW = 50
 
 
 @contextmanager
@@ -35,7 +37,7 @@ def scheduler_of(options: Options) -> Iterator[Scheduler]:
         yield cluster or Threads(options.workers)
 
 
-def check_design(plan: Plan, names: Iterable[str], flag: str) -> None:
+def check_design(plan: Plan, names: Collection[str], flag: str) -> None:
     """These parameters must be able to differ from one replicate to the next."""
     model = plan.simulation.model
     times = [time for pulse in model.pulses.values() for time in pulse.at if isinstance(time, Expression)]
@@ -44,6 +46,13 @@ def check_design(plan: Plan, names: Iterable[str], flag: str) -> None:
         for time in times:
             if name in model.sources(time.names):
                 raise InputError(f'{flag} {name}: it times a pulse, at {time.place}. Write when = "t >= {time.text}".')
+
+
+def warn_of_rounding(plan: Plan, names: Collection[str]) -> None:
+    model, values = plan.simulation.model, plan.simulation.constants(0)
+    for state in (state for state in model.declared if state.population):
+        if (moved := model.sources(state.initial.names) & {*names}) and evaluate(state.initial.tree, values) < FEW:
+            warn(f"{state.name!r} starts as a small whole number, so it follows {min(moved)!r} only in jumps.")
 
 
 def with_let(plan: Plan, formula: str, flag: str) -> tuple[Plan, str]:

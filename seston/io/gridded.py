@@ -62,8 +62,8 @@ def _table(dataset: Any, label: str, alternatives: Filter, wanted: str, notes: l
         choices = "; ".join(f"{name} has {', '.join(map(str, dataset[name].values[:8]))}" for name in others)
         example = " and ".join(f"{name} == {_literal(dataset[name].values[0])}" for name in others)
         raise InputError(
-            f"{label}: holds several points ({choices}). Choose one with --forcing-where, or in a model file "
-            f'where = "{example}".'
+            f"{label}: holds several points ({choices}). Choose one with --forcing-where or --data-where, or in a "
+            f'model file where = "{example}".'
         )
     columns = [Column(time.name, time.name, str(time.attrs.get("units", "")), _real_dates(time))]
     for name, variable in series.items():

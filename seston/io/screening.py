@@ -66,5 +66,5 @@ def _advice(place: Column) -> str:
     example = f"{place.name} == {value if re.fullmatch(r'[-.0-9]+', value) else repr(value)}"
     return (
         f'{place.header!r} ({examples(place)}). Choose one with a filter: where = "{example}" in a model file, '
-        f'or "NAME={example}" after --forcing-where or --data-where.'
+        f'"NAME={example}" after --forcing-where or --data-where, or the --where of `discover`.'
     )
