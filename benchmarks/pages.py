@@ -6,6 +6,9 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+import llvmlite.binding as llvm
+from dask.system import CPU_COUNT
+
 ROOT = Path(__file__).resolve().parent.parent
 DOCS = ROOT / "docs"
 
@@ -23,11 +26,12 @@ def publish(page: str, name: str, text: str) -> None:
     path.write_text(f"{before}{marks[0]}\n{text}\n{marks[1]}{after}", encoding="utf-8")
 
 
-def machine(*packages: str) -> str:
-    import llvmlite.binding as llvm
-    from dask.system import CPU_COUNT
+def has_avx512() -> bool:
+    return bool(llvm.get_host_cpu_features().get("avx512f"))
 
-    vectors = "AVX-512" if llvm.get_host_cpu_features().get("avx512f") else "no AVX-512"
+
+def machine(*packages: str) -> str:
+    vectors = "AVX-512" if has_avx512() else "no AVX-512"
     software = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", *packages))
     return (
         f"Measured on {CPU_COUNT} cores ({llvm.get_host_cpu_name()}, {vectors}) under {platform.system()}, "

@@ -11,7 +11,7 @@ import numpy as np
 import peers
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
-from pages import DOCS, machine, markdown, publish
+from pages import DOCS, has_avx512, machine, markdown, publish
 from plain_lake import numba_loop, numpy_arrays
 from timing import (
     LAKE,
@@ -103,8 +103,9 @@ def targets(races: list[Race], folder: Path) -> Iterator[tuple[str, str, str, st
         bound = "at most " * most
         return what, f"{found:.3g}{unit}", f"{bound}{required:g}{unit}", f"{aim:g}{unit}" if aim else "", verdict
 
+    leaping, exact = (5, 15) if has_avx512() else (3, 8)
     for found in races:
-        if goals := {"plain Numba loop": (5, 10), "rebop": (15, 40)}.get(found.peer):
+        if goals := {"plain Numba loop": (leaping, 10), "rebop": (exact, 40)}.get(found.peer):
             yield row(f"{found.workload}, beside {found.peer}", found.ratio, *goals, "×")
     lake = partial(seston.run, "lake", replicates=10_000, seed=1)
     one, two = in_turns(partial(lake, workers=1), partial(lake, workers=2), rounds=15)

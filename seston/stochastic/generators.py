@@ -37,7 +37,7 @@ def _fill_words(words: Pointer, replicates: Pointer, key: int, group: int, part:
 @inlined
 def refresh_words(words: Pointer, kind: int, replicates: Pointer, i: int, key: int, step: int, part: int) -> None:
     """One Philox call serves four steps; a label says which four the scratch rows hold."""
-    label = at(words, LABELS, i + 2 * kind)
+    label = at(words, LABELS, i + kind)
     if label[0] != step // 4 + 1 or label[1] != part:
         label[0], label[1] = step // 4 + 1, part
         _fill_words(at(words, kind, i), at(replicates, 0, i), key, step // 4, part, kind)
