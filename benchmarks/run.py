@@ -19,7 +19,8 @@ def main() -> None:
     folder = HERE.parent / ".venv-benchmarks"
     programs = folder / ("Scripts" if os.name == "nt" else "bin")
     venv.create(folder, with_pip=True)
-    install = ["-m", "pip", "install", "--quiet", "--editable", ".[benchmarks]"]
+    # Installed as a user would, and as the peers are: with its byte code.
+    install = ["-m", "pip", "install", "--quiet", ".[benchmarks]"]
     subprocess.run([programs / "python", *install], cwd=HERE.parent, check=True)
     # GillesPy2 looks for its build tool on the path.
     environment = os.environ | {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}"}

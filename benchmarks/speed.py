@@ -110,7 +110,8 @@ def targets(races: list[Race], folder: Path) -> Iterator[tuple[str, str, str, st
     lake = partial(seston.run, "lake", replicates=10_000, seed=1)
     one, two = in_turns(partial(lake, workers=1), partial(lake, workers=2), rounds=15)
     yield row("`lake` on two cores, beside one", np.median(one / two), 1.8, None, "×")
-    memory, file = in_turns(lake, partial(lake, output=folder / "lake.nc", overwrite=True), rounds=15)
+    output = folder / "lake.nc"
+    memory, file = in_turns(lake, partial(lake, output=output), rounds=15, tidy=output.unlink)
     yield row("10,000 lake-years to NetCDF, beside in memory", np.median(file / memory), 1.25, None, "× the time", True)
     small = (Path(sys.executable).with_name("seston"), "run", "lake", "--replicates", 100, "-o", folder / "small.nc")
     imports = partial(command, sys.executable, "-c", "import numba, xarray, netCDF4, dask")

@@ -31,9 +31,13 @@ def seconds(job: Job) -> float:
     return time.perf_counter() - began
 
 
-def in_turns(*jobs: Job, rounds: int = ROUNDS) -> NDArray[np.float64]:
+def in_turns(*jobs: Job, rounds: int = ROUNDS, tidy: Job = lambda: None) -> NDArray[np.float64]:
     """[job, round], after a round that warms up. Turns give each job the same share of the machine's moods."""
-    return np.array([[seconds(job) for job in jobs] for _ in range(rounds + 1)])[1:].T
+    times = []
+    for _ in range(rounds + 1):
+        times.append([seconds(job) for job in jobs])
+        tidy()
+    return np.array(times[1:]).T
 
 
 def command(*words: object, **environment: str) -> str:

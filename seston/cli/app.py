@@ -1,5 +1,6 @@
 """The `seston` command. Each subcommand imports what it needs only when it runs, so that help is quick."""
 
+import gc
 import os
 import signal
 import sys
@@ -144,4 +145,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # Redirected output is UTF-8 everywhere, so that a shown model can be read back.
         stream.reconfigure(errors="replace", encoding=None if stream.isatty() else "utf-8")  # type: ignore[union-attr]
-    app(prog_name="seston")
+    # The libraries' objects live to the end, and searching them for garbage would take a sixth of a short run.
+    gc.set_threshold(10_000)
+    try:
+        app(prog_name="seston")
+    finally:
+        gc.freeze()
