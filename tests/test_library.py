@@ -130,3 +130,11 @@ def test_ode_is_the_limit_of_euler(name, state, duration, step):
     options = {"duration": duration, "parameters": {"runoff_variability": 0} if name == "mono-basin" else {}}
     ode, euler = seston.run(name, method="ode", **options), seston.run(name, method="euler", step=step, **options)
     np.testing.assert_allclose(euler[state], ode[state], atol=0.005 * float(ode[state].max()))
+
+
+def test_the_great_salt_lakes_equations_are_the_same_in_a_bucket_and_in_a_lake():
+    small, large = (
+        seston.run("great-salt-lake", method="ode", duration=700, parameters={"volume": volume}).algae / volume
+        for volume in (10, 1e13)  # In ten litres the first eggs are a whole number.
+    )
+    np.testing.assert_allclose(small, large, rtol=1e-4)

@@ -157,9 +157,28 @@ def test_ode_reads_a_series_unaveraged():
     assert result.p_mean[-1] == pytest.approx(60)
 
 
-def test_ode_explains_a_blow_up():
+def test_ode_crosses_a_jump_that_a_state_sets_off_at_any_scale():
+    body = """
+        parameters = { size = 1, start = 0, level = 1 }
+        pools = { warmth = 1000, eggs = "start * size", young = 0 }
+        processes.warm = { rate = 1, change = { warmth = 1 } }
+        processes.lay = { rate = "size if warmth > 1000 + level else 0", change = { eggs = 1 } }
+        processes.hatch = { rate = "eggs", change = { eggs = -1, young = 1 } }
+    """
+    model, generator = model_of(body), np.random.default_rng(1)
+    for size in 10.0 ** np.arange(-6, 22, 3):
+        for start in (0, 1e-40):
+            level = generator.uniform(0.01, 9)
+            end = seston.run(model, method="ode", parameters={"size": size, "start": start, "level": level})
+            eggs = -np.expm1(level - 10)
+            assert end.eggs_mean[-1] / size == pytest.approx(eggs, rel=1e-7)
+            assert end.young_mean[-1] / size == pytest.approx(10 - level - eggs, rel=1e-7)
+
+
+@pytest.mark.parametrize("rate", ["p ^ 2", "1 / (1.00001 - t) ^ 2", "1 / abs(1.00001 - t)"])
+def test_ode_explains_a_blow_up(rate):
     with pytest.raises(seston.SimulationError, match=r"day (1\b|0\.9999|1\.0000)"):
-        seston.run(model_of(pools("p ^ 2", 1)), method="ode")
+        seston.run(model_of(pools(rate, 1)), method="ode")
 
 
 @pytest.mark.parametrize("method", ["exact", "poisson"])

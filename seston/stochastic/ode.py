@@ -1,11 +1,13 @@
 """The `ode` method: SciPy's adaptive solvers, stopped at every discontinuity."""
 
+from collections import deque
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import DOP853, LSODA
+from scipy.integrate import DOP853, LSODA, OdeSolver
 
 from seston.model.errors import SimulationError
 from seston.model.series import Floats
@@ -19,6 +21,9 @@ from seston.stochastic.sizes import ODE_WINDOW, WIDTH
 TOLERANCE = 1e-8
 # Solver steps within one model step: past the first the system is taken as stiff, past the second as hopeless.
 STIFF_AFTER, HOPELESS_AFTER = 300, 50_000
+# No solver step meets the tolerance where a state sets off a jump in the rate of one that is all but empty. A solver
+# that fails, or gains less than a hop (a share of the model's step) in so many tries, hops on along a straight line.
+HOP, STALLED_AFTER = 1e-10, 50
 
 
 class Integrator:
@@ -119,47 +124,61 @@ class _Leg:
 
     def _solve(self, time: float, end: float, state: Floats) -> tuple[float, Floats]:
         """Goes on until `end`, or until something has to be settled."""
-        solver, slack = None, 1.0
+        solver, recent = None, deque([time], maxlen=STALLED_AFTER)
+        hop = max(HOP * float(self.simulation.schedule.step), 256 * np.spacing(end))
         while time < end:
             if self.stop[0]:
                 raise Stopped
             self.effort += 1
+            if self.effort > HOPELESS_AFTER:
+                raise self._stuck(time)
             if self.effort > STIFF_AFTER and not self.stiff:
                 solver, self.stiff = None, True
-            tolerance = self._absolute_tolerance(state, slack)
-            # The twelve stages of a step four times the model's look at least once into each of its steps.
-            solver = solver or (LSODA if self.stiff else DOP853)(
-                self.system.derivative,
-                time,
-                state,
-                end,
-                first_step=None if self.stiff else min(self.stride, end - time),
-                max_step=float(self.simulation.schedule.step) * (1 if self.stiff else 4),
-                rtol=TOLERANCE,
-                atol=tolerance,
-            )
-            solver.atol = tolerance
+            solver = solver or self._solver(time, end, state)
+            solver.atol = self._absolute_tolerance(state)
             solver.step()
-            if solver.status == "failed" or not np.isfinite(solver.y).all() or self.effort > HOPELESS_AFTER:
-                if slack > 1e6 or self.effort > HOPELESS_AFTER:
-                    raise self.system.fault or self._stuck(time)
-                solver, slack = None, slack * 100
-                continue
-            self.stride, self.system.fault, slack = getattr(solver, "h_abs", self.stride), None, 1.0
-            if news := self._look_back(time, solver.t, end, solver.y, solver.dense_output):
+            stalled = len(recent) == STALLED_AFTER and solver.t - recent[0] < hop
+            if solver.status == "failed" or not np.isfinite(solver.y).all() or stalled:
+                later, solver = min(time + hop, end), None
+                dense = partial(_straight_line, time, state, self._slope_for_hop(time, state, hop))
+                reached = dense()(later)
+                recent.clear()
+            else:
+                later, reached, dense = solver.t, solver.y, solver.dense_output
+                self.stride = getattr(solver, "h_abs", self.stride)
+                self.system.fault = None
+            if news := self._look_back(time, later, end, reached, dense):
                 return news
-            time, state = solver.t, solver.y
+            time, state = later, reached
+            recent.append(time)
             self.largest = np.maximum(self.largest, np.abs(state))
             self.system.mark_empty(state)
         return end, state
 
-    def _absolute_tolerance(self, state: Floats, slack: float) -> Floats:
-        """Next to none for a dwindling state, so that it keeps its digits and never hits zero.
+    def _solver(self, time: float, end: float, state: Floats) -> OdeSolver:
+        return (LSODA if self.stiff else DOP853)(
+            self.system.derivative,
+            time,
+            state,
+            end,
+            first_step=None if self.stiff else min(self.stride, end - time),
+            # The twelve stages of a step four times the model's look at least once into each of its steps.
+            max_step=float(self.simulation.schedule.step) * (1 if self.stiff else 4),
+            rtol=TOLERANCE,
+            atol=self._absolute_tolerance(state),
+        )
 
-        No step across a sudden change can meet that; the solver then fails, and tries again with `slack`.
-        """
-        loose = 1e-14 * slack * np.maximum(self.largest, self.least_scale + 1e-8 * (slack - 1))
-        tight = self.system.bounded & (state > 0) & (state < self.largest) & (slack == 1 and not self.stiff)
+    def _slope_for_hop(self, time: float, state: Floats, hop: float) -> Floats:
+        """Before a jump, a hop moves next to nothing. If it moves much, the rate has a pole, and there is no beyond."""
+        slope = self.system.derivative(time, state)
+        if not (np.abs(slope) * hop <= 1e-3 * self.largest.max(initial=1)).all():
+            raise self._stuck(time)
+        return slope
+
+    def _absolute_tolerance(self, state: Floats) -> Floats:
+        """Next to none for a dwindling state, so that it keeps its digits and never hits zero."""
+        loose = 1e-14 * np.maximum(self.largest, self.least_scale)
+        tight = self.system.bounded & (state > 0) & (state < self.largest) & (not self.stiff)
         return np.where(tight, np.minimum(loose, 1e-3 * TOLERANCE * state), loose) + 1e-290
 
     def _look_back(
@@ -192,8 +211,13 @@ class _Leg:
 
     def _stuck(self, time: float) -> SimulationError:
         model = self.simulation.model
-        return SimulationError(
+        return self.system.fault or SimulationError(
             f"{model.document.place()}: the ode solver cannot get past "
             f"{format_time(time, model.time_unit, model.start)}. A state may overflow there, or a condition may "
             "flicker on and off. Try --method euler, which says more."
         )
+
+
+def _straight_line(start: float, state: Floats, slope: Floats) -> Callable[..., Floats]:
+    """Euler's path, in the shape of a solver's dense output."""
+    return lambda times: (state + np.multiply.outer(times - start, slope)).T
