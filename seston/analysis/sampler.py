@@ -21,8 +21,10 @@ class Sampler:
     def __init__(self, plan: Plan, times: Mapping[str, Floats], scheduler: Scheduler) -> None:
         schedule, self._times, self._scheduler = plan.simulation.schedule, times, scheduler
         every = np.concatenate(list(times.values()))
+        readings = 1
         if plan.simulation.method == "ode" and every.any():
-            schedule = replace(schedule, step=schedule.step / math.ceil(ODE_READINGS * schedule.step / every.max()))
+            readings = math.ceil(ODE_READINGS * schedule.step / every.max())
+            schedule = replace(schedule, step=schedule.step / readings)
         steps = np.round(every / float(schedule.step), 6)
         needed = np.unique([np.floor(steps), np.ceil(steps)]).astype(int).tolist()
         duration = min(schedule.duration, max(needed[-1], 1) * schedule.step)
@@ -30,7 +32,8 @@ class Sampler:
         self._names = {name: name for name in times}
         for name in sorted(times.keys() - plan.simulation.model.saved.keys()):
             plan, self._names[name] = with_let(plan, name, "--data")
-        self._plan = replace(plan, simulation=replace(plan.simulation, schedule=schedule, lenient=True))
+        simulation = replace(plan.simulation, schedule=schedule, lenient=True, readings=readings)
+        self._plan = replace(plan, simulation=simulation)
         self._saved = schedule.saved_times(range(schedule.saves))
 
     def at(self, design: Mapping[str, Floats], show: Callable[[float], None] = lambda _: None) -> dict[str, Floats]:

@@ -1,5 +1,6 @@
 """The `ode` method: SciPy's adaptive solvers, stopped at every discontinuity."""
 
+import threading
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -24,6 +25,8 @@ STIFF_AFTER, HOPELESS_AFTER = 300, 50_000
 # No solver step meets the tolerance where a state sets off a jump in the rate of one that is all but empty. A solver
 # that fails, or gains less than a hop (a share of the model's step) in so many tries, hops on along a straight line.
 HOP, STALLED_AFTER = 1e-10, 50
+# The solvers run in Python, so threads would only fight over the GIL; and LSODA serves one problem at a time.
+_one_at_a_time = threading.Lock()
 
 
 class Integrator:
@@ -52,7 +55,7 @@ class Integrator:
         for first in range(window.start, window.stop, ODE_WINDOW):
             system = System(self.simulation, self.layout, self._routine, self._spans, scenario, replicates[0], carried)
             leg = _Leg(system, scenario, range(first, min(first + ODE_WINDOW, window.stop)), stop)
-            with np.errstate(all="ignore"):
+            with _one_at_a_time, np.errstate(all="ignore"):
                 state = leg.run(carried[self.layout.states, 0])
             carried[:, 0] = system.block[: self.layout.carried, 0]
             carried[self.layout.states, 0] = state
@@ -156,14 +159,16 @@ class _Leg:
         return end, state
 
     def _solver(self, time: float, end: float, state: Floats) -> OdeSolver:
+        # The twelve stages of a step four times the model's look at least once into each of its steps.
+        # The boundaries that one passes must fit in a probe.
+        boundaries = min(self.simulation.readings * (1 if self.stiff else 4), WIDTH - 2)
         return (LSODA if self.stiff else DOP853)(
             self.system.derivative,
             time,
             state,
             end,
             first_step=None if self.stiff else min(self.stride, end - time),
-            # The twelve stages of a step four times the model's look at least once into each of its steps.
-            max_step=float(self.simulation.schedule.step) * (1 if self.stiff else 4),
+            max_step=float(self.simulation.schedule.step) * boundaries,
             rtol=TOLERANCE,
             atol=self._absolute_tolerance(state),
         )

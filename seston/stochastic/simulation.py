@@ -38,6 +38,8 @@ class Simulation:
     period: int = 2**32
     # A replicate with a fault gives NaN, and the others go on. It is for searches, under euler or ode.
     lenient: bool = False
+    # Under ode: the schedule splits the model's step in so many, only to read the curve more often.
+    readings: int = 1
 
     @property
     def random(self) -> bool:
