@@ -1,10 +1,13 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
 
 # Apart from the user's own cache, but kept between runs of the tests. Child processes inherit it.
 os.environ.setdefault("SESTON_CACHE_DIR", str(Path(__file__).parent.parent / ".pytest_cache" / "kernels"))
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
