@@ -41,7 +41,7 @@ def summary_lines(findings: Findings) -> Iterator[str]:
     def state(found: Findings) -> list[str]:
         values = [found["peak"], found["final_mean"], *map(found["final_quantiles"].get, ("0.05", "0.95"))]
         peak, final, *band = (figure(value, digits_for(values, 4)) for value in values)
-        spread = [figure(found["final_sd"], 3), " to ".join(band)]
+        spread = [figure(found["final_sd"], 3), "-" if values[-1] is None else " to ".join(band)]
         return [found["units"], peak, moment(found["peak_time"], findings), final, *spread * several]
 
     yield heading(findings)

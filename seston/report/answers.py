@@ -61,8 +61,8 @@ def rare(findings: Findings, ax: Axes | None = None, *, save: FilePath | None = 
     with canvas(ax, save) as ax:
         ax.set_ylabel(plain(f"Chance of {findings['outcome']} so far"))
         if (chance := findings["probability"]) is None:
-            reason = textwrap.fill(findings["warnings"][-1], 60)
-            ax.text(0.5, 0.5, plain(reason), ha="center", va="center", transform=ax.transAxes)
+            reason = "\n".join(map(plain, textwrap.wrap(findings["warnings"][-1], 60)))
+            ax.text(0.5, 0.5, reason, ha="center", va="center", transform=ax.transAxes)
             ax.set_axis_off()
         else:
             times, shares = _times(findings, findings["times"]), np.array(findings["by_time"])
