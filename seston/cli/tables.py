@@ -1,6 +1,7 @@
 """The findings of `summary` and `check`, as lines of text."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from seston.cli.printing import table
@@ -40,9 +41,10 @@ def summary_lines(findings: Findings) -> Iterator[str]:
 
     def state(found: Findings) -> list[str]:
         values = [found["peak"], found["final_mean"], *map(found["final_quantiles"].get, ("0.05", "0.95"))]
-        peak, final, *band = (figure(value, digits_for(values, 4)) for value in values)
-        spread = [figure(found["final_sd"], 3), "-" if values[-1] is None else " to ".join(band)]
-        return [found["units"], peak, moment(found["peak_time"], findings), final, *spread * several]
+        peak, final, low, high = values
+        show = partial(figure, digits=digits_for(values, 4))
+        spread = [figure(found["final_sd"], 3), interval(low, high, show)]
+        return [found["units"], show(peak), moment(found["peak_time"], findings), show(final), *spread * several]
 
     yield heading(findings)
     if not several:

@@ -27,7 +27,7 @@ def percent(share: float, sign: str = "") -> str:
 
 
 def interval(low: float | None, high: float | None, show: Callable[[Any], str] = figure) -> str:
-    return f"{show(low)} to {show(high)}"
+    return "-" if low is None and high is None else f"{show(low)} to {show(high)}"
 
 
 def moment(elapsed: float | None, findings: dict[str, Any]) -> str:

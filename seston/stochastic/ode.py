@@ -128,6 +128,7 @@ class _Leg:
     def _solve(self, time: float, end: float, state: Floats) -> tuple[float, Floats]:
         """Goes on until `end`, or until something has to be settled."""
         solver, recent = None, deque([time], maxlen=STALLED_AFTER)
+        # Late in a long run, a shorter hop would be lost in the rounding of time.
         hop = max(HOP * float(self.simulation.schedule.step), 256 * np.spacing(end))
         while time < end:
             if self.stop[0]:
@@ -137,8 +138,9 @@ class _Leg:
                 raise self._stuck(time)
             if self.effort > STIFF_AFTER and not self.stiff:
                 solver, self.stiff = None, True
-            solver = solver or self._solver(time, end, state)
-            solver.atol = self._absolute_tolerance(state)
+            tolerance = self._absolute_tolerance(state)
+            solver = solver or self._solver(time, end, state, tolerance)
+            solver.atol = tolerance
             solver.step()
             stalled = len(recent) == STALLED_AFTER and solver.t - recent[0] < hop
             if solver.status == "failed" or not np.isfinite(solver.y).all() or stalled:
@@ -158,7 +160,7 @@ class _Leg:
             self.system.mark_empty(state)
         return end, state
 
-    def _solver(self, time: float, end: float, state: Floats) -> OdeSolver:
+    def _solver(self, time: float, end: float, state: Floats, tolerance: Floats) -> OdeSolver:
         # The twelve stages of a step four times the model's look at least once into each of its steps.
         # The boundaries that one passes must fit in a probe.
         boundaries = min(self.simulation.readings * (1 if self.stiff else 4), WIDTH - 2)
@@ -170,7 +172,7 @@ class _Leg:
             first_step=None if self.stiff else min(self.stride, end - time),
             max_step=float(self.simulation.schedule.step) * boundaries,
             rtol=TOLERANCE,
-            atol=self._absolute_tolerance(state),
+            atol=tolerance,
         )
 
     def _slope_for_hop(self, time: float, state: Floats, hop: float) -> Floats:
