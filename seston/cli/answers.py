@@ -13,14 +13,12 @@ def sensitivity_lines(findings: Findings) -> Iterator[str]:
     each = f" of {findings['replicates']:,} replicates, seed {findings['seed']}" * (findings["replicates"] > 1)
     yield "{model}: {response} under {method}, at {points:,} points".format(**findings) + each
     if "indices" in findings:
-        rows = []
+        rows, show = [], "{:.3f}".format
         for found in findings["indices"]:
-            cells = [
-                f"{found[order + end]:.3f}"
-                for order in ("first_order", "total_order")
-                for end in ("", "_lower", "_upper")
-            ]
-            rows.append([found["term"], cells[0], " to ".join(cells[1:3]), cells[3], " to ".join(cells[4:])])
+            cells = [found["term"]]
+            for order in ("first_order", "total_order"):
+                cells += [show(found[order]), interval(found[f"{order}_lower"], found[f"{order}_upper"], show)]
+            rows.append(cells)
         yield from table(["Factor", "First order", "95% interval", "Total order", "95% interval"], rows)
         return
 
