@@ -13,7 +13,7 @@ from seston.stochastic.stepper import Stepper
 # Rough costs in seconds, inferred from the benchmarks. They decide how work is split, and no result.
 PER_EVENT, PER_DRAW, PER_OPERATION, PER_SOLVER_STEP = 2e-9, 3e-9, 5e-11, 3e-4
 PILOT_STEPS = 10_000
-WARN_SECONDS = 3600
+WARN_SECONDS = 1800
 
 
 def seconds_per_step(simulation: Simulation, replicates: int) -> float:
@@ -34,9 +34,10 @@ def seconds_per_step(simulation: Simulation, replicates: int) -> float:
             f"past its limit of {MAX_EVENTS:.0e}. Use --method poisson, or a smaller volume."
         )
     total = events * max(replicates, WIDTH) * len(simulation.scenarios)
-    if total * PER_EVENT > WARN_SECONDS:
-        warn(f"The exact method needs about {total:.1e} events in all, which takes hours. Try --method poisson.")
-    return seconds + (PER_EVENT + PER_OPERATION * operations) * events / simulation.schedule.steps
+    per_event = PER_EVENT + PER_OPERATION * operations
+    if total * per_event > WARN_SECONDS:
+        warn(f"The exact method needs about {total:.1e} events in all, which may take hours. Try --method poisson.")
+    return seconds + per_event * events / simulation.schedule.steps
 
 
 def expected_events(simulation: Simulation, scenario: int) -> float:
