@@ -11,16 +11,16 @@ from pages import markdown, publish
 from timing import LAKE, command, duration, in_turns, on_one_core
 
 import seston
-from seston.io.reader import Reader
+from seston.io.tables.reader import Reader
 from seston.model.definition import Source
-from seston.stochastic.compiler import compile_routine
-from seston.stochastic.sizes import BLOCK, WORD_ROWS
+from seston.stochastic.jit.compiler import compile_routine
+from seston.stochastic.jit.sizes import BLOCK, WORD_ROWS
 
 REPLICATES, STEPS = 2048, 8760
 _UNIFORMS = """
-from seston.stochastic.generators import COARSE, refresh_words
-from seston.stochastic.lanes import *
-from seston.stochastic.sizes import WORD_ROWS
+from seston.stochastic.sampling.generators import COARSE, refresh_words
+from seston.stochastic.jit.lanes import *
+from seston.stochastic.jit.sizes import WORD_ROWS
 def routine(words, replicates, steps):
     for step in range(steps):
         for process in range(5):

@@ -12,8 +12,8 @@ from pages import ROOT, markdown, publish
 from timing import duration, seconds
 
 import seston
-from seston.ensembles.collector import Collector
-from seston.ensembles.tasks import Piece
+from seston.ensembles.scheduling.collector import Collector
+from seston.ensembles.scheduling.tasks import TaskResult
 
 # A child's peak includes that of whatever started it, so a small process stands between.
 _MEASURE = """
@@ -62,8 +62,8 @@ def feeding(output: Path) -> Iterator[tuple[str, ...]]:
     ]
     watched, writes, take = [psutil.Process(), *daemons], [], Collector.take
 
-    def timed_take(collector: Collector, piece: Piece) -> None:
-        writes.append(seconds(lambda: take(collector, piece)))
+    def timed_take(collector: Collector, result: TaskResult) -> None:
+        writes.append(seconds(lambda: take(collector, result)))
 
     try:
         with Client(scheduler_file=common[1]) as client, patch.object(Collector, "take", timed_take):

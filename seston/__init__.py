@@ -3,45 +3,41 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from seston.model.errors import InputError, SestonError, SestonWarning, SimulationError
-from seston.model.version import __version__
+from seston.errors import InputError, SestonError, SestonWarning, SimulationError
+from seston.version import __version__
 
 if _TYPE_CHECKING:
-    from seston.analysis.check import check
-    from seston.analysis.compare import compare
-    from seston.analysis.discover import discover
-    from seston.analysis.fit import fit
-    from seston.analysis.rare import rare
-    from seston.analysis.sensitivity import sensitivity
+    from seston import plot
+    from seston.analysis.check.command import check
+    from seston.analysis.compare.command import compare
+    from seston.analysis.discover.command import discover
+    from seston.analysis.fit.command import fit
+    from seston.analysis.rare.command import rare
+    from seston.analysis.sensitivity.command import sensitivity
     from seston.ensembles.merge import merge
     from seston.ensembles.run import run
-    from seston.ensembles.summary import summary
-    from seston.model.catalog import load, models
+    from seston.ensembles.statistics.summary import summary
     from seston.model.definition import Model
     from seston.model.describe import show
-    from seston.report import plot
-    from seston.report.page import report
-
-# `report` is a function as well as a package. Python binds a package's name only when it first loads it.
-_import_module("seston.report")
-del globals()["report"]
+    from seston.model.reading.catalog import load, models
+    from seston.reporting.page import report
 
 # Imported on first use, so that `seston --help` does not wait for NumPy.
 _HOMES = {
     "Model": "model.definition",
-    "check": "analysis.check",
-    "compare": "analysis.compare",
-    "report": "report.page",
-    "sensitivity": "analysis.sensitivity",
-    "fit": "analysis.fit",
-    "rare": "analysis.rare",
-    "discover": "analysis.discover",
-    "load": "model.catalog",
-    "merge": "ensembles.merge",
-    "models": "model.catalog",
-    "run": "ensembles.run",
+    "load": "model.reading.catalog",
+    "models": "model.reading.catalog",
     "show": "model.describe",
-    "summary": "ensembles.summary",
+    "run": "ensembles.run",
+    "merge": "ensembles.merge",
+    "summary": "ensembles.statistics.summary",
+    "check": "analysis.check.command",
+    "compare": "analysis.compare.command",
+    "sensitivity": "analysis.sensitivity.command",
+    "fit": "analysis.fit.command",
+    "discover": "analysis.discover.command",
+    "rare": "analysis.rare.command",
+    "report": "reporting.page",
 }
 
 __all__ = [
@@ -70,7 +66,7 @@ __all__ = [
 
 def __getattr__(name: str) -> object:
     if name == "plot":
-        return _import_module("seston.report.plot")
+        return _import_module("seston.plot")
     if name not in _HOMES:
         raise AttributeError(f"module 'seston' has no attribute {name!r}")
     return getattr(_import_module(f"seston.{_HOMES[name]}"), name)

@@ -1,4 +1,4 @@
-"""Prints the polynomial coefficients of `seston/stochastic/coefficients.py`: Chebyshev fits in 60 digits."""
+"""Prints the polynomial coefficients of `seston/stochastic/jit/coefficients.py`: Chebyshev fits in 60 digits."""
 
 import mpmath as mp
 

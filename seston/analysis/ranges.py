@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from seston.model.errors import InputError
+from seston.errors import InputError
 
 Ranges = Mapping[str, str | tuple[float, float]]
 

@@ -1,51 +1,75 @@
 """A deterministic model's quantities at any times, for many sets of parameters at once."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from fractions import Fraction
+from functools import cache, partial
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from seston.ensembles.plan import Plan
-from seston.ensembles.sweep import Scheduler, sweep, with_let
+from seston.ensembles.scheduling.cluster import Scheduler
+from seston.ensembles.sweep import Sweep, with_saved_let
 from seston.model.series import Floats
+from seston.stochastic.particles import Particles
+from seston.stochastic.simulation import Simulation
 
-# The solver's curve can be read anywhere, so it is read at least this often, whatever the step.
-ODE_READINGS = 2000
+
+class Stop(NamedTuple):
+    """A place at which the particles stop, on their way through the samples."""
+
+    time: Fraction
+    # The samples on the way there.
+    saves: tuple[float, ...]
+    # The samples within the next step. Copies go to them, so that a sample does not change the path.
+    within: tuple[Fraction, ...]
 
 
 class Sampler:
-    """A time within a step gets a straight line between its ends."""
+    def __init__(
+        self, simulation: Simulation, parameters: Iterable[str], quantities: Iterable[str], scheduler: Scheduler
+    ) -> None:
+        model, self._rows = simulation.model, {}
+        for name in quantities:
+            model, saved = (model, name) if name in model.saved else with_saved_let(model, name, "--data")
+            self._rows[name] = list(model.saved).index(saved)
+        self._sweep = Sweep(replace(simulation, model=model, lenient=True), parameters, range(1), scheduler)
+        self._route = cache(self._plan_route)
 
-    def __init__(self, plan: Plan, times: Mapping[str, Floats], scheduler: Scheduler) -> None:
-        schedule, self._times, self._scheduler = plan.simulation.schedule, times, scheduler
-        every = np.concatenate(list(times.values()))
-        readings = 1
-        if plan.simulation.method == "ode" and every.any():
-            readings = math.ceil(ODE_READINGS * schedule.step / every.max())
-            schedule = replace(schedule, step=schedule.step / readings)
-        steps = np.round(every / float(schedule.step), 6)
-        needed = np.unique([np.floor(steps), np.ceil(steps)]).astype(int).tolist()
-        duration = min(schedule.duration, max(needed[-1], 1) * schedule.step)
-        schedule = replace(schedule, duration=duration, stride=math.gcd(*needed) or 1)
-        self._names = {name: name for name in times}
-        for name in sorted(times.keys() - plan.simulation.model.saved.keys()):
-            plan, self._names[name] = with_let(plan, name, "--data")
-        simulation = replace(plan.simulation, schedule=schedule, lenient=True, readings=readings)
-        self._plan = replace(plan, simulation=simulation)
-        self._saved = schedule.saved_times(range(schedule.saves))
+    def at(
+        self, design: Mapping[str, Floats], times: Mapping[str, Floats], show: Callable[[float], None] = lambda _: None
+    ) -> dict[str, Floats]:
+        """[set, time] for each quantity, at its own times. It is NaN for a set under which the model fails."""
+        every = np.unique(np.concatenate(list(times.values())))
+        stops, places = self._route(tuple(every.tolist()))
+        found = self._sweep.run(design, partial(_sample, stops, [self._rows[name] for name in times]), show)[:, 0]
+        return {name: found[:, n, places[np.searchsorted(every, times[name])]] for n, name in enumerate(times)}
 
-    def at(self, design: Mapping[str, Floats], show: Callable[[float], None] = lambda _: None) -> dict[str, Floats]:
-        """[set, time] for each quantity; NaN for a set under which the model fails."""
-        found = {name: np.zeros((len(next(iter(design.values()))), len(times))) for name, times in self._times.items()}
-        watchers = {self._names[name]: partial(self._add, found[name], times) for name, times in self._times.items()}
-        sweep(self._plan, design, watchers, self._scheduler, show)
-        return found
+    def _plan_route(self, times: tuple[float, ...]) -> tuple[list[Stop], NDArray[np.intp]]:
+        """The stops for these rising times, and the place of each time among the values that they give."""
+        simulation, schedule = self._sweep.simulation, self._sweep.simulation.schedule
+        exact = [schedule.meant_time(time) for time in times]
+        distinct, stops, saves = sorted(set(exact)), [], []
+        for boundary, group in groupby(distinct, schedule.boundary_before):
+            start, samples = schedule.time_of(boundary), list(group)
+            within = tuple(time for time in samples if time > start and simulation.method.stepped)
+            saves += [schedule.as_float(time) for time in samples if time not in within]
+            if within or samples[-1] == distinct[-1]:
+                stops.append(Stop(start if within else samples[-1], tuple(saves), within))
+                saves = []
+        place = {time: n for n, time in enumerate(distinct)}
+        return stops, np.array([place[time] for time in exact])
 
-    def _add(self, found: Floats, times: Floats, values: Floats, sets: slice, saves: slice) -> None:
-        before, share = np.divmod(np.interp(times, self._saved, np.arange(len(self._saved))), 1)
-        for save, weight in ((before.astype(int), 1 - share), (before.astype(int) + 1, share)):
-            here = (saves.start <= save) & (save < saves.stop) & (weight > 0)
-            with np.errstate(all="ignore"):
-                found[sets, here] += values[:, save[here] - saves.start] * weight[here]
+
+def _sample(stops: Sequence[Stop], rows: list[int], particles: Particles) -> Floats:
+    """[replicate, quantity, time]"""
+    parts, failed = [], particles.failed
+    for stop in stops:
+        parts.append(particles.advance(stop.time, stop.saves)[:, rows])
+        for time in stop.within:
+            copy = particles.copy()
+            parts.append(copy.advance(time, [float(time)])[:, rows])
+            failed |= copy.failed
+    return np.where(failed | particles.failed, np.nan, np.concatenate(parts)).T

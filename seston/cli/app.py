@@ -1,27 +1,25 @@
 """The `seston` command. Each subcommand imports what it needs only when it runs, so that help is quick."""
 
 import gc
-import os
 import signal
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 import seston
-from seston.cli import questions, tables
-from seston.cli.command import Terminated, app, command, file_name, say
-from seston.cli.comparison import comparison_lines
-from seston.cli.flags import (
-    JsonFlag,
-    Keywords,
-    ModelArgument,
-    OverwriteFlag,
-    ResultArgument,
-    with_flags,
-    with_run_flags,
+from seston.cli.command import Terminated
+
+# In the order of the help. Each is the function of its name in the module of its name, in `commands`.
+COMMANDS = "run compare summary report models show check merge sensitivity fit discover rare".split()  # noqa: SIM905
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
-from seston.cli.printing import emit, table
 
 
 def _print_version(asked: bool) -> None:
@@ -39,100 +37,8 @@ def _top(
     """Monte Carlo ensembles for plankton and lake models. Start with: seston run lake"""
 
 
-@command
-@with_run_flags()
-def run(model: ModelArgument, options: Keywords, as_json: JsonFlag = False) -> None:
-    """Run an ensemble, write it as NetCDF, and print how likely each outcome is."""
-    from seston.ensembles.execution import execute
-    from seston.ensembles.options import Options
-
-    loaded = seston.load(model)
-    output = options.setdefault("output", file_name(loaded.name, ".nc"))
-    findings = seston.summary(execute(loaded, Options(**options, progress=True)))
-    emit(findings | {"output": output}, as_json, lambda found: [*tables.summary_lines(found), "", f"Saved in {output}"])
-
-
-@command
-@with_run_flags()
-def compare(model: ModelArgument, options: Keywords, as_json: JsonFlag = False) -> None:
-    """Set an ensemble against the deterministic runs, and check the step."""
-    loaded = seston.load(model)
-    output = options.setdefault("output", file_name(loaded.name, "-compare.nc"))
-    findings = seston.compare(loaded, **options, progress=True)
-    emit(findings | {"output": output}, as_json, lambda found: [*comparison_lines(found), f"Saved in {output}"])
-
-
-@command
-def summary(
-    result: ResultArgument,
-    csv: Annotated[str | None, typer.Option("--csv", metavar="FILE", help="Write them for a spreadsheet too.")] = None,
-    overwrite: OverwriteFlag = False,
-    as_json: JsonFlag = False,
-) -> None:
-    """Print a result's probabilities, median times, peaks and spreads."""
-    findings = seston.summary(result, csv=csv, overwrite=overwrite)
-    for message in findings["warnings"]:
-        say(f"Warning: {message}")
-    emit(findings, as_json, tables.summary_lines)
-
-
-@command
-@with_flags("data", "data_units", "data_where", "time_column", "date_order")
-def report(
-    result: ResultArgument,
-    options: Keywords,
-    output: Annotated[
-        str | None, typer.Option("--output", "-o", metavar="PAGE.html", help="The page to write.")
-    ] = None,
-    overwrite: OverwriteFlag = False,
-    as_json: JsonFlag = False,
-) -> None:
-    """Make one page of findings and plots, which needs no network."""
-    output = output or f"{os.path.splitext(result)[0]}.html"
-    seston.report(result, output, overwrite=overwrite, **options)
-    emit({"output": output}, as_json, lambda _: [f"Saved in {output}"])
-
-
-@command
-def models(as_json: JsonFlag = False) -> None:
-    """List the library's models."""
-    emit(seston.models(), as_json, lambda found: table(["Model", "Description"], found.items())[1:])
-
-
-@command
-def show(
-    model: ModelArgument,
-    toml: Annotated[bool, typer.Option("--toml", help="Print the model file, as a start for your own.")] = False,
-    as_json: JsonFlag = False,
-) -> None:
-    """Print a model's equations and units."""
-    loaded = seston.load(model)
-    findings = {"name": loaded.name, "description": loaded.description, "text": seston.show(loaded, toml=toml)}
-    emit(findings, as_json, lambda found: [found["text"].rstrip("\n")])
-
-
-@command
-@with_run_flags("output", "workers", "scheduler", "resume", "overwrite")
-def check(model: ModelArgument, options: Keywords, as_json: JsonFlag = False) -> None:
-    """Check a model and its data without running, and show what was read."""
-    emit(seston.check(model, **options), as_json, tables.check_lines)
-
-
-@command
-def merge(
-    parts: Annotated[list[str], typer.Argument(metavar="PART.nc...", help="Runs that differ in --first-replicate.")],
-    output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.nc", help="The file to write.")],
-    overwrite: OverwriteFlag = False,
-    as_json: JsonFlag = False,
-) -> None:
-    """Join the slices of a job array into one result."""
-    from seston.ensembles.merge import join_slices
-
-    emit(seston.summary(join_slices(parts, output, overwrite)), as_json, tables.summary_lines)
-
-
-for question in (questions.sensitivity, questions.fit, questions.discover, questions.rare):
-    command(question)
+for name in COMMANDS:
+    app.command()(getattr(import_module(f"seston.cli.commands.{name}"), name))
 
 
 def _terminate(*_: object) -> None:

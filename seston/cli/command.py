@@ -1,24 +1,20 @@
 """What every subcommand shares: plain messages, exit codes, and a name for its output."""
 
+import inspect
 import logging
 import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import typer
 
 import seston
-
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+from seston.cli.flags import JSON, keywords_of, parameter_of
+from seston.ensembles.planning.flags import Flag
 
 
 class Terminated(KeyboardInterrupt):
@@ -62,25 +58,51 @@ def _plain_messages() -> Iterator[None]:
         logger.removeHandler(notices)
 
 
-def command(function: Callable[..., None]) -> Callable[..., None]:
-    """A subcommand whose failures are messages and exit codes."""
+def command(**flags: Flag) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Makes a subcommand with these flags and --json. Those that were typed reach the function as keywords.
 
-    @wraps(function)
-    def guarded(**given: Any) -> None:
-        try:
-            with _plain_messages():
-                function(**given)
-        except seston.SestonError as error:
-            say(f"Error: {error}")
-            raise typer.Exit(2 if isinstance(error, seston.InputError) else 1) from None
-        except MemoryError:
-            say("Error: out of memory. Use fewer --workers, or save less often with --save-every.")
-            raise typer.Exit(1) from None
-        except KeyboardInterrupt as stop:
-            say("Stopped." + " The same command with --resume goes on from here." * ("resume" in given))
-            raise typer.Exit(143 if isinstance(stop, Terminated) else 130) from None
+    Its failures become messages and exit codes.
+    """
+    flags |= {"as_json": JSON}
 
-    return app.command()(guarded)
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        @wraps(function)
+        def guarded(**typed: Any) -> None:
+            with _exit_codes(resumable="resume" in flags), _plain_messages():
+                function(**{"as_json": False} | keywords_of(typed, flags))
+
+        arguments = [p for p in inspect.signature(function).parameters.values() if p.kind is p.POSITIONAL_OR_KEYWORD]
+        parameters = [*arguments, *(parameter_of(keyword, flag) for keyword, flag in flags.items())]
+        guarded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        guarded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return guarded
+
+    return decorate
+
+
+@contextmanager
+def _exit_codes(resumable: bool) -> Iterator[None]:
+    try:
+        yield
+    except seston.SestonError as error:
+        say(f"Error: {error}")
+        raise typer.Exit(2 if isinstance(error, seston.InputError) else 1) from None
+    except MemoryError:
+        say("Error: out of memory. Use fewer --workers, or save less often with --save-every.")
+        raise typer.Exit(1) from None
+    except KeyboardInterrupt as stop:
+        say("Stopped. The same command with --resume goes on from here." if resumable else "Stopped.")
+        raise typer.Exit(143 if isinstance(stop, Terminated) else 130) from None
+
+
+def plotter(picture: str, path: str | None) -> Callable[[Any], object]:
+    """A function that draws findings into the file of a --plot. The name is checked now, before the long work."""
+    if path is None:
+        return lambda _: None
+    from seston.reporting.canvas import check_picture_name
+
+    check_picture_name(path)
+    return partial(getattr(seston.plot, picture), save=path)
 
 
 def file_name(name: str, ending: str) -> str:

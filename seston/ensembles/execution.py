@@ -7,41 +7,41 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from seston.ensembles.advice import result_warnings
-from seston.ensembles.checkpoint import Checkpoint, Checkpointer, read_checkpoint
-from seston.ensembles.cluster import Cluster, cluster_of
-from seston.ensembles.collector import Collector
-from seston.ensembles.engine import carry_out
-from seston.ensembles.options import Options
-from seston.ensembles.plan import Plan, differences, make_plan
-from seston.ensembles.schema import schema_of, write_coordinates
-from seston.ensembles.tasks import divide
-from seston.io.destination import Destination, megabytes
-from seston.io.results import Result, open_result, result_in
-from seston.io.store import Annex, FileStore, MemoryStore
-from seston.model.catalog import ModelSource
-from seston.model.errors import InputError, ResumableError, SestonError, warn
+from seston.ensembles.checkpoints import Checkpoint, Checkpointer, read_checkpoint
+from seston.ensembles.planning.advice import result_warnings
+from seston.ensembles.planning.options import Options
+from seston.ensembles.planning.plan import Plan, differences, make_plan
+from seston.ensembles.planning.schema import schema_of, write_coordinates
+from seston.ensembles.scheduling.cluster import Cluster, cluster_of
+from seston.ensembles.scheduling.collector import Collector
+from seston.ensembles.scheduling.driver import fill_store
+from seston.ensembles.scheduling.tasks import split_plan
+from seston.errors import InputError, ResumableError, SestonError, warn
+from seston.io.results.destination import Destination, megabytes
+from seston.io.results.reading import Result, open_result, result_in
+from seston.io.results.store import Addition, FileStore, MemoryStore
+from seston.model.reading.catalog import ModelSource
 
 logger = logging.getLogger("seston")
 _SHRINK = "Keep fewer trajectories (--keep 100), save less often (--save-every), or run fewer --replicates."
 
 
 # An analysis that follows a run, given its plan, its result, the seconds that it took and its cluster.
-Sequel = Callable[[Plan, Result, float, Cluster | None], Annex]
+FollowUp = Callable[[Plan, Result, float, Cluster | None], Addition]
 
 
-def execute(model: ModelSource, options: Options, sequel: Sequel | None = None) -> MemoryStore | Path:
+def produce_result(model: ModelSource, options: Options, follow_up: FollowUp | None = None) -> MemoryStore | Path:
     with cluster_of(options) as cluster:
         if options.output is None:
             plan = make_plan(model, options)
             store, seconds = run_in_memory(plan, options, cluster)
-            if sequel:
+            if follow_up:
                 with open_result(store) as opened:
-                    store.append(sequel(plan, opened, seconds, cluster))
+                    store.append(follow_up(plan, opened, seconds, cluster))
             result: MemoryStore | Path = store
         else:
             with Destination(options.output) as destination:
-                _run_to_file(model, options, cluster, destination, sequel)
+                _run_to_file(model, options, cluster, destination, follow_up)
             result = destination.path
     with open_result(result) as opened:
         for message in result_warnings(opened):
@@ -57,24 +57,21 @@ def run_in_memory(plan: Plan, options: Options, cluster: Cluster | None) -> tupl
             f"The result would take {megabytes(schema.bytes)} of memory, but {megabytes(free)} is free. "
             f"Write it to a file (output=...). Or else: {_SHRINK}"
         )
-    division, store = divide(plan), MemoryStore(schema)
+    partition, store = split_plan(plan), MemoryStore(schema)
     write_coordinates(store, plan)
-    return store, carry_out(division, schema, Collector(plan, store), options, cluster)
+    return store, fill_store(partition, schema, Collector(plan, store), options, cluster)
 
 
 def _free_memory() -> int:
     import psutil
+    from distributed.system import memory_limit
 
     # A job's or a container's limit may be far below the machine's.
-    limits = [psutil.virtual_memory().available]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits)
+    return min(psutil.virtual_memory().available, memory_limit())
 
 
 def _run_to_file(
-    model: ModelSource, options: Options, cluster: Cluster | None, destination: Destination, sequel: Sequel | None
+    model: ModelSource, options: Options, cluster: Cluster | None, destination: Destination, follow_up: FollowUp | None
 ) -> None:
     checkpoint, earlier = _earlier_work(options, destination)
     plan = make_plan(model, replace(options, seed=earlier["seed"]) if earlier and options.seed is None else options)
@@ -97,7 +94,7 @@ def _run_to_file(
         logger.info(f"Resuming {destination.name}.")
     else:
         destination.require_space(schema.bytes, _SHRINK)
-    division = divide(plan, checkpoint.window if checkpoint else None)
+    partition = split_plan(plan, checkpoint.window if checkpoint else None)
     if not checkpoint:
         destination.discard()
         FileStore.create(destination.draft, schema)
@@ -107,13 +104,13 @@ def _run_to_file(
             write_coordinates(store, plan)
         collector = Collector(plan, store, checkpoint.state if checkpoint else None)
         with _checkpointed(
-            Checkpointer(destination, store, plan.settings, division.window), collector, destination
+            Checkpointer(destination, store, plan.settings, partition.window), collector, destination
         ) as due:
-            seconds = carry_out(division, schema, collector, options, cluster, due)
-            annex = sequel and sequel(plan, result_in(store.file, destination.name), seconds, cluster)
-        if annex:
+            seconds = fill_store(partition, schema, collector, options, cluster, due)
+            addition = follow_up and follow_up(plan, result_in(store.file, destination.name), seconds, cluster)
+        if addition:
             destination.checkpoint.unlink(missing_ok=True)
-            store.append(annex)
+            store.append(addition)
         store.sync()
     destination.publish()
 
@@ -147,6 +144,10 @@ def _earlier_work(options: Options, destination: Destination) -> tuple[Checkpoin
     elif checkpoint := read_checkpoint(destination):
         return checkpoint, checkpoint.settings
     elif destination.path.exists():
-        with suppress(*[InputError] * options.overwrite), open_result(destination.path) as result:
-            return None, result.record("settings")
+        try:
+            with open_result(destination.path) as result:
+                return None, result.record("settings")
+        except InputError:
+            if not options.overwrite:
+                raise
     return None, None

@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from seston.ensembles.finish import QUANTILE_SAMPLE, SLAB_VALUES, finishing_jobs
-from seston.ensembles.moments import Moments
-from seston.ensembles.plan import differences
-from seston.ensembles.threads import Threads
-from seston.io.destination import Destination
-from seston.io.results import COMPARED, Result, as_dataset, open_result
-from seston.io.sources import FilePath
-from seston.io.store import FileStore, Index, MemoryStore, Schema, Store, Variable
-from seston.model.errors import InputError, warn
+from seston.ensembles.planning.plan import differences
+from seston.ensembles.scheduling.threads import Threads
+from seston.ensembles.statistics.finish import QUANTILE_SAMPLE, SLAB_VALUES, finishing_jobs
+from seston.ensembles.statistics.moments import Moments
+from seston.errors import InputError, warn
+from seston.io.paths import FilePath
+from seston.io.results.destination import Destination
+from seston.io.results.reading import COMPARED, FINAL_STATE, OF_ONE_SLICE, Result, as_dataset, open_result
+from seston.io.results.store import FileStore, Index, MemoryStore, Schema, Store, Variable
 
 if TYPE_CHECKING:
     import xarray
@@ -38,13 +38,15 @@ class _Slice(NamedTuple):
     first: int
     last: int
     size: int
+    # The first release did not store what a later run needs to go on.
+    whole_state: bool
 
 
 def join_slices(parts: Iterable[FilePath], output: FilePath | None, overwrite: bool) -> MemoryStore | Path:
     """One slice is open at a time, since a job array may have more than a process can open."""
     slices = _in_order([_slice(path) for path in ([parts] if isinstance(parts, str | PathLike) else parts)])
     with open_result(slices[0].path) as first:
-        schema = _joined_schema(first, sum(part.size for part in slices))
+        schema = _joined_schema(first, sum(part.size for part in slices), all(part.whole_state for part in slices))
     if output is None:
         _fill(store := MemoryStore(schema), schema, slices)
         return store
@@ -63,14 +65,21 @@ def join_slices(parts: Iterable[FilePath], output: FilePath | None, overwrite: b
 def _slice(path: FilePath) -> _Slice:
     with open_result(path) as part:
         indices = part.read("realization")
-        return _Slice(path, part.record("settings"), int(indices[0]), int(indices[-1]), len(indices))
+        return _Slice(
+            path,
+            part.record("settings"),
+            int(indices[0]),
+            int(indices[-1]),
+            len(indices),
+            FINAL_STATE in part.variables,
+        )
 
 
 def _in_order(slices: list[_Slice]) -> list[_Slice]:
     if not slices:
         raise InputError("There is nothing to merge. Name the slices' files.")
     for other in slices:
-        if changed := differences(slices[0].settings, other.settings, ("replicates", "first_replicate")):
+        if changed := differences(slices[0].settings, other.settings, OF_ONE_SLICE):
             raise InputError(f"{other.path}: is no slice of the same run as {slices[0].path}. It differs in {changed}.")
     slices = sorted(slices, key=lambda part: part.first)
     for before, after in pairwise(slices):
@@ -91,15 +100,17 @@ def _in_order(slices: list[_Slice]) -> list[_Slice]:
     return slices
 
 
-def _joined_schema(first: Result, total: int) -> Schema:
+def _joined_schema(first: Result, total: int, whole_state: bool) -> Schema:
     settings = first.record("settings")
     kept = total if settings["keep"] is None else min(settings["keep"], total)
-    sizes = {name: first.shape(name)[0] for name, stored in first.variables.items() if stored.dimensions == (name,)}
+    sizes: dict[str, int] = {}
+    for stored in first.variables.values():
+        sizes |= dict(zip(stored.dimensions, stored.values.shape, strict=True))
     sizes |= {"realization": total} | ({"kept": kept} if "kept" in sizes else {})
     variables = {}
     for name, stored in first.variables.items():
         # A comparison holds only for the slice on which it was made.
-        if not ("/" in name and name.endswith(COMPARED)):
+        if not ("/" in name and name.endswith(COMPARED)) and (whole_state or name != FINAL_STATE):
             sample = {"sample_size": min(kept, QUANTILE_SAMPLE)} if "sample_size" in stored.attributes else {}
             variables[name] = Variable(stored.dimensions, {**stored.attributes, **sample}, stored.values.dtype)
     attributes = {key: value for key, value in first.attributes.items() if key != "comparison"}
@@ -109,7 +120,7 @@ def _joined_schema(first: Result, total: int) -> Schema:
 
 def _fill(store: Store, schema: Schema, slices: list[_Slice]) -> None:
     before = 0
-    for path, *_, count in slices:
+    for path, count in ((each.path, each.size) for each in slices):
         with open_result(path) as part:
             for name, variable in schema.variables.items():
                 if any(dimension in _PATHS for dimension in variable.dimensions):

@@ -1,56 +1,52 @@
 """`seston.run`."""
 
-from collections.abc import Iterable, Mapping
-from datetime import date
-from typing import TYPE_CHECKING, Any
+import inspect
+from collections.abc import Callable
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, ParamSpec, Protocol
 
-from seston.ensembles.execution import execute
-from seston.ensembles.options import Length, Options
-from seston.io.results import as_dataset
-from seston.io.sources import DataFiles, FilePath
-from seston.model.catalog import ModelSource
+from seston.ensembles.execution import produce_result
+from seston.ensembles.planning.options import FLAGS, Options
+from seston.errors import suggest
+from seston.io.results.reading import as_dataset
+from seston.model.reading.catalog import ModelSource
 
 if TYPE_CHECKING:
     import xarray
 
+Keywords = ParamSpec("Keywords")
 
-def run(
-    model: ModelSource,
-    *,
-    output: FilePath | None = None,
-    replicates: int | None = None,
-    seed: int | None = None,
-    method: str = "poisson",
-    duration: Length | None = None,
-    step: Length | None = None,
-    save_every: Length | None = None,
-    start: str | date | None = None,
-    end: str | date | None = None,
-    parameters: Mapping[str, float | str] | None = None,
-    vary: Mapping[str, Iterable[float]] | None = None,
-    draw: Mapping[str, str] | None = None,
-    forcing: DataFiles | None = None,
-    forcing_units: Mapping[str, str] | None = None,
-    forcing_where: Mapping[str, str] | None = None,
-    time_column: str | None = None,
-    date_order: str | None = None,
-    totals: Iterable[str] | bool | None = None,
-    keep: int | None = None,
-    first_replicate: int | None = None,
-    normal_above: float = 1000,
-    workers: int | None = None,
-    scheduler: FilePath | None = None,
-    client: Any = None,
-    resume: bool = False,
-    overwrite: bool = False,
-    progress: bool = False,
-) -> "xarray.Dataset":
+
+class _Run(Protocol[Keywords]):
+    def __call__(self, model: ModelSource, *args: Keywords.args, **kwargs: Keywords.kwargs) -> "xarray.Dataset": ...
+
+
+def _keywords_of(options: Callable[Keywords, Options]) -> Callable[[Callable[..., Any]], _Run[Keywords]]:
+    """Shows the options as the function's own keywords, to `help`, to editors and to type checkers."""
+
+    def decorate(function: Any) -> Any:
+        own = inspect.signature(function)
+        keywords = [
+            keyword.replace(annotation=keyword.annotation.__origin__) if keyword.name in FLAGS else keyword
+            for keyword in inspect.signature(options).parameters.values()
+        ]
+        function.__signature__ = own.replace(parameters=[own.parameters["model"], *keywords])
+        return function
+
+    return decorate
+
+
+@_keywords_of(Options)
+def run(model: ModelSource, **options: Any) -> "xarray.Dataset":
     """Runs an ensemble. The result is in memory, or with `output` is read lazily from that NetCDF file.
 
     The keywords are the flags of `seston run`, with `parameters` for `--set` and `totals` for `--total`.
     A flag that takes NAME=VALUE is a dictionary here, as in `vary={"load_factor": [0.5, 1, 2]}` or
-    `forcing={"sunlight": "met.csv:SW"}`. `client` is a Dask client; an active one is used without being named.
-    `progress` shows a bar.
+    `forcing={"sunlight": "met.csv:SW"}`. `initial` is an earlier result to go on from, as a Dataset or a path,
+    or else a dictionary of initial values, as in `{"zoo": 3}`. `client` is a Dask client; an active one is used
+    without being named. `progress` shows a bar.
     """
-    keywords = dict(locals())
-    return as_dataset(execute(keywords.pop("model"), Options(**keywords)))
+    known = [field.name for field in fields(Options)]
+    if unknown := sorted(options.keys() - known):
+        raise TypeError(f"run() got an unexpected keyword argument {unknown[0]!r}. {suggest(unknown[0], known)}")
+    return as_dataset(produce_result(model, Options(**options)))

@@ -1,45 +1,81 @@
-"""Runs many sets of parameters as replicates, and keeps of them only what an analysis asks for."""
+"""Runs many sets of parameters as replicates, and keeps of them only what an analysis measures."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
+import numpy as np
 from numpy.typing import NDArray
 
-from seston.ensembles.cluster import Cluster, cluster_of
-from seston.ensembles.collector import Collector
-from seston.ensembles.engine import advance_all
-from seston.ensembles.options import Options
-from seston.ensembles.overrides import check_parameter
-from seston.ensembles.plan import Plan
-from seston.ensembles.tasks import divide
-from seston.ensembles.threads import Threads
-from seston.io.store import Index
-from seston.model.build import build
-from seston.model.errors import InputError, warn
-from seston.model.expressions import Expression, evaluate
+from seston.ensembles.planning.overrides import check_parameter
+from seston.ensembles.scheduling.cluster import Scheduler
+from seston.ensembles.scheduling.threads import Job
+from seston.errors import InputError, warn
+from seston.model.definition import Model
+from seston.model.expressions.trees import Expression, evaluate
+from seston.model.reading.build import build
 from seston.model.series import Floats
+from seston.stochastic.particles import Particles
+from seston.stochastic.simulation import Simulation
+from seston.stochastic.solvers.base import Solver
 
-Scheduler = Cluster | Threads
-# It is given values, the slice of the replicates that they are of, and for a quantity the slice of the saves.
-Watcher = Callable[..., None]
-# The flags of `run` that make no sense without one stored ensemble.
-NOT_FOR_SWEEPS = ("vary", "keep", "first_replicate", "totals", "resume")
+# It advances particles from the start, and gives an array with a row for each. For a cluster, it is pickled.
+Measure = Callable[[Particles], Floats]
+
 MAX_RUNS = 10**8
+MOST_BLOCKS_IN_A_JOB = 16
 # Below this count, rounding is over a tenth of a 10 % change.
 FEW = 50
 
 
-@contextmanager
-def scheduler_of(options: Options) -> Iterator[Scheduler]:
-    with cluster_of(options) as cluster:
-        yield cluster or Threads(options.workers)
+class Sweep:
+    """It is compiled once, for any values of its parameters."""
+
+    def __init__(self, simulation: Simulation, names: Iterable[str], replicates: range, scheduler: Scheduler) -> None:
+        self.simulation = replace(simulation, given=tuple(names))
+        self._replicates, self._scheduler = replicates, scheduler
+        self._run_jobs = scheduler.job_runner(self.simulation)
+
+    def run(
+        self, design: Mapping[str, Floats], measure: Measure, show: Callable[[float], None] = lambda _: None
+    ) -> Floats:
+        """[point, replicate, ...]. All points of the design get the same random numbers."""
+        points, repeats = len(next(iter(design.values()))), len(self._replicates)
+        if (count := points * repeats) > MAX_RUNS:
+            raise InputError(f"That makes {count:,} runs, past the limit of {MAX_RUNS:,}. Use fewer --replicates.")
+        size, found = self._job_size(count), []
+
+        def job(first: int) -> Job:
+            point, replicate = np.divmod(np.arange(first, min(first + size, count)), repeats)
+            parameters = {name: values[point] for name, values in design.items()}
+            return partial(_measure_runs, measure, self._replicates.start + replicate, parameters)
+
+        def take(values: Floats) -> None:
+            found.append(values)
+            show(min(len(found) * size / count, 1))
+
+        self._run_jobs(map(job, range(0, count, size)), take)
+        return np.concatenate(found).reshape(points, repeats, *found[0].shape[1:])
+
+    def _job_size(self, count: int) -> int:
+        method, scheduler = self.simulation.method, self._scheduler
+        seconds = method.seconds_per_step(self.simulation, count) * self.simulation.schedule.steps * method.block
+        by_share = count / (method.block * scheduler.threads)
+        return method.block * max(1, int(min(scheduler.task_seconds / seconds, by_share, MOST_BLOCKS_IN_A_JOB)))
 
 
-def check_design(plan: Plan, names: Collection[str], flag: str) -> None:
+def _measure_runs(
+    measure: Measure,
+    indices: NDArray[np.int64],
+    parameters: Mapping[str, Floats],
+    solver: Solver,
+    stop: NDArray[np.int64],
+) -> Floats:
+    return measure(Particles.start(solver, indices, parameters=parameters, stop=stop))
+
+
+def check_design(model: Model, names: Collection[str], flag: str) -> None:
     """These parameters must be able to differ from one replicate to the next."""
-    model = plan.simulation.model
     times = [time for pulse in model.pulses.values() for time in pulse.at if isinstance(time, Expression)]
     for name in names:
         check_parameter(model, name, f"{flag} {name}")
@@ -48,56 +84,16 @@ def check_design(plan: Plan, names: Collection[str], flag: str) -> None:
                 raise InputError(f'{flag} {name}: it times a pulse, at {time.place}. Write when = "t >= {time.text}".')
 
 
-def warn_of_rounding(plan: Plan, names: Collection[str]) -> None:
-    model, values = plan.simulation.model, plan.simulation.constants(0)
-    for state in (state for state in model.declared if state.population):
+def warn_of_rounding(simulation: Simulation, names: Collection[str]) -> None:
+    model, values = simulation.model, simulation.constants(0)
+    for state in (state for state in model.declared if state.population and not simulation.initial):
         if (moved := model.sources(state.initial.names) & {*names}) and evaluate(state.initial.tree, values) < FEW:
             warn(f"{state.name!r} starts as a small whole number, so it follows {min(moved)!r} only in jumps.")
 
 
-def with_let(plan: Plan, formula: str, flag: str) -> tuple[Plan, str]:
-    """The plan with one more saved let, and its name."""
-    model, name = plan.simulation.model, "watched"
+def with_saved_let(model: Model, formula: str, flag: str) -> tuple[Model, str]:
+    """The model with one more saved let, and its name."""
+    name = "watched"
     while any(known.startswith(name) for known in (*model.uses, *model.states, *model.outcomes, *model.dimensions)):
         name += "_"
-    document = model.document.with_setting(("let", name), {"value": formula, "save": True}, flag)
-    return replace(plan, simulation=replace(plan.simulation, model=build(document))), name
-
-
-def sweep(
-    plan: Plan,
-    design: Mapping[str, Floats],
-    watchers: Mapping[str, Watcher],
-    scheduler: Scheduler,
-    show: Callable[[float], None] = lambda _: None,
-) -> None:
-    """Each point of the design gets the plan's replicates, on the same random numbers, one point after another.
-
-    A watcher is named for a saved quantity, or as "o_time" for an outcome.
-    """
-    repeats = len(plan.replicates)
-    if (count := repeats * len(next(iter(design.values())))) > MAX_RUNS:
-        raise InputError(f"That makes {count:,} runs, past the limit of {MAX_RUNS:,}. Use fewer --replicates.")
-    own = {name: values.repeat(repeats) for name, values in design.items()}
-    simulation = replace(plan.simulation, design=own, period=repeats)
-    plan = replace(plan, simulation=simulation, replicates=range(count), keep=None)
-    advance_all(
-        divide(plan), Collector(plan, _Watching(plan, watchers)), scheduler, scheduler.simulator(simulation), show
-    )
-
-
-class _Watching:
-    """A store that stores nothing."""
-
-    def __init__(self, plan: Plan, watchers: Mapping[str, Watcher]) -> None:
-        model = plan.simulation.model
-        places: dict[str, tuple[str, Index]] = {name: (e.family, e.index) for name, e in model.saved.items()}
-        places |= {f"{name}_time": (f"{e.family}_time", e.index) for name, e in model.outcomes.items()}
-        self._watchers = {places[name]: watcher for name, watcher in watchers.items()}
-
-    def write(self, name: str, index: Index, values: NDArray[Any]) -> None:
-        if watcher := self._watchers.get((name, index[: -values.ndim])):
-            watcher(values, *index[-values.ndim :])
-
-    def read(self, name: str, index: Index) -> NDArray[Any]:
-        raise KeyError(name)
+    return build(model.document.with_setting(("let", name), {"value": formula, "save": True}, flag)), name

@@ -10,8 +10,9 @@ from fractions import Fraction
 from pathlib import Path
 
 from seston.model.distributions import Distribution
-from seston.model.document import Document
-from seston.model.expressions import TIME_NAMES, Expression
+from seston.model.expressions.parser import TIME_NAMES
+from seston.model.expressions.trees import Expression
+from seston.model.reading.document import Document
 
 
 @dataclass(frozen=True, kw_only=True)

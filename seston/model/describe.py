@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from seston.model.catalog import ModelSource, load
 from seston.model.definition import Model, families
+from seston.model.reading.catalog import ModelSource, load
 from seston.model.times import format_duration, format_time
 from seston.model.values import constants, initial_state
 

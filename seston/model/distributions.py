@@ -5,9 +5,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from seston.model.errors import InputError, suggest
-from seston.model.expressions import Call, Expression, Scope, evaluate, parse
-from seston.model.operations import FUNCTIONS
+from seston.errors import InputError, suggest
+from seston.model.expressions.operations import FUNCTIONS
+from seston.model.expressions.parser import Scope, parse
+from seston.model.expressions.trees import Call, Expression, evaluate
 
 # Each kind's arguments, and the rule that they must keep.
 KINDS = {

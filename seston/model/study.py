@@ -7,7 +7,7 @@ from typing import Any
 
 import tomli_w
 
-from seston.model.document import Document
+from seston.model.reading.document import Document
 
 
 def study_text(base: Document, changed: Document, folder: Path, comment: str) -> str:

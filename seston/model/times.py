@@ -5,7 +5,7 @@ import re
 from datetime import UTC, date, datetime, timedelta
 from fractions import Fraction
 
-from seston.model.errors import InputError, suggest
+from seston.errors import InputError, suggest
 
 DAY = 86_400
 SECONDS = {

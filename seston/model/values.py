@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping
 
+from seston.errors import InputError
 from seston.model.definition import Model
-from seston.model.errors import InputError
-from seston.model.expressions import Expression, evaluate
+from seston.model.expressions.trees import Expression, evaluate
 
 
 def constant_names(model: Model) -> list[str]:
@@ -87,6 +87,6 @@ def _finite(value: float, expression: Expression) -> float:
     if not math.isfinite(value):
         raise InputError(
             f'{expression.place}: "{expression.text}" comes to {value}, not a finite number. '
-            "Look for a division by zero or an overflow."
+            "Look for a partition by zero or an overflow."
         )
     return value

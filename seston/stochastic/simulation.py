@@ -1,25 +1,39 @@
-"""All that decides a replicate's path, and what comes of advancing some replicates."""
+"""All that decides a replicate's path."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seston.model.definition import Model
-from seston.model.errors import InputError
-from seston.model.expressions import evaluate
+from seston.model.expressions.trees import evaluate
 from seston.model.schedule import Schedule
 from seston.model.series import Floats, Series
-from seston.model.values import check_constants, constant, constants, initial_state
-from seston.stochastic.layout import Layout
-from seston.stochastic.streams import replicate_uniforms, stream_key
+from seston.model.values import constants
+from seston.stochastic.codegen.layout import Layout
+from seston.stochastic.initial import InitialState
 
-METHODS = ("poisson", "normal", "exact", "euler", "ode")
-RANDOM_METHODS = METHODS[:3]
+if TYPE_CHECKING:
+    from seston.stochastic.methods.base import Method
 
 
 class Stopped(Exception):
     """The work was called off."""
+
+
+class Replicates(NamedTuple):
+    """Some replicates, as a solver is given them."""
+
+    # Each one's index, which chooses its random numbers.
+    indices: NDArray[np.uint64]
+    # [row, replicate], contiguous: all that they carry from one step to the next. `Layout` names the rows.
+    state: Floats
+    # Another thread sets this to one to call the work off.
+    stop: NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -27,67 +41,42 @@ class Simulation:
     model: Model
     schedule: Schedule
     series: Mapping[str, Series]
-    method: str
+    method: Method
     seed: int
-    normal_above: float
     # The parameters that each scenario fixes.
     scenarios: Sequence[Mapping[str, float]]
-    # Parameters with a given value for each replicate, in place of a drawn one.
-    design: Mapping[str, Floats] = field(default_factory=dict)
-    # Random numbers repeat after this many replicates, so that the points of a design can share them.
-    period: int = 2**32
-    # A replicate with a fault gives NaN, and the others go on. It is for searches, under euler or ode.
+    # Where the replicates start, if that is not the model's own initial state.
+    initial: InitialState | None = None
+    # The parameters to which the caller gives a value in each replicate.
+    given: tuple[str, ...] = ()
+    # A replicate with a fault gives NaN, and the others go on. It is for searches with a deterministic method.
     lenient: bool = False
-    # Under ode: the schedule splits the model's step in so many, only to read the curve more often.
-    readings: int = 1
 
     @property
-    def random(self) -> bool:
-        return self.method in RANDOM_METHODS
+    def own(self) -> list[str]:
+        """The parameters of which each replicate has its own value."""
+        return list(dict.fromkeys((*self.model.drawn, *self.given)))
 
     @property
     def noisy(self) -> list[str]:
         """The forcings whose noise is not switched off by an sd of zero."""
-        model, own = self.model, {*self.model.drawn, *self.design}
         return [
             name
-            for name, noise in model.noisy.items()
-            if model.sources(noise.sd.names) & own
+            for name, noise in self.model.noisy.items()
+            if self.model.sources(noise.sd.names).intersection(self.own)
             or any(evaluate(noise.sd.tree, self.constants(index)) for index in range(len(self.scenarios)))
         ]
 
+    @property
+    def replicates_differ(self) -> bool:
+        weather, start = self.noisy and self.method.stepped, self.initial and self.initial.differs
+        return bool(self.method.random or self.model.drawn or weather or start)
+
     def layout(self) -> Layout:
-        return Layout(self.model, (*self.model.drawn, *self.design))
+        return Layout(self.model, self.own)
 
     def constants(self, scenario: int) -> dict[str, float]:
         return constants(self.model, self.scenarios[scenario])
 
-    def start(self, layout: Layout, scenario: int, replicates: range) -> Floats:
-        """What the replicates carry before the first step, one in each column."""
-        model, values = self.model, self.constants(scenario)
-        carried = np.zeros((layout.carried, len(replicates)))
-        carried[layout.outcomes] = np.inf
-        carried[layout.armed] = np.array([pulse.armed for pulse in model.pulses.values() if pulse.when])[:, None]
-        if not layout.own_constants:
-            carried[layout.states] = np.array(initial_state(model, values))[:, None]
-            return carried
-
-        indices = np.arange(replicates.start, replicates.stop) % self.period
-        shares = {name: replicate_uniforms(stream_key(self.seed, "draw", name), indices) for name in model.drawn}
-        for column, replicate in enumerate(replicates):
-            try:
-                for name in layout.own_constants:
-                    if name in self.design:
-                        values[name] = float(self.design[name][replicate])
-                    else:
-                        values[name] = constant(model, name, values, shares[name][column] if name in shares else None)
-                check_constants(model, values)
-                carried[layout.states, column] = initial_state(model, values)
-            except InputError as error:
-                if self.lenient:
-                    carried[layout.failed, column] = 1
-                    continue
-                drawn = ", ".join(f"{name} = {values[name]:.6g}" for name in (*model.drawn, *self.design))
-                raise InputError(f"{error} This is replicate {replicate}, with {drawn}.") from None
-            carried[layout.constants, column] = [values[name] for name in layout.own_constants]
-        return carried
+    def rescheduled(self, **changes: Any) -> Simulation:
+        return replace(self, schedule=replace(self.schedule, **changes))

@@ -1,0 +1,69 @@
+"""`seston.check`: all that a run would check before its first step, without running."""
+
+from typing import Any
+
+import numpy as np
+
+from seston.analysis.check.findings import Check
+from seston.ensembles.planning.options import Options
+from seston.ensembles.planning.plan import Plan, make_plan
+from seston.ensembles.planning.schema import schema_of
+from seston.errors import InputError
+from seston.model.expressions.trees import evaluate
+from seston.model.reading.catalog import ModelSource, load
+from seston.model.values import initial_state, values_at
+
+
+def check(model: ModelSource, **options: Any) -> Check:
+    """Checks a model, its forcing files and the keywords of `run`. Gives what was read, or raises InputError."""
+    loaded = load(model)
+    findings: Check = {
+        "model": loaded.name,
+        "states": list(loaded.states),
+        "processes": list(loaded.processes),
+        "outcomes": list(loaded.outcomes),
+        "forcing": {},
+        "warnings": ["The model sets no step or no duration: a run needs --step and --duration."],
+    }
+    untimed = not (loaded.duration or options.get("duration") or options.get("end"))
+    if untimed or not (loaded.step or options.get("step")):
+        return findings
+    plan = make_plan(loaded, Options.of(options))
+    schedule = plan.simulation.schedule
+    return {
+        **findings,
+        "time_unit": loaded.time_unit,
+        "steps": schedule.steps,
+        "saves": schedule.saves,
+        "replicates": len(plan.replicates),
+        "output_bytes": schema_of(plan).bytes,
+        "initial_rates": _initial_rates(plan),
+        "forcing": {name: forced.facts for name, forced in plan.forcing.items()},
+        "warnings": plan.warnings,
+    }
+
+
+def _initial_rates(plan: Plan) -> dict[str, float]:
+    simulation, model, start = (
+        plan.simulation,
+        plan.simulation.model,
+        np.array([float(plan.simulation.schedule.origin)]),
+    )
+    known = simulation.constants(0)
+    known |= dict(zip(model.states, initial_state(model, known), strict=True))
+    if simulation.initial:
+        rows = simulation.initial.averaged().rows_of(0, np.zeros(1, np.uint64))
+        known |= {name: float(values[0]) for (kind, name), values in rows.items() if kind == "state"}
+    known |= {"t": float(start[0]), "day_of_year": float(simulation.schedule.day_of_year(start)[0])}
+    known |= {name: float(series.at(start)[0]) for name, series in simulation.series.items()}
+    values, rates = values_at(model, known), {}
+    for name, process in model.processes.items():
+        rate = evaluate(process.rate.tree, values)
+        # A pulse at the start may yet change the state.
+        if (not np.isfinite(rate) or (rate < 0 and process.random)) and not model.pulses:
+            raise InputError(
+                f"{process.rate.place}: the rate of process {name!r} is {rate:g} at the start, "
+                f"but must be finite{' and not negative' * process.random}."
+            )
+        rates[name] = rate if np.isfinite(rate) else 0.0
+    return rates

@@ -1,0 +1,19 @@
+"""`seston compare`."""
+
+from typing import Any
+
+import seston
+from seston.cli.command import command, file_name
+from seston.cli.flags import ModelArgument
+from seston.cli.formatting.compare import comparison_lines
+from seston.cli.formatting.printing import emit
+from seston.ensembles.planning.options import FLAGS
+
+
+@command(**FLAGS)
+def compare(model: ModelArgument, *, as_json: bool, **options: Any) -> None:
+    """Set an ensemble against the deterministic runs, and check the step."""
+    loaded = seston.load(model)
+    output = options.setdefault("output", file_name(loaded.name, "-compare.nc"))
+    findings = seston.compare(loaded, **options, progress=True)
+    emit({**findings, "output": output}, as_json, lambda found: [*comparison_lines(found), f"Saved in {output}"])

@@ -1,0 +1,36 @@
+"""`seston fit`."""
+
+from typing import Any
+
+import seston
+from seston.cli.command import command, file_name, plotter
+from seston.cli.flags import DATA_FLAGS, PLOT, ModelArgument, run_flags_except
+from seston.cli.formatting.fit import fit_lines
+from seston.cli.formatting.printing import emit
+from seston.ensembles.planning.flags import Flag
+from seston.ensembles.planning.options import ENSEMBLE_OPTIONS
+
+
+@command(
+    fit=Flag("NAME=LOW:HIGH", "A parameter to fit, with its bounds.", required=True),
+    weights=Flag("NAME=W", "A number, or a column of the file.", spellings=("--weight",)),
+    log=Flag("", "Fit the logarithms.", kind=bool),
+    plot=PLOT,
+    **DATA_FLAGS,
+    **run_flags_except(
+        *ENSEMBLE_OPTIONS,
+        "replicates",
+        "normal_above",
+        method="euler (default) or ode.",
+        seed="Of the search (0).",
+        output="The fitted model file to write.",
+    ),
+)
+def fit(model: ModelArgument, *, as_json: bool, plot: str | None = None, **keywords: Any) -> None:
+    """Calibrate parameters against observations, and write the fitted model."""
+    if "data" not in keywords:
+        raise seston.InputError("Name the observations, with --data FILE or --data NAME=FILE:COLUMN.")
+    loaded, draw = seston.load(model), plotter("fit", plot)
+    output = keywords.setdefault("output", file_name(loaded.name, "-fitted.toml"))
+    emit(findings := {**seston.fit(loaded, **keywords, progress=True), "output": output}, as_json, fit_lines)
+    draw(findings)

@@ -1,0 +1,17 @@
+"""`seston show`."""
+
+from typing import Any
+
+import seston
+from seston.cli.command import command
+from seston.cli.flags import ModelArgument
+from seston.cli.formatting.printing import emit
+from seston.ensembles.planning.flags import Flag
+
+
+@command(toml=Flag("", "Print the model file, as a start for your own.", kind=bool))
+def show(model: ModelArgument, *, as_json: bool, **keywords: Any) -> None:
+    """Print a model's equations and units."""
+    loaded = seston.load(model)
+    findings = {"name": loaded.name, "description": loaded.description, "text": seston.show(loaded, **keywords)}
+    emit(findings, as_json, lambda found: [found["text"].rstrip("\n")])

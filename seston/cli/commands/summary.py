@@ -1,0 +1,19 @@
+"""`seston summary`."""
+
+from typing import Any
+
+import seston
+from seston.cli.command import command, say
+from seston.cli.flags import ResultArgument, run_flags
+from seston.cli.formatting.printing import emit
+from seston.cli.formatting.summary import summary_lines
+from seston.ensembles.planning.flags import Flag
+
+
+@command(csv=Flag("FILE", "Write them for a spreadsheet too."), **run_flags("overwrite"))
+def summary(result: ResultArgument, *, as_json: bool, **keywords: Any) -> None:
+    """Print a result's probabilities, median times, peaks and spreads."""
+    findings = seston.summary(result, **keywords)
+    for message in findings["warnings"]:
+        say(f"Warning: {message}")
+    emit(findings, as_json, summary_lines)

@@ -1,0 +1,1 @@
+"""Each command's findings, as lines of text."""

@@ -1,0 +1,64 @@
+"""The findings of `compare`, as lines of text."""
+
+from collections.abc import Iterator
+
+from seston.cli.formatting.printing import table
+from seston.cli.formatting.summary import heading
+from seston.model.times import format_duration
+from seston.reporting.words import Findings, figure, interval, moment, percent, scenario_name
+
+_SOURCES = {"parameters": "parameters", "initial": "the initial state"}
+
+
+def comparison_lines(findings: Findings) -> Iterator[str]:
+    yield heading(findings)
+    for scenario in findings.get("scenarios", [findings]):
+        yield from ("", f"With {scenario_name(scenario['parameters'])}:") if "scenarios" in findings else ()
+        yield from _states(scenario["states"], findings["baseline"])
+        yield from _outcomes(scenario["outcomes"], findings)
+        yield from ("", _verdict(scenario["step_check"], findings))
+    names = {"ensemble": f"{findings['method']} ({findings['replicates']:,} replicates)"}
+    times = ", ".join(f"{names.get(run, run)} {seconds:.3g} s" for run, seconds in findings["seconds"].items())
+    yield from ("", f"Time taken: {times}")
+
+
+def _states(states: Findings, baseline: str) -> Iterator[str]:
+    def gap(found: Findings) -> str:
+        if found["largest"] is None:
+            return "-"
+        size = f"{found['largest']:+.3g} ± {figure(found['largest_error'], 2)} ({found['share_of_peak']:+.1%})"
+        return size + " *" * found["significant"]
+
+    header = ["State", "Final mean", "euler", "ode", f"Effect of noise (mean - {baseline})"]
+    yield from table(
+        [*header, "Error of step (euler - ode)"],
+        (
+            [name, *map(figure, found["final"].values()), gap(found["noise_effect"]), gap(found["step_error"])]
+            for name, found in states.items()
+        ),
+    )
+    yield "Each difference is the largest of the run ± its standard error (as a share of the peak); * is beyond chance."
+    if kinds := list(next(iter(states.values()))["spread"]):
+        shares = {name: [found["spread"][kind]["share"] for kind in kinds] for name, found in states.items()}
+        rows = ([name, *("-" if part is None else f"{part:.1%}" for part in parts)] for name, parts in shares.items())
+        yield from table(["Spread of", *(f"From {_SOURCES.get(kind, kind + ' noise')}" for kind in kinds)], rows)
+
+
+def _outcomes(outcomes: Findings, findings: Findings) -> list[str]:
+    def row(found: Findings) -> list[str]:
+        times = [moment(found[f"{run}_time"], findings) for run in ("euler", "ode")]
+        chance = [percent(found["probability"]), interval(found["lower"], found["upper"], percent)]
+        return [*chance, *times, "yes" if found["missed"] else "no"]
+
+    header = ["Outcome", "Probability", "95% interval", "Under euler", "Under ode", "Missed without noise"]
+    return table(header, ([name, *row(found)] for name, found in outcomes.items()))
+
+
+def _verdict(check: Findings | None, findings: Findings) -> str:
+    step = format_duration(findings["step"], findings["time_unit"])
+    if check is None:
+        return f"The step of {step} could not be checked."
+    if not check["moves"]:
+        return f"Halving the step of {step} moves no answer beyond its error."
+    moved = ", ".join(check["moved"])
+    return f"Halving the step of {step} moves {moved} beyond the error. Try --step {check['suggested_step']!r}"

@@ -1,0 +1,89 @@
+"""Saves how far a run has got, beside its unfinished file."""
+
+import json
+import os
+import time
+import zipfile
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seston.errors import InputError
+from seston.io.results.destination import Destination
+from seston.io.results.store import FileStore, writing
+
+CHECKPOINT_VERSION = 1
+INTERVAL_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    settings: dict[str, Any]
+    window: int
+    state: Mapping[str, Any]
+
+
+def read_checkpoint(destination: Destination) -> Checkpoint | None:
+    if not (destination.checkpoint.exists() and destination.draft.exists()):
+        return None
+    try:
+        with np.load(destination.checkpoint) as archive:
+            state = dict(archive)
+        if state["version"] > CHECKPOINT_VERSION:
+            raise InputError(f"{destination.folder}: written by a later Seston. Upgrade Seston to resume it.")
+        return Checkpoint(json.loads(str(state["settings"])), int(state["window"]), state)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{destination.folder}: the checkpoint is damaged ({error}). Start again with --overwrite and no --resume."
+        ) from None
+
+
+class Checkpointer:
+    """It waits for the disk in a thread of its own, so that the run does not."""
+
+    def __init__(self, destination: Destination, store: FileStore, settings: Mapping[str, Any], window: int) -> None:
+        self._path, self._store = destination.checkpoint, store
+        self._fixed: dict[str, Any] = {
+            "version": CHECKPOINT_VERSION,
+            "settings": json.dumps(settings),
+            "window": window,
+        }
+        self._due = time.monotonic() + INTERVAL_SECONDS
+        self._thread = ThreadPoolExecutor(1, "seston")
+        self._saving: Future[None] | None = None
+
+    def save_if_due(self, state: Callable[[], Mapping[str, Any]]) -> None:
+        if time.monotonic() >= self._due and (self._saving is None or self._saving.done()):
+            self.wait()
+            self._saving = self._thread.submit(self._write, deepcopy(state()))
+
+    def save(self, state: Mapping[str, Any]) -> None:
+        self.wait()
+        self._write(state)
+
+    def wait(self) -> None:
+        """Raises what the last save did, if it failed."""
+        if self._saving:
+            self._saving.result()
+
+    def close(self) -> None:
+        self._thread.shutdown()
+
+    def _write(self, state: Mapping[str, Any]) -> None:
+        """The data reaches the disk first, so that a checkpoint never claims more than the file holds."""
+        self._store.sync()
+        began, draft = time.monotonic(), self._path.with_suffix(".new")
+        with writing(self._path):
+            with draft.open("wb") as file:
+                np.savez(file, **self._fixed, **state)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self._path)
+        # A large checkpoint on a slow disk must not become the main work.
+        self._due = time.monotonic() + max(INTERVAL_SECONDS, 4 * (time.monotonic() - began))

@@ -1,0 +1,1 @@
+"""From a model and its flags to a checked plan."""

@@ -1,0 +1,36 @@
+"""How a keyword of a Python function is written and checked as a flag. It imports nothing heavy, so help is quick."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from seston.errors import InputError
+
+
+@dataclass(frozen=True)
+class Flag:
+    # What stands for its value in the help. A switch has none. With "NAME=", its values become a dictionary.
+    metavar: str
+    help: str
+    panel: str | None = None
+    kind: type = str
+    # By default it is spelled as its keyword is, with hyphens.
+    spellings: tuple[str, ...] = ()
+    repeats: bool = False
+    required: bool = False
+    # The least and the greatest value of a whole number.
+    limits: tuple[int, int] | None = None
+
+    def names(self, keyword: str) -> tuple[str, ...]:
+        return self.spellings or ("--" + keyword.replace("_", "-"),)
+
+    @property
+    def is_dictionary(self) -> bool:
+        return self.metavar.startswith("NAME=")
+
+
+def whole_number(value: object, flag: str, low: int, high: int) -> int:
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and math.isfinite(value) and value % 1 == 0)
+    if not (whole and low <= int(value) <= high):  # type: ignore[call-overload]
+        raise InputError(f"{flag}: must be a whole number from {low} to {high:,}, not {value!r}.")
+    return int(value)  # type: ignore[call-overload]

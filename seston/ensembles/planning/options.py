@@ -1,0 +1,144 @@
+"""The options of a run. Each is declared here once: as a keyword in Python, and as a flag on the command line."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from datetime import date, timedelta
+from functools import partial
+from numbers import Real
+from typing import TYPE_CHECKING, Annotated, Any, Union
+
+from seston.ensembles.planning.flags import Flag, whole_number
+from seston.errors import InputError, suggest
+from seston.io.paths import DataFiles, FilePath
+
+if TYPE_CHECKING:
+    import xarray
+
+Length = float | str | timedelta
+Initial = Union[FilePath, "xarray.Dataset", Mapping[str, float | str]]
+
+DEFAULT_REPLICATES = 2000
+# A replicate's index is one 32-bit word of the generator's counter.
+MAX_REPLICATES = 2**32
+
+_model, _time, _forcing, _machine = (
+    partial(Flag, panel=title) for title in ("Model and ensemble", "Time", "Forcing", "Output and machines")
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    replicates: Annotated[
+        int | None, _model("N", f"How many replicates ({DEFAULT_REPLICATES}).", kind=int, limits=(1, MAX_REPLICATES))
+    ] = None
+    seed: Annotated[
+        int | None, _model("S", "Without it, one is drawn, printed and stored.", kind=int, limits=(0, 2**63 - 1))
+    ] = None
+    method: Annotated[str, _model("M", "poisson (default), normal, exact, euler or ode.")] = "poisson"
+    parameters: Annotated[
+        Mapping[str, float | str] | None, _model("NAME=VALUE", "Set a parameter.", spellings=("--set",))
+    ] = None
+    vary: Annotated[
+        Mapping[str, Iterable[float]] | None, _model("NAME=A,B,C", "One scenario for each value; several give a grid.")
+    ] = None
+    draw: Annotated[
+        Mapping[str, str] | None, _model("NAME=DISTRIBUTION", 'Draw it for each replicate, as in "b=uniform(0, 1)".')
+    ] = None
+    initial: Annotated[Initial | None, _model("RESULT.nc", "Go on from where an earlier result ended.")] = None
+    first_replicate: Annotated[
+        int | None,
+        _model(
+            "K", "The first replicate's index, for one slice of a job array.", kind=int, limits=(0, MAX_REPLICATES - 1)
+        ),
+    ] = None
+    normal_above: Annotated[
+        float, _model("MEAN", "Where the normal method starts to approximate (1000).", kind=float)
+    ] = 1000
+
+    duration: Annotated[Length | None, _time("D", 'A number in the time unit, or as in "2 years".')] = None
+    step: Annotated[Length | None, _time("D", 'As in "30 min".')] = None
+    save_every: Annotated[Length | None, _time("D", "A multiple of the step.")] = None
+    start: Annotated[str | date | None, _time("DATE", "As in 2015-01-01.")] = None
+    end: Annotated[str | date | None, _time("DATE", "In place of --duration.")] = None
+
+    forcing: Annotated[
+        DataFiles | None, _forcing("FILE|NAME=FILE:COLUMN", "A table, workbook or NetCDF file.", repeats=True)
+    ] = None
+    forcing_units: Annotated[Mapping[str, str] | None, _forcing("NAME=UNITS", "The units in the file.")] = None
+    forcing_where: Annotated[
+        Mapping[str, str] | None, _forcing("NAME=FILTER", 'Which rows, as in "temperature=Depth == 1".')
+    ] = None
+    time_column: Annotated[str | None, _forcing("COLUMN", "Where the times are, if they are not found.")] = None
+    date_order: Annotated[
+        str | None, _forcing("ORDER", "day-first, month-first or year-first, for ambiguous dates.")
+    ] = None
+
+    output: Annotated[FilePath | None, _machine("FILE", "The file to write.", spellings=("--output", "-o"))] = None
+    totals: Annotated[
+        Iterable[str] | bool | None,
+        _machine(
+            "PROCESS",
+            "Save a process's running total, or with `all` every one's.",
+            spellings=("--total",),
+            repeats=True,
+        ),
+    ] = None
+    keep: Annotated[
+        int | None,
+        _machine(
+            "N", "Keep only the first N trajectories; statistics cover all.", kind=int, limits=(0, MAX_REPLICATES)
+        ),
+    ] = None
+    workers: Annotated[int | None, _machine("N", "Threads (all cores).", kind=int, limits=(1, 4096))] = None
+    scheduler: Annotated[FilePath | None, _machine("ADDRESS", "A Dask scheduler's address, or its scheduler file.")] = (
+        None
+    )
+    resume: Annotated[bool, _machine("", "Go on from the checkpoint, if there is one.", kind=bool)] = False
+    overwrite: Annotated[bool, _machine("", "Replace an existing output.", kind=bool)] = False
+
+    # These two exist only in Python.
+    client: Any = None
+    progress: bool = False
+
+    @staticmethod
+    def of(keywords: Mapping[str, Any], refused: Iterable[str] = ()) -> "Options":
+        known = [field.name for field in fields(Options) if field.name not in refused]
+        for name in keywords:
+            if name not in known:
+                raise InputError(f"There is no option {name!r} here. {suggest(name, known)}")
+        return Options(**keywords)
+
+    def __post_init__(self) -> None:
+        for name, flag in FLAGS.items():
+            value = getattr(self, name)
+            if flag.limits and value is not None:
+                object.__setattr__(self, name, whole_number(value, flag_of(name), *flag.limits))
+            if flag.is_dictionary and not isinstance(value or {}, Mapping):
+                raise InputError(f"{name}: expected a dictionary by name, not {value!r}.")
+        if not (isinstance(self.normal_above, Real) and self.normal_above >= 0):
+            raise InputError(f"--normal-above: must be a mean of zero or more, not {self.normal_above!r}.")
+        if self.end is not None and self.duration is not None:
+            raise InputError("--end and --duration both say when to stop. Give one.")
+        if self.first_replicate is not None and self.seed is None:
+            raise InputError("--first-replicate needs a --seed, the same for every slice of the run.")
+        if self.resume and self.output is None:
+            raise InputError("--resume needs an output file, beside which the checkpoint is kept.")
+        if self.scheduler is not None and self.client is not None:
+            raise InputError("Give either `scheduler` or `client`.")
+
+    @property
+    def initial_states(self) -> Mapping[str, float | str] | None:
+        """`initial`, where it sets states by name. A Dataset is a mapping too."""
+        return self.initial if isinstance(self.initial, Mapping) and not hasattr(self.initial, "data_vars") else None  # type: ignore[return-value]
+
+
+FLAGS: dict[str, Flag] = {
+    name: hint.__metadata__[0] for name, hint in Options.__annotations__.items() if hasattr(hint, "__metadata__")
+}
+# The options that have a meaning only where one ensemble is stored, and those that have one only with an output file.
+ENSEMBLE_OPTIONS = ("vary", "keep", "first_replicate", "totals", "resume")
+OUTPUT_OPTIONS = ("output", "overwrite")
+
+
+def flag_of(keyword: str) -> str:
+    return FLAGS[keyword].names(keyword)[0]

@@ -1,0 +1,165 @@
+"""From a model and its flags to a checked plan of a run."""
+
+import hashlib
+import json
+import math
+import secrets
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from fractions import Fraction
+from itertools import product
+from os import PathLike
+from pathlib import Path
+from typing import Any, cast
+
+from seston.ensembles.planning.advice import warn_of_settings
+from seston.ensembles.planning.continuation import inherit_options, initial_state_from
+from seston.ensembles.planning.options import DEFAULT_REPLICATES, MAX_REPLICATES, Options
+from seston.ensembles.planning.overrides import apply_options, method_of, plain_value, varied_values
+from seston.errors import InputError, collect_warnings
+from seston.io.results.ending import Ending, read_ending
+from seston.io.results.reading import ResultSource
+from seston.io.tables.forcing import Forced, read_forcing
+from seston.io.tables.reader import Reader
+from seston.model.definition import Model, flat_name
+from seston.model.reading.catalog import ModelSource, load
+from seston.model.reading.checks import check_output_names
+from seston.model.schedule import schedule_of
+from seston.model.values import check_values
+from seston.stochastic.sampling.streams import STREAM_VERSION
+from seston.stochastic.simulation import Simulation
+
+MAX_SCENARIOS = 100_000
+# The settings whose values are digests, which would tell a reader nothing.
+_IN_WORDS = {"model": "the model"} | dict.fromkeys(("initial", "initial_checksum"), "the result that it starts from")
+
+
+@dataclass(frozen=True)
+class Plan:
+    simulation: Simulation
+    replicates: range
+    # How many trajectories were asked for; None for all.
+    keep: int | None
+    varied: Mapping[str, list[float]]
+    forcing: Mapping[str, Forced]
+    # All that the run reads.
+    files: list[Path]
+    # All that decides the data, by which a checkpoint or a slice is known to belong to a run.
+    settings: dict[str, Any]
+    warnings: list[str]
+    # Beside the progress bar.
+    title: str
+
+    @property
+    def grid(self) -> dict[str, int]:
+        """The dimensions that the scenarios have in the output."""
+        return {flat_name(name): len(values) for name, values in self.varied.items()}
+
+    @property
+    def kept(self) -> int:
+        return len(self.replicates[: self.keep])
+
+    def with_simulation(self, simulation: Simulation, title: str, replicates: int | None = None) -> "Plan":
+        """For a run beside this one, on the same random numbers. It keeps no trajectories."""
+        return replace(self, simulation=simulation, title=title, replicates=self.replicates[:replicates], keep=0)
+
+
+def make_plan(source: ModelSource, options: Options) -> Plan:
+    with collect_warnings() as warnings:
+        base, reader, method = load(source), Reader(), method_of(options)
+        earlier = None
+        if options.initial is not None and options.initial_states is None:
+            earlier = read_ending(cast(ResultSource, options.initial))
+            options = inherit_options(earlier, base, options)
+        origin, earlier_steps = (earlier.time, earlier.steps) if earlier else (Fraction(0), 0)
+        model = apply_options(base, options, reader, origin)
+        varied = {name: varied_values(name, values) for name, values in (options.vary or {}).items()}
+        scenarios = _scenarios(model, varied)
+        initial = initial_state_from(earlier, model, scenarios, options, method) if earlier else None
+        schedule = schedule_of(model, origin, earlier_steps)
+        forcing = read_forcing(model, schedule, reader)
+        series = {name: forced.series for name, forced in forcing.items()}
+        seed = secrets.randbelow(10**9) if options.seed is None else options.seed
+        simulation = Simulation(model, schedule, series, method, seed, scenarios, initial)
+        warn_of_settings(simulation)
+        replicates = _replicates(simulation, options, earlier)
+    settings = {
+        "model": _digest(base),
+        "forcing": {name: _describe_source(model, name, forced) for name, forced in forcing.items()},
+        "seed": seed,
+        "method": method.name,
+        "normal_above": None,
+        **asdict(method),
+        "start": model.start and model.start.isoformat(),
+        "duration": str(schedule.duration),
+        "step": str(schedule.step),
+        "save_every": str(schedule.stride * schedule.step),
+        "parameters": _parameters_set(model, options),
+        "draw": dict(options.draw or {}),
+        "totals": sorted(
+            {state.family.removesuffix("_total") for state in model.states.values() if state.role == "total"}
+        ),
+        "vary": [[name, values] for name, values in varied.items()],
+        "replicates": len(replicates),
+        "first_replicate": replicates.start,
+        "keep": options.keep,
+        "stream_version": STREAM_VERSION,
+        **(earlier.as_settings() if earlier else {}),
+        **({"initial_states": plain_value(options.initial_states)} if options.initial_states else {}),
+    }
+    files = [*model.document.files, *(entry.file.file for entry in model.forcing.values() if entry.file)]
+    files += [Path(options.initial)] if isinstance(options.initial, str | PathLike) else []
+    title = f"{model.name} ({method.name})"
+    return Plan(simulation, replicates, options.keep, varied, forcing, files, settings, warnings, title)
+
+
+def _scenarios(model: Model, varied: Mapping[str, list[float]]) -> list[dict[str, float]]:
+    check_output_names(model, varied)
+    if math.prod(map(len, varied.values())) > MAX_SCENARIOS:
+        raise InputError(f"--vary: past the limit of {MAX_SCENARIOS:,} scenarios. Use --draw for wide ranges.")
+    scenarios = [dict(zip(varied, values, strict=True)) for values in product(*varied.values())]
+    for scenario in scenarios:
+        check_values(model, scenario)
+    return scenarios
+
+
+def _replicates(simulation: Simulation, options: Options, earlier: Ending | None) -> range:
+    """A run that goes on from an ensemble has, by default, the same replicates."""
+    usual = earlier.replicates if earlier and len(earlier.replicates) > 1 else range(DEFAULT_REPLICATES)
+    first = usual.start if options.first_replicate is None else options.first_replicate
+    count = (options.replicates or len(usual)) if simulation.replicates_differ else 1
+    if first + count > MAX_REPLICATES:
+        raise InputError(f"--first-replicate: the run would pass the limit of {MAX_REPLICATES:,} replicates.")
+    return range(first, first + count)
+
+
+def _digest(model: Model) -> str:
+    """Of the model's meaning: comments, the layout and where its data files lie do not count."""
+    tables = dict(model.document.tables)
+    tables["forcing"] = {name: {**entry, "file": None} for name, entry in tables.get("forcing", {}).items()}
+    return hashlib.sha256(json.dumps(tables, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _describe_source(model: Model, name: str, forced: Forced) -> dict[str, Any]:
+    return {key: value for key, value in vars(model.forcing[name].file).items() if value} | {"file": forced.checksum}
+
+
+def _parameters_set(model: Model, options: Options) -> dict[str, Any]:
+    given = set(options.parameters or {})
+    formulas = {name: entry.formulas[0] for name, entry in model.parameters.items() if given & {name, entry.family}}
+    return {name: value.tree if isinstance(value.tree, float) else value.text for name, value in formulas.items()}
+
+
+def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any], ignored: tuple[str, ...] = ()) -> str:
+    """In words, how `theirs` departs from `ours`; empty if it does not."""
+    found = []
+    for key in dict.fromkeys([*ours, *theirs]):
+        here, there = ours.get(key), theirs.get(key)
+        if key in ignored or here == there:
+            continue
+        if key == "forcing":
+            names = [name for name in {**here, **there} if here.get(name) != there.get(name)]  # type: ignore
+            found.append(f"the forcing ({', '.join(names)})")
+        else:
+            found.append(_IN_WORDS.get(key, f"{key} ({there}, not {here})"))
+    return ", ".join(dict.fromkeys(found))

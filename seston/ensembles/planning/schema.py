@@ -1,0 +1,180 @@
+"""The variables and attributes of a result."""
+
+import json
+import sys
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from seston.ensembles.planning.plan import Plan
+from seston.ensembles.statistics.finish import QUANTILE_SAMPLE, QUANTILES
+from seston.io.results.cf_units import time_units, unit_attributes
+from seston.io.results.reading import FINAL_STATE, FORMAT_VERSION
+from seston.io.results.store import Schema, Store, Variable
+from seston.model.definition import Entry, families, flat_name
+from seston.model.reading.checks import GROUP
+from seston.model.times import SECONDS
+from seston.stochastic.initial import RowKey, unsaved_rows
+from seston.stochastic.sampling.streams import STREAM_VERSION
+from seston.version import __version__
+
+SLAB = 2**20
+
+
+def labels(entry: Entry, prefix: str = "") -> dict[str, Any]:
+    return {"long_name": prefix + (entry.description or entry.family), **unit_attributes(entry.units)}
+
+
+def _pure(long_name: str) -> dict[str, Any]:
+    return {"long_name": long_name, "units": "1"}
+
+
+def series_variables(forcing: str) -> tuple[str, str]:
+    """Where a result keeps the times and the values that were read from a file."""
+    return f"{GROUP}/{flat_name(forcing)}_forcing_time", f"{GROUP}/{flat_name(forcing)}_forcing"
+
+
+def final_rows(plan: Plan) -> list[RowKey]:
+    return unsaved_rows(plan.simulation.model, noise=plan.simulation.method.stepped)
+
+
+def coordinate_variables(plan: Plan) -> dict[str, Variable]:
+    model = plan.simulation.model
+    elapsed = {"long_name": "time since the start", "units": time_units(model.time_unit)}
+    dates = model.start and {
+        "standard_name": "time",
+        "long_name": "time",
+        "units": f"seconds since {model.start.isoformat(' ')}",
+        "calendar": "proleptic_gregorian",
+        "units_metadata": "leap_seconds: none",
+        "axis": "T",
+    }
+    return {
+        **{flat_name(name): Variable((flat_name(name),), labels(model.parameters[name])) for name in plan.varied},
+        **{
+            name: Variable((name,), {"long_name": name}, str if isinstance(values[0], str) else "i8")
+            for name, values in model.dimensions.items()
+        },
+        "time": Variable(("time",), dates or elapsed),
+        "elapsed": Variable(("time",), elapsed),
+    }
+
+
+def schema_of(plan: Plan) -> Schema:
+    model, grid = plan.simulation.model, plan.grid
+    index = {"standard_name": "realization", "long_name": "index of the replicate", "units": "1"}
+    paths = "realization" if plan.keep is None else "kept"
+    sizes = grid | {name: len(values) for name, values in model.dimensions.items()}
+    sizes |= {"realization": len(plan.replicates), "quantile": len(QUANTILES), "time": plan.simulation.schedule.saves}
+    variables = coordinate_variables(plan) | {
+        "realization": Variable(("realization",), index, "i8"),
+        "quantile": Variable(("quantile",), {"long_name": "share of the replicates below", "units": "1"}),
+    }
+    if plan.kept:
+        sizes[paths] = plan.kept
+        variables[paths] = Variable((paths,), index, "i8")
+
+    def add(name: str, over: tuple[str, ...], dimensions: tuple[str, ...], attributes: dict[str, Any]) -> None:
+        beside = {"coordinates": "elapsed"} if "time" in dimensions and "/" not in name else {}
+        variables[name] = Variable((*grid, *over, *dimensions), attributes | beside)
+
+    for name, entry in families(model.saved.values()).items():
+        if plan.kept:
+            add(name, entry.over, (paths, "time"), labels(entry))
+        add(f"{name}_mean", entry.over, ("time",), labels(entry, "mean of "))
+        spread = labels(entry, "standard deviation of ")
+        spread |= {"units_metadata": "temperature: difference"} if "units_metadata" in spread else {}
+        add(f"{name}_sd", entry.over, ("time",), spread)
+        sample = {"sample_size": min(plan.kept, QUANTILE_SAMPLE)}
+        add(f"{name}_quantile", entry.over, ("quantile", "time"), labels(entry, "quantiles of ") | sample)
+    for name, entry in families(model.declared).items():
+        add(f"{name}_cuts", entry.over, ("realization",), _pure(f"steps in which {name} was overdrawn"))
+    for name in model.drawn:
+        add(flat_name(name), (), ("realization",), labels(model.parameters[name]))
+    for outcome in model.outcomes.values():
+        name, over, meaning = outcome.family, outcome.over, {"comment": outcome.description or outcome.condition.text}
+        first = {"long_name": f"first time of {name}", "units": time_units(model.time_unit)}
+        add(f"{name}_time", over, ("realization",), first | meaning)
+        add(f"{name}_probability", over, ("time",), _pure(f"probability of {name} by this time") | meaning)
+        for bound in ("lower", "upper"):
+            add(f"{name}_{bound}", over, ("time",), _pure(f"{bound} 95 % limit on the probability of {name}"))
+    if plan.kept and (rows := final_rows(plan)):
+        sizes[f"{GROUP}/row"] = len(rows)
+        add(FINAL_STATE, (), (f"{GROUP}/row", paths), {"long_name": "what a later run needs to go on; see `contents`"})
+    for name, series in plan.simulation.series.items():
+        times, values = series_variables(name)
+        sizes[times] = len(series.times)
+        variables[times] = Variable((times,), variables["elapsed"].attributes)
+        held = {"interpolation": "hold" if series.hold else "linear"}
+        variables[values] = Variable((times,), labels(model.forcing[name]) | held)
+    return Schema(sizes, variables, attributes_of(plan))
+
+
+def attributes_of(plan: Plan) -> dict[str, Any]:
+    simulation, model = plan.simulation, plan.simulation.model
+    constants = simulation.constants(0)
+    varying = {*plan.varied, *model.drawn}
+    parameters = {
+        name: parameter.formulas[-1].text if model.sources([name]) & varying else constants[name]
+        for name, parameter in model.parameters.items()
+    }
+    contents = {
+        "states": list(families(model.declared)),
+        "saved": list(families(model.saved.values())),
+        "outcomes": list(families(model.outcomes.values())),
+        "drawn": list(map(flat_name, model.drawn)),
+        "varied": list(plan.grid),
+        "dimensions": model.dimensions,
+        "final_state": final_rows(plan),
+    }
+    versions = {"seston": __version__, "python": sys.version.split()[0]}
+    versions |= {name: version(name) for name in ("numpy", "numba", "scipy", "dask", "xarray", "netCDF4")}
+    return {
+        "Conventions": "CF-1.11",
+        "title": model.description or model.name,
+        "source": f"Seston {__version__}",
+        "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} made by Seston",
+        "format_version": FORMAT_VERSION,
+        "stream_version": STREAM_VERSION,
+        "model_name": model.name,
+        "model_text": model.document.text,
+        "time_unit": model.time_unit,
+        "method": simulation.method.name,
+        "seed": simulation.seed,
+        **{
+            key: json.dumps(value, ensure_ascii=False)
+            for key, value in {
+                "parameters": parameters | dict(plan.varied),
+                "forcing_checksums": {name: forced.checksum for name, forced in plan.forcing.items()},
+                "settings": plan.settings,
+                "contents": contents,
+                "versions": versions,
+                "warnings": plan.warnings,
+            }.items()
+        },
+    }
+
+
+def write_times(store: Store, plan: Plan) -> None:
+    schedule = plan.simulation.schedule
+    for name, values in {**plan.varied, **plan.simulation.model.dimensions}.items():
+        store.write(flat_name(name), (slice(None),), np.array(values, object if isinstance(values[0], str) else None))
+    for first in range(0, schedule.saves, SLAB):
+        saves = range(first, min(first + SLAB, schedule.saves))
+        index = (slice(saves.start, saves.stop),)
+        store.write("elapsed", index, schedule.saved_times(saves))
+        store.write("time", index, schedule.saved_times(saves, SECONDS[schedule.time_unit] if schedule.start else 1))
+
+
+def write_coordinates(store: Store, plan: Plan) -> None:
+    write_times(store, plan)
+    for name, series in plan.simulation.series.items():
+        for variable, values in zip(series_variables(name), (series.times, series.values), strict=True):
+            store.write(variable, (slice(None),), values)
+    store.write("quantile", (slice(None),), np.array(QUANTILES))
+    indices = np.arange(plan.replicates.start, plan.replicates.stop)
+    store.write("realization", (slice(None),), indices)
+    if plan.keep:
+        store.write("kept", (slice(None),), indices[: plan.keep])

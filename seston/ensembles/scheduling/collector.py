@@ -1,0 +1,95 @@
+"""Takes finished tasks in their order, and puts what they found in the store."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from seston.ensembles.planning.plan import Plan
+from seston.ensembles.planning.schema import final_rows
+from seston.ensembles.scheduling.tasks import Task, TaskResult, band_from
+from seston.ensembles.statistics.moments import NO_MOMENTS, Moments
+from seston.io.results.reading import FINAL_STATE
+from seston.io.results.store import Store
+from seston.model.definition import flat_name
+from seston.model.series import Floats
+
+
+class Collector:
+    """Its `state` and the store are all that a run needs to go on."""
+
+    def __init__(self, plan: Plan, store: Store, state: Mapping[str, Any] | None = None) -> None:
+        self.plan, self.store, self.layout = plan, store, plan.simulation.layout()
+        # The present scenarios, the first boundary of their present window, and how many replicates are through it.
+        self.band = band_from(plan, int(state["scenario"]) if state else 0)
+        self.boundary = self.done = 0
+        self.moments = NO_MOMENTS
+        # [scenario, row, replicate], between the windows of a run that has several.
+        self.carried = np.zeros(0)
+        # How many of the jobs that follow the last window are done.
+        self.finished = 0
+        if state:
+            self.boundary, self.done, self.finished = (int(state[key]) for key in ("boundary", "done", "finished"))
+            self.moments = Moments(int(state["count"]), state["mean"], state["squares"])
+            self.carried = state["carried"]
+
+    def state(self) -> dict[str, Any]:
+        position = {
+            "scenario": self.band.start,
+            "boundary": self.boundary,
+            "done": self.done,
+            "finished": self.finished,
+        }
+        return position | vars(self.moments) | {"carried": self.carried}
+
+    def _columns(self, task: Task) -> slice:
+        first = task.replicates.start - self.plan.replicates.start
+        return slice(first, first + len(task.replicates))
+
+    def carried_into(self, task: Task) -> Floats | None:
+        return self.carried[task.scenario - self.band.start, :, self._columns(task)] if task.window.start else None
+
+    def take(self, result: TaskResult) -> None:
+        """The state changes only once all is written, so that a failed write can be done again."""
+        plan, task, columns = self.plan, result.task, self._columns(result.task)
+        model, schedule = plan.simulation.model, plan.simulation.schedule
+        scenario = tuple(map(int, np.unravel_index(task.scenario, [len(v) for v in plan.varied.values()])))
+        saves = slice(schedule.saves_before(task.window.start), schedule.saves_before(task.window.stop))
+        entries = list(model.saved.values()) if saves.stop > saves.start else []
+        kept, moments = slice(columns.start, columns.start + task.kept), self.moments
+        for block in result.moments:
+            moments = moments.join(block)
+        complete = moments.count == len(plan.replicates)
+        sd = moments.sd if complete else None
+        for row, entry in enumerate(entries):
+            name, leading = entry.family, (*scenario, *entry.index)
+            if task.kept:
+                self.store.write(name, (*leading, kept, saves), result.paths[row])
+            if sd is not None:
+                self.store.write(f"{name}_mean", (*leading, saves), moments.mean[:, row])
+                self.store.write(f"{name}_sd", (*leading, saves), sd[:, row])
+        if task.window.stop > schedule.steps:
+            for name, index, values in self._endings(result.state):
+                self.store.write(name, (*scenario, *index, columns), values)
+            if task.kept and FINAL_STATE in self.store:  # A run that the first release began has no place for it.
+                rows = [self.layout.rows[key] for key in final_rows(plan)]
+                self.store.write(FINAL_STATE, (*scenario, slice(None), kept), result.state[rows, : task.kept])
+        else:
+            if not self.carried.size:
+                self.carried = np.zeros((len(self.band), self.layout.carried, len(plan.replicates)))
+            self.carried[task.scenario - self.band.start, :, columns] = result.state
+        self.moments = NO_MOMENTS if complete else moments
+        self.done += len(task.replicates)
+        if self.done == len(plan.replicates) * len(self.band):
+            self.boundary, self.done = task.window.stop, 0
+            if self.boundary > schedule.steps:
+                self.band, self.boundary, self.carried = band_from(plan, self.band.stop), 0, np.zeros(0)
+
+    def _endings(self, carried: Floats) -> Iterator[tuple[str, tuple[int, ...], Floats]]:
+        model, rows = self.plan.simulation.model, self.layout.rows
+        for outcome, times in zip(model.outcomes.values(), carried[self.layout.outcomes], strict=True):
+            yield f"{outcome.family}_time", outcome.index, np.where(np.isinf(times), np.nan, times)
+        for state in model.declared:
+            yield f"{state.family}_cuts", state.index, carried[rows["cuts", state.name]]
+        for name in model.drawn:
+            yield flat_name(name), (), carried[rows["constant", name]]

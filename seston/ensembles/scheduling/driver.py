@@ -1,0 +1,54 @@
+"""Carries out a plan: tasks go out in order, and their results stream into a store."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from itertools import islice
+
+from seston.ensembles.planning.options import Options
+from seston.ensembles.scheduling.cluster import Cluster
+from seston.ensembles.scheduling.collector import Collector
+from seston.ensembles.scheduling.progress import progress_bar
+from seston.ensembles.scheduling.tasks import Partition, TaskResult, simulate_task
+from seston.ensembles.scheduling.threads import Threads
+from seston.ensembles.statistics.finish import finishing_jobs
+from seston.io.results.store import Schema
+
+
+def fill_store(
+    partition: Partition,
+    schema: Schema,
+    collector: Collector,
+    options: Options,
+    cluster: Cluster | None,
+    on_progress: Callable[[], None] = lambda: None,
+) -> float:
+    """It goes on from wherever the collector is. Gives the seconds that it took, compiling apart."""
+    plan, threads = partition.plan, Threads(options.workers)
+    scheduler = cluster or threads
+    run_jobs = scheduler.job_runner(plan.simulation)
+    began = time.perf_counter()
+    with progress_bar(plan.title, options.progress) as show:
+
+        def take(result: TaskResult) -> None:
+            collector.take(result)
+            on_progress()
+            steps = collector.boundary * len(collector.band) + len(result.task.window) * collector.done / len(
+                plan.replicates
+            )
+            scenarios = collector.band.start + steps / (plan.simulation.schedule.steps + 1)
+            show(0.99 * scenarios / len(plan.simulation.scenarios))
+
+        def count_finished(_: None) -> None:
+            collector.finished += 1
+            on_progress()
+
+        while collector.band:
+            window = partition.window_from(collector.boundary)
+            tasks = partition.tasks(
+                collector.band, window, collector.done, lambda: scheduler.threads, scheduler.task_seconds
+            )
+            run_jobs((partial(simulate_task, task, collector.carried_into(task)) for task in tasks), take)
+        threads.run(islice(finishing_jobs(collector.store, schema), collector.finished, None), count_finished)
+        show(1)
+    return time.perf_counter() - began

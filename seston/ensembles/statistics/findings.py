@@ -1,0 +1,99 @@
+"""What `seston.summary` gives."""
+
+from typing import NotRequired, TypedDict
+
+
+class OutcomeStatistics(TypedDict):
+    """How likely an outcome is, and when it happens."""
+
+    probability: float
+    """The share of the replicates that has met it by the end."""
+    lower: float
+    """The lower end of that share's 95 % interval."""
+    upper: float
+    """The upper end of that interval."""
+    count: int
+    """How many replicates have met it."""
+    median_time: float | None
+    """The time by which half of all replicates have met it, or None if fewer do."""
+    median_time_lower: float | None
+    """The lower end of that time's 95 % interval."""
+    median_time_upper: float | None
+    """The upper end of that interval."""
+
+
+class OutcomeSummary(OutcomeStatistics):
+    """An outcome in one scenario."""
+
+    description: str
+    """Its description, or else its condition."""
+    difference: NotRequired[float]
+    """In a later scenario: its probability minus that in the first scenario."""
+    difference_lower: NotRequired[float]
+    """The lower end of that difference's paired 95 % interval."""
+    difference_upper: NotRequired[float]
+    """The upper end of that interval."""
+
+
+class StateSummary(TypedDict):
+    """A state or a saved let in one scenario. A value that is not finite is None."""
+
+    units: str
+    """Its units, or empty text."""
+    peak: float | None
+    """The highest value of the mean over the replicates."""
+    peak_time: float
+    """The time of that highest value."""
+    final_mean: float | None
+    """The mean at the last time."""
+    final_sd: float | None
+    """The standard deviation at the last time."""
+    final_quantiles: dict[str, float | None]
+    """The quantiles at the last time, by their share, as in "0.05"."""
+
+
+class ScenarioSummary(TypedDict):
+    """One scenario."""
+
+    parameters: dict[str, float]
+    """The values of the varied parameters."""
+    outcomes: dict[str, OutcomeSummary]
+    """The outcomes, by name."""
+    states: dict[str, StateSummary]
+    """The states and the saved lets, by name."""
+
+
+class RunDescription(TypedDict):
+    """Which run the findings are of."""
+
+    model: str
+    """The model's name."""
+    method: str
+    """The method that was used."""
+    seed: int
+    """The seed, with which the same numbers come again."""
+    replicates: int
+    """The number of replicates in each scenario."""
+    time_unit: str
+    """The unit of all times here."""
+    start: str | None
+    """The date of time zero, if the run has one."""
+    first_time: float
+    """The time at which the run begins. It is zero unless the run goes on from an earlier one."""
+    duration: float
+    """The length of the run."""
+    step: float
+    """The length of a step."""
+    warnings: list[str]
+    """The warnings that were given."""
+
+
+class Summary(RunDescription):
+    """What `summary` gives, and what `seston run --json` and `seston merge --json` print."""
+
+    outcomes: NotRequired[dict[str, OutcomeSummary]]
+    """The outcomes, where no parameter is varied."""
+    states: NotRequired[dict[str, StateSummary]]
+    """The states and the saved lets, where no parameter is varied."""
+    scenarios: NotRequired[list[ScenarioSummary]]
+    """The scenarios, where parameters are varied."""

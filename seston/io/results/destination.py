@@ -1,0 +1,108 @@
+"""An output path while its file is being made: a locked folder beside it, and one rename at the end."""
+
+import os
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from types import TracebackType
+
+from filelock import FileLock, Timeout
+
+from seston.errors import InputError, ResumableError
+from seston.io.results.store import writing
+
+
+class Destination:
+    """Leaving it removes the folder, unless that holds a checkpoint."""
+
+    def __init__(self, output: str | PathLike[str]) -> None:
+        self.name = os.fspath(output)
+        # Through a link, the file that it points to is the one replaced.
+        self.path = Path(os.path.realpath(os.path.expanduser(output)))
+        self.folder = self.path.parent / f"{self.path.name}.partial"
+        self.draft, self.checkpoint = self.folder / "draft", self.folder / "checkpoint"
+        self._lock = FileLock(self.folder / "lock", timeout=0, thread_local=False)
+
+    def __enter__(self) -> "Destination":
+        try:
+            if self.path.exists() and not self.path.is_file():
+                raise InputError(f"{self.name}: is not a file. Name the file to write, as in -o lake.nc.")
+            if not self.path.parent.is_dir():
+                raise InputError(f"{self.name}: cannot be written, since its folder does not exist. Make it first.")
+            self.folder.mkdir(exist_ok=True)
+            self._lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"{self.name}: another run is writing it. Wait for it, or choose another output."
+            ) from None
+        except (OSError, ValueError) as error:
+            if isinstance(error, InputError):
+                raise
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"{self.name}: cannot be written ({reason}). Choose another output.") from None
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        if not self.checkpoint.exists():
+            self.discard()
+        with suppress(OSError):
+            if not self.checkpoint.exists():
+                os.unlink(self._lock.lock_file)
+        self._lock.release()
+        with suppress(OSError):
+            self.folder.rmdir()
+
+    def refuse_to_replace(self, overwrite: bool) -> None:
+        if self.path.exists() and not overwrite:
+            raise InputError(f"{self.name}: exists already. Add --overwrite to replace it, or choose another output.")
+
+    def refuse_inputs(self, inputs: Iterable[object]) -> None:
+        """Not even --overwrite replaces a file that the output is made from."""
+        paths = [os.path.expanduser(source) for source in inputs if isinstance(source, str | PathLike)]
+        if self.path.exists() and any(os.path.exists(path) and self.path.samefile(path) for path in paths):
+            raise InputError(f"{self.name}: the output is made from this file. Choose another name.")
+
+    def require_space(self, size: int, remedy: str) -> None:
+        if size > (free := shutil.disk_usage(self.folder).free):
+            raise InputError(
+                f"{self.name}: would take {megabytes(size)}, but the disk has {megabytes(free)} free. {remedy}"
+            )
+
+    def discard(self) -> None:
+        for path in (self.checkpoint, self.checkpoint.with_suffix(".new"), self.draft):
+            with suppress(OSError):
+                path.unlink()
+
+    def publish(self) -> None:
+        """A reader that has the earlier file open keeps it."""
+        try:
+            self.draft.replace(self.path)
+        except OSError as error:
+            raise ResumableError(
+                f"{self.name}: cannot be replaced ({error.strerror}). Close what has it open, and try again "
+                "with --resume."
+            ) from None
+        self.discard()
+
+
+def refuse_early(output: str | PathLike[str], overwrite: bool, *inputs: object) -> None:
+    """Before long work: the output can be written, and is none of the files that it is made from."""
+    with Destination(output) as destination:
+        destination.refuse_inputs(inputs)
+        destination.refuse_to_replace(overwrite)
+
+
+def write_file(output: str | PathLike[str], content: bytes, overwrite: bool) -> None:
+    """Whole or not at all."""
+    with Destination(output) as destination:
+        destination.refuse_to_replace(overwrite)
+        with writing(destination.path):
+            destination.draft.write_bytes(content)
+        destination.publish()
+
+
+def megabytes(size: float) -> str:
+    scale, unit = next(((s, u) for s, u in ((1e12, "TB"), (1e9, "GB")) if size >= s), (1e6, "MB"))
+    return f"{size / scale:,.1f} {unit}"

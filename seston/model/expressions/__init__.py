@@ -1,0 +1,1 @@
+"""The expression language: its trees, its parser and its operations."""

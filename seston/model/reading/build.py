@@ -1,0 +1,130 @@
+"""Turns a document into a checked Model."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from seston.errors import InputError
+from seston.model.definition import Entry, Let, Model, Outcome, State
+from seston.model.expressions.parser import parse
+from seston.model.expressions.trees import Expression, call, total
+from seston.model.reading import checks
+from seston.model.reading.conveyors import Mover, boarding, unroll
+from seston.model.reading.document import Document
+from seston.model.reading.entries import SOURCE_KEYS, EntryReader, labels_of
+from seston.model.reading.fields import Fields
+from seston.model.reading.structure import read_structure
+from seston.model.times import SECONDS, parse_date
+
+T = TypeVar("T", bound=Entry)
+SETTINGS = ("name", "description", "time_unit", "step", "duration", "save_every", "start", "extends")
+_TIMING = ("at", "every", "until", "when", "armed")
+SECTIONS = {
+    "parameters": ("value", "distribution"),
+    "forcing": ("default", "file", *SOURCE_KEYS, "interpolation", "noise"),
+    "populations": ("initial", "extinction"),
+    "pools": ("initial", "signed"),
+    "conveyors": ("transit", "every", "to", "leak", "leak_to", "initial", "pool", "extinction"),
+    "let": ("value", "save"),
+    "processes": ("rate", "change", "total"),
+    "pulses": (*_TIMING, "change", "set"),
+    "transfers": (*_TIMING, "from", "to", "probability", "change", "total"),
+    "outcomes": ("value", "after"),
+}
+
+
+def build(document: Document) -> Model:
+    top = Fields(document, (), (*SETTINGS, "dimensions", "tables", *SECTIONS))
+    time_unit = top.choice("time_unit", SECONDS)
+    start = parse_date(top.table["start"], top.place("start")) if "start" in top else None
+    checks.check_names(top)
+    top, reader = read_structure(top), EntryReader(time_unit, start)
+    assert top.scope
+
+    def read(section: str, one: Callable[[Fields], T | None]) -> dict[str, T]:
+        return _by_name(filter(None, map(one, _members(top, section))))
+
+    parameters = {n: p for n, p in read("parameters", reader.parameter).items() if n not in top.scope.indexing.absent}
+    forcing, lets = read("forcing", reader.forcing), read("let", reader.let)
+    states = read("populations", reader.state) | read("pools", reader.state)
+    conveyors, processes = read("conveyors", reader.conveyor), read("processes", reader.process)
+    pulses = read("pulses", reader.pulse) | read("transfers", reader.transfer)
+    for name, conveyor in conveyors.items():
+        cohorts, lets[name], moves = unroll(conveyor, any(name in process.change for process in processes.values()))
+        states, pulses = states | _by_name(cohorts), pulses | _by_name(moves)
+    pulses = _by_name(boarding(pulse, conveyors) for pulse in pulses.values())
+    processes = _by_name(boarding(process, conveyors) for process in processes.values())
+    for name, process in processes.items():
+        processes[name] = replace(process, random=any(states[n].population for n in process.change if n in states))
+    _keep_totals(_members(top, "processes"), processes, states, lets)
+    _keep_totals(_members(top, "transfers"), pulses, states, lets)
+    outcomes = read("outcomes", reader.outcome)
+    uses = checks.dependency_order(parameters, forcing, lets)
+
+    model = Model(
+        name=top.text("name"),
+        description=top.text("description"),
+        time_unit=time_unit,
+        step=top.duration("step", time_unit),
+        duration=top.duration("duration", time_unit),
+        save_every=top.duration("save_every", time_unit),
+        start=start,
+        dimensions=top.scope.indexing.dimensions,
+        sizes=frozenset(top.scope.indexing.sizes),
+        parameters={name: parameters[name] for name in uses if name in parameters},
+        forcing=forcing,
+        states=states,
+        lets=lets,
+        processes=processes,
+        pulses=pulses,
+        outcomes=outcomes | _by_name(_extinctions(top, {outcome.family for outcome in outcomes.values()})),
+        uses=uses,
+        document=document,
+    )
+    checks.check_model(model)
+    return model
+
+
+def _members(top: Fields, section: str) -> Iterator[Fields]:
+    return top.inner(section).members((*SECTIONS[section], "over", "units", "description"))
+
+
+def _by_name(entries: Iterable[T]) -> dict[str, T]:
+    return {entry.name: entry for entry in entries}
+
+
+def _extinctions(top: Fields, replaced: set[str]) -> Iterator[Outcome]:
+    """An indexed population is extinct when all its members are."""
+    counted: dict[str, list[Fields]] = {}
+    for member in (*_members(top, "populations"), *_members(top, "conveyors")):
+        if member.flag("extinction", True) and not member.flag("pool", False):
+            counted.setdefault(member.key[-1], []).append(member)
+    for name, members in counted.items():
+        amount = Expression(name, total([member.name for member in members]), place := members[0].place())
+        if f"{name}_extinction" not in replaced:
+            yield Outcome(
+                name=f"{name}_extinction",
+                place=place,
+                description=f"{name} dies out",
+                condition=Expression(f"{name} <= 0", call("<=", amount.tree, 0.0), place),
+                once_present=amount,
+            )
+
+
+def _keep_totals(
+    entries: Iterable[Fields], movers: dict[str, Mover], states: dict[str, State], lets: dict[str, Let]
+) -> None:
+    """A running total is one more pool, to which each event adds one. That of an absent member stays at zero."""
+    for entry in entries:
+        if entry.flag("total", False):
+            family, place = entry.key[-1], entry.place()
+            name = f"{family}_total{entry.name.removeprefix(family)}"
+            if name in states or name in lets or "total" in entry.changed:
+                raise InputError(f"{place}: its total cannot be kept as {name!r}, which is taken or only one member.")
+            labels: Mapping[str, Any] = labels_of(entry) | {"name": name, "units": ""}
+            labels = {**labels, "description": f"running total of {family}"}
+            if mover := movers.get(entry.name):
+                states[name] = State(**labels, initial=parse(0, place), population=False, signed=True, role="total")
+                movers[entry.name] = replace(mover, change={**mover.change, name: parse(1, place)})
+            else:
+                lets[name] = Let(**labels, value=parse(0, place), save=True)

@@ -1,0 +1,164 @@
+"""Reads one entry of each kind from a model file."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from seston.errors import InputError
+from seston.model.definition import Conveyor, Forcing, Let, Noise, Outcome, Parameter, Process, Pulse, Source, State
+from seston.model.distributions import parse_distribution
+from seston.model.expressions.parser import parse
+from seston.model.expressions.trees import Expression
+from seston.model.reading.checks import MAX_STATES
+from seston.model.reading.fields import Fields, parse_moment
+from seston.model.reading.indexing import ABSENT
+from seston.model.times import DATE_ORDERS, is_date, parse_duration
+
+SOURCE_KEYS = ("column", "file_units", "where", "time_column", "date_order", "sheet")
+
+
+def labels_of(entry: Fields) -> dict[str, Any]:
+    assert entry.scope
+    return {
+        "name": entry.name,
+        "over": entry.dimensions,
+        "index": tuple(entry.scope.bound[name][1] for name in entry.dimensions),
+        "place": entry.place(),
+        "units": entry.text("units"),
+        "description": entry.text("description"),
+    }
+
+
+@dataclass
+class EntryReader:
+    time_unit: str
+    start: datetime | None
+
+    def parameter(self, entry: Fields) -> Parameter:
+        if "distribution" not in entry:
+            return Parameter(**labels_of(entry), value=entry.expression("value"), distribution=None)
+        distribution = parse_distribution(entry.own("distribution"), entry.place("distribution"), entry.scope)
+        return Parameter(**labels_of(entry), value=entry.optional_expression("value"), distribution=distribution)
+
+    def forcing(self, entry: Fields) -> Forcing:
+        noise = None
+        if "noise" in entry:
+            fields = entry.inner("noise", ("sd", "correlation_time", "kind"))
+            memory = fields.required("correlation_time")
+            noise = Noise(
+                sd=fields.expression("sd"),
+                correlation_time=float(parse_duration(memory, self.time_unit, fields.place("correlation_time"))),
+                relative=fields.choice("kind", ("additive", "relative"), "additive") == "relative",
+            )
+        return Forcing(
+            **labels_of(entry),
+            default=entry.optional_expression("default"),
+            file=self.source(entry) if "file" in entry else None,
+            hold=entry.choice("interpolation", ("linear", "hold"), "linear") == "hold",
+            noise=noise,
+        )
+
+    def source(self, entry: Fields) -> Source:
+        if entry.text("date_order"):
+            entry.choice("date_order", DATE_ORDERS)
+        details = {key: entry.text(key) for key in SOURCE_KEYS}
+        return Source(**details | {"column": details["column"] or entry.name}, file=Path(entry.text("file")))
+
+    def state(self, entry: Fields) -> State:
+        return State(
+            **labels_of(entry),
+            initial=entry.expression("initial"),
+            population=entry.key[0] == "populations",
+            signed=entry.flag("signed", False),
+        )
+
+    def let(self, entry: Fields) -> Let:
+        return Let(**labels_of(entry), value=entry.expression("value"), save=entry.flag("save", False))
+
+    def process(self, entry: Fields) -> Process | None:
+        if (rate := entry.expression("rate")).tree is ABSENT:
+            return None
+        if not entry.inner("change").table:
+            raise InputError(f"{entry.place()}: a process needs a `change`, as in change = {{ algae = -1 }}.")
+        return Process(**labels_of(entry), rate=rate, change=entry.changes("change"))
+
+    def conveyor(self, entry: Fields) -> Conveyor:
+        entry.required("transit")
+        every = entry.duration("every", self.time_unit) or Fraction(1)
+        cohorts = (entry.duration("transit", self.time_unit) or 0) / every
+        if cohorts.denominator != 1 or cohorts > MAX_STATES:
+            raise InputError(
+                f"{entry.place('transit')}: must be a whole number of times `every`, up to {MAX_STATES}. That is the "
+                f"interval at which the conveyor moves on, here {float(every):g}."
+            )
+        if "leak_to" in entry and "leak" not in entry:
+            raise InputError(f"{entry.place('leak_to')}: `leak_to` has no meaning without `leak`.")
+        return Conveyor(
+            **labels_of(entry),
+            initial=entry.optional_expression("initial") or parse(0, entry.place()),
+            population=not entry.flag("pool", False),
+            every=every,
+            cohorts=int(cohorts),
+            to=entry.target("to") if "to" in entry else "",
+            leak=entry.optional_expression("leak"),
+            leak_to=entry.target("leak_to") if "leak_to" in entry else "",
+        )
+
+    def outcome(self, entry: Fields) -> Outcome:
+        after = self.moment(entry.table.get("after", 0), entry.place("after"))
+        return Outcome(**labels_of(entry), condition=entry.expression("value"), after=float(after))
+
+    def pulse(self, entry: Fields) -> Pulse:
+        if not (entry.inner("change").table or entry.inner("set").table):
+            raise InputError(f"{entry.place()}: a pulse needs a `change` or a `set`.")
+        change, assigned = entry.changes("change"), entry.changes("set")
+        if both := change.keys() & assigned.keys():
+            raise InputError(f"{entry.place()}: {min(both)!r} is in both `change` and `set`. Keep one.")
+        return Pulse(**labels_of(entry), **self._timing(entry), change=change, set=assigned)
+
+    def transfer(self, entry: Fields) -> Pulse | None:
+        if (probability := entry.expression("probability")).tree is ABSENT:
+            return None
+        ends = [(key, entry.target(key), size) for key, size in (("from", -1), ("to", 1)) if key in entry or size < 0]
+        change = entry.changes("change")
+        for key, state, size in ends:
+            if state in change:
+                raise InputError(f"{entry.place(key)}: the transfer changes {state!r} already. Name each state once.")
+            change[state] = parse(size, entry.place(key))
+        return Pulse(
+            **labels_of(entry), **self._timing(entry), change=change, source=ends[0][1], probability=probability
+        )
+
+    def _timing(self, entry: Fields) -> dict[str, Any]:
+        if ("at" in entry or "every" in entry) == ("when" in entry):
+            kind = entry.key[0].removesuffix("s")
+            raise InputError(f"{entry.place()}: give a {kind} either times (`at`, `every`) or a `when`.")
+        for key, partner in (("until", "every"), ("armed", "when")):
+            if key in entry and partner not in entry:
+                raise InputError(f"{entry.place(key)}: `{key}` has no meaning without `{partner}`.")
+        at = entry.table.get("at", entry.own("every") if "every" in entry else [])
+        return {
+            "at": tuple(self.pulse_time(time, entry) for time in (at if isinstance(at, list) else [at])),
+            "every": entry.duration("every", self.time_unit),
+            "until": self.moment(entry.table["until"], entry.place("until")) if "until" in entry else None,
+            "when": entry.optional_expression("when"),
+            "armed": entry.flag("armed", True),
+        }
+
+    def moment(self, source: object, place: str) -> Fraction:
+        return parse_moment(source, self.time_unit, self.start, place)
+
+    def pulse_time(self, source: object, entry: Fields) -> Fraction | Expression:
+        """A moment, or else an expression of parameters."""
+        try:
+            return self.moment(source, entry.place("at"))
+        except InputError as not_a_moment:
+            try:
+                expression = parse(source, entry.place("at"), entry.scope)
+            except InputError:
+                raise not_a_moment from None
+            if not expression.names and (is_date(source) or expression.text.startswith("-")):
+                raise
+            return expression

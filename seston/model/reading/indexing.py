@@ -1,0 +1,167 @@
+"""Entries that are indexed by layer or taxon. Each is written out as plain members, named as in phyto[2]."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+from seston.errors import suggest
+from seston.model.expressions.curves import Curve
+from seston.model.expressions.parser import Unresolved
+from seston.model.expressions.trees import Call, Tree, call, evaluate, names_in, total
+
+MAX_TERMS = 3_000_000
+
+
+class Absent(float):
+    """A zero that follows from the model's structure. What it multiplies is left out of the model."""
+
+
+ABSENT = Absent()
+
+
+def member_name(family: str, labels: Sequence[object]) -> str:
+    return f"{family}[{','.join(map(str, labels))}]" if labels else family
+
+
+@dataclass
+class Indexing:
+    # The labels of each dimension: names, or 1, 2, 3...
+    dimensions: Mapping[str, tuple[str, ...] | tuple[int, ...]]
+    # The parameters that say how large the dimensions are.
+    sizes: Mapping[str, float]
+    curves: Mapping[str, Curve]
+    # The dimensions of each indexed quantity, and those of its members that are absent.
+    over: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    absent: set[str] = field(default_factory=set)
+    terms: int = 0
+
+
+@dataclass(frozen=True)
+class Member:
+    """A place among the dimensions, in which an expression is read."""
+
+    indexing: Indexing
+    # For each dimension or index of a sum: the dimension, and the position in it, from 0.
+    bound: Mapping[str, tuple[str, int]] = field(default_factory=dict)
+
+    @property
+    def curves(self) -> Mapping[str, Curve]:
+        return self.indexing.curves
+
+    def each(self, dimensions: Sequence[str]) -> Iterator[Member]:
+        for positions in product(*(range(len(self.indexing.dimensions[name])) for name in dimensions)):
+            bound = {name: (name, position) for name, position in zip(dimensions, positions, strict=True)}
+            yield replace(self, bound={**self.bound, **bound})
+
+    def labels(self, dimensions: Sequence[str]) -> list[str | int]:
+        return [self.indexing.dimensions[name][self.bound[name][1]] for name in dimensions]
+
+    def unbound(self, family: str) -> list[str]:
+        return [name for name in self.indexing.over.get(family, ()) if name not in self.bound]
+
+    def expand(self, tree: Tree) -> Tree:
+        self.indexing.terms += 1
+        if self.indexing.terms > MAX_TERMS:
+            raise Unresolved(f"written out, the model passes the limit of {MAX_TERMS:,} terms. Use lets for sums.")
+        if isinstance(tree, str):
+            return self._name(tree)
+        if not isinstance(tree, Call):
+            return tree
+        match tree:
+            case "[]", [str(family), *indices]:
+                return self._indexed(family, indices)
+            case "sum", [term]:
+                kept = [part for member, each in self._terms(term) if (part := member.expand(each)) is not ABSENT]
+                return total(kept) if kept else ABSENT
+            case "for" | "[]", _:
+                raise Unresolved("write an index as x[2], and a sum as sum(x[k] for k in layer).")
+            case "==" | "!=", [str(index), str(label)] if index in self.bound and label in self._labels_of(index):
+                return call(tree.operation, self._name(index), self._labels_of(index).index(label) + 1.0)
+            case "if", [condition, chosen, otherwise] if names_in(condition) & self.bound.keys():
+                if (holds := self._fixed(condition)) is not None:
+                    branch = self.expand(chosen if holds else otherwise)
+                    return ABSENT if branch == 0.0 else branch
+        return _without_absent(tree.operation, [self.expand(argument) for argument in tree.arguments])
+
+    def _labels_of(self, index: str) -> tuple[str | int, ...]:
+        return self.indexing.dimensions[self.bound[index][0]]
+
+    def _fixed(self, tree: Tree) -> float | None:
+        """Its value, if that follows from positions and sizes alone."""
+        expanded = self.expand(tree)
+        return evaluate(expanded, self.indexing.sizes) if names_in(expanded) <= self.indexing.sizes.keys() else None
+
+    def _name(self, name: str) -> Tree:
+        if name in self.bound:
+            return self.bound[name][1] + 1.0
+        if name in self.indexing.dimensions:
+            raise Unresolved(f'{name!r} is a dimension, but this entry is not over it. Add over = "{name}".')
+        if missing := self.unbound(name):
+            raise Unresolved(
+                f"{name!r} has a value for each {missing[0]}. Write {name}[...] or sum({name}), "
+                f'or give this entry over = "{missing[0]}".'
+            )
+        return self._member(name, self.labels(self.indexing.over.get(name, ())))
+
+    def _member(self, family: str, labels: Sequence[object]) -> Tree:
+        name = member_name(family, labels)
+        return ABSENT if name in self.indexing.absent else name
+
+    def _indexed(self, family: str, indices: Sequence[Tree]) -> Tree:
+        if family not in self.indexing.over:
+            raise Unresolved(f"{family!r} is not indexed. {suggest(family, self.indexing.over)}")
+        if len(over := self.indexing.over[family]) != len(indices):
+            raise Unresolved(f"{family!r} is over {', '.join(over)}, and takes an index for each.")
+        return self._member(family, [self._label(*pair) for pair in zip(over, indices, strict=True)])
+
+    def _label(self, dimension: str, index: Tree) -> str | int:
+        labels = self.indexing.dimensions[dimension]
+        if isinstance(index, str) and index in self.bound and isinstance(labels[0], str):
+            index = self._labels_of(index)[self.bound[index][1]]  # type: ignore[assignment]
+            if index not in labels:
+                raise Unresolved(f"there is no {dimension} {index!r}.")
+        if isinstance(index, str) and index in labels:
+            return index
+        if (position := self._fixed(index)) is None:
+            hint = suggest(str(index), map(str, labels)) if isinstance(index, str) else ""
+            raise Unresolved(f"an index is a label of {dimension}, or is made of positions and sizes. {hint}")
+        if position not in range(1, len(labels) + 1):
+            raise Unresolved(
+                f"{dimension} runs from 1 to {len(labels)}, and has no {position:g}. "
+                f'Guard the ends, as in "x[{dimension} - 1] if {dimension} > 1 else 0". '
+                "A process that changes a neighbour needs such a guard in its rate."
+            )
+        return labels[int(position) - 1]
+
+    def _terms(self, term: Tree) -> Iterator[tuple[Member, Tree]]:
+        match term:
+            case "for", [inner, str(index), str(dimension), condition] if dimension in self.indexing.dimensions:
+                for position in range(len(self.indexing.dimensions[dimension])):
+                    member = replace(self, bound={**self.bound, index: (dimension, position)})
+                    yield member, call("if", condition, inner, ABSENT) if condition != 1.0 else inner
+            case "for", _:
+                raise Unresolved(f"a sum runs over a dimension. {suggest('', self.indexing.dimensions)}")
+            case _:
+                used = sorted({name for family in _bare_names(term) for name in self.indexing.over.get(family, ())})
+                if not used:
+                    raise Unresolved("there is nothing indexed to sum.")
+                yield from ((each, term) for each in self.each([n for n in used if n not in self.bound] or used))
+
+
+def _bare_names(tree: Tree) -> set[str]:
+    if isinstance(tree, Call):
+        return set().union(*map(_bare_names, () if tree.operation in ("[]", "sum") else tree.arguments))
+    return {tree} if isinstance(tree, str) else set()
+
+
+def _without_absent(operation: str | Curve, parts: list[Tree]) -> Tree:
+    match operation, [part is ABSENT for part in parts]:
+        case ("*", [True, _] | [_, True]) | ("/", [True, _]) | ("negate" | "sign", [True]) | ("if", [_, True, True]):
+            return ABSENT
+        case "+" | "-", [_, True]:
+            return parts[0]
+        case "+", [True, _]:
+            return parts[1]
+    return call(operation, *parts)

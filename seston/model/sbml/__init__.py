@@ -1,0 +1,1 @@
+"""Imports SBML as the tables of a model file."""

@@ -1,0 +1,10 @@
+"""`seston.plot`. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them.
+
+With `save`, it writes the figure to that .png or .svg file too.
+"""
+
+from seston.reporting.analyses import fit, rare, sensitivity
+from seston.reporting.outcomes import probability, scenarios, times
+from seston.reporting.trajectories import budget, fan, forcing
+
+__all__ = ["budget", "fan", "fit", "forcing", "probability", "rare", "scenarios", "sensitivity", "times"]

@@ -1,0 +1,87 @@
+"""A result's findings in plain sentences."""
+
+from collections.abc import Iterator
+
+from seston.model.times import format_duration
+from seston.reporting.words import Findings, digits_for, figure, interval, moment, percent, scenario_name
+from seston.stochastic.methods import METHODS
+
+MOST_SENTENCES = 24
+_LARGE = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+
+
+def introduction(findings: Findings) -> str:
+    count, span = (
+        findings["replicates"],
+        " to ".join(moment(findings["first_time"] + time, findings) for time in (0, findings["duration"])),
+    )
+    each = " in each scenario" * ("scenarios" in findings)
+    if count == 1:
+        kind = "shows a possible course" if METHODS[findings["method"]].random else "is deterministic"
+        return f"The model was run once{each}, from {span}. Such a run {kind}, and cannot say how likely anything is."
+    return (
+        f"The model was run {count:,} times{each}, from {span}, and chance made each run differ. The figures say what "
+        "the model does. Their intervals allow for the limited number of runs, but not for errors in the model itself."
+    )
+
+
+def outcome_sentences(findings: Findings) -> Iterator[str]:
+    scenarios, count = findings.get("scenarios", [findings]), findings["replicates"]
+    pairs = [(name, scenario) for name in scenarios[0]["outcomes"] for scenario in scenarios]
+    for name, scenario in pairs if len(pairs) <= MOST_SENTENCES else pairs[:: len(scenarios)][:MOST_SENTENCES]:
+        found = scenario["outcomes"][name]
+        subject = f"{name} ({found['description']})" if scenario is scenarios[0] else name
+        subject = f"With {scenario_name(scenario['parameters'])}, {subject}" if "parameters" in scenario else subject
+        when, share = moment(found["median_time"], findings), percent(found["probability"])
+        if count == 1:
+            yield f"{subject} " + (f"happens at {when}." if found["count"] else "does not happen.")
+        elif not found["count"]:
+            yield f"{subject} happens in no run, so its chance is below {percent(found['upper'])}.{_change(found)}"
+        else:
+            chance = interval(found["lower"], found["upper"], percent)
+            half = "" if found["median_time"] is None else f" Half of all runs meet it by {when}."
+            yield f"{subject} happens in {share} of the runs (95% interval {chance}).{half}{_change(found)}"
+
+
+def _change(found: Findings) -> str:
+    if not (change := found.get("difference")):
+        return ""
+    if found["difference_lower"] <= 0 <= found["difference_upper"]:
+        return " The change from the first scenario could be chance."
+    return f" That is {abs(100 * change):.3g} points {'more' if change > 0 else 'less'} than in the first scenario."
+
+
+def _amount(value: float | None, digits: int) -> str:
+    rounded = float(f"{value or 0:.{digits}g}")
+    if value is None or not 1000 <= abs(rounded) < 1e15:
+        return figure(value, digits)
+    scale, word = next((pair for pair in _LARGE if abs(rounded) >= pair[0]), (1, ""))
+    return f"{rounded / scale:,.8g} {word}".rstrip()
+
+
+def state_sentence(name: str, found: Findings, findings: Findings) -> str:
+    units = f" {found['units']}".rstrip().replace(" count", "")
+    values = [found["peak"], found["final_mean"], *map(found["final_quantiles"].get, ("0.05", "0.95"))]
+    peak, final, low, high = (_amount(value, digits_for(values)) for value in values)
+    spread = f"; 9 runs in 10 end between {low} and {high}" if low != high else ""
+    lead, when = "On average, " * (findings["replicates"] > 1), moment(found["peak_time"], findings)
+    return f"{lead}{name} peaks at {peak}{units} ({when}), and ends at {final}{units}{spread}."
+
+
+def comparison_sentences(comparison: Findings) -> Iterator[str]:
+    step = format_duration(comparison["step"], comparison["time_unit"])
+    for scenario in comparison.get("scenarios", [comparison])[:MOST_SENTENCES]:
+        lead = f"With {scenario_name(scenario['parameters'])}: " if "parameters" in scenario else ""
+        if missed := [name for name, found in scenario["outcomes"].items() if found["missed"]]:
+            yield f"{lead}A run without chance misses {', '.join(missed)}."
+        moved = [name for name, found in scenario["states"].items() if found["noise_effect"]["significant"]]
+        yield lead + (
+            f"Chance changes the average course of {', '.join(moved)}."
+            if moved
+            else "Chance changes no average beyond its error."
+        )
+        if (check := scenario["step_check"]) and check["moves"]:
+            better = format_duration(check["suggested_step"], comparison["time_unit"])
+            yield f"{lead}Halving the step of {step} moves {', '.join(check['moved'])}. Try a step of {better}."
+        elif check:
+            yield f"{lead}The step of {step} is short enough: halving it moves no answer."

@@ -1,0 +1,190 @@
+"""Plots of quantities in time: fans, forcing and budgets."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from seston.errors import InputError, suggest, warn
+from seston.io.paths import DataFiles, FilePath
+from seston.io.results.reading import ResultSource
+from seston.io.tables.observations import Observed, read_observations
+from seston.model.definition import Process, Pulse
+from seston.model.expressions.trees import evaluate
+from seston.model.reading.checks import GROUP
+from seston.model.series import Floats
+from seston.model.times import SECONDS
+from seston.reporting.canvas import BLUE, VERMILION, axis_label, canvas, plain, styles
+from seston.reporting.view import Line, View, viewing
+
+SINGLE_RUNS = 4
+# The forcing is drawn as the mean and the range of this many instants, in each of about this many stretches.
+# The first is prime, so that it keeps out of step with the days in a stretch.
+SAMPLES, STRETCHES = 29, 365
+
+
+def fan(
+    result: ResultSource,
+    name: str,
+    ax: Axes | None = None,
+    *,
+    scenario: Mapping[str, float] | None = None,
+    log: bool | None = None,
+    data: DataFiles | None = None,
+    save: FilePath | None = None,
+) -> Axes:
+    """The median and the spread of a state or a saved let, with a few single replicates.
+
+    Members and scenarios are drawn together, unless a name such as "phyto[2]" or a `scenario` picks among them.
+    `data` adds observations. The scale is logarithmic where the values need it, unless `log` says.
+    """
+    with viewing(result) as view, canvas(ax, save) as ax:
+        observed = within_run(view, read_observations(view.model, data, None, None, None, None))
+        draw_fan(ax, view, view.lines("saved", name, scenario), observed, log)
+    return ax
+
+
+def within_run(view: View, observed: Mapping[str, Observed]) -> dict[str, Observed]:
+    (start, end), found = view.ends, {}
+    for name, points in observed.items():
+        if not (inside := (points.times >= start) & (points.times <= end)).all():
+            warn(f"{(~inside).sum()} of the {len(inside)} observations of {name!r} lie outside the run.")
+        found[name] = replace(points, times=points.times[inside], values=points.values[inside])
+    return found
+
+
+def draw_fan(ax: Axes, view: View, lines: list[Line], observed: Mapping[str, Observed], log: bool | None) -> None:
+    time, alone, family, drawn = view.moments(view.elapsed), len(lines) == 1, lines[0].family, []
+    baseline = view.result.record("comparison")["baseline"] if "comparison" in view.result.attributes else None
+    for line, style in zip(lines, styles(), strict=False):
+        if family in view.result.variables and view.result.shape("realization")[0] > 1:
+            bands, middle = view.curve(f"{family}_quantile", (*line.index, slice(None))), "median"
+        else:
+            bands, middle = np.tile(view.curve(f"{family}_mean", line.index), (5, 1)), "mean"
+        drawn.append(bands)
+        for low, shade, label in ((0, 0.15, "9 runs in 10"), (1, 0.25, "half of the runs"))[
+            : (1 + alone) * (middle == "median")
+        ]:
+            ax.fill_between(
+                time, bands[low], bands[4 - low], color=style["color"], alpha=shade, lw=0, label=label * alone
+            )
+        if middle == "mean" and view.result.shape("realization")[0] > 1:
+            sd, least = view.curve(f"{family}_sd", line.index), 0 if bands.min() >= 0 else None
+            band = (bands[2] - sd).clip(least), bands[2] + sd
+            ax.fill_between(time, *band, color=style["color"], alpha=0.2, lw=0, label="mean ± sd" * alone)
+        if alone and middle == "median":
+            for n, path in enumerate(view.curve(family, (*line.index, slice(SINGLE_RUNS)))):
+                ax.plot(time, path, color="0.35", lw=0.5, label="single runs" * (n == 0))
+        ax.plot(time, bands[2], lw=1.8, label=middle if alone else plain(line.label), **style)
+        if (steady := f"{GROUP}/{family}_{baseline}") in view.result.variables:
+            colour, label = VERMILION if alone else style["color"], "without chance" * (line is lines[0])
+            ax.plot(time, view.curve(steady, line.index), color=colour, lw=1.3, dashes=(4, 2), label=label)
+    for n, name in enumerate(sorted(observed.keys() & {line.name for line in lines})):
+        points = observed[name]
+        ax.plot(view.moments(points.times), points.values, "ko", ms=3, label="observed" * (n == 0))
+    entry = view.model.saved[lines[0].name]
+    ax.set_ylabel(axis_label(lines[0].name if len({line.name for line in lines}) == 1 else family, entry.units))
+    _choose_scale(ax, np.array(drawn), getattr(entry, "population", False), log)
+    view.label_time(ax)
+
+
+def _choose_scale(ax: Axes, bands: Floats, counted: bool, log: bool | None) -> None:
+    """Logarithmic where the medians span over two decades. A count's axis is straight below 1, to show 0."""
+    medians = bands[:, 2][np.isfinite(bands[:, 2])]
+    positive = medians[medians > 0]
+    if not len(positive) or not (counted and positive.max() > 100 * positive.min() if log is None else log):
+        return
+    if counted and np.nanmin(bands) < 1:
+        ax.set_yscale("symlog", linthresh=1, linscale=0.5)
+        ax.set_ylim(bottom=0)
+    else:
+        ax.set_yscale("log")
+
+
+def forcing(result: ResultSource, name: str, ax: Axes | None = None, *, save: FilePath | None = None) -> Axes:
+    """One forcing, without its noise. For a series from a file, give the result's path."""
+    with viewing(result) as view, canvas(ax, save) as ax:
+        if name not in (sampled := sample_forcing(view)):
+            raise InputError(f"{view.result.label}: holds no forcing {name!r}. {suggest(name, sampled)}")
+        draw_forcing(ax, view, name, sampled[name])
+    return ax
+
+
+def sample_forcing(view: View) -> dict[str, Floats]:
+    """[stretch, instant]. The instants are even over the stretch, and over the hours of its days too."""
+    within = (np.arange(SAMPLES) + 0.5) / SAMPLES
+    starts, length = _stretches(view)
+    times = starts[:, None] + within * length
+    return {name: values.reshape(times.shape) for name, values in view.forcing(times.ravel()).items()}
+
+
+def _stretches(view: View) -> tuple[Floats, float]:
+    """Their starts and their length: whole days in a long run, or day and night would beat in the means."""
+    duration, day = view.elapsed[-1] - view.elapsed[0], SECONDS["day"] / SECONDS[view.time_unit]
+    length = math.ceil(duration / day / STRETCHES - 0.01) * day if duration >= 30 * day else duration / STRETCHES
+    return view.elapsed[0] + np.arange(int(duration / length + 1e-9) if length else 1) * length, length
+
+
+def draw_forcing(ax: Axes, view: View, name: str, values: Floats) -> None:
+    starts, length = _stretches(view)
+    time = view.moments(starts + length / 2)
+    ax.fill_between(time, values.min(axis=1), values.max(axis=1), color=BLUE, alpha=0.2, lw=0, label="range")
+    ax.plot(time, values.mean(axis=1), color=BLUE, label="mean")
+    ax.set_ylabel(axis_label(name, view.model.forcing[name].units))
+    view.label_time(ax)
+
+
+def budget(
+    result: ResultSource,
+    name: str,
+    ax: Axes | None = None,
+    *,
+    scenario: Mapping[str, float] | None = None,
+    save: FilePath | None = None,
+) -> Axes:
+    """What each process whose total was kept has added to a state or taken from it, on average."""
+    with viewing(result) as view, canvas(ax, save) as ax:
+        line = view.lines("saved", name, scenario)[0]
+        if not (terms := budget_terms(view, line)):
+            raise InputError(f"{view.result.label}: kept no total of a process that changes {name!r}. Use --total.")
+        draw_budget(ax, view, line, terms)
+    return ax
+
+
+def _movers(view: View) -> list[Process | Pulse]:
+    return [*view.model.processes.values(), *view.model.pulses.values()]
+
+
+def budget_terms(view: View, line: Line) -> dict[str, Floats]:
+    """A total tells what a process did to a state only where each event does the same. The others are lumped."""
+    model, scenario = view.model, line.index[: len(view.grid)]
+    fixed = {
+        name: value for name, value in view.constants(scenario).items() if not model.sources([name]) & {*model.drawn}
+    }
+    terms: dict[str, Floats] = {}
+    for mover in _movers(view):
+        change, total = mover.change.get(line.name), f"{mover.family}_total_mean"
+        if change and change.names <= fixed.keys() and total in view.result.variables:
+            moved = evaluate(change.tree, fixed) * view.curve(total, scenario + mover.index)
+            terms[mover.family] = terms.get(mover.family, 0) + moved
+    return terms if np.any([*terms.values()]) else {}
+
+
+def draw_budget(ax: Axes, view: View, line: Line, terms: dict[str, Floats]) -> None:
+    time, amount = view.moments(view.elapsed), view.curve(f"{line.family}_mean", line.index)
+    rest = amount - amount[0] - sum(terms.values())
+    movers = _movers(view)
+    varying = {m.family for m in movers if line.name in {**m.change, **getattr(m, "set", {})}} - terms.keys()
+    others = (
+        {" and ".join(sorted(varying)) if len(varying) < 3 else "all others": rest}
+        if np.abs(rest).max() > 1e-6 * np.abs([*terms.values()]).max()
+        else {}
+    )
+    for (name, values), style in zip((terms | others).items(), styles(), strict=False):
+        if values.any():
+            ax.plot(time, values, label=plain(name), **style)
+    ax.plot(time, amount - amount[0], color="black", lw=2, label="net change")
+    ax.set_ylabel(axis_label(f"Added to {line.name} so far", view.model.saved[line.name].units))
+    view.label_time(ax)

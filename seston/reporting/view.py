@@ -1,0 +1,146 @@
+"""A result as plots need it: its model, its scenarios, and no more times than a picture can show."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Union
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+
+from seston.ensembles.planning.options import Options
+from seston.ensembles.planning.overrides import apply_options
+from seston.ensembles.planning.schema import series_variables
+from seston.errors import InputError, suggest
+from seston.io.results.reading import Result, ResultSource, open_result
+from seston.io.tables.reader import Reader
+from seston.model.definition import Model, flat_name
+from seston.model.reading.build import build
+from seston.model.reading.document import parse_toml
+from seston.model.schedule import Schedule
+from seston.model.series import Floats, Series
+from seston.model.times import SECONDS
+from seston.model.values import constants, values_at
+from seston.reporting.words import scenario_name
+
+MAX_TIMES = 2000
+MAX_LINES = 24
+
+
+@dataclass(frozen=True)
+class Line:
+    """One member of a variable in one scenario."""
+
+    label: str
+    name: str
+    family: str
+    index: tuple[int, ...]
+
+
+class View:
+    def __init__(self, result: Result) -> None:
+        self.result, self.settings = result, result.record("settings")
+        self.grid = {name: result.read(name) for name in result.record("contents")["varied"] if result[name].dimensions}
+        self.time_unit: str = result.attributes["time_unit"]
+        self.start = datetime.fromisoformat(self.settings["start"]) if self.settings["start"] else None
+        self.times = slice(None, None, -(-result.shape("elapsed")[0] // MAX_TIMES))
+        self.elapsed = result.read("elapsed", (self.times,))
+        self.ends = float(self.elapsed[0]), float(result.read("elapsed", (-1,)))
+
+    @cached_property
+    def model(self) -> Model:
+        """As it was run, but for its files."""
+        model = build(parse_toml(self.result.attributes["model_text"], Path("."), self.result.label))
+        options = Options(**{key: self.settings[key] for key in ("parameters", "draw", "start", "totals")})
+        return apply_options(model, options, Reader())
+
+    def constants(self, scenario: tuple[int, ...]) -> dict[str, float]:
+        chosen = self.scenario(scenario)
+        return constants(
+            self.model, {n: chosen[flat_name(n)] for n, _ in self.settings["vary"] if flat_name(n) in chosen}
+        )
+
+    def scenario(self, index: tuple[int, ...]) -> dict[str, float]:
+        return {name: float(values[n]) for (name, values), n in zip(self.grid.items(), index, strict=True)}
+
+    def scenarios(self, chosen: Mapping[str, float] | None = None) -> list[tuple[int, ...]]:
+        """Those that have the chosen values."""
+        every = list(np.ndindex(*map(len, self.grid.values())))
+        if not (found := [index for index in every if (chosen or {}).items() <= self.scenario(index).items()]):
+            raise InputError(f"No scenario has {chosen}. The first is {self.scenario(every[0])}.")
+        return found
+
+    def lines(self, kind: str, name: str | None, chosen: Mapping[str, float] | None = None) -> list[Line]:
+        members = list(self.result.members(kind))
+        if not (found := [member for member in members if name in (None, *member[:2])]):
+            hint = suggest(str(name), (member[1] for member in members))
+            raise InputError(
+                f"{self.result.label}: has no {'outcome' if kind == 'outcomes' else 'trajectory'} {name!r}. {hint}"
+            )
+        scenarios, lines = self.scenarios(chosen), []
+        for (member, family, index), scenario in ((member, each) for member in found for each in scenarios):
+            short = member.removeprefix(family).strip("[]") if name and member != family else member
+            short = f"{self.model.saved[member].over[0]} {short}" if short.isdigit() and kind == "saved" else short
+            parts = [short] * (len(found) > 1) + [scenario_name(self.scenario(scenario))] * (len(scenarios) > 1)
+            lines.append(Line(", ".join(parts), member, family, scenario + index))
+        return [lines[n] for n in np.unique(np.linspace(0, len(lines) - 1, MAX_LINES).round().astype(int))]
+
+    def curve(self, variable: str, index: tuple[Any, ...]) -> Floats:
+        return self.result.read(variable, (*index, self.times))
+
+    def moments(self, elapsed: Floats) -> Any:
+        return moments(elapsed, self.time_unit, self.start)
+
+    def label_time(self, ax: Axes) -> None:
+        label_time(ax, self.time_unit, self.start)
+        if len(self.elapsed) > 1:
+            ax.set_xlim(*self.moments(np.array(self.ends)))
+
+    def forcing(self, times: Floats) -> dict[str, Floats]:
+        """Without noise, in the first scenario. A Dataset has no group, and so no series from files."""
+        known: dict[str, Floats] = {"t": times}
+        duration = Fraction(self.settings["duration"])
+        known["day_of_year"] = Schedule(self.time_unit, duration, duration, 1, self.start).day_of_year(times)
+        for name in self.settings["forcing"]:
+            knots, values = series_variables(name)
+            known[name] = np.full(len(times), np.nan)
+            if knots in self.result.variables:
+                hold = self.result[values].attributes["interpolation"] == "hold"
+                known[name] = Series(self.result.read(knots), self.result.read(values), hold, np.inf).at(times)
+        fixed, needed = self.constants(self.scenarios()[0]), self.model.sources(self.model.forcing)
+        fixed = {name: value for name, value in fixed.items() if name in needed}
+        rows = [
+            values_at(self.model, fixed | dict(zip(known, row, strict=True)))
+            for row in np.transpose([*known.values()]).tolist()
+        ]
+        found = {name: np.array([row.get(name, np.nan) for row in rows]) for name in self.model.forcing}
+        return {name: values for name, values in found.items() if np.isfinite(values).any()}
+
+
+def moments(elapsed: Floats, time_unit: str, start: datetime | None) -> Any:
+    """For the time axis."""
+    return dates.date2num(start) + elapsed * (SECONDS[time_unit] / SECONDS["day"]) if start else elapsed
+
+
+def label_time(ax: Axes, time_unit: str, start: datetime | None) -> None:
+    ax.set_xlabel("Date" if start else f"Time ({time_unit}s)")
+    if start:
+        ax.xaxis_date()
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator(), show_offset=False))
+
+
+Viewed = Union[ResultSource, View]  # noqa: UP007
+
+
+@contextmanager
+def viewing(source: Viewed) -> Iterator[View]:
+    if isinstance(source, View):
+        yield source
+    else:
+        with open_result(source) as result:
+            yield View(result)

@@ -1,0 +1,46 @@
+"""Numbers and times as people write them."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime
+from typing import Any
+
+from seston.model.times import format_time
+
+# What a command gives. Each command has a type of its own for it, which the code that words it need not import.
+Findings = Mapping[str, Any]
+
+
+def figure(value: float | None, digits: int = 4) -> str:
+    return "-" if value is None else f"{value:.{digits}g}"
+
+
+def digits_for(values: Iterable[float | None], least: int = 3) -> int:
+    """Enough to tell apart values that lie close together, as a lake's levels do."""
+    known = [value for value in values if value is not None]
+    if not known or (width := max(known) - min(known)) <= 1e-6 * (size := max(map(abs, known))):
+        return least
+    return max(least, 2 + math.floor(math.log10(size)) - math.floor(math.log10(width)))
+
+
+def percent(share: float, sign: str = "") -> str:
+    """It shows 0 or 100 only for exactly that."""
+    decimals = next((n for n in range(1, 9) if 10**-n <= 100 * min(abs(share), 1 - abs(share))), 1)
+    return f"{100 * share:{sign}.{decimals}f}%"
+
+
+def interval(low: float | None, high: float | None, show: Callable[[Any], str] = figure) -> str:
+    return "-" if low is None and high is None else f"{show(low)} to {show(high)}"
+
+
+def moment(elapsed: float | None, findings: Findings) -> str:
+    if elapsed is None:
+        return "not reached"
+    if not findings["start"]:
+        return f"{findings['time_unit']} {elapsed:.5g}"
+    text = format_time(elapsed, findings["time_unit"], datetime.fromisoformat(findings["start"]))
+    return text[:16]
+
+
+def scenario_name(parameters: dict[str, float]) -> str:
+    return ", ".join(f"{name}={value:g}" for name, value in parameters.items())

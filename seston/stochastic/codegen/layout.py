@@ -1,0 +1,130 @@
+"""Which row of a block holds what."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seston.model.definition import Model
+from seston.model.expressions.trees import Expression, evaluate
+from seston.model.series import Floats
+from seston.model.values import constant_names
+from seston.stochastic.jit.routines import aligned
+from seston.stochastic.jit.sizes import BLOCK, POOL, POPULATION, SIGNED_POOL
+
+
+class Rows(dict[tuple[str, ...], int]):
+    """Gives each key the next free row when it is first asked for."""
+
+    def __missing__(self, key: tuple[str, ...]) -> int:
+        return self.setdefault(key, len(self))
+
+    def span(self, kind: str, names: Iterable[str]) -> slice:
+        """Neighbouring rows, one for each name."""
+        first = len(self)
+        self.update({(kind, name): first + offset for offset, name in enumerate(names)})
+        return slice(first, len(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Mover:
+    """A process or a pulse as the block holds it: the row of its amount, and of its change to each state."""
+
+    name: str
+    rate: Expression | None
+    # Whether its amount is never negative: a count of events, of firings or of individuals.
+    random: bool
+    formulas: Mapping[str, Expression]
+    amount: int
+    changes: Mapping[str, int]
+
+
+class Layout:
+    def __init__(self, model: Model, own: Iterable[str]) -> None:
+        """`own` names the parameters of which each replicate has its own value."""
+        self.model = model
+        found = dict.fromkeys(own)
+        for name in constant_names(model):
+            if name in found or model.uses[name] & found.keys():
+                found.pop(name, None)
+                found[name] = None
+        self.own_constants = list(found)
+        self.shared_constants = [name for name in constant_names(model) if name not in found]
+        # Sorted by name, so that the order of the file changes no bit; the random ones come first.
+        processes = sorted(model.processes.values(), key=lambda process: (not process.random, process.name))
+
+        rows = self.rows = Rows()
+        self.states = rows.span("state", model.states)
+        self.outcomes = rows.span("outcome", model.outcomes)
+        self.cuts = rows.span("cuts", model.states)
+        self.constants = rows.span("constant", self.own_constants)
+        rows.span("present", (name for name, outcome in model.outcomes.items() if outcome.once_present))
+        self.armed = rows.span("armed", (name for name, pulse in model.pulses.items() if pulse.when))
+        rows.span("noise", model.noisy)
+        rows.span("firings", model.counted_transfers)
+        self.events, self.failed = rows["events",], rows["failed",]
+        # The rows so far are all that a replicate carries from one step to the next.
+        self.carried = len(rows)
+        self.amounts = rows.span("process", (process.name for process in processes))
+        rows.span("pulse", pulses := list(dict.fromkeys([*model.counted_transfers, *sorted(model.pulses)])))
+        self.pulse_cuts = rows.span("pulse cuts", model.states if model.pulses else ())
+        self.faulty = rows["faulty",]
+        # Rows that hold one plain number throughout.
+        self.literals: dict[int, float] = {}
+        self.processes = [self._mover("process", p.name, p.change, p.rate, p.random) for p in processes]
+        self.random = [mover for mover in self.processes if mover.random]
+        self.pulses = [
+            self._mover("pulse", name, model.pulses[name].change, None, self._forward(name)) for name in pulses
+        ]
+        # The random streams, in the order of their keys.
+        self.streams = [("cuts", ""), ("events", ""), *(("process", mover.name) for mover in self.random)]
+        self.streams += [*(("noise", n) for n in model.noisy), *(("transfer", n) for n in model.counted_transfers)]
+
+    def _forward(self, pulse: str) -> bool:
+        source = self.model.pulses[pulse].source
+        return not (source and self.model.states[source].signed)
+
+    def key(self, purpose: str, name: str = "") -> str:
+        """In a kernel's source."""
+        return f"keys[{self.streams.index((purpose, name))}]"
+
+    def _mover(
+        self, kind: str, name: str, formulas: Mapping[str, Expression], rate: Expression | None, random: bool
+    ) -> Mover:
+        changes = {}
+        for state, formula in sorted(formulas.items()):
+            # Equal changes of processes share a row. A pulse's are rounded or not according to the state.
+            plain = isinstance(formula.tree, float) and (rate or formula.tree.is_integer())
+            changes[state] = self.rows[
+                ("change", repr(formula.tree)) if rate or plain else ("pulse change", name, state)
+            ]
+            if plain:
+                self.literals[changes[state]] = evaluate(formula.tree, {})
+        return Mover(name, rate, random, formulas, self.rows[kind, name], changes)
+
+    def ledger(self, movers: Sequence[Mover], counted: int) -> NDArray[np.int64]:
+        """The movers as `cut_back` reads them. The first `counted` happen in whole numbers.
+
+        In order: the numbers of states, movers and counted movers; each state's kind; where each mover's
+        terms begin, and where the last end; then the terms, each a state's row and its change's row.
+        """
+        states = self.model.states.values()
+        kinds = [POPULATION if state.population else SIGNED_POOL if state.signed else POOL for state in states]
+        starts, terms = [4 + len(kinds) + len(movers)], []
+        for mover in movers:
+            for state, change in mover.changes.items():
+                terms += [self.rows["state", state], change]
+            starts.append(starts[0] + len(terms))
+        return np.array([len(kinds), len(movers), counted, *kinds, *starts, *terms], np.int64)
+
+    def new_block(self) -> Floats:
+        """Call it once the kernel is written, since writing adds rows."""
+        block = aligned(len(self.rows), BLOCK)
+        for row, value in self.literals.items():
+            block[row] = value
+        return block
+
+    def new_work(self) -> Floats:
+        """Scratch space for the shared routines."""
+        return aligned(4 * BLOCK + 6 * max(len(self.model.states), len(self.processes), len(self.pulses)))

@@ -1,0 +1,134 @@
+"""Writes the parts of a step that all methods share: outcomes, rates, and moving the states."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from seston.model.expressions.trees import Expression
+from seston.stochastic.codegen.graph import Literal, Node, apply, fold, number, poison, translate, truth, where
+from seston.stochastic.codegen.layout import Layout, Mover
+from seston.stochastic.codegen.writer import Writer, row
+from seston.stochastic.jit.sizes import BAD_RATE, REASONS
+
+
+class Phases:
+    def __init__(self, layout: Layout, code: Writer, given: Mapping[str, Node], *, noise: bool) -> None:
+        """`given` has a node for time, the day of the year, each constant, and each series from a file."""
+        self.layout, self.model, self.rows, self.code = layout, layout.model, layout.rows, code
+        self.names = {name: self.held("state", name) for name in self.model.states} | dict(given)
+        for name in self.model.uses:
+            if name not in self.names:
+                let = self.model.lets.get(name)
+                self.names[name] = self.formula(let.value if let else self.model.forcing[name].default)
+            if noise and name in self.model.noisy:
+                self.names[name] = self._with_noise(name)
+        self.rates = {mover: number(self.formula(mover.rate)) for mover in layout.processes}
+
+    def _with_noise(self, name: str) -> Node:
+        noise, normal = self.model.noisy[name], self.held("noise", name)
+        sd = self.formula(noise.sd)
+        if not noise.relative:
+            return self.names[name] + sd * normal
+        variance = apply("log", sd * sd + 1.0)  # Of the logarithm of a factor with mean 1.
+        return self.names[name] * apply("exp", apply("sqrt", variance) * normal - variance * 0.5)
+
+    def held(self, *key: str) -> Node:
+        return row(self.rows[key])
+
+    def formula(self, expression: Expression | None) -> Node:
+        assert expression
+        return translate(expression.tree, self.names)
+
+    def changes(self, movers: Sequence[Mover]) -> dict[int, Node]:
+        """The changes that are not plain numbers, by the row in which they belong."""
+        rows = {index: mover.formulas[state] for mover in movers for state, index in mover.changes.items()}
+        return {index: self.formula(rows[index]) for index in rows if index not in self.layout.literals}
+
+    def fail_if(self, faulty: Node, reason: int, evidence: Mapping[int, Node], also: str = "") -> None:
+        with self.code.under(f"if {self.code.any(faulty)}{also}:"):
+            with self.code.under("if not lenient:"):
+                self.code.store({**evidence, self.layout.faulty: truth(faulty)})
+                self.code.line(f"return {reason} + {REASONS} * boundary")
+            self.code.store({self.layout.failed: where(faulty, 1.0, row(self.layout.failed))})
+
+    def outcomes_met(self, time: Node) -> dict[str, Node]:
+        met = {}
+        for name, outcome in self.model.outcomes.items():
+            met[name] = truth(self.formula(outcome.condition))
+            if outcome.after > 0:
+                met[name] &= time >= outcome.after
+            if outcome.once_present:
+                met[name] &= self.held("present", name) > 0.0
+        return met
+
+    def outcome_signs(self, time: Node) -> dict[str, Node]:
+        """For each outcome, a condition that turns whenever there is news of it."""
+        amounts = {name: outcome.once_present for name, outcome in self.model.outcomes.items() if outcome.once_present}
+        return self.outcomes_met(time) | {name: self.formula(amount) > 0.0 for name, amount in amounts.items()}
+
+    def outcome_news(self, time: Node) -> Node:
+        """Where `test_outcomes` has anything to record. It joins numbers, since joining wide masks is slow."""
+        news = []
+        for name, met in self.outcomes_met(time).items():
+            if amount := self.model.outcomes[name].once_present:
+                present = self.held("present", name)
+                news.append(where(self.formula(amount) > 0.0, Literal(1.0) - present, present))
+            else:
+                news.append(where(met, self.held("outcome", name) - time, 0.0))
+        return fold("max", news) > 0.0
+
+    def test_outcomes(self, time: Node) -> None:
+        """News is rare, and looking for it is cheaper than storing that there is none."""
+        updates = {}
+        for name, met in self.outcomes_met(time).items():
+            first = self.held("outcome", name)
+            updates[self.rows["outcome", name]] = where(met & (first >= math.inf), time, first)
+            if amount := self.model.outcomes[name].once_present:
+                updates[self.rows["present", name]] = self.formula(amount) > 0.0
+        if updates:
+            with self.code.under(f"if {self.code.any(self.outcome_news(time))}:"):
+                self.code.store(updates)
+
+    def find_amounts(self, length: Node, also: str = "") -> None:
+        """Stores each process's rate times `length`, and its changes."""
+        amounts = {mover.amount: rate * length for mover, rate in self.rates.items()}
+        self.code.store(amounts | self.changes(self.layout.processes))
+        if means := [amounts[mover.amount] for mover in self.layout.random]:
+            self.fail_if(~(fold("min", means) + poison(means) >= 0.0), BAD_RATE, {}, also)
+
+    def flows(self, mover: Mover) -> dict[str, Node]:
+        """What the stored amount does to each state."""
+        amount, flows = row(mover.amount), {}
+        for state, index in mover.changes.items():
+            if index in self.layout.literals:
+                flows[state] = amount * self.layout.literals[index]
+            else:  # A change may be 0/0 when nothing happens, as a quota is when no cells are left.
+                flows[state] = where(amount, amount * row(index), 0.0)
+        return flows
+
+    def move(self, movers: Sequence[Mover], reason: int, cuts: slice, ledger: str) -> None:
+        """Applies the stored amounts. Lanes that would overdraw a state are left to `cut_back`."""
+        taken: dict[str, list[Node]] = {state: [] for mover in movers for state in mover.changes}
+        given: dict[str, list[Node]] = {state: [] for state in taken}
+        for mover in movers:
+            for state, flow in self.flows(mover).items():
+                change = self.layout.literals.get(mover.changes[state])
+                if self.model.states[state].signed:
+                    given[state].append(flow)
+                elif mover.random and change is not None:
+                    (taken if change < 0 else given)[state].append(flow)
+                else:
+                    taken[state].append(apply("min", flow, 0.0))
+                    given[state].append(apply("max", flow, 0.0))
+        if not taken:
+            return
+        left = {state: fold("+", [self.names[state], *taken[state]]) for state in taken}
+        moved = {state: fold("+", [left[state], *given[state]]) for state in taken}
+        short = fold("min", (left[state] for state in left if taken[state]), math.inf) < Literal(0.0)
+        self.fail_if(poison(moved.values()), reason, {})
+        self.code.line(f"short = {self.code.any(short)}")
+        self.code.store({self.rows["state", state]: where(short, self.names[state], moved[state]) for state in moved})
+        with self.code.under("if short:"):
+            tables = ", ".join(f"at(block, {first}, i)" for first in (0, movers[0].amount, cuts.start))
+            rest = f"{ledger}, work, at(replicates, 0, i), short, {self.layout.key('cuts')}, step, part"
+            self.code.line(f"invoke(cut_back, ({tables}, {rest}))")
+            self.code.forget_rows()

@@ -1,0 +1,126 @@
+"""Writes the kernel of the stepped methods, which takes a block of replicates over a run of boundaries.
+
+A boundary is the instant between two steps. At each, in order: noise moves on; outcomes are tested; pulses
+fire; the state is saved; and the step that starts there is taken.
+"""
+
+from dataclasses import dataclass
+
+from seston.model.expressions.trees import Tree
+from seston.stochastic.codegen.event_code import write_events
+from seston.stochastic.codegen.graph import Node, apply, fold, translate
+from seston.stochastic.codegen.layout import Layout
+from seston.stochastic.codegen.phases import Phases
+from seston.stochastic.codegen.pulse_code import triggers, write_pulses
+from seston.stochastic.codegen.writer import EACH_VECTOR, Clock, Writer, row
+from seston.stochastic.jit.sizes import BAD_CHANGE, STOPPED
+
+# A kernel is called with one array of these, with where to save, and with how many lanes are in use.
+# So `run_blocks` serves every kernel, and Python passes few arguments. The arrays come with their element's type.
+ARRAYS = {
+    **dict.fromkeys(("block", "clock", "work", "draws", "normal_above"), "float64"),
+    **dict.fromkeys(("replicates", "keys", "generator"), "uint64"), "words": "uint32",
+    **dict.fromkeys(("ledger", "pulse_ledger", "stop"), "int64"),
+}  # fmt: skip
+ROUTINES = ("draw", "draw_normals", "draw_binomials", "sort_lanes", "cut_back")
+ARGUMENTS = (*ARRAYS, *ROUTINES, "boundaries", "random", "lenient")
+KERNEL_SIGNATURE = ("int64*", "float64*", "int64")
+CLOCK_SIGNATURE = ("float64*", "float64*", "int64")
+
+
+@dataclass(frozen=True)
+class KernelSource:
+    kernel: str
+    clock: str
+    clock_rows: dict[tuple[str, ...], int]
+
+
+def _begin(layout: Layout, *, noise: bool) -> tuple[Phases, Clock]:
+    """Writes the lines that unpack a kernel's arguments."""
+    clock = Clock()
+    code = Writer(clock)
+    for n, name in enumerate(ARGUMENTS):
+        code.line(
+            f"{name} = pointer(arguments[{n}], numpy.{ARRAYS[name]})" if name in ARRAYS else f"{name} = arguments[{n}]"
+        )
+    given = {name: clock.input(name) for name in ("t", "day_of_year")}
+    given |= {name: clock.input("series", name) for name, forcing in layout.model.forcing.items() if forcing.file}
+    given |= {name: Node(f"double(constants[{n}])", shared=True) for n, name in enumerate(layout.shared_constants)}
+    given |= {name: row(layout.rows["constant", name]) for name in layout.own_constants}
+    return Phases(layout, code, given, noise=noise), clock
+
+
+def _finish(code: Writer, clock: Clock) -> KernelSource:
+    kernel = code.source("arguments, saved, lanes") + f"CLOCK_ROWS = {len(clock.rows)}\n"
+    return KernelSource(kernel, clock.source(), dict(clock.rows))
+
+
+def write_reading(layout: Layout, formula: Tree, *, noise: bool) -> KernelSource:
+    """A kernel that saves one formula at one boundary, and changes nothing."""
+    phases, clock = _begin(layout, noise=noise)
+    phases.code.line("now = clock")
+    with phases.code.under(EACH_VECTOR):
+        phases.code.store({0: translate(formula, phases.names)}, "saved")
+    return _finish(phases.code, clock)
+
+
+def write_step(layout: Layout, *, events: bool) -> KernelSource:
+    """With `events`, the exact method takes the sampler's place. Without `random` at run time, neither runs."""
+    phases, clock = _begin(layout, noise=True)
+    model, code, time, length = layout.model, phases.code, phases.names["t"], clock.input("length")
+    if events:
+        code.line("lenient = 0")  # The choice would slow the loop of events.
+    last = f"{clock.scalar(length)} == 0"
+
+    with code.under("for boundary in range(boundaries):"):
+        with code.under("if is_raised(stop):"):
+            code.line(f"return {STOPPED}")
+        code.line("now = at(clock, boundary // BLOCK * CLOCK_ROWS, boundary % BLOCK)")
+        code.line(f"step, part = int({clock.scalar(clock.input('step'))}), int({clock.scalar(clock.input('part'))})")
+        _write_noise(phases, clock.input("since"))
+        if model.pulses:
+            timed = {name: clock.input("due", name) for name, pulse in model.pulses.items() if not pulse.when}
+            due = "True" if triggers(phases) else clock.scalar(fold("max", timed.values()))
+            with code.under(f"if {due}:"), code.under(EACH_VECTOR):
+                write_pulses(phases, time, timed, Node("double(random)"))
+        with code.under(f"if {clock.scalar(clock.input('save'))}:"):
+            with code.under(EACH_VECTOR):
+                code.store({n: phases.names[name] for n, name in enumerate(model.saved)}, "saved")
+            code.line(f"saved = at(saved, {len(model.saved)}, 0)")
+        with code.under(EACH_VECTOR):
+            phases.test_outcomes(time)
+            phases.find_amounts(length, also=f" and not {last}")
+        with code.under(f"if {last}:"):
+            code.line("break")
+        if layout.random:
+            with code.under("if random:"):
+                _write_draws(phases, time, length, events)
+        if layout.processes:
+            with code.under(EACH_VECTOR):
+                phases.move(layout.processes, BAD_CHANGE, layout.cuts, "ledger")
+                if events:  # A deterministic run counts the events that a random one would have.
+                    tally = fold("+", (row(index) for index in (layout.events, *(m.amount for m in layout.random))))
+                    code.store({layout.events: tally})
+    return _finish(code, clock)
+
+
+def _write_noise(phases: Phases, since: Node) -> None:
+    """The exact transition of an Ornstein-Uhlenbeck process with variance 1, over any length of time."""
+    code, normal = phases.code, phases.rows["normal",]
+    for name, noise in phases.model.noisy.items():
+        key = phases.layout.key("noise", name)
+        code.line(f"invoke(draw_normals, (at(block, {normal}, 0), replicates, lanes, {key}, step, part))")
+        memory = since / -noise.correlation_time
+        kept, fresh = apply("exp", memory), apply("sqrt", -apply("expm1", memory * 2.0))
+        with code.under(EACH_VECTOR):
+            code.store({phases.rows["noise", name]: phases.held("noise", name) * kept + row(normal) * fresh})
+
+
+def _write_draws(phases: Phases, time: Node, length: Node, events: bool) -> None:
+    code, layout = phases.code, phases.layout
+    if events:
+        write_events(phases, time, length)
+    else:
+        first_key = layout.streams.index(("process", layout.random[0].name))
+        tables = f"at(block, {layout.amounts.start}, 0), work, words, replicates, at(keys, 0, {first_key})"
+        code.line(f"invoke(draw, ({tables}, {len(layout.random)}, lanes, step, part, normal_above[0]))")

@@ -1,0 +1,50 @@
+"""The state in which the replicates of an earlier run ended, for another run to start from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seston.model.definition import Model
+from seston.model.series import Floats
+
+# The kind of a row of the particles' state, and the name of its entry, as in ("noise", "sunlight").
+RowKey = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class InitialState:
+    # For each row that is known: [earlier scenario, earlier replicate].
+    rows: Mapping[RowKey, Floats]
+    # For each scenario of the new run, the earlier one that it goes on from.
+    scenarios: Sequence[int]
+    # The index of the replicate that goes on from the first earlier one. The others follow in turn.
+    first_index: int
+
+    @property
+    def differs(self) -> bool:
+        """Whether the replicates start from different states."""
+        return any(np.ptp(values, axis=1).any() for (kind, _), values in self.rows.items() if kind == "state")
+
+    def rows_of(self, scenario: int, indices: NDArray[np.uint64]) -> dict[RowKey, Floats]:
+        places, earlier = indices.astype(np.int64) - self.first_index, self.scenarios[scenario]
+        return {key: values[earlier].take(places % values.shape[1]) for key, values in self.rows.items()}
+
+    def averaged(self) -> InitialState:
+        """Every replicate starts from the mean state. A trigger is armed once its condition is false there."""
+        means = {key: values.mean(axis=1, keepdims=True) for key, values in self.rows.items() if key[0] == "state"}
+        disarmed = {key: values * 0 for key, values in self.rows.items() if key[0] == "armed"}
+        return replace(self, rows={**self.rows, **means, **disarmed})
+
+
+def unsaved_rows(model: Model, *, noise: bool) -> list[RowKey]:
+    """What a later run needs to go on, beside the trajectories and the drawn parameters."""
+    return [
+        *(("state", name) for name, state in model.states.items() if state.role == "cohort"),
+        *(("noise", name) for name in model.noisy if noise),
+        *(("armed", name) for name, pulse in model.pulses.items() if pulse.when),
+        *(("firings", name) for name in model.counted_transfers),
+    ]

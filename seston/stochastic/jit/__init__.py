@@ -1,0 +1,1 @@
+"""The vector type, the compiler with its cache, and the routines that all models share."""

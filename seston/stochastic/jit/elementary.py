@@ -1,0 +1,111 @@
+"""exp, log and the normal quantile on vectors, as polynomials: a call to the C library would not vectorise."""
+
+import math
+
+from seston.stochastic.jit import coefficients as fitted
+from seston.stochastic.jit.lanes import (
+    Vector,
+    bits_of_double,
+    bits_of_single,
+    double_of_bits,
+    flags,
+    floor,
+    fma,
+    inlined,
+    maximum,
+    minimum,
+    polynomial,
+    single,
+    single_of_bits,
+    sqrt,
+    where,
+)
+
+LOG_2 = math.log(2)
+# What log(2) has beyond its nearest double, and the same split for single precision.
+LOG_2_REST = 2.3190468138462996e-17
+LOG_2_SINGLE = 0.693359375
+ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+ROOT_HALF_BITS_SINGLE = 0x3F3504F3
+# Adding this rounds a number to a whole one, and leaves that in the low bits.
+ROUNDER = 1.5 * 2.0**52
+ROUNDER_SINGLE = 1.5 * 2.0**23
+# How far from the centre, as -log(4u(1 - u)), the two central polynomials reach.
+CENTRE_DEPTH = 6.0
+SINGLE_DEPTH = 7.0
+
+
+@inlined
+def exp(x: Vector) -> Vector:
+    x = minimum(maximum(x, -750.0), 710.0)
+    rounded = fma(x, 1 / LOG_2, ROUNDER)
+    doublings = rounded - ROUNDER
+    rest = fma(doublings, -LOG_2_REST, fma(doublings, -LOG_2, x))
+    # The power of two comes as two factors, so that results under- and overflow as they should.
+    exponents = bits_of_double(rounded) + 2 * 1023
+    half = exponents >> 1
+    return polynomial(rest, fitted.EXP) * double_of_bits(half << 52) * double_of_bits((exponents - half) << 52)
+
+
+@inlined
+def exp_single(x: Vector) -> Vector:
+    """For |x| < 80."""
+    rounded = fma(x, 1 / LOG_2, ROUNDER_SINGLE)
+    doublings = rounded - ROUNDER_SINGLE
+    rest = fma(doublings, LOG_2_SINGLE - LOG_2, fma(doublings, -LOG_2_SINGLE, x))
+    return single_of_bits(bits_of_single(polynomial(rest, fitted.EXP_SINGLE)) + (bits_of_single(rounded) << 23))
+
+
+@inlined
+def log_ordinary(x: Vector) -> Vector:
+    """For positive, finite, normal x."""
+    shifted = bits_of_double(x) + ((1023 << 52) - ROOT_HALF_BITS)
+    doublings = double_of_bits((shifted >> 52) | (1075 << 52)) - (2.0**52 + 1023)
+    mantissa = double_of_bits((shifted & (2**52 - 1)) + ROOT_HALF_BITS)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    return fma(doublings, LOG_2, ratio * polynomial(ratio * ratio, fitted.LOG))
+
+
+@inlined
+def log(x: Vector) -> Vector:
+    tiny = x < 2.0**-1022
+    result = log_ordinary(where(tiny, x * 2.0**54, x)) - where(tiny, 54 * LOG_2, 0.0)
+    return where(x > 0.0, where(x < math.inf, result, x), where(x == 0.0, -math.inf, math.nan))
+
+
+@inlined
+def normal_quantile(uniform: Vector) -> Vector:
+    """For uniforms from 2⁻⁵³ to 1 - 2⁻⁵³.
+
+    In terms of the depth, one polynomial serves 99.9 % of draws, so that most vectors skip the tail.
+    """
+    centred = fma(uniform, 2.0, -1.0)
+    depth = -log_ordinary(fma(centred, -centred, 1.0))
+    ratio = polynomial(depth - 3.0, fitted.QUANTILE_CENTRE)
+    in_tail = depth > CENTRE_DEPTH
+    if flags(in_tail):
+        ratio = where(in_tail, polynomial(sqrt(depth) - 4.25, fitted.QUANTILE_TAIL), ratio)
+    return ratio * centred
+
+
+@inlined
+def normal_quantile_single(coarse: Vector) -> tuple[Vector, Vector]:
+    """The quantile from a uniform's first 32 bits, and the lanes that are too far in the tail for it."""
+    # As signed integers these are u - ½ and, for its relative precision in the tails, u or u - 1.
+    centred = single(coarse ^ 2**31) * 2.0**-31
+    from_edge = fma(single(coarse), 2.0**-30, 2.0**-31)
+    from_edge = single_of_bits(bits_of_single(from_edge) & (2**31 - 1))
+    product = from_edge * fma(from_edge, -0.25, 1.0)
+    shifted = bits_of_single(product) + ((127 << 23) - ROOT_HALF_BITS_SINGLE)
+    excess = single_of_bits((shifted & (2**23 - 1)) + ROOT_HALF_BITS_SINGLE) - 1.0
+    doublings = single((shifted >> 23) - 127)
+    offset = fma(-excess, polynomial(excess, fitted.LOG_SINGLE), fma(doublings, -LOG_2, -3.5))
+    return polynomial(offset, fitted.QUANTILE_SINGLE) * centred, offset > SINGLE_DEPTH - 3.5
+
+
+@inlined
+def divide_down(a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    """Python's `divmod`. The rounded quotient can be one too high; the exact remainder shows when."""
+    quotient = floor(a / b)
+    quotient = where(fma(-quotient, b, a) / b < 0.0, quotient - 1.0, quotient)
+    return quotient, fma(-quotient, b, a)

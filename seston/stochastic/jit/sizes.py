@@ -1,0 +1,30 @@
+"""The sizes and codes that compiled code and its callers agree on."""
+
+# Replicates in one vector value. It spans several registers, so that the processor has independent work
+# to do while it waits for each result.
+WIDTH = 32
+
+# Replicates that advance in step. A block is a table of rows of this length: one for each state, and so on.
+BLOCK = 128
+
+# Rows of scratch words for each random process: four steps of coarse bits, four of fine bits, one of labels.
+WORD_ROWS = 9
+
+# The events for which the exact method draws its random numbers at once.
+EVENT_BATCH = 8
+
+# Each round of a selection settles up to this many of a number's 64 bits.
+BUCKET_BITS = 9
+
+# The kinds of state.
+POPULATION, POOL, SIGNED_POOL = range(3)
+
+# Why a kernel returns early. It returns one of these plus REASONS times the number of the boundary.
+STOPPED, BAD_RATE, BAD_CHANGE, BAD_PULSE, ENDLESS_PULSES, ENDLESS_EVENTS, EMPTIED = range(1, 8)
+REASONS = 8
+
+# The most events that the exact method takes on for one replicate.
+MAX_EVENTS = 1e10
+
+# The ode solver starts afresh at every multiple of this many steps, so that a run can be paused there.
+ODE_LEG_STEPS = 1024

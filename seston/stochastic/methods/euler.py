@@ -1,0 +1,17 @@
+"""The `euler` method: the step of `poisson`, with every count replaced by its mean."""
+
+from dataclasses import dataclass
+
+from seston.stochastic.methods.base import Method
+from seston.stochastic.simulation import Simulation
+from seston.stochastic.solvers.base import Solver
+from seston.stochastic.solvers.stepper import Stepper
+
+
+@dataclass(frozen=True)
+class Euler(Method):
+    name = "euler"
+    random = False
+
+    def solver(self, simulation: Simulation) -> Solver:
+        return Stepper(simulation, random=False)

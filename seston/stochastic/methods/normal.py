@@ -1,0 +1,20 @@
+"""The `normal` method: as `poisson`, but with Friedman's rounded normal approximation for large counts."""
+
+from dataclasses import dataclass
+
+from seston.stochastic.methods.base import Method
+from seston.stochastic.simulation import Simulation
+from seston.stochastic.solvers.base import Solver
+from seston.stochastic.solvers.stepper import Stepper
+
+
+@dataclass(frozen=True)
+class Normal(Method):
+    name = "normal"
+    random = True
+
+    # The mean above which a count is approximated.
+    normal_above: float
+
+    def solver(self, simulation: Simulation) -> Solver:
+        return Stepper(simulation, random=True, normal_above=self.normal_above)

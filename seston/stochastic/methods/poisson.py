@@ -1,0 +1,17 @@
+"""The `poisson` method: in each step, each process draws an exact Poisson count."""
+
+from dataclasses import dataclass
+
+from seston.stochastic.methods.base import Method
+from seston.stochastic.simulation import Simulation
+from seston.stochastic.solvers.base import Solver
+from seston.stochastic.solvers.stepper import Stepper
+
+
+@dataclass(frozen=True)
+class Poisson(Method):
+    name = "poisson"
+    random = True
+
+    def solver(self, simulation: Simulation) -> Solver:
+        return Stepper(simulation, random=True)

@@ -1,0 +1,168 @@
+"""The particle core: a set of replicates, which every ensemble and every analysis advances and reads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from seston.errors import InputError
+from seston.model.expressions.trees import Tree
+from seston.model.series import Floats
+from seston.model.values import check_constants, constant, initial_state
+from seston.stochastic.initial import RowKey
+from seston.stochastic.sampling.streams import replicate_uniforms, stream_key
+from seston.stochastic.simulation import Replicates
+from seston.stochastic.solvers.base import Solver
+from seston.stochastic.solvers.timeline import Instant, Span
+
+
+class Particles:
+    """Replicates of one scenario that stand at the same instant.
+
+    Random numbers belong to the places in the set: place k draws those of `indices[k]`, whatever state is put there.
+    """
+
+    def __init__(self, solver: Solver, scenario: int, replicates: Replicates, instant: Instant) -> None:
+        self.solver, self.scenario, self.instant = solver, scenario, instant
+        self._layout, self._replicates = solver.layout, replicates
+
+    @staticmethod
+    def start(
+        solver: Solver,
+        indices: ArrayLike,
+        *,
+        scenario: int = 0,
+        parameters: Mapping[str, Floats] | None = None,
+        stop: NDArray[np.int64] | None = None,
+    ) -> Particles:
+        """At the run's first instant. `parameters` has values for those that the simulation is `given`."""
+        simulation, layout, indices = solver.simulation, solver.layout, np.array(indices, np.uint64)
+        model, state = simulation.model, np.zeros((layout.carried, len(indices)))
+        state[layout.outcomes] = np.inf
+        state[layout.armed] = np.array([pulse.armed for pulse in model.pulses.values() if pulse.when])[:, None]
+        replicates = Replicates(indices, state, np.zeros(1, np.int64) if stop is None else stop)
+        instant = Instant(simulation.schedule.origin, settled=simulation.initial is not None)
+        particles = Particles(solver, scenario, replicates, instant)
+
+        earlier = simulation.initial.rows_of(scenario, indices) if simulation.initial else {}
+        known = {name: earlier["constant", name] for name in model.drawn if ("constant", name) in earlier}
+        particles._set_constants(known | dict(parameters or {}), initial_states=not earlier)
+        if earlier:
+            particles._go_on_from(earlier)
+        return particles
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    @property
+    def indices(self) -> NDArray[np.uint64]:
+        return self._replicates.indices
+
+    @property
+    def state(self) -> Floats:
+        """[row, replicate]: all that the replicates carry from one step to the next. `Layout` names the rows."""
+        return self._replicates.state
+
+    @state.setter
+    def state(self, values: Floats) -> None:
+        self._replicates.state[...] = values
+
+    @property
+    def parameters(self) -> dict[str, Floats]:
+        """Those of which each replicate has its own value."""
+        return {name: self.state[self._layout.rows["constant", name]].copy() for name in self.solver.simulation.own}
+
+    def set_parameters(self, values: Mapping[str, Floats]) -> None:
+        """Changes some of `parameters`, and with them the constants that are made of them."""
+        if shared := values.keys() - self.solver.simulation.own:
+            raise ValueError(f"All replicates share {min(shared)!r}. Name it in the simulation's `given`.")
+        self._set_constants(self.parameters | dict(values), initial_states=False)
+
+    @property
+    def failed(self) -> NDArray[np.bool_]:
+        """In a lenient simulation, the replicates that have met a fault."""
+        return self.state[self._layout.failed] > 0
+
+    def first_times(self, outcome: str) -> Floats:
+        """When each replicate first met an outcome; infinity if it has not."""
+        return self.state[self._layout.rows["outcome", outcome]].copy()
+
+    def read(self, quantity: Tree) -> Floats:
+        """The present value of a state, a let, a forcing, a parameter, or any formula of them."""
+        if not self.instant.settled:
+            self.advance(self.instant.time)
+        if isinstance(quantity, str) and quantity in self._layout.model.states:
+            return self.state[self._layout.rows["state", quantity]].copy()
+        return self.solver.evaluate(quantity, self.scenario, self.instant, self._replicates)
+
+    def advance(self, until: Fraction, saves: Iterable[float] = (), *, settle: bool = True) -> Floats:
+        """Goes on to a time, and through all that happens then. A time within a step splits the step.
+
+        Gives the saved quantities at the times `saves`, as [save, quantity, replicate]. Under a stepped method, each
+        of those is a boundary or `until`. Without `settle` it stops just before `until`, which must be a boundary.
+        """
+        span = Span(self.scenario, self.instant, until, settle, tuple(saves))
+        saved, part = self.solver.advance(span, self._replicates)
+        self.instant = Instant(until, settle, part)
+        return saved
+
+    def resample(self, parents: NDArray[np.intp]) -> None:
+        """Place k takes the whole state of the replicate `parents[k]`, and goes on with random numbers of its own.
+
+        The number of replicates may change. The places are then numbered on from the first index.
+        """
+        indices = self.indices[0] + np.arange(len(parents), dtype=np.uint64)
+        self._replicates = Replicates(indices, self.state.take(parents, axis=1), self._replicates.stop)
+
+    def copy(self, places: slice = slice(None)) -> Particles:
+        """The same replicates with the same random numbers, which can be advanced apart from these."""
+        replicates = Replicates(self.indices[places], self.state[:, places].copy(), self._replicates.stop)
+        return Particles(self.solver, self.scenario, replicates, self.instant)
+
+    def blocks(self) -> Iterator[Particles]:
+        """Copies of as many replicates at a time as the method advances together."""
+        size = self.solver.simulation.method.block
+        return (self.copy(slice(first, first + size)) for first in range(0, len(self), size))
+
+    def _set_constants(self, known: Mapping[str, Floats], *, initial_states: bool) -> None:
+        """Draws the parameters that are not `known`, and works out all that is made of them."""
+        simulation, layout = self.solver.simulation, self._layout
+        model, values = simulation.model, simulation.constants(self.scenario)
+        if not layout.own_constants:
+            if initial_states:
+                self.state[layout.states] = np.array(initial_state(model, values))[:, None]
+            return
+        shares = {name: self._uniforms("draw", name) for name in model.drawn}
+        for place, index in enumerate(self.indices):
+            try:
+                for name in layout.own_constants:
+                    if name in known:
+                        values[name] = float(known[name][place])
+                    else:
+                        values[name] = constant(model, name, values, shares[name][place] if name in shares else None)
+                check_constants(model, values)
+                if initial_states:
+                    self.state[layout.states, place] = initial_state(model, values)
+            except InputError as error:
+                if not simulation.lenient:
+                    own = ", ".join(f"{name} = {values[name]:.6g}" for name in simulation.own)
+                    raise InputError(f"{error} This is replicate {index}, with {own}.") from None
+                self.state[layout.failed, place] = 1
+            self.state[layout.constants, place] = [values[name] for name in layout.own_constants]
+
+    def _go_on_from(self, earlier: Mapping[RowKey, Floats]) -> None:
+        from scipy import special
+
+        simulation, rows = self.solver.simulation, self._layout.rows
+        for name in simulation.model.noisy:  # Noise that the earlier run did not have starts in its steady state.
+            self.state[rows["noise", name]] = special.ndtri(self._uniforms("initial noise", name))
+        for key, values in earlier.items():
+            if key in rows and key[0] != "constant":
+                counted = simulation.method.random and key[0] == "state" and simulation.model.states[key[1]].population
+                self.state[rows[key]] = np.rint(values) if counted else values
+
+    def _uniforms(self, purpose: str, name: str) -> Floats:
+        return replicate_uniforms(stream_key(self.solver.simulation.seed, purpose, name), self.indices)

@@ -1,0 +1,1 @@
+"""Random numbers, and the Poisson and binomial counts that are made from them."""

@@ -1,0 +1,68 @@
+"""The quantile of one uniform, from the distribution function itself: slow, and the last word.
+
+The count is binomial, with a mean of at most half its trials. With infinitely many trials, it is Poisson.
+"""
+
+import math
+
+from seston.stochastic.jit.lanes import compiled
+
+
+@compiled
+def _probability(count: float, mean: float) -> float:
+    """The Poisson P(count), in Loader's saddle-point form, which keeps its digits at large means."""
+    if count < 16:
+        product = math.exp(-mean)
+        while count > 0:
+            product *= mean / count
+            count -= 1
+        return product
+    inverse = 1 / (count * count)
+    stirling = (1 / 12 - (1 / 360 - (1 / 1260 - (1 / 1680 - inverse / 1188) * inverse) * inverse) * inverse) / count
+    ratio = (count - mean) / (count + mean)
+    if abs(ratio) < 0.1:
+        deviance, power = (count - mean) * ratio, 2 * count * ratio
+        for odd in range(3, 19, 2):
+            power *= ratio * ratio
+            deviance += power / odd
+    else:
+        deviance = count * math.log(count / mean) + mean - count
+    return math.exp(-stirling - deviance) / math.sqrt(2 * math.pi * count)
+
+
+@compiled
+def _reaches(count: float, mean: float, trials: float, uniform: float) -> bool:
+    """Whether P(X <= count) >= uniform. It sums the smaller tail, and only until the answer is certain."""
+    lower = count + 1 < mean
+    if not lower:
+        count += 1
+    if count > trials:
+        return True
+    missing, failures = uniform if lower else 1 - uniform, 1 - mean / trials
+    term = _probability(count, mean)
+    if trials < math.inf:
+        term *= _probability(trials - count, trials - mean) / _probability(trials, trials)
+    total = term
+    while total < missing:
+        if lower:
+            ratio = count * failures / (mean - mean / trials * (count - 1))
+        else:
+            ratio = (mean - mean / trials * count) / ((count + 1) * failures)
+        count += -1 if lower else 1
+        term *= ratio
+        # The terms fall faster than a geometric series of this ratio.
+        if term <= (missing - total) * (1 - ratio):
+            return not lower
+        total += term
+    return lower
+
+
+@compiled
+def exact_quantile(uniform: float, mean: float, trials: float, guess: float) -> float:
+    count = guess
+    while count > 0 and _reaches(count - 1, mean, trials, uniform):
+        count -= 1
+    if count == guess:
+        while not _reaches(count, mean, trials, uniform):
+            count += 1
+    return count

@@ -1,0 +1,96 @@
+"""Random numbers on vectors. Each is a function of a stream's key and a counter, so none needs a history.
+
+The counter is (replicate, step or group of four steps, part of the step, use).
+"""
+
+from seston.stochastic.jit.elementary import log_ordinary, normal_quantile
+from seston.stochastic.jit.lanes import Pointer, Vector, at, compiled, double_of_bits, inlined, load, long, store, word
+from seston.stochastic.jit.sizes import EVENT_BATCH, WIDTH
+from seston.stochastic.sampling.streams import INCREMENT_0, INCREMENT_1, LOW, MULTIPLIER_0, MULTIPLIER_1, ROUNDS
+
+TwoVectors = tuple[Vector, Vector]
+# Where a process's scratch rows hold the first and the last bits of its uniforms, and their labels.
+COARSE, FINE, LABELS = 0, 4, 8
+
+
+@inlined
+def philox(key: int, a: Vector, step: int, part: int, use: int) -> tuple[Vector, Vector, Vector, Vector]:
+    """Philox4x32-10. Words sit in 64-bit lanes, where the vector multiplier wants them; only the low half counts."""
+    b, c, d = long(step), long(part), long(use)
+    for turn in range(ROUNDS):
+        first, second = (a & LOW) * MULTIPLIER_0, (c & LOW) * MULTIPLIER_1
+        a = (second >> 32) ^ b ^ (key + turn * INCREMENT_0)
+        c = (first >> 32) ^ d ^ ((key >> 32) + turn * INCREMENT_1)
+        b, d = second, first
+    return a & LOW, b & LOW, c & LOW, d & LOW
+
+
+@compiled
+def _fill_words(words: Pointer, replicates: Pointer, key: int, group: int, part: int, use: int) -> None:
+    a, b, c, d = philox(key, load(replicates, 0, 0), group, part, use)
+    store(words, 0, 0, word(a))
+    store(words, 1, 0, word(b))
+    store(words, 2, 0, word(c))
+    store(words, 3, 0, word(d))
+
+
+@inlined
+def refresh_words(words: Pointer, kind: int, replicates: Pointer, i: int, key: int, step: int, part: int) -> None:
+    """One Philox call serves four steps; a label says which four the scratch rows hold."""
+    label = at(words, LABELS, i + kind)
+    if label[0] != step // 4 + 1 or label[1] != part:
+        label[0], label[1] = step // 4 + 1, part
+        _fill_words(at(words, kind, i), at(replicates, 0, i), key, step // 4, part, kind)
+
+
+@inlined
+def uniform_of(bits: Vector) -> Vector:
+    """(k + ½) / 2⁵² from the top 52 of 64 bits: never 0 or 1, and 1 - u is exact."""
+    return double_of_bits((bits >> 12) | (1023 << 52)) - (1 - 2.0**-53)
+
+
+@inlined
+def xoroshiro(state: TwoVectors) -> tuple[Vector, TwoVectors]:
+    """xoroshiro128+ (Blackman and Vigna 2021), for the many events within a step. Its weak low bits go unused."""
+    a, b = state
+    mixed = a ^ b
+    return a + b, ((a << 24 | a >> 40) ^ mixed ^ mixed << 16, mixed << 37 | mixed >> 27)
+
+
+@inlined
+def _next_uniform(state: TwoVectors) -> tuple[Vector, TwoVectors]:
+    bits, state = xoroshiro(state)
+    return uniform_of(bits), state
+
+
+def draw_events(table: Pointer, state: Pointer, replicates: Pointer, key: int, step: int, part: int, done: int) -> int:
+    """For each of one vector's next events: a row of exponential waits, and a row of uniforms that pick the process.
+
+    Two waits share a logarithm, the dearest part: -log(u₁u₂), split at a uniform point, is two independent ones.
+    Apart from the model's loop, the generator keeps its state in registers.
+    """
+    if done:
+        generator = load(state, 0, 0), load(state, 1, 0)
+    else:
+        a, b, c, d = philox(key, load(replicates, 0, 0), step, part, 0)
+        generator = a << 32 | b, c << 32 | d
+    for n in range(0, 2 * EVENT_BATCH * WIDTH, 4 * WIDTH):
+        first, generator = _next_uniform(generator)
+        second, generator = _next_uniform(generator)
+        both = log_ordinary(first * second)
+        for offset in (WIDTH, 3 * WIDTH):
+            pick, generator = _next_uniform(generator)
+            store(table, 0, n + offset, pick)
+        split, generator = _next_uniform(generator)
+        store(table, 0, n, both * -split)
+        store(table, 0, n + 2 * WIDTH, both * (split - 1.0))
+    store(state, 0, 0, generator[0])
+    store(state, 1, 0, generator[1])
+    return 0
+
+
+def draw_normals(normals: Pointer, replicates: Pointer, lanes: int, key: int, step: int, part: int) -> int:
+    for i in range(0, lanes, WIDTH):
+        high, low, _, _ = philox(key, load(replicates, 0, i), step, part, 0)
+        store(normals, 0, i, normal_quantile(uniform_of(high << 32 | low)))
+    return 0

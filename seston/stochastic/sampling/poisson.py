@@ -1,0 +1,185 @@
+"""Poisson counts by inversion: each count is the quantile of one 52-bit uniform.
+
+Three tiers find it, and each answers only where its error bound leaves no doubt. So the count is the same
+whichever tier finds it, and the choice may depend on a lane's neighbours.
+
+1. Single precision, from the uniform's first 32 bits: summed terms for small means, else the expansion.
+2. The expansion in double precision, from all 52 bits. The first tier's doubtful lanes are packed together for it.
+3. The distribution function itself, one lane at a time.
+
+The expansion is that of Giles (2016), "Algorithm 955". Above `normal_above` it is cut short to the rounded
+normal approximation.
+"""
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from seston.stochastic.jit.elementary import exp_single, normal_quantile, normal_quantile_single
+from seston.stochastic.jit.lanes import (
+    Pointer,
+    Vector,
+    at,
+    bits_of_single,
+    compiled,
+    double,
+    flags,
+    floor,
+    fma,
+    inlined,
+    load,
+    long,
+    maximum,
+    minimum,
+    single,
+    single_of_bits,
+    sqrt,
+    store,
+    where,
+    word,
+)
+from seston.stochastic.jit.sizes import BLOCK, WIDTH, WORD_ROWS
+from seston.stochastic.sampling.exact_quantile import exact_quantile
+from seston.stochastic.sampling.generators import COARSE, FINE, refresh_words, uniform_of
+
+# Fitted for speed; they change no count. Terms may be summed up to the first, the expansion is seldom in doubt
+# from the second, and single precision is in doubt too often above the third.
+SUMMED_UP_TO, EXPANDED_FROM, SINGLE_UP_TO = 32.0, 22.0, 3e8
+# Past this, the expansion's error is below a uniform's last bit, and nothing is left to settle.
+SETTLED_BELOW = 1e11
+# Bounds on rounding, each above the worst that the tests find: in the summed probability,
+# and in the count for each unit of √mean in single and in double precision.
+SUM_ERROR = 8e-6
+SINGLE_ERROR = 3e-6
+DOUBLE_ERROR = 1e-14
+
+RECIPROCALS = (1 / np.arange(1, 121)).astype(np.float32)
+# The rows of the queue of doubtful lanes.
+MEAN, UNIFORM, PLACE, GUESS = range(4)
+
+
+@inlined
+def _summed(mean: Vector, coarse: Vector) -> tuple[Vector, Vector]:
+    """Adds up the distribution until every lane has passed its uniform. Gives counts, and where in doubt.
+
+    Read as unsigned integers, negative numbers are the largest, so the least is the first sum to have passed.
+    """
+    term = exp_single(-mean)
+    excess = term + fma(single(coarse >> 1), -(2.0**-31), SUM_ERROR)
+    first_past, count, terms = bits_of_single(excess), word(0), 0
+    while flags(excess < 0.0) and terms < len(RECIPROCALS):
+        for _ in range(3):  # Fewer branches.
+            count = count + (bits_of_single(excess) >> 31)
+            # The small addend keeps terms from becoming subnormal, which some processors are slow at.
+            term = fma(term, mean * RECIPROCALS[terms], 1e-30)
+            excess = excess + term
+            first_past = minimum(first_past, bits_of_single(excess))
+            terms += 1
+    return double(count), single_of_bits(first_past) < 2 * SUM_ERROR
+
+
+@inlined
+def _expanded(
+    root: Vector, inverse: Vector, fraction: Vector, z: Vector, error: float, mean: Vector, normal_above: float
+) -> tuple[Vector, Vector]:
+    """The count less the mean's whole part, which is added last to keep the digits; and where in doubt."""
+    square = z * z
+    skew = fma(z * inverse, fma(square, -1 / 72, -1 / 36), fma(square, 1 / 6, 1 / 3))
+    bound = fma(fma(square, 1 / 160, 1 / 80), square, 1 / 40) * (inverse * inverse)
+    if normal_above < np.inf:
+        skew, bound = where(mean > normal_above, 0.5, skew), where(mean > normal_above, error, bound)
+    value, bound = fma(root, z, fraction + skew), fma(root, error, bound)
+    count = floor(value + bound)
+    return count, value - bound < count
+
+
+@inlined
+def _in_single(mean: Vector, rough: Vector, coarse: Vector, normal_above: float) -> tuple[Vector, Vector]:
+    whole, root = floor(mean), sqrt(rough)
+    z, in_tail = normal_quantile_single(coarse)
+    offset, doubt = _expanded(root, 1.0 / root, single(mean - whole), z, SINGLE_ERROR, mean, normal_above)
+    return whole + double(offset), doubt | in_tail | (rough + offset < 11.0)
+
+
+@compiled
+def _in_double(counts: Pointer, mean: Vector, uniform: Vector, normal_above: float) -> int:
+    """Stores a vector of counts, and gives the lanes in doubt."""
+    whole, root = floor(mean), sqrt(mean)
+    inverse = double(1.0 / single(root))  # It only scales small terms, and the divider is the busiest unit here.
+    offset, doubt = _expanded(root, inverse, mean - whole, normal_quantile(uniform), DOUBLE_ERROR, mean, normal_above)
+    count = whole + offset
+    store(counts, 0, 0, where(mean > 0.0, maximum(count, 0.0), 0.0))
+    if not flags(mean < SETTLED_BELOW):
+        return 0
+    return flags((doubt | (count < 10.0) | (mean < 4.0)) & (mean > 0.0) & (mean <= min(normal_above, SETTLED_BELOW)))
+
+
+@compiled
+def _settle(table: Pointer, queue: Pointer, waiting: int, normal_above: float) -> None:
+    for first in range(0, waiting, WIDTH):
+        part = at(queue, 0, first)
+        doubt = _in_double(at(part, GUESS, 0), load(part, MEAN, 0), load(part, UNIFORM, 0), normal_above)
+        for lane in range(min(WIDTH, waiting - first)):
+            count, mean = part[GUESS * BLOCK + lane], part[MEAN * BLOCK + lane]
+            if doubt >> lane & 1:
+                count = exact_quantile(part[UNIFORM * BLOCK + lane], mean, np.inf, count if mean >= 4 else 0.0)
+            table[int(part[PLACE * BLOCK + lane])] = count
+
+
+def draw_counts(
+    table: Pointer,
+    queue: Pointer,
+    scratch: Pointer,
+    replicates: Pointer,
+    keys: Pointer,
+    processes: int,
+    lanes: int,
+    step: int,
+    part: int,
+    normal_above: float,
+) -> int:
+    """Replaces each row of means in the table, which are finite and not negative, by counts."""
+    waiting = 0
+    # A little lower, so that no mean above `normal_above` is rounded down into the sums.
+    summed_up_to = min(SUMMED_UP_TO, normal_above * (1 - 1e-6))
+    for process in range(processes):
+        words, key = at(scratch, process * WORD_ROWS, 0), keys[process]
+        for i in range(0, lanes, WIDTH):
+            mean = load(table, process, i)
+            rough = single(mean)
+            if not flags(rough > 0.0):  # As at night, or after an extinction.
+                store(table, process, i, 0.0)
+                continue
+            refresh_words(words, COARSE, replicates, i, key, step, part)
+            coarse, fine = at(words, COARSE + step % 4, i), at(words, FINE + step % 4, i)
+            store(queue, GUESS, 0, mean)
+            if flags(rough > SINGLE_UP_TO):
+                refresh_words(words, FINE, replicates, i, key, step, part)
+                uniform = uniform_of(long(load(coarse, 0, 0)) << 32 | long(load(fine, 0, 0)))
+                doubtful = _in_double(at(table, process, i), mean, uniform, normal_above)
+            else:
+                large = rough > summed_up_to
+                if flags(large):
+                    count, doubt = _in_single(mean, rough, load(coarse, 0, 0), normal_above)
+                    doubtful = flags(doubt)
+                    if flags(rough <= min(EXPANDED_FROM, summed_up_to)):
+                        summed, unsure = _summed(where(large, 0.0, rough), load(coarse, 0, 0))
+                        count = where(large, count, summed)
+                        doubtful = doubtful & flags(large) | flags(unsure) & ~flags(large)
+                else:
+                    count, doubt = _summed(rough, load(coarse, 0, 0))
+                    doubtful = flags(doubt)
+                store(table, process, i, count)
+            if doubtful:
+                refresh_words(words, FINE, replicates, i, key, step, part)
+            while doubtful:
+                lane = trailing_zeros(doubtful)
+                doubtful &= doubtful - 1
+                queue[MEAN * BLOCK + waiting] = queue[GUESS * BLOCK + lane]
+                queue[UNIFORM * BLOCK + waiting] = (coarse[lane] * 2.0**20 + (fine[lane] >> 12) + 0.5) * 2.0**-52
+                queue[PLACE * BLOCK + waiting] = process * BLOCK + i + lane
+                waiting += 1
+            if waiting > BLOCK - WIDTH:
+                _settle(table, queue, waiting, normal_above)
+                waiting = 0
+    _settle(table, queue, waiting, normal_above)
+    return 0

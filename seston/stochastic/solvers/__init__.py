@@ -1,0 +1,1 @@
+"""Runs compiled kernels over a stretch of time."""

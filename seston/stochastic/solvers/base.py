@@ -1,0 +1,59 @@
+"""What the solvers of all methods share."""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_left
+from typing import ClassVar
+
+import numpy as np
+
+from seston.model.expressions.trees import Tree
+from seston.model.series import Floats
+from seston.stochastic.codegen.step_code import write_reading
+from seston.stochastic.simulation import Replicates, Simulation
+from seston.stochastic.solvers.kernel import Kernel
+from seston.stochastic.solvers.timeline import Instant, Span
+
+
+class Solver(ABC):
+    """A simulation, compiled for its method. It may be used by many threads."""
+
+    # A long span is cut into legs at every multiple of this many steps.
+    leg_steps: ClassVar[int]
+
+    def __init__(self, simulation: Simulation) -> None:
+        self.simulation, self.layout = simulation, simulation.layout()
+        self._readers: dict[Tree, Kernel] = {}
+
+    @abstractmethod
+    def advance_leg(self, span: Span, replicates: Replicates) -> tuple[Floats, int]:
+        """As `advance`, for a span that is not too long."""
+
+    def advance(self, span: Span, replicates: Replicates) -> tuple[Floats, int]:
+        """Updates the state. Gives what was saved, as [save, quantity, replicate], and the part of the last step."""
+        legs = [self.advance_leg(leg, replicates) for leg in self._legs(span)]
+        saved = legs[0][0] if len(legs) == 1 else np.concatenate([saved for saved, _ in legs])
+        if self.simulation.lenient:
+            saved[:, :, replicates.state[self.layout.failed] > 0] = np.nan
+        return saved, legs[-1][1]
+
+    def _legs(self, span: Span) -> list[Span]:
+        schedule, legs = self.simulation.schedule, []
+        if not span.start.time <= span.until <= schedule.end:
+            raise ValueError(
+                f"Cannot advance from {span.start.time} to {span.until} in a run that ends at {schedule.end}."
+            )
+        boundary = (schedule.boundary_before(span.start.time) // self.leg_steps + 1) * self.leg_steps
+        while (cut := schedule.time_of(boundary)) < span.until:
+            before = bisect_left(span.saves, schedule.as_float(cut))
+            legs.append(span._replace(until=cut, settle=False, saves=span.saves[:before]))
+            span = span._replace(start=Instant(cut, settled=False), saves=span.saves[before:])
+            boundary += self.leg_steps
+        return [*legs, span]
+
+    def evaluate(self, formula: Tree, scenario: int, instant: Instant, replicates: Replicates) -> Floats:
+        """A formula's value in each replicate. It is compiled when it is first asked for."""
+        if formula not in self._readers:
+            source = write_reading(self.layout, formula, noise=self.simulation.method.stepped)
+            self._readers[formula] = Kernel(self.simulation, self.layout, source, {})
+        # This kernel saves once, whatever the time to save is.
+        return self._readers[formula].run(Span(scenario, instant, instant.time, True, (0.0,)), replicates, 1)[0][0, 0]

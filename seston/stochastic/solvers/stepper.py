@@ -1,0 +1,44 @@
+"""The solver of the methods that go in steps."""
+
+import math
+
+import numpy as np
+
+from seston.model.series import Floats
+from seston.stochastic.codegen.step_code import write_step
+from seston.stochastic.jit import routines
+from seston.stochastic.sampling.streams import stream_key
+from seston.stochastic.simulation import Replicates, Simulation
+from seston.stochastic.solvers.base import Solver
+from seston.stochastic.solvers.kernel import Kernel
+from seston.stochastic.solvers.timeline import Span
+
+
+class Stepper(Solver):
+    leg_steps = 2**16
+
+    def __init__(
+        self, simulation: Simulation, *, random: bool, events: bool = False, normal_above: float = math.inf
+    ) -> None:
+        """With `random`, counts are drawn: one event at a time with `events`, or else all of a step's at once."""
+        super().__init__(simulation)
+        model, layout = simulation.model, self.layout
+        source, draw = write_step(layout, events=events), routines.draw_events if events else routines.draw_counts
+        given = {
+            "keys": np.array([stream_key(simulation.seed, *stream) for stream in layout.streams], np.uint64),
+            "ledger": layout.ledger(layout.processes, len(layout.random) * random),
+            "pulse_ledger": layout.ledger(layout.pulses, len(model.counted_transfers) * random),
+            "random": int(random),
+            "lenient": int(simulation.lenient),
+            "normal_above": np.array([normal_above], float),
+            # A routine that is not needed is not compiled.
+            "draw": draw().address if random and layout.random else 0,
+            "draw_normals": routines.draw_normals().address if model.noisy else 0,
+            "draw_binomials": routines.draw_binomials().address if random and model.counted_transfers else 0,
+            "sort_lanes": routines.sort_lanes().address if random and events else 0,
+            "cut_back": routines.cut_back().address,
+        }
+        self._kernel, self._quantities = Kernel(simulation, layout, source, given), len(model.saved)
+
+    def advance_leg(self, span: Span, replicates: Replicates) -> tuple[Floats, int]:
+        return self._kernel.run(span, replicates, self._quantities)

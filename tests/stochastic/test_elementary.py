@@ -1,0 +1,53 @@
+import mpmath
+import numpy as np
+import pytest
+from scipy import special
+from vectors import apply, uniform_of
+
+from seston.stochastic.sampling import poisson
+
+
+def worst_ulps(found, arguments, function):
+    with mpmath.workdps(50):
+        errors = [abs(mpmath.mpf(y) - function(mpmath.mpf(x))) for x, y in zip(arguments, found, strict=True)]
+    return (np.array(errors, float) / np.spacing(np.abs(found))).max()
+
+
+def test_exp_is_within_one_ulp():
+    x = np.random.default_rng(1).uniform(-1, 1, 6000) * np.resize([1e-3, 1, 30, 709], 6000)
+    assert worst_ulps(apply("exp(x)", x), x, mpmath.exp) <= 1
+
+
+def test_log_is_within_three_ulps():
+    x = np.exp(np.random.default_rng(2).uniform(-1, 1, 6000) * np.resize([1e-6, 1, 30, 709], 6000))
+    x = np.append(x, [5e-324, 1e-310])
+    assert worst_ulps(apply("log(x)", x), x, mpmath.log) <= 3
+
+
+@pytest.mark.parametrize("name", ["exp", "log"])
+def test_special_values_are_numpys(name):
+    x = np.array([np.inf, -np.inf, np.nan, 0, -0.0, -800, -1e300, *([800, 1e300, -745] if name == "exp" else [1, -1])])
+    with np.errstate(all="ignore"):
+        np.testing.assert_array_equal(apply(f"{name}(x)", x), getattr(np, name)(x))
+
+
+def test_the_normal_quantile_is_within_eight_ulps():
+    bits = np.floor(2 ** np.random.default_rng(3).uniform(0, 52, 1000))
+    bits = np.concatenate([[0], bits, 2**52 - 1 - bits, np.random.default_rng(4).integers(2**52, size=1000)])
+    u = uniform_of(bits)
+    assert worst_ulps(apply("normal_quantile(x)", u), u, lambda u: mpmath.sqrt(2) * mpmath.erfinv(2 * u - 1)) <= 8
+
+
+def test_the_single_precision_quantile_keeps_within_the_samplers_bound():
+    coarse = np.random.default_rng(5).integers(2**32, size=2_000_000).astype(np.uint32)
+    z = apply("where(normal_quantile_single(x)[1], 99.0, double(normal_quantile_single(x)[0]))", coarse)
+    used = z < 99
+    assert used.mean() > 0.999
+    for rest in (0.0, 1.0):  # Whatever the uniform's other bits are.
+        assert np.abs(z - special.ndtri((coarse + rest) / 2**32))[used].max() < poisson.SINGLE_ERROR * 0.75
+
+
+def test_floor_division_is_pythons():
+    x = np.round(np.random.default_rng(6).uniform(-50, 50, 5000), 1)
+    for index, expected in enumerate(np.divmod(x, 0.1)):
+        np.testing.assert_allclose(apply(f"divide_down(x, double(0.1))[{index}]", x), expected, atol=1e-16, rtol=0)
