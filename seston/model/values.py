@@ -87,6 +87,6 @@ def _finite(value: float, expression: Expression) -> float:
     if not math.isfinite(value):
         raise InputError(
             f'{expression.place}: "{expression.text}" comes to {value}, not a finite number. '
-            "Look for a partition by zero or an overflow."
+            "Look for a division by zero or an overflow."
         )
     return value

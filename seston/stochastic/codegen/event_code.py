@@ -55,7 +55,7 @@ def _write_turns(phases: Phases, start: Node, length: Node) -> None:
                 phases.fail_if(~(apply("fma", fold("+", rates), 0.0, fold("min", rates)) >= 0.0), BAD_RATE, evidence)
             # Adding zero makes a total of -0 positive.
             now = waited + Node("load(draws, 0, drawn)") / (total + 0.0)
-            # Through a branch, which the processor predicts, the next event need not wait for that partition.
+            # Through a branch, which the processor predicts, the next event need not wait for that division.
             with code.under(f"if {code.any(now < length)} != live:"):
                 code.line(f"live = {code.any(now < length)}")
                 code.store({rows["live",]: now < length})

@@ -14,7 +14,7 @@ from seston.stochastic.codegen.pulse_code import MAX_ROUNDS, SLACK
 from seston.stochastic.jit import sizes
 from seston.stochastic.simulation import Simulation
 
-_NOT_FINITE = 'Look for a partition by zero or an overflow, and guard it as in "a / b if b > 0 else 0".'
+_NOT_FINITE = 'Look for a division by zero or an overflow, and guard it as in "a / b if b > 0 else 0".'
 
 
 def diagnose(
