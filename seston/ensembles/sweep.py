@@ -12,7 +12,7 @@ from seston.ensembles.scheduling.cluster import Scheduler
 from seston.ensembles.scheduling.threads import Job
 from seston.errors import InputError, warn
 from seston.model.definition import Model
-from seston.model.expressions.trees import Expression, evaluate
+from seston.model.expressions.trees import evaluate
 from seston.model.reading.build import build
 from seston.model.series import Floats
 from seston.stochastic.particles import Particles
@@ -76,12 +76,8 @@ def _measure_runs(
 
 def check_design(model: Model, names: Collection[str], flag: str) -> None:
     """These parameters must be able to differ from one replicate to the next."""
-    times = [time for pulse in model.pulses.values() for time in pulse.at if isinstance(time, Expression)]
     for name in names:
         check_parameter(model, name, f"{flag} {name}")
-        for time in times:
-            if name in model.sources(time.names):
-                raise InputError(f'{flag} {name}: it times a pulse, at {time.place}. Write when = "t >= {time.text}".')
 
 
 def warn_of_rounding(simulation: Simulation, names: Collection[str]) -> None:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 
 from seston.model.distributions import Distribution
-from seston.model.expressions.parser import TIME_NAMES
-from seston.model.expressions.trees import Expression
+from seston.model.expressions.trees import Expression, call
 from seston.model.reading.document import Document
+from seston.model.times import Months
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +53,7 @@ class Parameter(Entry):
 @dataclass(frozen=True, kw_only=True)
 class Noise:
     sd: Expression
-    correlation_time: float
+    correlation_time: Expression
     relative: bool
 
 
@@ -107,15 +107,19 @@ class Pulse(Entry):
     A transfer is a pulse that makes its change once for each individual of a `source` that a `probability` picks.
     """
 
-    at: tuple[Fraction | Expression, ...]
-    every: Fraction | None
-    until: Fraction | None = None
+    at: tuple[Fraction | Months | Expression, ...]
+    every: Fraction | Months | Expression | None
+    until: Fraction | Expression | None = None
     when: Expression | None = None
     armed: bool = True
     change: Mapping[str, Expression]
     set: Mapping[str, Expression] = field(default_factory=dict)
     source: str = ""
     probability: Expression | None = None
+
+    @property
+    def time_formulas(self) -> list[Expression]:
+        return [time for time in (*self.at, self.every, self.until) if isinstance(time, Expression)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,7 +128,7 @@ class Conveyor(Entry):
 
     initial: Expression
     population: bool
-    every: Fraction
+    every: Fraction | Months
     cohorts: int
     to: str
     leak: Expression | None
@@ -134,9 +138,16 @@ class Conveyor(Entry):
 @dataclass(frozen=True, kw_only=True)
 class Outcome(Entry):
     condition: Expression
-    after: float = 0.0
+    after: Expression | None = None
     # A built-in extinction counts only once this amount has been above zero.
     once_present: Expression | None = None
+
+    @property
+    def test(self) -> Expression:
+        """The condition, once the time has come."""
+        if self.after is None:
+            return self.condition
+        return replace(self.condition, tree=call("and", call(">=", "t", self.after.tree), self.condition.tree))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -146,13 +157,13 @@ class Model:
     name: str
     description: str
     time_unit: str
-    step: Fraction | None
-    duration: Fraction | None
-    save_every: Fraction | None
+    step: Fraction | Months | None
+    duration: Fraction | Months | None
+    save_every: Fraction | Months | None
     start: datetime | None
     dimensions: Mapping[str, tuple[str, ...] | tuple[int, ...]]
-    # The parameters that set their sizes.
-    sizes: frozenset[str]
+    # The parameters that take one value in a run, each with what it sets.
+    fixed: Mapping[str, str]
     # Parameters come after those that they use.
     parameters: Mapping[str, Parameter]
     forcing: Mapping[str, Forcing]
@@ -160,6 +171,7 @@ class Model:
     lets: Mapping[str, Let]
     processes: Mapping[str, Process]
     pulses: Mapping[str, Pulse]
+    conveyors: Mapping[str, Conveyor]
     outcomes: Mapping[str, Outcome]
     # The names that each parameter, forcing and let uses directly; every key comes after those it uses.
     uses: Mapping[str, frozenset[str]]
@@ -175,11 +187,19 @@ class Model:
         return {**states, **{name: let for name, let in self.lets.items() if let.save}}
 
     @property
-    def timeless(self) -> bool:
-        """Whether only events change the rates, so that the exact method is exact at any step."""
-        formulas = [formula for p in self.processes.values() for formula in (p.rate, *p.change.values())]
-        used = self.sources(name for formula in formulas for name in formula.names)
-        return not used & {*TIME_NAMES, *self.forcing} and all(process.random for process in self.processes.values())
+    def rate_formulas(self) -> list[Expression]:
+        return [formula for each in self.processes.values() for formula in (each.rate, *each.change.values())]
+
+    @property
+    def conditions(self) -> list[Expression]:
+        """Of the triggers and the outcomes."""
+        return [*(p.when for p in self.pulses.values() if p.when), *(o.test for o in self.outcomes.values())]
+
+    @property
+    def event_formulas(self) -> list[Expression]:
+        """Those that are read at an instant: the conditions, and the amounts of pulses."""
+        amounts = (f for p in self.pulses.values() for f in (*p.change.values(), *p.set.values(), p.probability))
+        return [*self.conditions, *filter(None, amounts)]
 
     @property
     def declared(self) -> list[State]:

@@ -2,8 +2,11 @@
 
 import math
 import re
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from fractions import Fraction
+
+import numpy as np
 
 from seston.errors import InputError, suggest
 
@@ -25,6 +28,37 @@ SPELLINGS = {
 }  # fmt: skip
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,2})?"
 _DURATION = re.compile(rf"({_NUMBER})(?:\s*/\s*([1-9][0-9]*))?\s*([a-z]*)")
+_CALENDAR = re.compile(rf"({_NUMBER})\s*calendar[ _-]+([a-z]+)")
+# Over the 400 years in which the calendar repeats.
+MEAN_MONTH_SECONDS = 2_629_746
+
+
+@dataclass(frozen=True)
+class Months:
+    """A length of time that follows the calendar."""
+
+    count: int
+
+    def mean(self, time_unit: str) -> Fraction:
+        return Fraction(self.count * MEAN_MONTH_SECONDS, SECONDS[time_unit])
+
+    def __str__(self) -> str:
+        number, unit = (self.count, "month") if self.count % 12 else (self.count // 12, "year")
+        return f"{number} calendar {unit}{'s' * (number != 1)}"
+
+
+def months_later(start: datetime | None, time_unit: str, time: Fraction, months: int | Fraction) -> Fraction:
+    """The same day of a later month, or that month's last day. A fraction is a share of the month that follows."""
+    assert start
+    whole, share = divmod(months, 1)
+    if share:
+        first, second = (months_later(start, time_unit, time, whole + more) for more in (0, 1))
+        return first + share * (second - first)
+    then = start + timedelta(microseconds=round(time * SECONDS[time_unit] * 10**6))
+    # NumPy's dates go on past the year 9999.
+    first, following = (np.datetime64(then, "M") + np.array([whole, whole + 1])).astype("datetime64[D]")
+    days = (min(first + (then.day - 1), following - 1) - np.datetime64(then, "D")).astype(int)
+    return time + Fraction(int(days) * DAY, SECONDS[time_unit])
 
 
 def as_fraction(number: float) -> Fraction:
@@ -49,6 +83,22 @@ def parse_duration(source: object, time_unit: str, place: str, *, zero: bool = F
     if length < 0 or (length == 0 and not zero):
         raise InputError(f"{place}: must be {'zero or more' if zero else 'more than zero'}, not {source}.")
     return length
+
+
+def parse_length(
+    source: object, time_unit: str, start: datetime | None, place: str, *, zero: bool = False
+) -> Fraction | Months:
+    """As `parse_duration`, but a dated run may also count calendar months and years."""
+    if not (found := _CALENDAR.fullmatch(str(source).strip().lower()[:200])):
+        return parse_duration(source, time_unit, place, zero=zero)
+    if (unit := SPELLINGS.get(found[2])) not in ("month", "year"):
+        return parse_duration(" ".join(found.groups()), time_unit, place, zero=zero)
+    if start is None:
+        raise InputError(f"{place}: a calendar {unit} needs the model to have a start date. Add `start`.")
+    months = Fraction(found[1]) * (12 if unit == "year" else 1)
+    if months.denominator != 1 or not (not zero) <= months <= 12 * 9999:
+        raise InputError(f"{place}: {source!r} must be a whole number of calendar months, from 1 month to 9999 years.")
+    return Months(int(months))
 
 
 def parse_date(source: object, place: str) -> datetime:
@@ -76,5 +126,7 @@ def format_time(elapsed: float, time_unit: str, start: datetime | None) -> str:
     return moment.isoformat(" ").removesuffix(":00").removesuffix(" 00:00")
 
 
-def format_duration(length: float | Fraction, time_unit: str) -> str:
+def format_duration(length: float | Fraction | Months, time_unit: str) -> str:
+    if isinstance(length, Months):
+        return str(length)
     return f"{float(length):.10g} {time_unit}{'' if length == 1 else 's'}"

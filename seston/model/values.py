@@ -60,6 +60,18 @@ def check_constants(model: Model, values: Mapping[str, float]) -> None:
     for noise in model.noisy.values():
         if finite_value(noise.sd, values) < 0:
             raise InputError(f"{noise.sd.place}: a standard deviation cannot be negative.")
+        positive_length(noise.correlation_time, finite_value(noise.correlation_time, values))
+    for pulse in model.pulses.values():
+        for time in pulse.time_formulas:
+            length = finite_value(time, values)
+            if time is pulse.every:
+                positive_length(time, length)
+
+
+def positive_length(formula: Expression, value: float) -> float:
+    if value <= 0:
+        raise InputError(f'{formula.place}: "{formula.text}" comes to {value:g}, but must be more than zero.')
+    return value
 
 
 def check_values(model: Model, fixed: Mapping[str, float]) -> None:

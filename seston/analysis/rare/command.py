@@ -18,8 +18,10 @@ from seston.ensembles.planning.plan import make_plan
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
 from seston.errors import InputError, collect_warnings, suggest, warn
+from seston.model.expressions.parser import TIME_NAMES
 from seston.model.reading.catalog import ModelSource
 from seston.model.schedule import Schedule
+from seston.model.switches import Switches
 from seston.stochastic.simulation import Simulation
 
 PILOT_RUNS, LEAST_RUNS, MOST_RUNS = 12, 32, 1000
@@ -94,8 +96,11 @@ def rare(
 def _with_places_to_split(simulation: Simulation) -> Simulation:
     """It also refuses a hopeless run, which is known by its opening, since splitting drops what grows."""
     method, duration = simulation.method, simulation.schedule.duration
-    if not method.needs_step(simulation.model):
-        simulation = simulation.rescheduled(step=duration / FREE_STEPS)
+    model = simulation.model
+    used = model.sources(name for formula in model.rate_formulas for name in formula.names)
+    timed = used & {*TIME_NAMES, *model.forcing} or Switches(model).varies_between_jumps(model.event_formulas)
+    if not (timed or method.needs_step(model)):
+        simulation = simulation.rescheduled(step=duration / FREE_STEPS, calendar_steps=False, save_months=0)
     method.seconds_per_step(simulation.rescheduled(duration=duration / 20), NOMINAL_REPLICATES)
     return simulation
 

@@ -10,6 +10,7 @@ import numpy as np
 from seston.ensembles.scheduling.tasks import saves_at_once
 from seston.ensembles.sweep import Measure, with_saved_let
 from seston.errors import InputError, suggest, warn
+from seston.model.expressions.trees import Expression, call
 from seston.model.reading.fields import parse_moment
 from seston.model.series import Floats
 from seston.stochastic.particles import Particles
@@ -41,7 +42,8 @@ class Response:
             if not (outcome := model.outcomes.get(subject.replace(" ", ""))):
                 hint = suggest(subject, model.outcomes)
                 raise InputError(f"--response: {model.name} has no outcome {subject!r}. {hint}")
-            later = replace(outcome, after=max(float(start), outcome.after))
+            since = call("max", float(start), outcome.after.tree if outcome.after else 0.0)
+            later = replace(outcome, after=Expression(str(after), since, "--after")) if start else outcome
             model, self.measure = (
                 replace(model, outcomes={**model.outcomes, outcome.name: later}),
                 partial(_met, outcome.name),
@@ -74,7 +76,7 @@ def _saved_values(row: int, after: float, particles: Particles) -> Iterator[tupl
         saves = range(first, min(first + most, schedule.saves))
         times = schedule.saved_times(saves)
         times = times[times >= after]
-        values = particles.advance(schedule.time_of(saves[-1] * schedule.stride), times.tolist())[:, row]
+        values = particles.advance(schedule.time_of(int(schedule.saved_boundaries(saves)[-1])), times.tolist())[:, row]
         if not np.isfinite(values).all():
             raise InputError("--response: it is not a finite number in every run. Look for a division by zero.")
         if len(times):

@@ -7,6 +7,7 @@ import numpy as np
 
 from seston.errors import warn
 from seston.io.results.reading import Result
+from seston.model.expressions.trees import evaluate
 from seston.model.series import Floats
 from seston.model.times import format_duration
 from seston.model.values import values_at
@@ -20,8 +21,7 @@ _GOLDEN = 0.6180339887498949
 
 def warn_of_settings(simulation: Simulation) -> None:
     model, step = simulation.model, format_duration(simulation.schedule.step, simulation.model.time_unit)
-    for name in {outcome.family for outcome in model.outcomes.values() if outcome.after > simulation.schedule.end}:
-        warn(f"The outcome {name!r} is tested only after the run has ended, so it cannot happen. Lengthen --duration.")
+    values = [simulation.constants(scenario) for scenario in range(len(simulation.scenarios))]
     if not simulation.method.stepped:
         if noisy := simulation.noisy:
             warn(
@@ -30,7 +30,7 @@ def warn_of_settings(simulation: Simulation) -> None:
             )
         return
     for name in simulation.noisy:
-        if model.noisy[name].correlation_time < simulation.schedule.step:
+        if min(evaluate(model.noisy[name].correlation_time.tree, v) for v in values) < float(simulation.schedule.step):
             warn(
                 f"The noise on {name!r} changes faster than the step of {step}, and acts too strongly. Shorten --step."
             )

@@ -1,5 +1,6 @@
 """Applies a run's flags to its model, as if they had been written in the file."""
 
+import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from numbers import Real
@@ -16,10 +17,13 @@ from seston.model.expressions.parser import parse
 from seston.model.reading.build import build
 from seston.model.reading.document import Document
 from seston.model.reading.entries import SOURCE_KEYS
-from seston.model.times import elapsed_between, format_time, parse_date
+from seston.model.switches import Switches
+from seston.model.times import DAY, SECONDS, Months, elapsed_between, format_time, parse_date
 from seston.model.values import finite_value
 from seston.stochastic.methods import method_named
 from seston.stochastic.methods.base import Method
+
+STEPS_FOR_CONDITIONS = 10_000
 
 
 def method_of(options: Options) -> Method:
@@ -31,7 +35,22 @@ def apply_options(model: Model, options: Options, reader: Reader, origin: Fracti
     document = _with_times(model, options, origin)
     document = _with_parameters(model, document, options)
     document = _with_initial_states(model, document, options.initial_states or {})
-    return build(_with_forcing(model, _with_totals(document, options.totals), options, reader))
+    built = build(_with_forcing(model, _with_totals(document, options.totals), options, reader))
+    if model.step is None and options.step is None and method_of(options).stepped:
+        return _with_step_for_conditions(built)
+    return built
+
+
+def _with_step_for_conditions(model: Model) -> Model:
+    """A condition such as `x > t` can turn between two events, so the saving interval is no fit step for it."""
+    if not (model.step and model.duration and Switches(model).varies_between_jumps(model.event_formulas)):
+        return model
+    unit, day = model.time_unit, Fraction(DAY, SECONDS[model.time_unit])
+    duration = model.duration.mean(unit) if isinstance(model.duration, Months) else model.duration
+    coarse = day if isinstance(model.step, Months) else model.step
+    step = coarse / math.ceil(coarse * STEPS_FOR_CONDITIONS / duration)
+    document = model.document.with_setting(("step",), step, "--step")
+    return build(document.with_setting(("save_every",), model.save_every or model.step, "--save-every"))
 
 
 def _with_initial_states(model: Model, document: Document, given: Mapping[str, Any]) -> Document:
@@ -111,8 +130,8 @@ def _with_parameters(model: Model, document: Document, options: Options) -> Docu
 
 def check_parameter(model: Model, name: str, flag: str, *, one_run: bool = False, whole: bool = False) -> None:
     """With `one_run` it is the same in all replicates and scenarios. With `whole` it may be an indexed one."""
-    if name in model.sizes and not one_run:
-        raise InputError(f"{flag}: {name!r} is the size of a dimension, so it takes one value in a run. Use --set.")
+    if name in model.fixed and not one_run:
+        raise InputError(f"{flag}: {name!r} sets {model.fixed[name]}, so it takes one value in a run. Use --set.")
     members = [member for member, parameter in model.parameters.items() if parameter.family == name]
     # A run may add members, by changing a size, so `build` has the last word on them.
     if name in model.parameters or (whole and (members or "[" in name)):

@@ -16,6 +16,7 @@ from seston.ensembles.planning.advice import warn_of_settings
 from seston.ensembles.planning.continuation import inherit_options, initial_state_from
 from seston.ensembles.planning.options import DEFAULT_REPLICATES, MAX_REPLICATES, Options
 from seston.ensembles.planning.overrides import apply_options, method_of, plain_value, varied_values
+from seston.ensembles.planning.timing_advice import warn_of_timing
 from seston.errors import InputError, collect_warnings
 from seston.io.results.ending import Ending, read_ending
 from seston.io.results.reading import ResultSource
@@ -25,7 +26,8 @@ from seston.model.definition import Model, flat_name
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.reading.checks import check_output_names
 from seston.model.schedule import schedule_of
-from seston.model.values import check_values
+from seston.model.times import Months
+from seston.model.values import check_values, constants
 from seston.stochastic.sampling.streams import STREAM_VERSION
 from seston.stochastic.simulation import Simulation
 
@@ -77,10 +79,14 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
         scenarios = _scenarios(model, varied)
         initial = initial_state_from(earlier, model, scenarios, options, method) if earlier else None
         schedule = schedule_of(model, origin, earlier_steps)
+        for values in (constants(model, scenario) for scenario in scenarios if model.pulses):
+            for pulse in model.pulses.values():  # Too many firings are refused at once.
+                schedule.firings(pulse, values, origin, origin)
         forcing = read_forcing(model, schedule, reader)
         series = {name: forced.series for name, forced in forcing.items()}
         seed = secrets.randbelow(10**9) if options.seed is None else options.seed
         simulation = Simulation(model, schedule, series, method, seed, scenarios, initial)
+        warn_of_timing(simulation)
         warn_of_settings(simulation)
         replicates = _replicates(simulation, options, earlier)
     settings = {
@@ -94,6 +100,7 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
         "duration": str(schedule.duration),
         "step": str(schedule.step),
         "save_every": str(schedule.stride * schedule.step),
+        **{key: str(length) for key, length in _calendar_lengths(model).items()},
         "parameters": _parameters_set(model, options),
         "draw": dict(options.draw or {}),
         "totals": sorted(
@@ -111,6 +118,12 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
     files += [Path(options.initial)] if isinstance(options.initial, str | PathLike) else []
     title = f"{model.name} ({method.name})"
     return Plan(simulation, replicates, options.keep, varied, forcing, files, settings, warnings, title)
+
+
+def _calendar_lengths(model: Model) -> dict[str, Months]:
+    """The settings' `step` and `save_every` are always numbers, so they are only rough for these."""
+    lengths = {"calendar_step": model.step, "calendar_save_every": model.save_every}
+    return {key: length for key, length in lengths.items() if isinstance(length, Months)}
 
 
 def _scenarios(model: Model, varied: Mapping[str, list[float]]) -> list[dict[str, float]]:

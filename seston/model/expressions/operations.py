@@ -23,6 +23,7 @@ def _ieee(function: Callable[..., float], fallback: Callable[..., float]) -> Cal
     return apply
 
 
+COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!="})
 OPERATORS: dict[str, Callable[..., float]] = {
     "+": operator.add,
     "-": operator.sub,

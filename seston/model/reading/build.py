@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 from seston.errors import InputError
-from seston.model.definition import Entry, Let, Model, Outcome, State
+from seston.model.definition import Entry, Let, Model, Outcome, Parameter, State
 from seston.model.expressions.parser import parse
 from seston.model.expressions.trees import Expression, call, total
 from seston.model.reading import checks
@@ -14,6 +15,7 @@ from seston.model.reading.document import Document
 from seston.model.reading.entries import SOURCE_KEYS, EntryReader, labels_of
 from seston.model.reading.fields import Fields
 from seston.model.reading.structure import read_structure
+from seston.model.reading.timing import TimeReader
 from seston.model.times import SECONDS, parse_date
 
 T = TypeVar("T", bound=Entry)
@@ -38,7 +40,8 @@ def build(document: Document) -> Model:
     time_unit = top.choice("time_unit", SECONDS)
     start = parse_date(top.table["start"], top.place("start")) if "start" in top else None
     checks.check_names(top)
-    top, reader = read_structure(top), EntryReader(time_unit, start)
+    top, times = read_structure(top), TimeReader(time_unit, start)
+    reader = EntryReader(times)
     assert top.scope
 
     def read(section: str, one: Callable[[Fields], T | None]) -> dict[str, T]:
@@ -47,7 +50,9 @@ def build(document: Document) -> Model:
     parameters = {n: p for n, p in read("parameters", reader.parameter).items() if n not in top.scope.indexing.absent}
     forcing, lets = read("forcing", reader.forcing), read("let", reader.let)
     states = read("populations", reader.state) | read("pools", reader.state)
-    conveyors, processes = read("conveyors", reader.conveyor), read("processes", reader.process)
+    definitions: dict[str, Parameter | Let] = {**parameters, **lets}
+    step, duration, save_every = (times.fixed_length(top, k, definitions) for k in ("step", "duration", "save_every"))
+    conveyors, processes = read("conveyors", partial(reader.conveyor, definitions)), read("processes", reader.process)
     pulses = read("pulses", reader.pulse) | read("transfers", reader.transfer)
     for name, conveyor in conveyors.items():
         cohorts, lets[name], moves = unroll(conveyor, any(name in process.change for process in processes.values()))
@@ -65,18 +70,19 @@ def build(document: Document) -> Model:
         name=top.text("name"),
         description=top.text("description"),
         time_unit=time_unit,
-        step=top.duration("step", time_unit),
-        duration=top.duration("duration", time_unit),
-        save_every=top.duration("save_every", time_unit),
+        step=step,
+        duration=duration,
+        save_every=save_every,
         start=start,
         dimensions=top.scope.indexing.dimensions,
-        sizes=frozenset(top.scope.indexing.sizes),
+        fixed=times.fixed | dict.fromkeys(top.scope.indexing.sizes, "the size of a dimension"),
         parameters={name: parameters[name] for name in uses if name in parameters},
         forcing=forcing,
         states=states,
         lets=lets,
         processes=processes,
         pulses=pulses,
+        conveyors=conveyors,
         outcomes=outcomes | _by_name(_extinctions(top, {outcome.family for outcome in outcomes.values()})),
         uses=uses,
         document=document,

@@ -17,6 +17,7 @@ COORDINATES = ("time", "elapsed", "realization", "kept", "quantile")
 # The NetCDF group for all that the contract's layout does not name.
 GROUP = "seston"
 
+_TIME_RULE = "a time is made of numbers and parameters"
 QUANTITIES = ("parameters", "forcing", "populations", "pools", "conveyors", "let")
 
 
@@ -51,7 +52,7 @@ def dependency_order(
     formulas = {name: parameter.formulas for name, parameter in parameters.items()}
     for name, series in forcing.items():
         formulas[name] = [series.default] if series.default and not series.file else []
-        formulas[name] += [series.noise.sd] if series.noise else []
+        formulas[name] += [series.noise.sd, series.noise.correlation_time] if series.noise else []
     formulas |= {name: [let.value] for name, let in lets.items()}
     uses = {name: frozenset().union(*(part.names for part in parts)) for name, parts in formulas.items()}
     sorter: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(uses, ()))
@@ -112,6 +113,7 @@ def _check_references(model: Model) -> None:
     for forcing in model.forcing.values():
         allow(forcing.default, inputs, "a forcing is made of time, parameters and other forcings")
         allow(forcing.noise.sd if forcing.noise else None, constants, "noise is set by numbers and parameters")
+        allow(forcing.noise.correlation_time if forcing.noise else None, constants, _TIME_RULE)
     for state in model.states.values():
         allow(state.initial, constants, "an initial value is made of numbers and parameters")
     for process in model.processes.values():
@@ -127,16 +129,11 @@ def _check_references(model: Model) -> None:
         for name, change in pulse.change.items() if pulse.source else ():
             if model.states[name].population and not model.states[pulse.source].population:
                 raise InputError(f"{change.place}: a share of a pool is no whole number, so it cannot change {name!r}.")
-        for time in pulse.at:
-            if isinstance(time, Expression):
-                allow(time, constants, "a pulse's time is made of numbers and parameters")
-                if drawn := model.sources(time.names).intersection(model.drawn):
-                    raise InputError(
-                        f"{time.place}: cannot use {min(drawn)!r}, which is drawn for each replicate. "
-                        f'Write when = "t >= {time.text}" instead.'
-                    )
+        for time in pulse.time_formulas:
+            allow(time, constants, _TIME_RULE)
     for outcome in model.outcomes.values():
         allow(outcome.condition)
+        allow(outcome.after, constants, _TIME_RULE)
 
 
 def check_output_names(model: Model, varied: Iterable[str]) -> None:

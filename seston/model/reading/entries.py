@@ -1,7 +1,7 @@
 """Reads one entry of each kind from a model file."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,11 @@ from seston.errors import InputError
 from seston.model.definition import Conveyor, Forcing, Let, Noise, Outcome, Parameter, Process, Pulse, Source, State
 from seston.model.distributions import parse_distribution
 from seston.model.expressions.parser import parse
-from seston.model.expressions.trees import Expression
 from seston.model.reading.checks import MAX_STATES
-from seston.model.reading.fields import Fields, parse_moment
+from seston.model.reading.fields import Fields
 from seston.model.reading.indexing import ABSENT
-from seston.model.times import DATE_ORDERS, is_date, parse_duration
+from seston.model.reading.timing import TimeReader, as_expression
+from seston.model.times import DATE_ORDERS, Months, format_duration
 
 SOURCE_KEYS = ("column", "file_units", "where", "time_column", "date_order", "sheet")
 
@@ -33,8 +33,7 @@ def labels_of(entry: Fields) -> dict[str, Any]:
 
 @dataclass
 class EntryReader:
-    time_unit: str
-    start: datetime | None
+    times: TimeReader
 
     def parameter(self, entry: Fields) -> Parameter:
         if "distribution" not in entry:
@@ -46,10 +45,10 @@ class EntryReader:
         noise = None
         if "noise" in entry:
             fields = entry.inner("noise", ("sd", "correlation_time", "kind"))
-            memory = fields.required("correlation_time")
+            memory = self.times.length(fields, "correlation_time")
             noise = Noise(
                 sd=fields.expression("sd"),
-                correlation_time=float(parse_duration(memory, self.time_unit, fields.place("correlation_time"))),
+                correlation_time=as_expression(memory, self.times.time_unit, fields.place("correlation_time")),
                 relative=fields.choice("kind", ("additive", "relative"), "additive") == "relative",
             )
         return Forcing(
@@ -84,14 +83,20 @@ class EntryReader:
             raise InputError(f"{entry.place()}: a process needs a `change`, as in change = {{ algae = -1 }}.")
         return Process(**labels_of(entry), rate=rate, change=entry.changes("change"))
 
-    def conveyor(self, entry: Fields) -> Conveyor:
+    def conveyor(self, definitions: Mapping[str, Parameter | Let], entry: Fields) -> Conveyor:
         entry.required("transit")
-        every = entry.duration("every", self.time_unit) or Fraction(1)
-        cohorts = (entry.duration("transit", self.time_unit) or 0) / every
+        transit, every = (self.times.fixed_length(entry, key, definitions) for key in ("transit", "every"))
+        every = every or (Months(1) if isinstance(transit, Months) else Fraction(1))
+        if isinstance(transit, Months) and isinstance(every, Months):
+            cohorts = Fraction(transit.count, every.count)
+        elif isinstance(transit, Fraction) and isinstance(every, Fraction):
+            cohorts = transit / every
+        else:
+            raise InputError(f"{entry.place('every')}: give `transit` and `every` both in calendar months, or neither.")
         if cohorts.denominator != 1 or cohorts > MAX_STATES:
             raise InputError(
                 f"{entry.place('transit')}: must be a whole number of times `every`, up to {MAX_STATES}. That is the "
-                f"interval at which the conveyor moves on, here {float(every):g}."
+                f"interval at which the conveyor moves on, here {format_duration(every, self.times.time_unit)}."
             )
         if "leak_to" in entry and "leak" not in entry:
             raise InputError(f"{entry.place('leak_to')}: `leak_to` has no meaning without `leak`.")
@@ -107,8 +112,9 @@ class EntryReader:
         )
 
     def outcome(self, entry: Fields) -> Outcome:
-        after = self.moment(entry.table.get("after", 0), entry.place("after"))
-        return Outcome(**labels_of(entry), condition=entry.expression("value"), after=float(after))
+        after = self.times.moment(entry, "after", entry.own("after")) if "after" in entry else None
+        since = as_expression(after, self.times.time_unit, entry.place("after")) if after else None
+        return Outcome(**labels_of(entry), condition=entry.expression("value"), after=since)
 
     def pulse(self, entry: Fields) -> Pulse:
         if not (entry.inner("change").table or entry.inner("set").table):
@@ -138,27 +144,12 @@ class EntryReader:
         for key, partner in (("until", "every"), ("armed", "when")):
             if key in entry and partner not in entry:
                 raise InputError(f"{entry.place(key)}: `{key}` has no meaning without `{partner}`.")
-        at = entry.table.get("at", entry.own("every") if "every" in entry else [])
+        every, at = self.times.length(entry, "every") if "every" in entry else None, entry.table.get("at", [])
+        times = tuple(self.times.moment(entry, "at", time) for time in (at if isinstance(at, list) else [at]))
         return {
-            "at": tuple(self.pulse_time(time, entry) for time in (at if isinstance(at, list) else [at])),
-            "every": entry.duration("every", self.time_unit),
-            "until": self.moment(entry.table["until"], entry.place("until")) if "until" in entry else None,
+            "at": (every,) if every and "at" not in entry else times,
+            "every": every,
+            "until": self.times.moment(entry, "until", entry.own("until")) if "until" in entry else None,
             "when": entry.optional_expression("when"),
             "armed": entry.flag("armed", True),
         }
-
-    def moment(self, source: object, place: str) -> Fraction:
-        return parse_moment(source, self.time_unit, self.start, place)
-
-    def pulse_time(self, source: object, entry: Fields) -> Fraction | Expression:
-        """A moment, or else an expression of parameters."""
-        try:
-            return self.moment(source, entry.place("at"))
-        except InputError as not_a_moment:
-            try:
-                expression = parse(source, entry.place("at"), entry.scope)
-            except InputError:
-                raise not_a_moment from None
-            if not expression.names and (is_date(source) or expression.text.startswith("-")):
-                raise
-            return expression

@@ -13,7 +13,7 @@ from seston.model.expressions.parser import parse
 from seston.model.expressions.trees import Expression, call
 from seston.model.reading.document import Document
 from seston.model.reading.indexing import ABSENT, Member, member_name
-from seston.model.times import elapsed_between, is_date, parse_date, parse_duration
+from seston.model.times import Months, elapsed_between, is_date, months_later, parse_date, parse_length
 
 MAX_MEMBERS = 100_000
 
@@ -155,14 +155,12 @@ class Fields:
                     found[state] = replace(change, tree=call("+", earlier.tree, change.tree)) if earlier else change
         return found
 
-    def duration(self, name: str, time_unit: str) -> Fraction | None:
-        return parse_duration(self.own(name), time_unit, self.place(name)) if name in self else None
-
 
 def parse_moment(source: object, time_unit: str, start: datetime | None, place: str) -> Fraction:
     """The time since the start, from a length of time or from a date."""
     if not is_date(source):
-        return parse_duration(source, time_unit, place, zero=True)
+        length = parse_length(source, time_unit, start, place, zero=True)
+        return months_later(start, time_unit, Fraction(0), length.count) if isinstance(length, Months) else length
     if start is None:
         raise InputError(f"{place}: a date needs the model to have a start date. Add `start`.")
     return elapsed_between(start, parse_date(source, place), time_unit)

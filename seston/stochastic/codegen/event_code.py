@@ -65,7 +65,7 @@ def _write_turns(phases: Phases, start: Node, length: Node) -> None:
             if pools := [node for state, node in moved.items() if not phases.model.states[state].population]:
                 phases.fail_if(poison(pools), BAD_CHANGE, evidence)
             code.store({rows["waited",]: now} | {rows["state", state]: node for state, node in moved.items()})
-            # An idle lane's state has been tested already. It goes back to the start, so as not to pass an `after`.
+            # An idle lane's state has been tested already. Its time must stay within the step.
             _write_tests(phases, start + where(waited < length, waited, 0.0))
         with code.under("if not live:"):
             code.line("break")
@@ -105,7 +105,7 @@ def _write_tests(phases: Phases, time: Node) -> None:
         write_pulses(phases, time, {}, Literal(1.0))
     elif phases.model.outcomes:
         # Bits are cheaper to compare than rows, and there is no news until one turns.
-        signs = dict(zip(_seen(phases), map(phases.code.any, phases.outcome_signs(time).values()), strict=True))
+        signs = dict(zip(_seen(phases), map(phases.code.any, phases.outcome_signs().values()), strict=True))
         with phases.code.under(f"if {' | '.join(f'{name} ^ {sign}' for name, sign in signs.items())}:"):
             for name, sign in signs.items():
                 phases.code.line(f"{name} = {sign}")

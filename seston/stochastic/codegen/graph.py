@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import reduce
 
 from seston.model.expressions.curves import Curve
+from seston.model.expressions.operations import COMPARISONS
 from seston.model.expressions.trees import Call, Tree
-
-COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!="})
+from seston.model.switches import switch_in
 
 
 def _operator(operation: str) -> Callable[[Node, Node | float], Node]:
@@ -110,11 +110,23 @@ def apply(operation: str, *given: Node | float) -> Node:
     return Node(operation, tuple(map(number, nodes)), mask=operation in COMPARISONS)
 
 
-def translate(tree: Tree, names: Mapping[str, Node]) -> Node:
+def translate(tree: Tree, names: Mapping[Tree, Node]) -> Node:
+    """`names` has a node for each name, and for each switch whose value is given."""
     if isinstance(tree, Call):
+        if (switch := switch_in(tree)) and switch in names:
+            if switch is tree:
+                return truth(names[switch]) if tree.operation in COMPARISONS else names[switch]
+            dividend, divisor = (number(translate(argument, names)) for argument in tree.arguments)
+            return _remainder(dividend, divisor, names[switch])
         operation, nodes = tree.operation, [translate(argument, names) for argument in tree.arguments]
         return Lookup(operation, nodes[0]) if isinstance(operation, Curve) else apply(operation, *nodes)
     return names[tree] if isinstance(tree, str) else Literal(tree)
+
+
+def _remainder(dividend: Node, divisor: Node, quotient: Node) -> Node:
+    """At the start of a cycle it is zero, whatever rounding leaves."""
+    remainder = apply("fma", -divisor, quotient, dividend)
+    return where(remainder / divisor <= apply("abs", quotient) * 1e-15, 0.0, remainder)
 
 
 def walk(roots: Iterable[Node], skip: Callable[[Node], bool] = lambda _: False) -> Iterator[Node]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from seston.model.definition import Model
 from seston.model.expressions.trees import Expression, evaluate
 from seston.model.series import Floats
+from seston.model.switches import Switches
 from seston.model.values import constant_names
 from seston.stochastic.jit.routines import aligned
 from seston.stochastic.jit.sizes import BLOCK, POOL, POPULATION, SIGNED_POOL
@@ -51,6 +52,11 @@ class Layout:
                 found[name] = None
         self.own_constants = list(found)
         self.shared_constants = [name for name in constant_names(model) if name not in found]
+        self.switches = Switches(model, self.own_constants)
+        times = [time for pulse in model.pulses.values() for time in pulse.time_formulas]
+        timing = self.switches.names | model.sources(name for time in times for name in time.names)
+        # Replicates that differ in these have their steps split at different times.
+        self.own_timing = [name for name in self.own_constants if name in timing]
         # Sorted by name, so that the order of the file changes no bit; the random ones come first.
         processes = sorted(model.processes.values(), key=lambda process: (not process.random, process.name))
 

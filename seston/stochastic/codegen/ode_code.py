@@ -1,7 +1,9 @@
 """Writes the routine that the `ode` method calls. Its lanes are instants of one replicate."""
 
 from seston.model.expressions.curves import Curve
-from seston.stochastic.codegen.graph import COMPARISONS, Literal, Lookup, Node, apply, fold, poison, truth, walk
+from seston.model.expressions.operations import COMPARISONS
+from seston.model.expressions.trees import Tree
+from seston.stochastic.codegen.graph import Literal, Lookup, Node, apply, fold, poison, truth, walk
 from seston.stochastic.codegen.layout import Layout
 from seston.stochastic.codegen.phases import Phases
 from seston.stochastic.codegen.pulse_code import triggers, write_pulses
@@ -30,9 +32,13 @@ def write_ode(layout: Layout) -> tuple[str, dict[str, slice]]:
     def held(*key: str, shared: bool = False) -> Node:
         return Node(f"load(block, {rows[key]}, i)", shared=shared)
 
-    time = held("t", shared=True)
+    time, instant = held("t", shared=True), held("time")
     offset = time - held("origin", shared=True)
-    given = {name: held("constant", name, shared=True) for name in (*layout.own_constants, *layout.shared_constants)}
+    given: dict[Tree, Node] = {
+        name: held("constant", name, shared=True) for name in (*layout.own_constants, *layout.shared_constants)
+    }
+    spans["given switch"] = rows.span("given switch", map(str, range(len(layout.switches.places))))
+    given |= {each: held("given switch", str(n), shared=True) for n, each in enumerate(layout.switches.places)}
     for name in lines_of(layout):
         given[name] = held("base", name, shared=True) + held("trend", name, shared=True) * offset
     # The solver's trial states may dip below zero, where rates were never meant to be evaluated.
@@ -40,7 +46,7 @@ def write_ode(layout: Layout) -> tuple[str, dict[str, slice]]:
     given |= {name: apply("max", held("state", name), 0.0) for name in bounded}
     phases = Phases(layout, code, given | {"t": time}, noise=False)
     amounts = {mover.amount: rate for mover, rate in phases.rates.items()} | phases.changes(layout.processes)
-    met, conditions = phases.outcomes_met(time), triggers(phases)
+    met, conditions = phases.outcomes_met(), triggers(phases)
     code.line("i, boundary, step, part, lenient = 0, 0, 0, 0, 0")
 
     with code.under(f"if task <= {PROBE}:"):
@@ -53,7 +59,7 @@ def write_ode(layout: Layout) -> tuple[str, dict[str, slice]]:
             drained = (truth(held("empty", s)) & (held("state", s) <= 0.0) & (slopes[s] < 0.0) for s in bounded)
             phases.fail_if(fold("or", drained), EMPTIED, {})
             code.line("return 0")
-        news = [phases.outcome_news(time)]
+        news = [phases.outcome_news(instant)]
         news += [apply("==", holds, held("armed", name)) for name, holds in conditions.items()]
         news += [(held("state", name) < 0.0) & ~held("empty", name) for name in bounded]
         saved = {rows["saved", name]: phases.names[name] for name in model.saved}
@@ -61,9 +67,9 @@ def write_ode(layout: Layout) -> tuple[str, dict[str, slice]]:
     with code.under(f"if task == {SETTLE}:"):
         if model.pulses:
             timed = {name: held("due", name) for name, pulse in model.pulses.items() if not pulse.when}
-            write_pulses(phases, time, timed, Literal(0.0))
+            write_pulses(phases, instant, timed, Literal(0.0))
         else:
-            phases.test_outcomes(time)
+            phases.test_outcomes(instant)
     switches = _switches([*amounts.values(), *met.values(), *conditions.values()])
     spans["switch"] = rows.span("switch", map(str, range(len(switches))))
     if switches:

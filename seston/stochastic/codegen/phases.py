@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from seston.model.expressions.trees import Expression
+from seston.model.expressions.trees import Expression, Tree
 from seston.stochastic.codegen.graph import Literal, Node, apply, fold, number, poison, translate, truth, where
 from seston.stochastic.codegen.layout import Layout, Mover
 from seston.stochastic.codegen.writer import Writer, row
@@ -11,10 +11,10 @@ from seston.stochastic.jit.sizes import BAD_RATE, REASONS
 
 
 class Phases:
-    def __init__(self, layout: Layout, code: Writer, given: Mapping[str, Node], *, noise: bool) -> None:
-        """`given` has a node for time, the day of the year, each constant, and each series from a file."""
+    def __init__(self, layout: Layout, code: Writer, given: Mapping[Tree, Node], *, noise: bool) -> None:
+        """`given` has a node for time, the day of the year, each constant, each series from a file and each switch."""
         self.layout, self.model, self.rows, self.code = layout, layout.model, layout.rows, code
-        self.names = {name: self.held("state", name) for name in self.model.states} | dict(given)
+        self.names: dict[Tree, Node] = {**{name: self.held("state", name) for name in self.model.states}, **given}
         for name in self.model.uses:
             if name not in self.names:
                 let = self.model.lets.get(name)
@@ -50,25 +50,23 @@ class Phases:
                 self.code.line(f"return {reason} + {REASONS} * boundary")
             self.code.store({self.layout.failed: where(faulty, 1.0, row(self.layout.failed))})
 
-    def outcomes_met(self, time: Node) -> dict[str, Node]:
+    def outcomes_met(self) -> dict[str, Node]:
         met = {}
         for name, outcome in self.model.outcomes.items():
-            met[name] = truth(self.formula(outcome.condition))
-            if outcome.after > 0:
-                met[name] &= time >= outcome.after
+            met[name] = truth(self.formula(outcome.test))
             if outcome.once_present:
                 met[name] &= self.held("present", name) > 0.0
         return met
 
-    def outcome_signs(self, time: Node) -> dict[str, Node]:
+    def outcome_signs(self) -> dict[str, Node]:
         """For each outcome, a condition that turns whenever there is news of it."""
         amounts = {name: outcome.once_present for name, outcome in self.model.outcomes.items() if outcome.once_present}
-        return self.outcomes_met(time) | {name: self.formula(amount) > 0.0 for name, amount in amounts.items()}
+        return self.outcomes_met() | {name: self.formula(amount) > 0.0 for name, amount in amounts.items()}
 
     def outcome_news(self, time: Node) -> Node:
         """Where `test_outcomes` has anything to record. It joins numbers, since joining wide masks is slow."""
         news = []
-        for name, met in self.outcomes_met(time).items():
+        for name, met in self.outcomes_met().items():
             if amount := self.model.outcomes[name].once_present:
                 present = self.held("present", name)
                 news.append(where(self.formula(amount) > 0.0, Literal(1.0) - present, present))
@@ -79,7 +77,7 @@ class Phases:
     def test_outcomes(self, time: Node) -> None:
         """News is rare, and looking for it is cheaper than storing that there is none."""
         updates = {}
-        for name, met in self.outcomes_met(time).items():
+        for name, met in self.outcomes_met().items():
             first = self.held("outcome", name)
             updates[self.rows["outcome", name]] = where(met & (first >= math.inf), time, first)
             if amount := self.model.outcomes[name].once_present:

@@ -21,6 +21,7 @@ def triggers(phases: Phases) -> dict[str, Node]:
 def write_pulses(phases: Phases, time: Node, timed: Mapping[str, Node], whole: Node) -> None:
     """Fires all that are due on one state, and again for the triggers that this sets off.
 
+    `timed` says how often each timed pulse is due. It fires once in each round.
     Outcomes are tested before and after each round. With `whole`, populations stay whole numbers.
     """
     code, model, rows, layout = phases.code, phases.model, phases.rows, phases.layout
@@ -31,7 +32,7 @@ def write_pulses(phases: Phases, time: Node, timed: Mapping[str, Node], whole: N
     with code.under(f"for turn in range({MAX_ROUNDS + 1}):"):
         phases.test_outcomes(time)
         turn, conditions = Node("double(turn)"), triggers(phases)
-        due = {name: truth(now) & (turn < 1.0) for name, now in timed.items()}
+        due = {name: turn < firings for name, firings in timed.items()}
         due |= {name: holds & truth(phases.held("armed", name)) for name, holds in conditions.items()}
         some = fold("or", due.values())
         code.store({rows["pulse", name]: due.get(name, Literal(0.0)) for name in model.pulses})

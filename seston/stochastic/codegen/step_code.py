@@ -1,7 +1,8 @@
 """Writes the kernel of the stepped methods, which takes a block of replicates over a run of boundaries.
 
 A boundary is the instant between two steps. At each, in order: noise moves on; outcomes are tested; pulses
-fire; the state is saved; and the step that starts there is taken.
+fire; the state is saved; and the step that starts there is taken. Where a switch has another value just after
+an instant than at it, the boundary stands more than once, and only the last has a step.
 """
 
 from dataclasses import dataclass
@@ -43,7 +44,8 @@ def _begin(layout: Layout, *, noise: bool) -> tuple[Phases, Clock]:
         code.line(
             f"{name} = pointer(arguments[{n}], numpy.{ARRAYS[name]})" if name in ARRAYS else f"{name} = arguments[{n}]"
         )
-    given = {name: clock.input(name) for name in ("t", "day_of_year")}
+    given: dict[Tree, Node] = {name: clock.input(name) for name in ("t", "day_of_year")}
+    given |= {switch: clock.input("switch", str(n)) for n, switch in enumerate(layout.switches.places)}
     given |= {name: clock.input("series", name) for name, forcing in layout.model.forcing.items() if forcing.file}
     given |= {name: Node(f"double(constants[{n}])", shared=True) for n, name in enumerate(layout.shared_constants)}
     given |= {name: row(layout.rows["constant", name]) for name in layout.own_constants}
@@ -67,10 +69,10 @@ def write_reading(layout: Layout, formula: Tree, *, noise: bool) -> KernelSource
 def write_step(layout: Layout, *, events: bool) -> KernelSource:
     """With `events`, the exact method takes the sampler's place. Without `random` at run time, neither runs."""
     phases, clock = _begin(layout, noise=True)
-    model, code, time, length = layout.model, phases.code, phases.names["t"], clock.input("length")
+    model, code, time, length = layout.model, phases.code, clock.input("time"), clock.input("length")
     if events:
         code.line("lenient = 0")  # The choice would slow the loop of events.
-    last = f"{clock.scalar(length)} == 0"
+    instant = f"{clock.scalar(length)} == 0"
 
     with code.under("for boundary in range(boundaries):"):
         with code.under("if is_raised(stop):"):
@@ -89,9 +91,9 @@ def write_step(layout: Layout, *, events: bool) -> KernelSource:
             code.line(f"saved = at(saved, {len(model.saved)}, 0)")
         with code.under(EACH_VECTOR):
             phases.test_outcomes(time)
-            phases.find_amounts(length, also=f" and not {last}")
-        with code.under(f"if {last}:"):
-            code.line("break")
+            phases.find_amounts(length, also=f" and not {instant}")
+        with code.under(f"if {instant}:"):
+            code.line("continue")
         if layout.random:
             with code.under("if random:"):
                 _write_draws(phases, time, length, events)
@@ -110,7 +112,7 @@ def _write_noise(phases: Phases, since: Node) -> None:
     for name, noise in phases.model.noisy.items():
         key = phases.layout.key("noise", name)
         code.line(f"invoke(draw_normals, (at(block, {normal}, 0), replicates, lanes, {key}, step, part))")
-        memory = since / -noise.correlation_time
+        memory = since / -phases.formula(noise.correlation_time)
         kept, fresh = apply("exp", memory), apply("sqrt", -apply("expm1", memory * 2.0))
         with code.under(EACH_VECTOR):
             code.store({phases.rows["noise", name]: phases.held("noise", name) * kept + row(normal) * fresh})

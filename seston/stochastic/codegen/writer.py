@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count
 
-from seston.stochastic.codegen.graph import COMPARISONS, Literal, Lookup, Node, number, truth, walk
+from seston.model.expressions.operations import COMPARISONS
+from seston.stochastic.codegen.graph import Literal, Lookup, Node, number, truth, walk
 from seston.stochastic.codegen.layout import Rows
 from seston.stochastic.jit.sizes import BLOCK
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from seston.errors import InputError, SimulationError, warn
 from seston.model.definition import Model
+from seston.model.switches import Switches
 from seston.stochastic.jit.sizes import MAX_EVENTS, WIDTH
 from seston.stochastic.methods.base import PER_OPERATION, Method, operations
 from seston.stochastic.particles import Particles
@@ -28,7 +29,8 @@ class Exact(Method):
         return Stepper(simulation, random=True, events=True)
 
     def needs_step(self, model: Model) -> bool:
-        return not model.timeless
+        changing = Switches(model).varies_between_jumps(model.rate_formulas)
+        return changing or not all(process.random for process in model.processes.values())
 
     def seconds_per_step(self, simulation: Simulation, replicates: int) -> float:
         model, events = simulation.model, _expected_events(simulation)

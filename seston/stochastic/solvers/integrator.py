@@ -64,7 +64,7 @@ class _Leg:
 
     def __init__(self, system: System, span: Span, stop: NDArray[np.int64]) -> None:
         self.system, self.stop, self.simulation, self.settles = system, stop, system.simulation, span.settle
-        schedule, constants = self.simulation.schedule, self.simulation.constants(span.scenario)
+        schedule, constants = self.simulation.schedule, system.constants
         ends = span.start.time, span.until
         boundaries = np.arange(schedule.boundary_before(ends[0]) + 1, schedule.boundary_before(ends[1]) + 1)
         # The instants at which the solution is looked at.
@@ -81,26 +81,36 @@ class _Leg:
     def run(self, state: Floats) -> Floats:
         # A state that starts from nothing has no scale of its own, and its first digits are rounding.
         self.largest, self.least_scale = np.abs(state), 1e-6 * (state == 0)
-        stops = self._stops().tolist()
-        for start, end in pairwise(stops + stops[-1:] * self.settles):
-            self.system.enter(start, end)
-            time, due = start, self.due.get(start, [])
-            while True:
-                state = self.system.settle(time, state, due)
-                if time in self.to_save:
-                    self.saved.append(self.system.probe(np.array([time]), state[:, None])[1][:, 0].copy())
-                if end - time > 4 * np.spacing(end):
-                    time, state = self._solve(time, end, state)
-                    due = []
-                    if time < end:
-                        continue
-                break
+        system, stops = self.system, self._stops()
+        at, after = system.timed.at(stops).T, system.timed.after(stops).T
+        for n, (time, end) in enumerate(pairwise([*stops.tolist(), *stops[-1:].tolist() * self.settles])):
+            system.enter(time, end)
+            system.set_switches(at[n])
+            state = self._settle(time, state, self.due.get(time, []))
+            if end > time and after.size:
+                system.set_switches(after[n], system.timed.slack(end))
+                state = system.settle(time, state)
+            while end - time > 4 * np.spacing(end):
+                time, state = self._solve(time, end, state)
+                state = self._settle(time, state, []) if time < end else state
         return np.where(self.system.bounded, np.maximum(state, 0), state)
+
+    def _settle(self, time: float, state: Floats, due: list[str]) -> Floats:
+        state = self.system.settle(time, state, due)
+        if time in self.to_save:
+            self.saved.append(self.system.probe(np.array([time]), state[:, None])[1][:, 0].copy())
+        return state
 
     def _stops(self) -> Floats:
         """Pulses, the knots of series, New Years, and the instants at which a formula of time switches."""
         grid, schedule = self.grid, self.simulation.schedule
         known = [np.array(list(self.due)), *(series.times for series in self.simulation.series.values())]
+        timed, marked = self.system.timed, np.unique(np.concatenate([grid, *known]))
+        marked = marked[(grid[0] <= marked) & (marked <= grid[-1])]
+        turning = (timed.after(marked) != timed.plain(marked - timed.slack(marked))) | (
+            timed.at(marked) != timed.after(marked)
+        )
+        known += [timed.jumps(marked, timed.switches.places), marked[turning.any(axis=0)]]
         stops = np.unique(np.concatenate([grid[[0, -1]], *(t[(grid[0] < t) & (t < grid[-1])] for t in known)]))
         days = DAY / SECONDS[schedule.time_unit]
 
@@ -120,7 +130,10 @@ class _Leg:
                 middle = (low + high) / 2
                 same = (pattern(middle) == before).all(axis=0)
                 low, high = np.where(same, middle, low), np.where(same, high, middle)
-            stops = np.union1d(stops, high)
+            nearest = np.searchsorted(stops, high - timed.slack(high))
+            if not (new := stops[nearest] > high + timed.slack(high)).any():
+                break
+            stops = np.union1d(stops, high[new])
         return stops
 
     def _solve(self, time: float, end: float, state: Floats) -> tuple[float, Floats]:

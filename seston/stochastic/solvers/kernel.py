@@ -46,13 +46,13 @@ class Kernel:
         if (table := self._tables.get(span)) is None:
             if self._table_bytes > TABLE_BYTES:
                 self._tables, self._table_bytes = {}, 0
-            table = self._tables[span] = self._new_table(span)
+            table = self._tables[span] = self._new_table(span, {})
             self._table_bytes += table.pages.nbytes
         return table
 
-    def _new_table(self, span: Span) -> Table:
-        values = self._simulation.constants(span.scenario)
-        columns = timeline(self._simulation, values, span)
+    def _new_table(self, span: Span, own: Mapping[str, float]) -> Table:
+        values = self._simulation.constants(span.scenario) | dict(own)
+        columns = timeline(self._simulation, self._layout.switches, values, span)
         length = len(columns["t",])
         pages = routines.aligned(-(-length // BLOCK), len(self._rows), BLOCK)
         for key in columns.keys() & self._rows.keys():
@@ -62,9 +62,26 @@ class Kernel:
 
     def run(self, span: Span, replicates: Replicates, quantities: int) -> tuple[Floats, int]:
         """Updates the state. Gives what was saved, as [save, quantity, replicate], and the part of the last step."""
+        if not (names := self._layout.own_timing):
+            return self._run(span, self.table(span), replicates, quantities)
+        # Replicates that have times of their own go apart, each on its own clock.
+        state, saved = replicates.state, np.full((len(span.saves), quantities, len(replicates.indices)), np.nan)
+        sound = np.flatnonzero(state[self._layout.failed] == 0)
+        timings = state[[self._layout.rows["constant", name] for name in names]][:, sound]
+        distinct, groups = np.unique(timings, axis=1, return_inverse=True)
+        parts = 0
+        for group, own in enumerate(distinct.T.tolist()):
+            lanes = sound[groups.ravel() == group]
+            some = Replicates(replicates.indices[lanes], state.take(lanes, axis=1), replicates.stop)
+            table = self._new_table(span, dict(zip(names, own, strict=True)))
+            saved[:, :, lanes], part = self._run(span, table, some, quantities)
+            state[:, lanes], parts = some.state, max(parts, part)
+        return saved, parts
+
+    def _run(self, span: Span, table: Table, replicates: Replicates, quantities: int) -> tuple[Floats, int]:
         if (buffers := getattr(self._thread, "buffers", None)) is None:
             buffers = self._thread.buffers = KernelBuffers(self._layout, self._given)
-        table, (rows, count), saves = self.table(span), replicates.state.shape, len(span.saves)
+        (rows, count), saves = replicates.state.shape, len(span.saves)
         arguments, blocks = buffers.arguments, -(-count // BLOCK)
         arguments[_CLOCK], arguments[_BOUNDARIES] = table.address, table.boundaries
         arguments[_STOP] = address(replicates.stop)
@@ -98,7 +115,7 @@ class Kernel:
             self._layout,
             reason,
             buffers.block[:, lane],
-            time=now[self._rows["t",]],
+            time=now[self._rows["time",]],
             length=now[self._rows["length",]],
             replicate=int(buffers.replicates[lane]),
             scenario=span.scenario,

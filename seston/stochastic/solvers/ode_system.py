@@ -1,6 +1,6 @@
 """One replicate's differential equations, as functions that a solver can call."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from seston.errors import SimulationError
 from seston.model.series import Floats
+from seston.model.switches import TimedSwitches
 from seston.stochastic.codegen.layout import Layout
 from seston.stochastic.codegen.ode_code import DERIVE, PROBE, SETTLE, SWITCH, lines_of
 from seston.stochastic.jit import routines
@@ -34,6 +35,8 @@ class System:
         self.block = whole_block[:, :WIDTH]
         self.block[: layout.carried] = carried
         self.block[spans["shared"]] = np.array([values[name] for name in layout.shared_constants])[:, None]
+        self.constants = values | {name: float(carried[layout.rows["constant", name], 0]) for name in layout.own_timing}
+        self.timed = TimedSwitches(layout.switches, simulation.schedule, self.constants)
         self._arrays = (whole_block, layout.new_work(), np.zeros(BLOCK), np.zeros(1), layout.ledger(layout.pulses, 0))
         addresses = [array.ctypes.data for array in self._arrays] + [routines.cut_back().address]
         self._run = lambda task: routine.call(task, *addresses)
@@ -41,7 +44,7 @@ class System:
         self._slopes = self.block[spans["slope"], 0]
         self.bounded = np.array([not state.signed for state in layout.model.states.values()])
         self._largest_rates = np.zeros((len(layout.random), 1))
-        self._latest = np.inf
+        self._earliest, self._latest = -np.inf, np.inf
         # Why the derivative was last not finite. It matters only if the solver finds no way round.
         self.fault: SimulationError | None = None
 
@@ -56,13 +59,18 @@ class System:
         self.block[self.layout.rows["origin",]] = start
         self.block[self._spans["base"]] = first[:, None]
         self.block[self._spans["trend"]] = ((second - first) / (middle - start))[:, None] if middle > start else 0
-        self._latest = max(start, np.nextafter(end, start))
+        self._earliest, self._latest = start, max(start, np.nextafter(end, start))
+
+    def set_switches(self, values: Floats, margin: float = 0.0) -> None:
+        """Formulas see no time within `margin` of the stretch's ends, where rounding may put it past a jump."""
+        self.block[self._spans["given switch"]] = values[:, None]
+        self._earliest, self._latest = self._earliest + margin, max(self._latest - margin, self._earliest + margin)
 
     def mark_empty(self, state: Floats) -> None:
         self.block[self._spans["empty"]] = (self.bounded & (state <= 0))[:, None]
 
     def derivative(self, time: float, state: Floats) -> Floats:
-        self._time[:] = min(time, self._latest)
+        self._time[:] = min(max(time, self._earliest), self._latest)
         self._states[:] = state[:, None]
         reason = self._run(DERIVE)
         if reason == EMPTIED:
@@ -91,7 +99,8 @@ class System:
     def probe(self, times: Floats, states: Floats) -> tuple[NDArray[np.bool_], Floats]:
         """At up to WIDTH instants: whether anything calls for `settle`, and the saved quantities."""
         count = len(times)
-        self._time[:count], self._states[:, :count] = np.minimum(times, self._latest), states
+        self._time[:count], self._states[:, :count] = np.clip(times, self._earliest, self._latest), states
+        self.block[self.layout.rows["time",], :count] = times
         self._run(PROBE)
         news = self.block[self.layout.rows["news",], :count] > 0
         # A rate that tends to zero may cross it by the solver's own error.
@@ -103,13 +112,13 @@ class System:
             raise self._blame(BAD_RATE, self.block[:, lane], time=times[lane])
         return news, self.block[self._spans["saved"], :count]
 
-    def settle(self, time: float, state: Floats, due: Iterable[str] = ()) -> Floats:
+    def settle(self, time: float, state: Floats, due: Sequence[str] = ()) -> Floats:
         """Records outcomes and fires pulses at an instant. Gives the state after them."""
-        self._time[:] = time
+        self._time[:], self.block[self.layout.rows["time",]] = max(time, self._earliest), time
         self._states[:] = np.where(self.bounded, np.maximum(state, 0), state)[:, None]
         for name, pulse in self.layout.model.pulses.items():
             if not pulse.when:
-                self.block[self.layout.rows["due", name]] = name in due
+                self.block[self.layout.rows["due", name]] = due.count(name)
         if reason := self._run(SETTLE):
             raise self._blame(reason, self.block[:, 0], time=time)
         self.mark_empty(self._states[:, 0])
@@ -118,11 +127,12 @@ class System:
     def switches(self, times: Floats) -> Floats:
         """[switch, instant]. It leaves the inputs to be set again by `enter`."""
         found = np.empty((len(self.block[self._spans["switch"]]), len(times)))
-        lines = self._lines(times)
+        lines, given = self._lines(times), self.timed.plain(times)
         for first in range(0, len(times) if len(found) else 0, WIDTH):
             count = len(times[first : first + WIDTH])
             self._time[:count] = self.block[self.layout.rows["origin",], :count] = times[first : first + WIDTH]
             self.block[self._spans["base"], :count] = lines[:, first : first + WIDTH]
+            self.block[self._spans["given switch"], :count] = given[:, first : first + WIDTH]
             self._run(SWITCH)
             found[:, first : first + WIDTH] = self.block[self._spans["switch"], :count]
         return np.nan_to_num(found)

@@ -1,13 +1,16 @@
 """Lays out a span of time as boundaries, with all that the clock routine needs to know of each."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.model.expressions.operations import COMPARISONS
+from seston.model.expressions.trees import Call
 from seston.model.series import Floats, Series
+from seston.model.switches import Switches, TimedSwitches
 from seston.stochastic.simulation import Simulation
 
 Columns = dict[tuple[str, ...], Floats]
@@ -34,9 +37,10 @@ class Span(NamedTuple):
     saves: tuple[float, ...] = ()
 
 
-def timeline(simulation: Simulation, constants: Mapping[str, float], span: Span) -> Columns:
-    """A pulse that falls within a step splits it in parts, so that it fires at its own time. So do the span's ends."""
+def timeline(simulation: Simulation, switches: Switches, constants: Mapping[str, float], span: Span) -> Columns:
+    """A pulse or a switch that falls within a step splits it in parts. So do the span's ends."""
     model, schedule = simulation.model, simulation.schedule
+    timed = TimedSwitches(switches, schedule, constants)
     # One step more on each side gives the first boundary its past and the last its future.
     first = max(schedule.boundary_before(span.start.time) - 1, 0)
     last = min(schedule.boundary_before(span.until) + 1, schedule.steps)
@@ -47,30 +51,62 @@ def timeline(simulation: Simulation, constants: Mapping[str, float], span: Span)
         for name, pulse in model.pulses.items()
     }
     times = np.unique(np.concatenate([whole_times, ends, *firings.values()]))
+    times = np.union1d(times, timed.jumps(times, [each for each in switches.acting if each not in switches.stretched]))
     begin, end = np.searchsorted(times, ends)
     owner = np.searchsorted(whole_times, times, side="right") - 1
     step, part = steps[owner], np.arange(len(times)) - np.searchsorted(times, whole_times)[owner]
     gaps = np.diff(times)
-    # Differences of rounded times would make equal steps unequal.
-    gaps[(part[:-1] == 0) & (part[1:] == 0) & (step[1:] * 1.0 <= schedule.duration // schedule.step)] = schedule.step
+    if not schedule.calendar_steps:  # Differences of rounded times would make equal steps unequal.
+        whole = (part[:-1] == 0) & (part[1:] == 0) & (step[1:] * 1.0 <= schedule.duration // schedule.step)
+        gaps[whole] = schedule.step
     part[step == step[begin]] += span.start.part - part[begin]
-
     columns: dict[tuple[str, ...], NDArray[Any]] = {
-        ("t",): times,
-        ("day_of_year",): schedule.day_of_year(times),
+        ("time",): times,
         ("length",): np.append(gaps, 0.0),
         ("since",): np.append(np.inf, gaps),
         ("step",): step + schedule.earlier_steps,
         ("part",): part,
         ("save",): np.isin(times, span.saves),
-        **{("due", name): np.isin(times, due) for name, due in firings.items()},
+        **{("due", n): np.bincount(np.searchsorted(times, due), minlength=len(times)) for n, due in firings.items()},
         **{("series", name): _series_values(simulation, data, times) for name, data in simulation.series.items()},
     }
-    columns["length",][end] = 0  # The kernel stops there.
+    columns["length",][end] = 0  # No step starts there.
     if span.start.settled:
         for key in (("since",), *(("due", name) for name in firings)):
             columns[key][begin] = 0
-    return {key: column[begin : end + span.settle].astype(float) for key, column in columns.items()}
+    columns = {key: column[begin : end + span.settle].astype(float) for key, column in columns.items()}
+    columns = _with_switches(columns, timed) if switches.places else columns | {("t",): columns["time",]}
+    return columns | {("day_of_year",): schedule.day_of_year(columns["t",])}
+
+
+def _with_switches(columns: Columns, timed: TimedSwitches) -> Columns:
+    """Adds the switches' values, and the `t` that formulas see. A boundary becomes up to three.
+
+    The first is the instant itself, at which `t > 5` is still false. The second is just after it, where that turns a
+    switch. The third is the step, where it turns a guard in a rate: `1 / t if t > 0 else 0` has no value just
+    after zero, so that step's rates are taken at its middle.
+    """
+    switches, times, lengths = timed.switches, columns["time",], columns["length",]
+
+    def among(chosen: Iterable[Call]) -> NDArray[np.bool_]:
+        return np.array([switch in chosen for switch in switches.places])[:, None]
+
+    at, after = timed.at(times), timed.after(times)
+    after = np.where(among(switches.stretched), at, after)
+    turns = (at != after) & (at == at) & (lengths > 0)
+    guards = among([switch for switch in switches.places if switch.operation in COMPARISONS])
+    copies = 1 + (turns & among(switches.acting)).any(axis=0) + (turns & guards & among(switches.in_rates)).any(axis=0)
+    source = np.repeat(np.arange(len(times)), copies)
+    copy = np.arange(len(source)) - np.searchsorted(source, source)
+    result = {key: column[source] for key, column in columns.items()}
+    for key in (key for key in result if key[0] in ("since", "due", "save")):
+        result[key][copy > 0] = 0
+    result["length",][copy < copies[source] - 1] = 0
+    # Where rounding has left `t` just short of a jump, `sqrt(t - 5) if t >= 5 else 0` must not see that.
+    short = ((timed.plain(times) != at) & (at == after) & guards).any(axis=0)[source]
+    ahead = np.where(copy == 2, result["length",] / 2, timed.slack(result["time",]) * (short | (copy == 1)))
+    values = np.where(copy == 0, at[:, source], after[:, source])
+    return result | {("t",): result["time",] + ahead} | {("switch", str(n)): row for n, row in enumerate(values)}
 
 
 def _series_values(simulation: Simulation, data: Series, times: Floats) -> Floats:

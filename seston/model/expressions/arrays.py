@@ -1,0 +1,32 @@
+"""The operations of the expression language on NumPy arrays."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from seston.model.expressions.curves import Curve
+from seston.model.expressions.operations import FUNCTIONS, OPERATORS
+
+_RENAMED = {"pow": "power", "asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2"}
+_RENAMED |= {"min": "minimum", "max": "maximum", "round": "rint"}
+_ON_ARRAYS: dict[str, Callable[..., Any]] = {
+    **OPERATORS,
+    **{name: getattr(np, _RENAMED.get(name, name)) for name in FUNCTIONS},
+    "/": np.divide,
+    "not": np.logical_not,
+    "and": lambda a, b: np.where(a, b, a),
+    "or": lambda a, b: np.where(a, a, b),
+    "if": np.where,
+}
+
+
+def on_arrays(operation: str | Curve) -> Callable[..., Any]:
+    return partial(_look_up, operation) if isinstance(operation, Curve) else _ON_ARRAYS[operation]
+
+
+def _look_up(curve: Curve, x: Any) -> Any:
+    if not curve.hold:
+        return np.interp(x, curve.x, curve.y)
+    return np.where(np.isnan(x), x, np.take(curve.y, np.maximum(np.searchsorted(curve.x, x, "right") - 1, 0)))

@@ -1,0 +1,221 @@
+"""Switches: the parts of formulas that jump at times which are known before the run, as `t < 200` or `floor(t)` do.
+
+Steps are split at those times, and a switch's value is decided here, so that no method decides it by rounding.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from seston.errors import InputError
+from seston.model.definition import Model
+from seston.model.expressions.arrays import on_arrays
+from seston.model.expressions.curves import Curve
+from seston.model.expressions.operations import COMPARISONS
+from seston.model.expressions.parser import TIME_NAMES
+from seston.model.expressions.trees import Call, Expression, Tree, names_in, subtrees
+from seston.model.schedule import Schedule
+from seston.model.series import Floats
+from seston.model.times import DAY, SECONDS
+from seston.model.values import constant_names
+
+MAX_JUMPS = 10**6
+# A run is searched at no fewer instants than this, so that long steps do not hide a short season.
+LEAST_SAMPLES = 2048
+_JUMPS = {*COMPARISONS, "floor", "ceil", "round", "sign", "//"}
+
+# Gives a switch its value, from its position: the number whose passing a threshold makes it jump.
+Rule = Callable[[Call, Any], Any]
+
+
+def switch_in(tree: Tree) -> Call | None:
+    """The operation that jumps at the top of a tree, if any. A remainder jumps because its quotient does."""
+    if not isinstance(tree, Call):
+        return None
+    if tree.operation == "%":
+        return Call("//", tree.arguments)
+    return tree if (tree.operation.hold if isinstance(tree.operation, Curve) else tree.operation in _JUMPS) else None
+
+
+class Switches:
+    def __init__(self, model: Model, own: Collection[str] = ()) -> None:
+        """`own` names the constants of which each replicate has its own value."""
+        self.model, self._constants = model, set(constant_names(model))
+        # The lets and forcings that are made of time and constants alone, and those that change between jumps.
+        self._formulas: dict[str, Tree] = {}
+        self._smooth = set(TIME_NAMES)
+        for name, used in model.uses.items():
+            forcing = model.forcing.get(name)
+            if name not in self._constants and self._known(used) and not (forcing and (forcing.file or forcing.noise)):
+                formula = forcing.default if forcing else model.lets[name].value
+                assert formula
+                self._formulas[name] = formula.tree
+                self._smooth |= {name} if self._is_smooth(formula.tree) else set()
+        self.in_rates = self._within(model.rate_formulas)
+        # These change what happens. The others are only saved.
+        self.acting = self.in_rates | self._within(model.event_formulas)
+        saved = self._within(let.value for let in model.lets.values() if let.save)
+        saved = {each: place for each, place in saved.items() if not model.sources(names_in(each)).intersection(own)}
+        # The place of each in the model file.
+        self.places = self.acting | saved
+        self.names = model.sources(name for each in self.places for name in names_in(each))
+        # An equality of time holds for an instant only. A rate would never see it, so there it lasts for a step.
+        self.stretched = [
+            each
+            for each in self.in_rates
+            if each.operation in ("==", "!=") and any(map(self._is_smooth, each.arguments))
+        ]
+
+    def _known(self, names: Iterable[str]) -> bool:
+        return all(name in self._constants or name in self._formulas or name in TIME_NAMES for name in names)
+
+    def _is_smooth(self, tree: Tree) -> bool:
+        if isinstance(tree, Call):
+            return switch_in(tree) is not tree and any(map(self._is_smooth, tree.arguments))
+        return tree in self._smooth
+
+    def _within(self, formulas: Iterable[Expression]) -> dict[Call, str]:
+        """The switches of the formulas and of all that they use, each with its place."""
+        model, formulas = self.model, list(formulas)
+        used = model.sources(name for formula in formulas for name in formula.names)
+        formulas += [let.value for name, let in model.lets.items() if name in used]
+        formulas += [f.default for name, f in model.forcing.items() if name in used and f.default and not f.file]
+        return {
+            switch: formula.place
+            for formula in formulas
+            for switch in filter(None, map(switch_in, subtrees(formula.tree)))
+            if self._known(names := names_in(switch)) and not names <= self._constants
+        }
+
+    def varies_between_jumps(self, formulas: Iterable[Expression]) -> bool:
+        """Whether time or a forcing enters the formulas other than through a switch."""
+        pending, seen = [formula.tree for formula in formulas], set()
+        while pending:
+            if isinstance(tree := pending.pop(), Call):
+                pending += () if switch_in(tree) is tree and tree in self.places else tree.arguments
+            elif tree in self._smooth or (tree in self.model.forcing and tree not in self._formulas):
+                return True
+            elif isinstance(tree, str) and tree in self.model.lets and tree not in seen:
+                seen.add(tree)
+                pending.append(self.model.lets[tree].value.tree)
+        return False
+
+    def evaluate(self, known: Mapping[str, Any], rule: Rule) -> None:
+        """Calls `rule` for every switch, the inner ones first. `known` has time and the constants."""
+        values: dict[Tree, Any] = {name: np.asarray(known[name]) for name in self.names & known.keys()}
+
+        def value(tree: Tree) -> Any:
+            if not isinstance(tree, Call):
+                return values[tree] if isinstance(tree, str) else np.float64(tree)
+            if tree not in values:
+                arguments, switch = [value(argument) for argument in tree.arguments], switch_in(tree)
+                if switch is None or switch not in self.places:
+                    return on_arrays(tree.operation)(*arguments) * 1.0
+                if tree.operation == "%":
+                    return arguments[0] - arguments[1] * value(switch)
+                combine = {1: np.positive, 2: np.divide if tree.operation == "//" else np.subtract}[len(arguments)]
+                values[tree] = rule(tree, combine(*arguments))
+            return values[tree]
+
+        with np.errstate(all="ignore"):
+            for name in (name for name in self._formulas if name in self.names):
+                values[name] = value(self._formulas[name])
+            for switch in self.places:
+                value(switch)
+
+
+class TimedSwitches:
+    """A model's switches in one run, with numbers for the constants. Values come as [switch, time]."""
+
+    def __init__(self, switches: Switches, schedule: Schedule, constants: Mapping[str, float]) -> None:
+        self.switches, self.schedule, self.constants = switches, schedule, constants
+        self._day = DAY / SECONDS[schedule.time_unit]
+        # The day of the year is rounded to microseconds.
+        self._least_slack = 1e-11 * float(schedule.step) + 3e-11 * self._day * ("day_of_year" in switches.names)
+
+    def slack(self, times: Any) -> Any:
+        """Instants that are this close are the same."""
+        return self._least_slack + 1e-12 * np.abs(times)
+
+    def plain(self, times: Floats) -> Floats:
+        """As arithmetic gives them. This is sound only away from a jump."""
+        return self._rows(times, self._days(times), _value)
+
+    def after(self, times: Floats) -> Floats:
+        """Just after each instant."""
+        return self.plain(times + self.slack(times))
+
+    def at(self, times: Floats) -> Floats:
+        """At each instant itself. A position that would reach its threshold within the slack is on it."""
+        ahead = np.outer([0, 1], self.slack(times))
+
+        def rule(switch: Call, position: Any) -> Any:
+            now, soon = np.broadcast_to(position, ahead.shape)
+            threshold = _nearest_threshold(switch, now)
+            return _value(switch, np.where(np.abs(now - threshold) <= np.abs(soon - now), threshold, now))
+
+        return self._rows(times + ahead, self._days(times) + ahead / self._day, rule)
+
+    def _days(self, times: Floats) -> Floats:
+        return self.schedule.day_of_year(times) if "day_of_year" in self.switches.names else times
+
+    def _rows(self, times: Floats, days: Floats, rule: Rule) -> Floats:
+        found: dict[Call, Any] = {}
+        known = {**self.constants, "t": times, "day_of_year": days}
+        self.switches.evaluate(known, lambda switch, position: found.setdefault(switch, rule(switch, position)))
+        rows = np.empty((len(found), times.shape[-1]))
+        for row, switch in zip(rows, self.switches.places, strict=True):
+            row[:] = found[switch]
+        return rows
+
+    def jumps(self, times: Floats, among: Collection[Call]) -> Floats:
+        """When some switches jump between these rising times. A jump on one of the times is left out."""
+        if not among or len(times) < 2:
+            return np.zeros(0)
+        low, high = times[:-1] + self.slack(times[:-1]), times[1:] - self.slack(times[1:])
+        low, high, parts = low[low < high], high[low < high], max(3, LEAST_SAMPLES // self.schedule.steps)
+        # Each round keeps the parts of each interval in which something jumps.
+        while len(low) and (high - low > np.maximum(2 * np.spacing(high), 1e-6 * self._least_slack)).any():
+            points = np.linspace(low, high, parts + 1, axis=1)
+            sides = self._sides(points.ravel(), among).reshape(-1, *points.shape)
+            differ = (sides[:, :, 1:] != sides[:, :, :-1]).any(axis=0)
+            low, high = points[:, :-1][differ], points[:, 1:][differ]
+            parts = max(2, min(512, 4096 // (len(low) + 1)))
+            if len(low) > MAX_JUMPS:
+                raise InputError(
+                    f"{self.switches.places[next(iter(among))]}: this or another formula of time jumps more than "
+                    f"{MAX_JUMPS:,} times, which is the limit. Use its mean, or shorten the run."
+                )
+        # Rounding gives 2.5 where that is meant, and the same times on every processor.
+        found = np.array([float(f"{time:.13g}") for time in high.tolist()])
+        return found[np.diff(found, prepend=-np.inf) > self.slack(found)]
+
+    def _sides(self, times: Floats, among: Collection[Call]) -> Floats:
+        """Rows that differ between two times if there is a jump between them."""
+        days, sides = self._days(times), []
+
+        def rule(switch: Call, position: Any) -> Any:
+            value = _value(switch, position)
+            if switch in among:
+                sides.append(position > 0 if switch.operation in ("==", "!=") else np.where(value == value, value, 0))
+            return value
+
+        self.switches.evaluate({**self.constants, "t": times, "day_of_year": days}, rule)
+        # The time at which the present year began, coarsely.
+        new_year = [np.rint((times / self._day - days + 0.25 * np.pi) / 10)] * ("day_of_year" in self.switches.names)
+        return np.array(np.broadcast_arrays(times, *sides, *new_year)[1:])
+
+
+def _value(switch: Call, position: Any) -> Any:
+    if switch.operation in COMPARISONS:
+        return on_arrays(switch.operation)(position, 0.0) * 1.0
+    return on_arrays("floor" if switch.operation == "//" else switch.operation)(position)
+
+
+def _nearest_threshold(switch: Call, position: Floats) -> Any:
+    if isinstance(curve := switch.operation, Curve):
+        return np.take(curve.x, np.searchsorted(np.add(curve.x[1:], curve.x[:-1]) / 2, position))
+    if switch.operation == "round":
+        return np.floor(position) + 0.5
+    return np.rint(position) if switch.operation in ("floor", "ceil", "//") else 0.0
