@@ -33,13 +33,15 @@ _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 @contextmanager
 def collect_warnings() -> Iterator[list[str]]:
-    """Collects the warnings given meanwhile, for a result to keep. Each is given only once."""
+    """Collects the warnings given meanwhile, for a result to keep. Each is given only once. It may be nested."""
     notes: list[str] = []
     token = _notes.set(notes)
     try:
         yield notes
     finally:
         _notes.reset(token)
+        if (outer := _notes.get()) is not None:
+            outer += notes
 
 
 def warn(message: str) -> None:

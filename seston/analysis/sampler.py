@@ -47,6 +47,10 @@ class Sampler:
         found = self._sweep.run(design, partial(_sample, stops, [self._rows[name] for name in times]), show)[:, 0]
         return {name: found[:, n, places[np.searchsorted(every, times[name])]] for n, name in enumerate(times)}
 
+    def warn_of_incidents(self) -> None:
+        """Those of the latest design."""
+        self._sweep.incidents.warn(self._sweep.simulation)
+
     def _plan_route(self, times: tuple[float, ...]) -> tuple[list[Stop], NDArray[np.intp]]:
         """The stops for these rising times, and the place of each time among the values that they give."""
         simulation, schedule = self._sweep.simulation, self._sweep.simulation.schedule

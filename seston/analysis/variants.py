@@ -20,18 +20,23 @@ def noise_kinds(simulation: Simulation) -> list[str]:
     return [kind for kind, found in present.items() if found]
 
 
-def with_only(simulation: Simulation, method: Method, kinds: Collection[str] = ()) -> Simulation:
-    """It has only these kinds of noise. A parameter that is no longer drawn takes its single value."""
-    model, initial = simulation.model, simulation.initial
-    document, scenarios = model.document, list(simulation.scenarios)
+def with_only(
+    simulation: Simulation, method: Method, kinds: Collection[str] = (), moving: Collection[str] = ()
+) -> Simulation:
+    """It has only these kinds of noise. A parameter that is no longer drawn takes its `value`, or else its median.
+
+    It also takes its median if only its distribution follows one of the `moving` parameters.
+    """
+    model, initial, document = simulation.model, simulation.initial, simulation.model.document
     for name in model.noisy if "weather" not in kinds else ():
         document = document.with_setting(("forcing", model.forcing[name].family, "noise"), None, document.origins[()])
-    if "parameters" not in kinds and model.drawn:
-        values = [simulation.constants(index) for index in range(len(scenarios))]
-        scenarios = [{name: found[name] for name in (*scenarios[0], *model.drawn)} for found in values]
-        for name in model.drawn:
-            single = {"distribution": None, "value": values[0][name]}
-            document = document.with_setting(("parameters", name), single, document.origins[()])
+    parameters = dict(model.parameters)
+    for name in model.drawn if "parameters" not in kinds else ():
+        value = parameters[name].value
+        left_behind = (model.sources(model.uses[name]) - model.sources(value.names if value else ())).intersection(
+            moving
+        )
+        parameters[name] = replace(parameters[name], steady=True, value=None if left_behind else value)
     if initial and "initial" not in kinds:
         initial = initial.averaged()
-    return replace(simulation, model=build(document), method=method, scenarios=scenarios, initial=initial)
+    return replace(simulation, model=replace(build(document), parameters=parameters), method=method, initial=initial)

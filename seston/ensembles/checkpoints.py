@@ -16,7 +16,7 @@ from seston.errors import InputError
 from seston.io.results.destination import Destination
 from seston.io.results.store import FileStore, writing
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
 INTERVAL_SECONDS = 0.2
 
 

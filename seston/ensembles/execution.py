@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from seston.ensembles.checkpoints import Checkpoint, Checkpointer, read_checkpoint
-from seston.ensembles.planning.advice import result_warnings
 from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.plan import Plan, differences, make_plan
 from seston.ensembles.planning.schema import schema_of, write_coordinates
@@ -16,13 +15,17 @@ from seston.ensembles.scheduling.cluster import Cluster, cluster_of
 from seston.ensembles.scheduling.collector import Collector
 from seston.ensembles.scheduling.driver import fill_store
 from seston.ensembles.scheduling.tasks import split_plan
-from seston.errors import InputError, ResumableError, SestonError, warn
+from seston.ensembles.statistics.cautions import stored_warnings
+from seston.ensembles.statistics.quantiles import EXACT
+from seston.errors import InputError, ResumableError, SestonError, collect_warnings, warn
 from seston.io.results.destination import Destination, megabytes
 from seston.io.results.reading import Result, open_result, result_in
 from seston.io.results.store import Addition, FileStore, MemoryStore
 from seston.model.reading.catalog import ModelSource
 
 logger = logging.getLogger("seston")
+# A run that is not plainly a slice holds no more than this for the sake of `merge`.
+PERCENTILE_BYTES = 2**25
 _SHRINK = "Keep fewer trajectories (--keep 100), save less often (--save-every), or run fewer --replicates."
 
 
@@ -31,7 +34,7 @@ FollowUp = Callable[[Plan, Result, float, Cluster | None], Addition]
 
 
 def produce_result(model: ModelSource, options: Options, follow_up: FollowUp | None = None) -> MemoryStore | Path:
-    with cluster_of(options) as cluster:
+    with collect_warnings() as given, cluster_of(options) as cluster:
         if options.output is None:
             plan = make_plan(model, options)
             store, seconds = run_in_memory(plan, options, cluster)
@@ -44,8 +47,9 @@ def produce_result(model: ModelSource, options: Options, follow_up: FollowUp | N
                 _run_to_file(model, options, cluster, destination, follow_up)
             result = destination.path
     with open_result(result) as opened:
-        for message in result_warnings(opened):
-            warn(message)
+        for message in opened.record("warnings"):
+            if message not in given:
+                warn(message)
     return result
 
 
@@ -57,9 +61,13 @@ def run_in_memory(plan: Plan, options: Options, cluster: Cluster | None) -> tupl
             f"The result would take {megabytes(schema.bytes)} of memory, but {megabytes(free)} is free. "
             f"Write it to a file (output=...). Or else: {_SHRINK}"
         )
-    partition, store = split_plan(plan), MemoryStore(schema)
+    with collect_warnings() as warnings:
+        partition, store = split_plan(plan), MemoryStore(schema)
     write_coordinates(store, plan)
-    return store, fill_store(partition, schema, Collector(plan, store), options, cluster)
+    seconds = fill_store(partition, schema, collector := Collector(plan, store), options, cluster)
+    with open_result(store) as result:
+        store.append(stored_warnings(plan.warnings + warnings, collector.incidents.told(plan.simulation), result))
+    return store, seconds
 
 
 def _free_memory() -> int:
@@ -89,12 +97,22 @@ def _run_to_file(
             return
     if options.seed is None and len(plan.replicates) > 1:
         logger.info(f"Seed {plan.simulation.seed}")
-    schema = schema_of(plan)
+    if checkpoint and not checkpoint.state.get("quantiles") and (plan.sketched or plan.kept > EXACT):
+        with collect_warnings() as warnings:
+            warn(
+                f"An earlier Seston began this run, so its quantiles are those of only {min(plan.kept, EXACT)} "
+                "replicates. Run it again from the start for those of all."
+            )
+        plan = replace(plan, quantiles=False, warnings=plan.warnings + warnings)
+    schema = schema_of(plan, for_merging=True)
+    if options.first_replicate is None and schema.bytes - (plain := schema_of(plan)).bytes > PERCENTILE_BYTES:
+        schema = plain
     if checkpoint:
         logger.info(f"Resuming {destination.name}.")
     else:
         destination.require_space(schema.bytes, _SHRINK)
-    partition = split_plan(plan, checkpoint.window if checkpoint else None)
+    with collect_warnings() as warnings:
+        partition = split_plan(plan, checkpoint.window if checkpoint else None)
     if not checkpoint:
         destination.discard()
         FileStore.create(destination.draft, schema)
@@ -107,8 +125,12 @@ def _run_to_file(
             Checkpointer(destination, store, plan.settings, partition.window), collector, destination
         ) as due:
             seconds = fill_store(partition, schema, collector, options, cluster, due)
-            addition = follow_up and follow_up(plan, result_in(store.file, destination.name), seconds, cluster)
-        if addition:
+            result = result_in(store.file, destination.name)
+            warned = stored_warnings(plan.warnings + warnings, collector.incidents.told(plan.simulation), result)
+            result.attributes = {**result.attributes, **warned.attributes}
+            additions = [warned] * (warned.attributes["warnings"] != schema.attributes["warnings"] or bool(checkpoint))
+            additions += [follow_up(plan, result, seconds, cluster)] if follow_up else []
+        for addition in additions:
             destination.checkpoint.unlink(missing_ok=True)
             store.append(addition)
         store.sync()

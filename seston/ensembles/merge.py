@@ -2,9 +2,9 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing
-from itertools import pairwise
+from itertools import pairwise, product
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,13 +12,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from seston.ensembles.planning.plan import differences
+from seston.ensembles.planning.schema import PERCENTILE, percentiles_of
 from seston.ensembles.scheduling.threads import Threads
-from seston.ensembles.statistics.finish import QUANTILE_SAMPLE, SLAB_VALUES, finishing_jobs
+from seston.ensembles.statistics.cautions import joined_warnings, stored_warnings
+from seston.ensembles.statistics.finish import SLAB_VALUES, finishing_jobs
 from seston.ensembles.statistics.moments import Moments
-from seston.errors import InputError, warn
+from seston.ensembles.statistics.quantiles import EXACT, PERCENTILES, QUANTILES, weighted_quantiles
+from seston.errors import InputError, collect_warnings, warn
 from seston.io.paths import FilePath
 from seston.io.results.destination import Destination
-from seston.io.results.reading import COMPARED, FINAL_STATE, OF_ONE_SLICE, Result, as_dataset, open_result
+from seston.io.results.reading import COMPARED, FINAL_STATE, OF_ONE_SLICE, Result, as_dataset, open_result, result_in
 from seston.io.results.store import FileStore, Index, MemoryStore, Schema, Store, Variable
 
 if TYPE_CHECKING:
@@ -40,15 +43,22 @@ class _Slice(NamedTuple):
     size: int
     # The first release did not store what a later run needs to go on.
     whole_state: bool
+    # Whether it has the trajectories of all its replicates, or else their percentiles.
+    distribution: bool
 
 
 def join_slices(parts: Iterable[FilePath], output: FilePath | None, overwrite: bool) -> MemoryStore | Path:
     """One slice is open at a time, since a job array may have more than a process can open."""
-    slices = _in_order([_slice(path) for path in ([parts] if isinstance(parts, str | PathLike) else parts)])
-    with open_result(slices[0].path) as first:
-        schema = _joined_schema(first, sum(part.size for part in slices), all(part.whole_state for part in slices))
+    with collect_warnings() as given:
+        slices = _in_order([_slice(path) for path in ([parts] if isinstance(parts, str | PathLike) else parts)])
+        with open_result(slices[0].path) as first:
+            schema = _joined_schema(first, slices)
+    earlier, told = joined_warnings(_opened(slices))
+    earlier += given
     if output is None:
         _fill(store := MemoryStore(schema), schema, slices)
+        with open_result(store) as joined:
+            store.append(stored_warnings(earlier, told, joined))
         return store
     with Destination(output) as destination:
         destination.refuse_to_replace(overwrite)
@@ -57,6 +67,7 @@ def join_slices(parts: Iterable[FilePath], output: FilePath | None, overwrite: b
         FileStore.create(destination.draft, schema)
         with closing(FileStore(destination.draft)) as file:
             _fill(file, schema, slices)
+            file.append(stored_warnings(earlier, told, result_in(file.file, destination.name)))
             file.sync()
         destination.publish()
     return destination.path
@@ -72,7 +83,21 @@ def _slice(path: FilePath) -> _Slice:
             int(indices[-1]),
             len(indices),
             FINAL_STATE in part.variables,
+            all(
+                _keeps_all(part, name) or percentiles_of(name) in part.variables
+                for name in part.record("contents")["saved"]
+            ),
         )
+
+
+def _keeps_all(part: Result, name: str) -> bool:
+    return name in part.variables and part.shape(name)[-2] == part.shape("realization")[0]
+
+
+def _opened(slices: list[_Slice]) -> Iterator[Result]:
+    for each in slices:
+        with open_result(each.path) as part:
+            yield part
 
 
 def _in_order(slices: list[_Slice]) -> list[_Slice]:
@@ -100,9 +125,15 @@ def _in_order(slices: list[_Slice]) -> list[_Slice]:
     return slices
 
 
-def _joined_schema(first: Result, total: int, whole_state: bool) -> Schema:
-    settings = first.record("settings")
+def _joined_schema(first: Result, slices: list[_Slice]) -> Schema:
+    settings, total = first.record("settings"), sum(part.size for part in slices)
     kept = total if settings["keep"] is None else min(settings["keep"], total)
+    whole_state, known = all(part.whole_state for part in slices), all(part.distribution for part in slices)
+    if not known:
+        warn(
+            f"Some slices hold too little for the quantiles of all replicates, so those of {min(kept, EXACT)} are "
+            "given. Run each slice, the first too, with --first-replicate and this version of Seston."
+        )
     sizes: dict[str, int] = {}
     for stored in first.variables.values():
         sizes |= dict(zip(stored.dimensions, stored.values.shape, strict=True))
@@ -110,10 +141,17 @@ def _joined_schema(first: Result, total: int, whole_state: bool) -> Schema:
     variables = {}
     for name, stored in first.variables.items():
         # A comparison holds only for the slice on which it was made.
-        if not ("/" in name and name.endswith(COMPARED)) and (whole_state or name != FINAL_STATE):
-            sample = {"sample_size": min(kept, QUANTILE_SAMPLE)} if "sample_size" in stored.attributes else {}
+        if not ("/" in name and name.endswith((*COMPARED, "_percentiles"))) and (whole_state or name != FINAL_STATE):
+            sample = {"sample_size": total if known else min(kept, EXACT)} if "sample_size" in stored.attributes else {}
             variables[name] = Variable(stored.dimensions, {**stored.attributes, **sample}, stored.values.dtype)
-    attributes = {key: value for key, value in first.attributes.items() if key != "comparison"}
+    sizes[PERCENTILE] = len(PERCENTILES)
+    for name in first.record("contents")["saved"] if known and kept < total else ():
+        mean = variables[f"{name}_mean"]
+        variables[percentiles_of(name)] = Variable(
+            (*mean.dimensions[:-1], PERCENTILE, "time"), {"long_name": f"percentiles of {name}"}
+        )
+    sizes = {name: size for name, size in sizes.items() if any(name in v.dimensions for v in variables.values())}
+    attributes = {key: value for key, value in first.attributes.items() if key not in ("comparison", "incidents")}
     joined = json.dumps(settings | {"replicates": total}, ensure_ascii=False)
     return Schema(sizes, variables, attributes | {"settings": joined})
 
@@ -125,6 +163,8 @@ def _fill(store: Store, schema: Schema, slices: list[_Slice]) -> None:
             for name, variable in schema.variables.items():
                 if any(dimension in _PATHS for dimension in variable.dimensions):
                     _append(store, schema, name, part, before)
+                elif PERCENTILE in variable.dimensions:
+                    continue
                 elif not before and (variable.dimensions == (name,) or name == "elapsed" or "/" in name):
                     store.write(name, (slice(None),) * len(variable.dimensions), part.read(name))
             for name in part.record("contents")["saved"]:
@@ -135,7 +175,32 @@ def _fill(store: Store, schema: Schema, slices: list[_Slice]) -> None:
                     store.write(f"{name}_mean", index, moments.mean)
                     store.write(f"{name}_sd", index, moments.sd)
         before += count
-    Threads(None).run(finishing_jobs(store, schema), lambda _: None)
+    names = json.loads(schema.attributes["contents"])["saved"]
+    sample = schema.variables[f"{names[0]}_quantile"].attributes["sample_size"]
+    if PERCENTILE in schema.sizes:
+        sample = None
+        for name in names:
+            _mix_percentiles(store, schema, name, slices)
+    Threads(None).run(finishing_jobs(store, schema, sample), lambda _: None)
+
+
+def _mix_percentiles(store: Store, schema: Schema, name: str, slices: list[_Slice]) -> None:
+    """A slice's percentile stands for a hundredth of its replicates, so no rank is off by more than half of that."""
+    *leading_shape, saves = schema.shape(f"{name}_mean")
+    width = max(1, SLAB_VALUES // (len(PERCENTILES) * len(slices)))
+    for leading, first in product(np.ndindex(*leading_shape), range(0, saves, width)):
+        times, values, weights = slice(first, first + width), [], []
+        for part, each in zip(_opened(slices), slices, strict=True):
+            whole = _keeps_all(part, name)
+            found = part.read(name if whole else percentiles_of(name), (*leading, slice(None), times))
+            if len(found) > len(PERCENTILES):
+                found = weighted_quantiles(found.T, np.ones(len(found)), PERCENTILES)
+            values.append(found)
+            weights.append(np.full(len(found), each.size / len(found)))
+        unknown = np.isnan(store.read(f"{name}_mean", (*leading, times)))
+        for variable, shares in {f"{name}_quantile": QUANTILES, percentiles_of(name): PERCENTILES}.items():
+            found = weighted_quantiles(np.concatenate(values).T, np.concatenate(weights), shares)
+            store.write(variable, (*leading, slice(None), times), np.where(unknown, np.nan, found))
 
 
 def _moments(source: Result | Store, name: str, index: Index, count: int) -> Moments:

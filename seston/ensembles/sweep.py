@@ -15,6 +15,7 @@ from seston.model.definition import Model
 from seston.model.expressions.trees import evaluate
 from seston.model.reading.build import build
 from seston.model.series import Floats
+from seston.stochastic.incidents import Incidents
 from seston.stochastic.particles import Particles
 from seston.stochastic.simulation import Simulation
 from seston.stochastic.solvers.base import Solver
@@ -34,6 +35,8 @@ class Sweep:
     def __init__(self, simulation: Simulation, names: Iterable[str], replicates: range, scheduler: Scheduler) -> None:
         self.simulation = replace(simulation, given=tuple(names))
         self._replicates, self._scheduler = replicates, scheduler
+        # Of the latest design.
+        self.incidents = Incidents()
         self._run_jobs = scheduler.job_runner(self.simulation)
 
     def run(
@@ -43,15 +46,16 @@ class Sweep:
         points, repeats = len(next(iter(design.values()))), len(self._replicates)
         if (count := points * repeats) > MAX_RUNS:
             raise InputError(f"That makes {count:,} runs, past the limit of {MAX_RUNS:,}. Use fewer --replicates.")
-        size, found = self._job_size(count), []
+        size, found, self.incidents = self._job_size(count), [], Incidents()
 
         def job(first: int) -> Job:
             point, replicate = np.divmod(np.arange(first, min(first + size, count)), repeats)
             parameters = {name: values[point] for name, values in design.items()}
             return partial(_measure_runs, measure, self._replicates.start + replicate, parameters)
 
-        def take(values: Floats) -> None:
-            found.append(values)
+        def take(done: tuple[Floats, Incidents]) -> None:
+            found.append(done[0])
+            self.incidents.include(done[1])
             show(min(len(found) * size / count, 1))
 
         self._run_jobs(map(job, range(0, count, size)), take)
@@ -70,8 +74,9 @@ def _measure_runs(
     parameters: Mapping[str, Floats],
     solver: Solver,
     stop: NDArray[np.int64],
-) -> Floats:
-    return measure(Particles.start(solver, indices, parameters=parameters, stop=stop))
+) -> tuple[Floats, Incidents]:
+    particles = Particles.start(solver, indices, parameters=parameters, stop=stop)
+    return measure(particles), particles.incidents
 
 
 def check_design(model: Model, names: Collection[str], flag: str) -> None:
@@ -92,4 +97,5 @@ def with_saved_let(model: Model, formula: str, flag: str) -> tuple[Model, str]:
     name = "watched"
     while any(known.startswith(name) for known in (*model.uses, *model.states, *model.outcomes, *model.dimensions)):
         name += "_"
-    return build(model.document.with_setting(("let", name), {"value": formula, "save": True}, flag)), name
+    built = build(model.document.with_setting(("let", name), {"value": formula, "save": True}, flag))
+    return replace(built, parameters=model.parameters), name

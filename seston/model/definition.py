@@ -44,6 +44,8 @@ def flat_name(name: str) -> str:
 class Parameter(Entry):
     value: Expression | None
     distribution: Distribution | None
+    # It is not drawn after all, but takes its `value`, or else the median of its distribution.
+    steady: bool = False
 
     @property
     def formulas(self) -> list[Expression]:
@@ -212,7 +214,7 @@ class Model:
 
     @property
     def drawn(self) -> list[str]:
-        return [name for name, parameter in self.parameters.items() if parameter.distribution]
+        return [name for name, parameter in self.parameters.items() if parameter.distribution and not parameter.steady]
 
     @property
     def noisy(self) -> dict[str, Noise]:

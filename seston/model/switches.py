@@ -1,6 +1,7 @@
 """Switches: the parts of formulas that jump at times which are known before the run, as `t < 200` or `floor(t)` do.
 
-Steps are split at those times, and a switch's value is decided here, so that no method decides it by rounding.
+A switch's value is decided here, so that no method decides it by rounding. Steps are split where a switch names a time.
+A threshold on a curve, as in `sunlight > 0`, names none: like the rest of a rate, it is read at each step's start.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -25,6 +26,8 @@ MAX_JUMPS = 10**6
 LEAST_SAMPLES = 2048
 _JUMPS = {*COMPARISONS, "floor", "ceil", "round", "sign", "//"}
 
+LEVEL, STRAIGHT, CURVED = range(3)
+
 # Gives a switch its value, from its position: the number whose passing a threshold makes it jump.
 Rule = Callable[[Call, Any], Any]
 
@@ -42,38 +45,48 @@ class Switches:
     def __init__(self, model: Model, own: Collection[str] = ()) -> None:
         """`own` names the constants of which each replicate has its own value."""
         self.model, self._constants = model, set(constant_names(model))
-        # The lets and forcings that are made of time and constants alone, and those that change between jumps.
+        # The lets and forcings that are made of time and constants alone, and how each changes between named times.
         self._formulas: dict[str, Tree] = {}
-        self._smooth = set(TIME_NAMES)
+        self._degrees = dict.fromkeys(TIME_NAMES, STRAIGHT)
         for name, used in model.uses.items():
             forcing = model.forcing.get(name)
             if name not in self._constants and self._known(used) and not (forcing and (forcing.file or forcing.noise)):
                 formula = forcing.default if forcing else model.lets[name].value
                 assert formula
                 self._formulas[name] = formula.tree
-                self._smooth |= {name} if self._is_smooth(formula.tree) else set()
-        self.in_rates = self._within(model.rate_formulas)
-        # These change what happens. The others are only saved.
-        self.acting = self.in_rates | self._within(model.event_formulas)
-        saved = self._within(let.value for let in model.lets.values() if let.save)
-        saved = {each: place for each, place in saved.items() if not model.sources(names_in(each)).intersection(own)}
-        # The place of each in the model file.
-        self.places = self.acting | saved
-        self.names = model.sources(name for each in self.places for name in names_in(each))
+                self._degrees[name] = self._degree(formula.tree)
+        in_rates = self._within(model.rate_formulas)
+        acting = in_rates | self._within(model.event_formulas)
+        found = acting | self._within(let.value for let in model.lets.values() if let.save)
         # An equality of time holds for an instant only. A rate would never see it, so there it lasts for a step.
-        self.stretched = [
-            each
-            for each in self.in_rates
-            if each.operation in ("==", "!=") and any(map(self._is_smooth, each.arguments))
-        ]
+        self.stretched = [s for s in in_rates if s.operation in ("==", "!=") and any(map(self._degree, s.arguments))]
+        self.splitting = [each for each in acting if self._degree(each) == LEVEL and each not in self.stretched]
+        # Each with its place in the model file. A clock for each replicate is slow, so it serves only named times.
+        self.places = {
+            each: place
+            for each, place in found.items()
+            if each in self.splitting or not model.sources(names_in(each)).intersection(own)
+        }
+        self.in_rates, self.acting = in_rates.keys(), acting.keys()
+        self.names = model.sources(name for each in self.places for name in names_in(each))
 
     def _known(self, names: Iterable[str]) -> bool:
         return all(name in self._constants or name in self._formulas or name in TIME_NAMES for name in names)
 
-    def _is_smooth(self, tree: Tree) -> bool:
-        if isinstance(tree, Call):
-            return switch_in(tree) is not tree and any(map(self._is_smooth, tree.arguments))
-        return tree in self._smooth
+    def _degree(self, tree: Tree) -> int:
+        if not isinstance(tree, Call):
+            return self._degrees.get(tree, LEVEL) if isinstance(tree, str) else LEVEL
+        first, *others = degrees = [self._degree(argument) for argument in tree.arguments]
+        if tree.operation in ("+", "-", "negate", "abs", "min", "max", "clip", "if", "and", "or", "not"):
+            return max(degrees)
+        if tree.operation == "*":
+            return min(sum(degrees), CURVED)
+        if tree.operation in ("/", "%", "//") and others != [LEVEL]:
+            return CURVED
+        if tree.operation in ("/", "%"):
+            return first
+        straight = STRAIGHT if switch_in(tree) else LEVEL
+        return LEVEL if max(degrees) <= straight else CURVED
 
     def _within(self, formulas: Iterable[Expression]) -> dict[Call, str]:
         """The switches of the formulas and of all that they use, each with its place."""
@@ -89,12 +102,12 @@ class Switches:
         }
 
     def varies_between_jumps(self, formulas: Iterable[Expression]) -> bool:
-        """Whether time or a forcing enters the formulas other than through a switch."""
+        """Whether time or a forcing enters the formulas other than at named times."""
         pending, seen = [formula.tree for formula in formulas], set()
         while pending:
             if isinstance(tree := pending.pop(), Call):
-                pending += () if switch_in(tree) is tree and tree in self.places else tree.arguments
-            elif tree in self._smooth or (tree in self.model.forcing and tree not in self._formulas):
+                pending += () if switch_in(tree) is tree and tree in self.splitting else tree.arguments
+            elif self._degree(tree) or (tree in self.model.forcing and tree not in self._formulas):
                 return True
             elif isinstance(tree, str) and tree in self.model.lets and tree not in seen:
                 seen.add(tree)

@@ -2,11 +2,10 @@
 
 import math
 import re
+from calendar import monthrange
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from fractions import Fraction
-
-import numpy as np
 
 from seston.errors import InputError, suggest
 
@@ -55,10 +54,11 @@ def months_later(start: datetime | None, time_unit: str, time: Fraction, months:
         first, second = (months_later(start, time_unit, time, whole + more) for more in (0, 1))
         return first + share * (second - first)
     then = start + timedelta(microseconds=round(time * SECONDS[time_unit] * 10**6))
-    # NumPy's dates go on past the year 9999.
-    first, following = (np.datetime64(then, "M") + np.array([whole, whole + 1])).astype("datetime64[D]")
-    days = (min(first + (then.day - 1), following - 1) - np.datetime64(then, "D")).astype(int)
-    return time + Fraction(int(days) * DAY, SECONDS[time_unit])
+    # The calendar repeats every 400 years, which lets this go on past the year 9999.
+    cycles, month = divmod(12 * (then.year - 2000) + then.month - 1 + whole, 4800)
+    year, month = 2000 + month // 12, month % 12 + 1
+    days = (date(year, month, min(then.day, monthrange(year, month)[1])) - then.date()).days + 146_097 * cycles
+    return time + Fraction(days * DAY, SECONDS[time_unit])
 
 
 def as_fraction(number: float) -> Fraction:
@@ -130,3 +130,9 @@ def format_duration(length: float | Fraction | Months, time_unit: str) -> str:
     if isinstance(length, Months):
         return str(length)
     return f"{float(length):.10g} {time_unit}{'' if length == 1 else 's'}"
+
+
+def write_exactly(length: Fraction) -> str:
+    """As a flag or a model file can hold it without rounding."""
+    decimal = f"{float(length):.10g}"
+    return decimal if Fraction(decimal) == length else f'"{length}"'

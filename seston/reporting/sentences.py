@@ -40,6 +40,9 @@ def outcome_sentences(findings: Findings) -> Iterator[str]:
         else:
             chance = interval(found["lower"], found["upper"], percent)
             half = "" if found["median_time"] is None else f" Half of all runs meet it by {when}."
+            half += f" In {found['count_at_start']:,} runs it was met at the start already." * bool(
+                found["count_at_start"]
+            )
             yield f"{subject} happens in {share} of the runs (95% interval {chance}).{half}{_change(found)}"
 
 
@@ -64,12 +67,12 @@ def state_sentence(name: str, found: Findings, findings: Findings) -> str:
     values = [found["peak"], found["final_mean"], *map(found["final_quantiles"].get, ("0.05", "0.95"))]
     peak, final, low, high = (_amount(value, digits_for(values)) for value in values)
     spread = f"; 9 runs in 10 end between {low} and {high}" if low != high else ""
-    lead, when = "On average, " * (findings["replicates"] > 1), moment(found["peak_time"], findings)
-    return f"{lead}{name} peaks at {peak}{units} ({when}), and ends at {final}{units}{spread}."
+    lead, when = "The mean of " * (findings["replicates"] > 1), moment(found["peak_time"], findings)
+    caution = " Single runs may peak higher, each at its own time." * bool(lead)
+    return f"{lead}{name} peaks at {peak}{units} ({when}), and ends at {final}{units}{spread}.{caution}"
 
 
 def comparison_sentences(comparison: Findings) -> Iterator[str]:
-    step = format_duration(comparison["step"], comparison["time_unit"])
     for scenario in comparison.get("scenarios", [comparison])[:MOST_SENTENCES]:
         lead = f"With {scenario_name(scenario['parameters'])}: " if "parameters" in scenario else ""
         if missed := [name for name, found in scenario["outcomes"].items() if found["missed"]]:
@@ -80,8 +83,26 @@ def comparison_sentences(comparison: Findings) -> Iterator[str]:
             if moved
             else "Chance changes no average beyond its error."
         )
-        if (check := scenario["step_check"]) and check["moves"]:
-            better = format_duration(check["suggested_step"], comparison["time_unit"])
-            yield f"{lead}Halving the step of {step} moves {', '.join(check['moved'])}. Try a step of {better}."
-        elif check:
-            yield f"{lead}The step of {step} is short enough: halving it moves no answer."
+        if check := scenario["step_check"]:
+            yield lead + step_verdict(check, comparison["step"], comparison["time_unit"])
+
+
+def step_verdict(check: Findings, step: float, time_unit: str) -> str:
+    """A comparison that the first release stored has no `verdict`, and did not know its own power."""
+    length = format_duration(step, time_unit)
+    if check["moves"]:
+        off = check.get("deterministic", [])
+        halving = [name for name in check["moved"] if name not in off]
+        reasons = [
+            f"Even without chance, a step of {length} puts {', '.join(off)} off by more than 1% of the peak."
+        ] * bool(off)
+        reasons += [f"Halving the step of {length} moves {', '.join(halving)} beyond the error."] * bool(halving)
+        return f"{' '.join(reasons)} Try --step {check['suggested_step']!r}"
+    if check.get("verdict") == "short enough":
+        return f"The step of {length} is short enough: halving it moves no answer by more than 5% of its peak."
+    if "verdict" not in check:
+        return f"Halving the step of {length} moves no answer beyond its error."
+    return (
+        f"This comparison cannot tell whether the step of {length} is short enough. Chance could hide a change of "
+        f"5% in {', '.join(check['unresolved'])}. Try --replicates {check['suggested_replicates']}"
+    )

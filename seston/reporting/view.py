@@ -16,8 +16,9 @@ from matplotlib.axes import Axes
 from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.overrides import apply_options
 from seston.ensembles.planning.schema import series_variables
+from seston.ensembles.statistics.parts import open_part
 from seston.errors import InputError, suggest
-from seston.io.results.reading import Result, ResultSource, open_result
+from seston.io.results.reading import Result, ResultSource
 from seston.io.tables.reader import Reader
 from seston.model.definition import Model, flat_name
 from seston.model.reading.build import build
@@ -142,5 +143,5 @@ def viewing(source: Viewed) -> Iterator[View]:
     if isinstance(source, View):
         yield source
     else:
-        with open_result(source) as result:
+        with open_part(source) as result:
             yield View(result)

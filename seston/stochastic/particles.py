@@ -12,6 +12,7 @@ from seston.errors import InputError
 from seston.model.expressions.trees import Tree
 from seston.model.series import Floats
 from seston.model.values import check_constants, constant, initial_state
+from seston.stochastic.incidents import Incidents
 from seston.stochastic.initial import RowKey
 from seston.stochastic.sampling.streams import replicate_uniforms, stream_key
 from seston.stochastic.simulation import Replicates
@@ -43,7 +44,7 @@ class Particles:
         model, state = simulation.model, np.zeros((layout.carried, len(indices)))
         state[layout.outcomes] = np.inf
         state[layout.armed] = np.array([pulse.armed for pulse in model.pulses.values() if pulse.when])[:, None]
-        replicates = Replicates(indices, state, np.zeros(1, np.int64) if stop is None else stop)
+        replicates = Replicates(indices, state, np.zeros(1, np.int64) if stop is None else stop, Incidents())
         instant = Instant(simulation.schedule.origin, settled=simulation.initial is not None)
         particles = Particles(solver, scenario, replicates, instant)
 
@@ -86,6 +87,11 @@ class Particles:
         """In a lenient simulation, the replicates that have met a fault."""
         return self.state[self._layout.failed] > 0
 
+    @property
+    def incidents(self) -> Incidents:
+        """Those that these replicates and their copies have met so far."""
+        return self._replicates.incidents
+
     def first_times(self, outcome: str) -> Floats:
         """When each replicate first met an outcome; infinity if it has not."""
         return self.state[self._layout.rows["outcome", outcome]].copy()
@@ -115,11 +121,11 @@ class Particles:
         The number of replicates may change. The places are then numbered on from the first index.
         """
         indices = self.indices[0] + np.arange(len(parents), dtype=np.uint64)
-        self._replicates = Replicates(indices, self.state.take(parents, axis=1), self._replicates.stop)
+        self._replicates = self._replicates._replace(indices=indices, state=self.state.take(parents, axis=1))
 
     def copy(self, places: slice = slice(None)) -> Particles:
         """The same replicates with the same random numbers, which can be advanced apart from these."""
-        replicates = Replicates(self.indices[places], self.state[:, places].copy(), self._replicates.stop)
+        replicates = self._replicates._replace(indices=self.indices[places], state=self.state[:, places].copy())
         return Particles(self.solver, self.scenario, replicates, self.instant)
 
     def blocks(self) -> Iterator[Particles]:

@@ -15,6 +15,7 @@ from seston.model.schedule import Schedule
 from seston.model.series import Floats, Series
 from seston.model.values import constants
 from seston.stochastic.codegen.layout import Layout
+from seston.stochastic.incidents import Incidents
 from seston.stochastic.initial import InitialState
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ class Replicates(NamedTuple):
     state: Floats
     # Another thread sets this to one to call the work off.
     stop: NDArray[np.int64]
+    # The solver adds to these.
+    incidents: Incidents
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ def test_the_command_reports_in_a_table_as_json_and_in_a_file():
         assert_same_data(file.to_dataset(), seston.run(model, seed=1, vary={"death": [0, 0.3]}))
         assert file["seston/x_ode"].sel(death=0)[-1] == pytest.approx(10 * np.e)
     text = cli("compare", model, "--resume", "--vary", "death=0,0.3").stdout
-    assert "With death=0.3" in text and "Halving the step of 0.1 days" in text and "Time taken" in text
+    assert "With death=0.3" in text and "step of 0.1 days" in text and "Time taken" in text
 
 
 def test_a_deterministic_run_that_fails_does_not_lose_the_rest():

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 from types import UnionType
-from typing import get_args, get_origin, get_type_hints, is_typeddict
+from typing import Literal, get_args, get_origin, get_type_hints, is_typeddict
 
 import pytest
 from recording import POND, SAMPLES
@@ -30,6 +30,8 @@ QUESTIONS = {
 
 
 def fits(value, kind):
+    if get_origin(kind) is Literal:
+        return value in get_args(kind)
     if is_typeddict(kind):
         hints = get_type_hints(kind)
         keys_fit = type(value) is dict and kind.__required_keys__ <= value.keys() <= hints.keys()

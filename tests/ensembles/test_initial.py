@@ -18,7 +18,7 @@ POND = """
     forcing.warmth = { default = "1 + t / 10", noise = { sd = 0.2, correlation_time = 3, kind = "relative" } }
     populations = { x = { over = "box", initial = 50 }, adults = 5 }
     pools.spent = 0
-    conveyors.young = { transit = 3, to = "adults", leak = 0.3 }
+    conveyors.young = { transit = 3, every = 0.5, to = "adults", leak = 0.3 }
     let.felt = { value = "warmth + shift", save = true }
     processes.arrive = { over = "box", rate = "load * warmth", change = { x = 1 } }
     processes.die = { over = "box", rate = "death * x", change = { x = -1, spent = 0.5 }, total = true }

@@ -24,7 +24,8 @@ def slices(*ranges, **options):
 def test_merged_slices_are_the_one_run(keep):
     cli("merge", *slices((101, 199), (0, 100), (100, 1), keep=keep), "-o", "joined.nc")
     whole, joined = seston.run("model.toml", replicates=300, keep=keep, **OPTIONS), seston.merge("joined.nc")
-    assert_same_data(joined.drop_vars(["x_mean", "x_sd"]), whole.drop_vars(["x_mean", "x_sd"]))
+    rough = ["x_mean", "x_sd", *["x_quantile"] * (keep is not None)]  # `test_quantiles.py` bounds their error.
+    assert_same_data(joined.drop_vars(rough), whole.drop_vars(rough))
     np.testing.assert_allclose([joined.x_mean, joined.x_sd], [whole.x_mean, whole.x_sd], rtol=1e-12)
     assert joined.settings == whole.settings
 

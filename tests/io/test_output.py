@@ -45,18 +45,12 @@ def test_a_tiny_spread_about_a_huge_mean_keeps_its_digits():
 @pytest.mark.parametrize("keep", [0, 130, 5000])
 def test_keep_drops_trajectories_but_no_replicate_from_the_statistics(dying, keep):
     whole, part = (seston.run(dying, replicates=500, seed=1, keep=count) for count in (None, keep))
-    shared = ["x_mean", "x_sd", "x_extinction_time", "x_extinction_probability"]
+    shared = ["x_mean", "x_sd", "x_quantile", "x_extinction_time", "x_extinction_probability"]
     assert_same_data(whole[shared], part[shared])
-    assert part.x_quantile.sample_size == min(keep, 500)
+    assert part.x_quantile.sample_size == 500
     if keep:
         assert part.x.dims == ("kept", "time")
         np.testing.assert_array_equal(part.x, whole.x[:keep])
-
-
-def test_quantiles_come_from_the_first_ten_thousand(dying):
-    result = seston.run(dying, replicates=10_500, seed=1, parameters={"start_count": 1e6})
-    assert result.x_quantile.sample_size == 10_000
-    np.testing.assert_array_equal(result.x_quantile.sel(quantile=0.5), np.median(result.x[:10_000], axis=0))
 
 
 @pytest.mark.parametrize("dated", [True, False])

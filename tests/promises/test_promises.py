@@ -59,6 +59,7 @@ def test_every_key_of_the_json_is_still_there(release):
         assert set(then) - set(now[command]) == set(), command
 
 
+@pytest.mark.filterwarnings("ignore:.*drifts against the dates", "ignore:An earlier Seston began")
 def test_an_unfinished_run_of_the_lake_goes_on_to_its_result(release, caplog):
     shutil.copytree(release / "lake.nc.partial", "lake.nc.partial")
     assert 0 < np.load("lake.nc.partial/checkpoint")["done"] < recording.UNFINISHED["replicates"]

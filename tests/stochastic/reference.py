@@ -58,7 +58,7 @@ def gillespie(model, *, replicate, seed, steps, parameters=None):
         for wait, pick in waits_and_picks(seed, replicate, step):
             known = values_at(model, fixed | state | {"t": start, "day_of_year": start})
             for name, outcome in model.outcomes.items():
-                if evaluate(outcome.condition.tree, known) and time >= outcome.after:
+                if evaluate(outcome.condition.tree, known) and time >= (outcome.after.tree if outcome.after else 0):
                     first.setdefault(name, time)
             changes = [{s: evaluate(f.tree, known) for s, f in process.change.items()} for process in processes]
             possible = [all(state[s] + by * (1 - 1e-9) >= 0 for s, by in change.items()) for change in changes]
@@ -97,7 +97,11 @@ def simulate(model, *, replicates, seed, steps, method="poisson", parameters=Non
             return np.array([evaluate(expression.tree, known) for known in values])
 
         for name, outcome in model.outcomes.items():
-            first[name][(each(outcome.condition) != 0) & np.isnan(first[name]) & (time >= outcome.after)] = time
+            first[name][
+                (each(outcome.condition) != 0)
+                & np.isnan(first[name])
+                & (time >= (outcome.after.tree if outcome.after else 0))
+            ] = time
         if step == steps:
             break
         amounts = np.zeros((replicates, len(processes), 1))

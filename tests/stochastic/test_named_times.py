@@ -29,7 +29,6 @@ def integral(rate, more="", *, method="euler", settings=None, **options):
         ("floor(t / 0.7) % 2", 21 * 0.7),
         ("ceil(t)", 465),
         ("round(t / 10)", 45),
-        ("sin(2 * pi * t) > 0.5", 10),
         ("1 + sign(t - 7.25)", 45.5),
         ("season(t)", 3 * (1 * 2.5 + 3 * 7.5)),
     ],
@@ -45,6 +44,11 @@ def test_a_light_cycle_on_the_boundaries_is_not_decided_by_rounding():
     more = 'parameters.hours = 14\nforcing.light = "1 if t % 1 < hours / 24 else 0"'
     result = integral("24 * light", more, settings={"step": "1 hour"}, vary={"hours": [8, 10, 14, 16]})
     assert result.x_mean[:, -1].values == pytest.approx([240, 300, 420, 480], rel=1e-12)
+
+
+@pytest.mark.parametrize(("rate", "right"), [("sin(2 * pi * t) > 0", 15), ("cos(2 * pi * day_of_year) >= 0.5", 10)])
+def test_nor_is_a_threshold_on_a_curve(rate, right):
+    assert integral(rate, settings={"step": "1 hour"}).x_mean[-1] == pytest.approx(right, rel=1e-12)
 
 
 @pytest.mark.parametrize("method", CLOCKS)

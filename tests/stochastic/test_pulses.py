@@ -20,11 +20,11 @@ def run(body, method, replicates=3, options=None, **settings):
 
 
 @pytest.mark.parametrize("step", [1, 0.1, "1/3", 5])
-def test_timed_pulses_fire_once_at_the_start_between_steps_and_at_the_end(method, step):
+def test_timed_pulses_fire_for_each_listed_time_at_the_start_between_steps_and_at_the_end(method, step):
     pulses = '[pulses]\nsome = { at = [0, 0.3, 2.25, 2.75, "day + 1", 5, 10, 11], change = { x = 1, p = "t" } }'
     result = run(STILL + pulses, method, step=step, save_every=5)
-    assert result.x_mean.values.tolist() == [1, 5, 6]
-    assert result.p_mean.values == pytest.approx([0, 10.3, 20.3])
+    assert result.x_mean.values.tolist() == [1, 6, 7]
+    assert result.p_mean.values == pytest.approx([0, 15.3, 25.3])
 
 
 def test_a_repeating_pulse_may_be_quicker_than_the_step(method):

@@ -8,6 +8,8 @@ from support import BIRTH_DEATH, assert_mean, assert_same_data, assert_share, mo
 import seston
 
 cuts_expected = pytest.mark.filterwarnings("ignore:Withdrawals from")
+# These tests overdraw on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:.*asked for more of")
 
 
 def assert_agrees(model, steps, **options):

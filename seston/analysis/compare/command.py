@@ -4,12 +4,13 @@ import json
 import math
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from seston.analysis.compare.differences import DETERMINISTIC, ScenarioRuns, baseline_of
+from seston.analysis.compare.differences import DETERMINISTIC, ScenarioRuns, baseline_of, pairs_of
 from seston.analysis.compare.findings import Comparison
 from seston.analysis.variants import noise_kinds, with_only
 from seston.ensembles.execution import produce_result, run_in_memory
@@ -46,17 +47,22 @@ def compare(model: ModelSource, **options: Any) -> Comparison:
 def _comparison(options: Options, plan: Plan, ensemble: Result, seconds: float, cluster: Cluster | None) -> Addition:
     simulation, kinds = plan.simulation, noise_kinds(plan.simulation)
     plans = {
-        name: plan.with_simulation(with_only(simulation, method_named(name)), f"{name}, without noise", 1)
+        name: plan.with_simulation(
+            with_only(simulation, method_named(name), moving=plan.varied), f"{name}, without noise", 1
+        )
         for name in DETERMINISTIC
     }
     finer = simulation.rescheduled(step=simulation.schedule.step / 2, stride=2 * simulation.schedule.stride)
-    plans["half_step"] = plan.with_simulation(finer, "at half the step")
+    plans["half_step"] = replace(plan.with_simulation(finer, "at half the step"), keep=(pairs := pairs_of(plan)))
+    if plan.kept < pairs:
+        plans["pairs"] = replace(plan.with_simulation(simulation, "for the pairs", pairs), keep=pairs)
     for kind in kinds if len(kinds) > 1 else ():
-        alone = with_only(simulation, simulation.method if kind == "demographic" else Euler(), [kind])
+        alone = with_only(simulation, simulation.method if kind == "demographic" else Euler(), [kind], plan.varied)
         plans[kind] = plan.with_simulation(alone, f"{kind} noise alone", SPREAD_REPLICATES)
 
     with ExitStack() as stack, collect_warnings() as warnings:
         runs, timing = {"ensemble": ensemble} | dict.fromkeys(kinds[: len(kinds) == 1], ensemble), {"ensemble": seconds}
+        runs |= {"pairs": ensemble} if "pairs" not in plans else {}
         for name, side in plans.items():
             try:
                 store, timing[name] = run_in_memory(side, options, cluster)
@@ -82,14 +88,17 @@ def _comparison(options: Options, plan: Plan, ensemble: Result, seconds: float, 
             "duration": float(simulation.schedule.duration),
             "step": float(simulation.schedule.step),
             "seconds": {name: timing[name] for name in ("ensemble", *DETERMINISTIC) if name in timing},
-            "warnings": plan.warnings + warnings,
+            "warnings": list(dict.fromkeys(ensemble.record("warnings") + warnings)),
         }
         if grid:
             findings["scenarios"] = scenarios
         else:
             only = scenarios[0]
             findings |= {"states": only["states"], "outcomes": only["outcomes"], "step_check": only["step_check"]}
-        return Addition(_curves(plan, runs), {"comparison": json.dumps(findings, ensure_ascii=False)})
+        stored = {"comparison": findings, "warnings": findings["warnings"]}
+        return Addition(
+            _curves(plan, runs), {key: json.dumps(value, ensure_ascii=False) for key, value in stored.items()}
+        )
 
 
 def _curves(plan: Plan, runs: Mapping[str, Result]) -> dict[str, tuple[Variable, Floats]]:

@@ -1,6 +1,6 @@
 """What `seston.compare` gives."""
 
-from typing import NotRequired, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from seston.ensembles.statistics.findings import OutcomeStatistics, RunDescription
 
@@ -71,12 +71,20 @@ class OutcomeChange(TypedDict):
 
 
 class StepCheck(TypedDict):
-    """What halving the step does."""
+    """Whether the step is short enough."""
 
+    verdict: Literal["too long", "short enough", "cannot tell"]
+    """It cannot tell if no answer moves, but there are too few replicates to rule out a change of 5 %."""
     moves: bool
-    """Whether it changes any answer."""
+    """Whether the step changes any answer. False alone does not mean that it is short enough: see `verdict`."""
     moved: list[str]
-    """The quantities and outcomes that it changes."""
+    """The quantities and outcomes that halving changes, with those in `deterministic`."""
+    deterministic: list[str]
+    """The quantities in which `euler` departs from `ode` by more than 1 % of the peak."""
+    unresolved: list[str]
+    """The quantities and outcomes that did not move, but in which chance could hide a change of 5 %."""
+    suggested_replicates: int | None
+    """Enough replicates to tell, if these are too few."""
     suggested_step: float | None
     """A step that should be short enough, if this one is not."""
     states: dict[str, Difference]

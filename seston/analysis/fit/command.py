@@ -60,7 +60,7 @@ def fit(
     base, box = load(model), Box(bounds)
     plan = make_plan(base, chosen)
     check_design(plan.simulation.model, bounds, "--fit")
-    steady, run_model = with_only(plan.simulation, method), plan.simulation.model
+    steady, run_model = with_only(plan.simulation, method, moving=bounds), plan.simulation.model
 
     with collect_warnings() as warnings, scheduler_of(chosen) as scheduler:
         observed = read_observations(run_model, data, data_units, data_where, chosen.time_column, chosen.date_order)
@@ -84,6 +84,7 @@ def fit(
         warn_of_rounding(plan.simulation, bounds)
         doubts = _doubts(box.names, solution)
         series = _series(steady, targets, sampler, box.design(solution.point[None]))
+        sampler.warn_of_incidents()
 
     best = dict(zip(bounds, box.values(solution.point).tolist(), strict=True))
     if chosen.output is not None:

@@ -22,6 +22,7 @@ from seston.model.expressions.parser import TIME_NAMES
 from seston.model.reading.catalog import ModelSource
 from seston.model.schedule import Schedule
 from seston.model.switches import Switches
+from seston.stochastic.incidents import Incidents
 from seston.stochastic.simulation import Simulation
 
 PILOT_RUNS, LEAST_RUNS, MOST_RUNS = 12, 32, 1000
@@ -79,6 +80,10 @@ def rare(
                 runs = runs or min(max(math.ceil((2 * spread / wanted) ** 2), LEAST_RUNS), MOST_RUNS)
                 found = split_runs(range(PILOT_RUNS, PILOT_RUNS + runs), guess, 0.1, 0.9)
             show(1)
+        incidents = Incidents()
+        for one in found:
+            incidents.include(one.incidents)
+        incidents.warn(simulation)
         estimate = _estimate(found, outcome, simulation.schedule)
     return {
         "model": name,

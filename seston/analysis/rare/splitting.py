@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from seston.model.expressions.trees import Tree
 from seston.model.series import Floats
+from seston.stochastic.incidents import Incidents
 from seston.stochastic.particles import Particles
 from seston.stochastic.sampling.streams import stream_key
 from seston.stochastic.solvers.base import Solver
@@ -34,6 +35,7 @@ class SplittingRun:
     met: Floats
     first_score: float
     least_score: float
+    incidents: Incidents
 
 
 def split(run: int, outcome: str, score: Tree, guess: float, solver: Solver, stop: NDArray[np.int64]) -> SplittingRun:
@@ -62,7 +64,9 @@ def split(run: int, outcome: str, score: Tree, guess: float, solver: Solver, sto
         counts = np.diff(np.floor(np.append(0, copies.cumsum()) + random.random())).astype(int)
         weights = weights[order].repeat(counts) / copies.repeat(counts)
         particles.resample(order.repeat(counts))
-    return SplittingRun(schedule.times(np.array(ends)), np.array(met[1:]), float(first_score), float(least_score))
+    return SplittingRun(
+        schedule.times(np.array(ends)), np.array(met[1:]), float(first_score), float(least_score), particles.incidents
+    )
 
 
 def _next_window(last: range, roughness: float, steps: int) -> range:

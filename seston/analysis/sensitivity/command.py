@@ -81,6 +81,7 @@ def sensitivity(
             return means
 
         found = _factorial(names, evaluate) if sobol is None else _sobol(names, evaluate, sobol, plan.simulation.seed)
+        sweep.incidents.warn(sweep.simulation)
     findings = {
         "model": plan.simulation.model.name,
         "response": response,

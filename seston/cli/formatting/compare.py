@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from seston.cli.formatting.printing import table
 from seston.cli.formatting.summary import heading
 from seston.model.times import format_duration
+from seston.reporting.sentences import step_verdict
 from seston.reporting.words import Findings, figure, interval, moment, percent, scenario_name
 
 _SOURCES = {"parameters": "parameters", "initial": "the initial state"}
@@ -29,9 +30,9 @@ def _states(states: Findings, baseline: str) -> Iterator[str]:
         size = f"{found['largest']:+.3g} ± {figure(found['largest_error'], 2)} ({found['share_of_peak']:+.1%})"
         return size + " *" * found["significant"]
 
-    header = ["State", "Final mean", "euler", "ode", f"Effect of noise (mean - {baseline})"]
+    header = ["State", "Final mean", "Final euler", "Final ode", f"Largest effect of noise (mean - {baseline})"]
     yield from table(
-        [*header, "Error of step (euler - ode)"],
+        [*header, "Largest error of step (euler - ode)"],
         (
             [name, *map(figure, found["final"].values()), gap(found["noise_effect"]), gap(found["step_error"])]
             for name, found in states.items()
@@ -55,10 +56,6 @@ def _outcomes(outcomes: Findings, findings: Findings) -> list[str]:
 
 
 def _verdict(check: Findings | None, findings: Findings) -> str:
-    step = format_duration(findings["step"], findings["time_unit"])
     if check is None:
-        return f"The step of {step} could not be checked."
-    if not check["moves"]:
-        return f"Halving the step of {step} moves no answer beyond its error."
-    moved = ", ".join(check["moved"])
-    return f"Halving the step of {step} moves {moved} beyond the error. Try --step {check['suggested_step']!r}"
+        return f"The step of {format_duration(findings['step'], findings['time_unit'])} could not be checked."
+    return step_verdict(check, findings["step"], findings["time_unit"])

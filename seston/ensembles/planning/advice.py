@@ -1,12 +1,10 @@
 """Warns of settings under which a run's result may mislead."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
 from seston.errors import warn
-from seston.io.results.reading import Result
 from seston.model.expressions.trees import evaluate
 from seston.model.series import Floats
 from seston.model.times import format_duration
@@ -15,7 +13,6 @@ from seston.stochastic.simulation import Simulation
 
 # Chosen so that sunlight passes under an hourly step and not under a daily one.
 STRONG_VARIATION = 0.4
-MANY_CUTS = 0.01
 _GOLDEN = 0.6180339887498949
 
 
@@ -65,35 +62,3 @@ def _samples(simulation: Simulation) -> dict[str, tuple[Floats, Floats]]:
             used, actual = np.nan_to_num([row[name] for row in values], posinf=0, neginf=0).reshape(2, -1)
             samples[name] = used, actual
     return samples
-
-
-def result_warnings(result: Result) -> list[str]:
-    return _cut_warnings(result) + _nan_warnings(result)
-
-
-def _nan_warnings(result: Result) -> list[str]:
-    contents, found = result.record("contents"), []
-    for name in (name for name in contents["saved"] if name not in contents["states"]):
-        curves = (result.read(f"{name}_mean", index) for index in np.ndindex(result.shape(f"{name}_mean")[:-1]))
-        if firsts := [int(np.isnan(curve).argmax()) for curve in curves if np.isnan(curve).any()]:
-            time = float(result.read("elapsed", (min(firsts),)))
-            found.append(
-                f"{name!r} is not a number in some run, first at {result.attributes['time_unit']} {time:g}, so it has "
-                "no mean there, and no comparison with it holds. Look for 0 / 0, or the root of a negative number."
-            )
-    return found
-
-
-def _cut_warnings(result: Result) -> list[str]:
-    settings, contents = result.record("settings"), result.record("contents")
-    steps = math.ceil(Fraction(settings["duration"]) / Fraction(settings["step"]))
-    found = []
-    for state in contents["states"]:
-        scenarios = np.ndindex(result.shape(f"{state}_cuts")[:-1])
-        share = max(result.read(f"{state}_cuts", scenario).mean() for scenario in scenarios) / steps
-        if share > MANY_CUTS:
-            found.append(
-                f"Withdrawals from {state!r} were cut back in {share:.1%} of the steps, to keep it from going "
-                "negative. The step is too long (shorten --step), or a process takes from it even when it is empty."
-            )
-    return found

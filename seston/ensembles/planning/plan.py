@@ -51,6 +51,7 @@ class Plan:
     warnings: list[str]
     # Beside the progress bar.
     title: str
+    quantiles: bool = True
 
     @property
     def grid(self) -> dict[str, int]:
@@ -61,9 +62,16 @@ class Plan:
     def kept(self) -> int:
         return len(self.replicates[: self.keep])
 
+    @property
+    def sketched(self) -> bool:
+        """Whether the quantiles are gathered as the run goes, since the trajectories will not all be there."""
+        return self.quantiles and self.kept < len(self.replicates)
+
     def with_simulation(self, simulation: Simulation, title: str, replicates: int | None = None) -> "Plan":
-        """For a run beside this one, on the same random numbers. It keeps no trajectories."""
-        return replace(self, simulation=simulation, title=title, replicates=self.replicates[:replicates], keep=0)
+        """For a run beside this one, on the same random numbers. It has no trajectories and no quantiles."""
+        return replace(
+            self, simulation=simulation, title=title, replicates=self.replicates[:replicates], keep=0, quantiles=False
+        )
 
 
 def make_plan(source: ModelSource, options: Options) -> Plan:

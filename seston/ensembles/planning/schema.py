@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from seston.ensembles.planning.plan import Plan
-from seston.ensembles.statistics.finish import QUANTILE_SAMPLE, QUANTILES
+from seston.ensembles.statistics.quantiles import PERCENTILES, QUANTILES
 from seston.io.results.cf_units import time_units, unit_attributes
 from seston.io.results.reading import FINAL_STATE, FORMAT_VERSION
 from seston.io.results.store import Schema, Store, Variable
@@ -21,6 +21,7 @@ from seston.stochastic.sampling.streams import STREAM_VERSION
 from seston.version import __version__
 
 SLAB = 2**20
+PERCENTILE = f"{GROUP}/percentile"
 
 
 def labels(entry: Entry, prefix: str = "") -> dict[str, Any]:
@@ -34,6 +35,11 @@ def _pure(long_name: str) -> dict[str, Any]:
 def series_variables(forcing: str) -> tuple[str, str]:
     """Where a result keeps the times and the values that were read from a file."""
     return f"{GROUP}/{flat_name(forcing)}_forcing_time", f"{GROUP}/{flat_name(forcing)}_forcing"
+
+
+def percentiles_of(name: str) -> str:
+    """Where a file keeps what `merge` needs for the quantiles of replicates that were not kept."""
+    return f"{GROUP}/{name}_percentiles"
 
 
 def final_rows(plan: Plan) -> list[RowKey]:
@@ -62,7 +68,7 @@ def coordinate_variables(plan: Plan) -> dict[str, Variable]:
     }
 
 
-def schema_of(plan: Plan) -> Schema:
+def schema_of(plan: Plan, *, for_merging: bool = False) -> Schema:
     model, grid = plan.simulation.model, plan.grid
     index = {"standard_name": "realization", "long_name": "index of the replicate", "units": "1"}
     paths = "realization" if plan.keep is None else "kept"
@@ -87,8 +93,12 @@ def schema_of(plan: Plan) -> Schema:
         spread = labels(entry, "standard deviation of ")
         spread |= {"units_metadata": "temperature: difference"} if "units_metadata" in spread else {}
         add(f"{name}_sd", entry.over, ("time",), spread)
-        sample = {"sample_size": min(plan.kept, QUANTILE_SAMPLE)}
+        sample = {"sample_size": len(plan.replicates)}
         add(f"{name}_quantile", entry.over, ("quantile", "time"), labels(entry, "quantiles of ") | sample)
+    if for_merging and plan.sketched:
+        sizes[PERCENTILE] = len(PERCENTILES)
+        for name, entry in families(model.saved.values()).items():
+            add(percentiles_of(name), entry.over, (PERCENTILE, "time"), labels(entry, "percentiles of "))
     for name, entry in families(model.declared).items():
         add(f"{name}_cuts", entry.over, ("realization",), _pure(f"steps in which {name} was overdrawn"))
     for name in model.drawn:

@@ -10,7 +10,7 @@ from seston.model.expressions.trees import Expression, evaluate, names_in
 from seston.model.reading.checks import MAX_STATES
 from seston.model.reading.conveyors import cohort, conveyor_of
 from seston.model.switches import Switches
-from seston.model.times import DAY, SECONDS, Months, as_fraction, format_duration
+from seston.model.times import DAY, SECONDS, SPELLINGS, Months, as_fraction, format_duration, write_exactly
 from seston.stochastic.simulation import Simulation
 
 # A conveyor may be early by this share of its transit without a warning.
@@ -69,7 +69,9 @@ def _warn_of_drift(simulation: Simulation, switches: Switches, values: Mapping[s
             check(pulse.place, pulse.every, zero if pulse.at == (pulse.every,) else first, max(times))
         for time in pulse.at if not pulse.every else ():
             check(pulse.place, time, zero, schedule.end, once=True)
-    check(model.document.place("save_every"), model.save_every, schedule.origin, schedule.end)
+    saving = str(model.document.tables.get("save_every")).lower().lstrip("0123456789./ ")
+    if SPELLINGS.get(saving or model.time_unit) in ("month", "year"):
+        check(model.document.place("save_every"), model.save_every, schedule.origin, schedule.end)
     for switch, place in switches.places.items():
         if switch.operation == "//" and switch.arguments[0] == "t" and names_in(switch.arguments[1]) <= values.keys():
             period = Expression("", switch.arguments[1], place)
@@ -107,7 +109,7 @@ def _warn_of_early_delivery(simulation: Simulation, values: Mapping[str, float])
                 early, common = max(lags, default=Fraction(0)), _common_divisor([every, *lags])
                 better = common if transit / common <= MAX_STATES else better
             if early > EARLY_SHARE * transit:
-                remedy = f"Give the conveyor every = {_written(better)}."
+                remedy = f"Give the conveyor every = {write_exactly(better)}."
                 remedy = "Let it board when the conveyor moves." if isinstance(conveyor.every, Months) else remedy
                 warn(
                     f"{conveyor.place}: the conveyor {name!r} delivers what {conveyor_of(pulse.name)!r} brings up to "
@@ -118,9 +120,3 @@ def _warn_of_early_delivery(simulation: Simulation, values: Mapping[str, float])
 
 def _common_divisor(lengths: list[Fraction]) -> Fraction:
     return Fraction(math.gcd(*(each.numerator for each in lengths)), math.lcm(*(each.denominator for each in lengths)))
-
-
-def _written(length: Fraction) -> str:
-    """As a model file can hold it without rounding."""
-    decimal = f"{float(length):.10g}"
-    return decimal if Fraction(decimal) == length else f'"{length}"'

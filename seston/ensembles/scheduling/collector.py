@@ -1,18 +1,22 @@
 """Takes finished tasks in their order, and puts what they found in the store."""
 
+import json
 from collections.abc import Iterator, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from seston.ensembles.planning.plan import Plan
-from seston.ensembles.planning.schema import final_rows
+from seston.ensembles.planning.schema import final_rows, percentiles_of
 from seston.ensembles.scheduling.tasks import Task, TaskResult, band_from
 from seston.ensembles.statistics.moments import NO_MOMENTS, Moments
+from seston.ensembles.statistics.quantiles import PERCENTILES, QUANTILES, Piece, Sketch
 from seston.io.results.reading import FINAL_STATE
 from seston.io.results.store import Store
 from seston.model.definition import flat_name
 from seston.model.series import Floats
+from seston.stochastic.incidents import Incidents
 
 
 class Collector:
@@ -23,7 +27,7 @@ class Collector:
         # The present scenarios, the first boundary of their present window, and how many replicates are through it.
         self.band = band_from(plan, int(state["scenario"]) if state else 0)
         self.boundary = self.done = 0
-        self.moments = NO_MOMENTS
+        self.moments, self.sketch, self.incidents = NO_MOMENTS, Sketch(len(plan.replicates)), Incidents()
         # [scenario, row, replicate], between the windows of a run that has several.
         self.carried = np.zeros(0)
         # How many of the jobs that follow the last window are done.
@@ -32,6 +36,10 @@ class Collector:
             self.boundary, self.done, self.finished = (int(state[key]) for key in ("boundary", "done", "finished"))
             self.moments = Moments(int(state["count"]), state["mean"], state["squares"])
             self.carried = state["carried"]
+            if "levels" in state:
+                pieces = (Piece(int(level), state[f"piece_{n}"]) for n, level in enumerate(state["levels"]))
+                self.sketch = Sketch(len(plan.replicates), tuple(pieces))
+                self.incidents.include(json.loads(str(state["incidents"])))
 
     def state(self) -> dict[str, Any]:
         position = {
@@ -40,7 +48,14 @@ class Collector:
             "done": self.done,
             "finished": self.finished,
         }
-        return position | vars(self.moments) | {"carried": self.carried}
+        gathered = {
+            "carried": self.carried,
+            "incidents": json.dumps(self.incidents),
+            "quantiles": self.plan.quantiles,
+            "levels": [piece.level for piece in self.sketch.pieces],
+            **{f"piece_{n}": piece.values for n, piece in enumerate(self.sketch.pieces)},
+        }
+        return position | vars(self.moments) | gathered
 
     def _columns(self, task: Task) -> slice:
         first = task.replicates.start - self.plan.replicates.start
@@ -60,7 +75,7 @@ class Collector:
         for block in result.moments:
             moments = moments.join(block)
         complete = moments.count == len(plan.replicates)
-        sd = moments.sd if complete else None
+        sd, sketch = moments.sd if complete else None, reduce(Sketch.plus, result.pieces, self.sketch)
         for row, entry in enumerate(entries):
             name, leading = entry.family, (*scenario, *entry.index)
             if task.kept:
@@ -68,6 +83,12 @@ class Collector:
             if sd is not None:
                 self.store.write(f"{name}_mean", (*leading, saves), moments.mean[:, row])
                 self.store.write(f"{name}_sd", (*leading, saves), sd[:, row])
+                for variable, shares in {f"{name}_quantile": QUANTILES, percentiles_of(name): PERCENTILES}.items():
+                    if plan.sketched and variable in self.store:
+                        found = np.where(
+                            np.isnan(moments.mean[:, row]), np.nan, sketch.quantiles(np.s_[:, row], shares)
+                        )
+                        self.store.write(variable, (*leading, slice(None), saves), found)
         if task.window.stop > schedule.steps:
             for name, index, values in self._endings(result.state):
                 self.store.write(name, (*scenario, *index, columns), values)
@@ -78,7 +99,8 @@ class Collector:
             if not self.carried.size:
                 self.carried = np.zeros((len(self.band), self.layout.carried, len(plan.replicates)))
             self.carried[task.scenario - self.band.start, :, columns] = result.state
-        self.moments = NO_MOMENTS if complete else moments
+        self.moments, self.sketch = (NO_MOMENTS, Sketch(len(plan.replicates))) if complete else (moments, sketch)
+        self.incidents.include(result.incidents)
         self.done += len(task.replicates)
         if self.done == len(plan.replicates) * len(self.band):
             self.boundary, self.done = task.window.stop, 0

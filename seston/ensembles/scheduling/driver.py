@@ -12,6 +12,7 @@ from seston.ensembles.scheduling.progress import progress_bar
 from seston.ensembles.scheduling.tasks import Partition, TaskResult, simulate_task
 from seston.ensembles.scheduling.threads import Threads
 from seston.ensembles.statistics.finish import finishing_jobs
+from seston.ensembles.statistics.quantiles import EXACT
 from seston.io.results.store import Schema
 
 
@@ -49,6 +50,7 @@ def fill_store(
                 collector.band, window, collector.done, lambda: scheduler.threads, scheduler.task_seconds
             )
             run_jobs((partial(simulate_task, task, collector.carried_into(task)) for task in tasks), take)
-        threads.run(islice(finishing_jobs(collector.store, schema), collector.finished, None), count_finished)
+        sample = None if plan.sketched else plan.kept if plan.quantiles else min(plan.kept, EXACT)
+        threads.run(islice(finishing_jobs(collector.store, schema, sample), collector.finished, None), count_finished)
         show(1)
     return time.perf_counter() - began

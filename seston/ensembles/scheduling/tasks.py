@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.statistics.moments import Moments, moments_of
+from seston.ensembles.statistics.quantiles import EXACT, FIRST_THINNING, LEVEL_SIZE, Piece, pieces_of, values_held
 from seston.model.series import Floats
+from seston.stochastic.incidents import Incidents
 from seston.stochastic.particles import Particles
 from seston.stochastic.simulation import Replicates, Simulation
 from seston.stochastic.solvers.base import Solver
@@ -17,6 +19,8 @@ from seston.stochastic.solvers.timeline import Instant
 # No task runs much longer than a second, so that little is lost with it, or holds more than this many bytes.
 TASK_BYTES = 2**23
 LONGEST_WINDOW = 2**16
+# A window is so short that the values which wait for its quantiles take no more than this.
+SKETCH_BYTES = 2**26
 # Scenarios go through time in bands of about this many replicates, which bounds what waits between windows.
 BAND_REPLICATES = 2**16
 
@@ -29,6 +33,8 @@ class Task:
     replicates: range
     # How many of its replicates keep their trajectories.
     kept: int
+    # If it gathers values for the quantiles: the position of its first replicate, and how many the run has.
+    sketch: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,9 @@ class TaskResult:
     paths: Floats
     # [row, replicate], after the window.
     state: Floats
+    # [save, quantity, value]
+    pieces: list[Piece]
+    incidents: Incidents
 
 
 @dataclass(frozen=True)
@@ -64,11 +73,16 @@ class Partition:
         by_time = seconds / (size * (self.seconds_per_step * len(window) + 2e-7))
         while done < count * scenarios:
             scenario, first = divmod(done, count)
-            by_memory = TASK_BYTES / (path_bytes * (size if first < plan.kept else 2))
+            by_memory = TASK_BYTES / (path_bytes * (size if first < plan.kept or plan.sketched else 2))
+            thinned = plan.sketched and first >= plan.kept and count > EXACT
+            by_memory *= FIRST_THINNING if thinned else 1
             # Tasks shrink towards the end, so that all threads finish together.
             by_share = (count * scenarios - done) / (size * threads() * 2) if threads() > 1 else by_time
-            replicates = plan.replicates[first : first + size * max(1, int(min(by_time, by_memory, by_share)))]
-            yield Task(band[scenario], window, replicates, min(max(plan.kept - first, 0), len(replicates)))
+            last = first + size * max(1, int(min(by_time, by_memory, by_share)))
+            if thinned and last // LEVEL_SIZE * LEVEL_SIZE > first:  # So that the task itself can do the thinning.
+                last -= last % LEVEL_SIZE
+            replicates, sketch = plan.replicates[first:last], (first, count) if plan.sketched else None
+            yield Task(band[scenario], window, replicates, min(max(plan.kept - first, 0), len(replicates)), sketch)
             done += len(replicates)
 
 
@@ -81,6 +95,9 @@ def split_plan(plan: Plan, window: int | None = None) -> Partition:
     simulation, method = plan.simulation, plan.simulation.method
     cost = method.seconds_per_step(simulation, len(plan.replicates))
     by_memory = simulation.schedule.stride * saves_at_once(simulation)
+    if plan.sketched:
+        values = values_held(len(plan.replicates)) * len(simulation.model.saved)
+        by_memory = min(by_memory, simulation.schedule.stride * max(1, SKETCH_BYTES // (8 * values)))
     steps = int(min(1 / (method.block * cost), by_memory, LONGEST_WINDOW))
     return Partition(plan, window or max(steps // method.pause_steps, 1) * method.pause_steps, cost)
 
@@ -98,13 +115,19 @@ def simulate_task(task: Task, state: Floats | None, solver: Solver, stop: NDArra
         particles = Particles.start(solver, indices, scenario=task.scenario, stop=stop)
     else:
         instant = Instant(schedule.time_of(window.start), settled=False)
-        particles = Particles(solver, task.scenario, Replicates(indices, state, stop), instant)
+        particles = Particles(solver, task.scenario, Replicates(indices, state, stop, Incidents()), instant)
     saves = schedule.saved_times(schedule.saves_in(window)).tolist()
     moments, states, paths = [], [], np.empty((len(solver.simulation.model.saved), task.kept, len(saves)))
-    for number, block in enumerate(particles.blocks()):
-        saved = block.advance(schedule.time_of(window.stop), saves, settle=window.stop > schedule.steps)
-        first = number * solver.simulation.method.block
-        paths[:, first : first + len(block)] = saved[:, :, : max(task.kept - first, 0)].transpose(1, 2, 0)
-        moments.append(moments_of(saved))
-        states.append(block.state)
-    return TaskResult(task, moments, paths, np.hstack(states))
+
+    def advanced() -> Iterator[Floats]:
+        for number, block in enumerate(particles.blocks()):
+            saved = block.advance(schedule.time_of(window.stop), saves, settle=window.stop > schedule.steps)
+            first = number * solver.simulation.method.block
+            paths[:, first : first + len(block)] = saved[:, :, : max(task.kept - first, 0)].transpose(1, 2, 0)
+            moments.append(moments_of(saved))
+            states.append(block.state)
+            if task.sketch:
+                yield saved
+
+    pieces = list(pieces_of(advanced(), *task.sketch or (0, 0)))
+    return TaskResult(task, moments, paths, np.hstack(states), pieces, particles.incidents)

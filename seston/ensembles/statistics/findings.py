@@ -25,6 +25,8 @@ class OutcomeStatistics(TypedDict):
 class OutcomeSummary(OutcomeStatistics):
     """An outcome in one scenario."""
 
+    count_at_start: int
+    """How many of them had met it by the first time already."""
     description: str
     """Its description, or else its condition."""
     difference: NotRequired[float]
@@ -81,7 +83,7 @@ class RunDescription(TypedDict):
     first_time: float
     """The time at which the run begins. It is zero unless the run goes on from an earlier one."""
     duration: float
-    """The length of the run."""
+    """The length of the run, or of the part of it that was selected."""
     step: float
     """The length of a step."""
     warnings: list[str]

@@ -7,27 +7,27 @@ from functools import partial
 import numpy as np
 
 from seston.ensembles.statistics.intervals import clopper_pearson
+from seston.ensembles.statistics.quantiles import EXACT, LEVEL_SIZE, QUANTILES, Piece, Sketch, quantiles_of
 from seston.io.results.store import Schema, Store
-from seston.model.series import Floats
-from seston.stochastic.jit.routines import order_statistics
 
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-QUANTILE_SAMPLE = 10_000
 SLAB_VALUES = 2**22
 
 
-def finishing_jobs(store: Store, schema: Schema) -> Iterator[Callable[[], None]]:
-    """They are independent, may be done twice, and each needs bounded memory."""
+def finishing_jobs(store: Store, schema: Schema, sample: int | None) -> Iterator[Callable[[], None]]:
+    """They are independent, may be done twice, and each needs bounded memory.
+
+    The quantiles are those of the first `sample` trajectories. With None, they are in the store already.
+    """
     contents, saves = json.loads(schema.attributes["contents"]), schema.sizes["time"]
 
     def slabs(width: int) -> list[slice]:
         return [slice(first, min(first + width, saves)) for first in range(0, saves, width)]
 
-    for name in contents["saved"]:
-        sample = schema.variables[f"{name}_quantile"].attributes["sample_size"]
-        for leading in np.ndindex(schema.shape(f"{name}_mean")[:-1]):
-            for times in slabs(SLAB_VALUES // max(sample, 8)):
-                yield partial(_quantiles, store, name, leading, sample, times)
+    if sample is not None:
+        for name in contents["saved"]:
+            for leading in np.ndindex(schema.shape(f"{name}_mean")[:-1]):
+                for times in slabs(SLAB_VALUES // max(min(sample, EXACT), 8)):
+                    yield partial(_quantiles, store, name, leading, sample, times)
     for name in contents["outcomes"]:
         for leading in np.ndindex(schema.shape(f"{name}_time")[:-1]):
             for times in slabs(SLAB_VALUES // 8):
@@ -36,22 +36,17 @@ def finishing_jobs(store: Store, schema: Schema) -> Iterator[Callable[[], None]]
 
 def _quantiles(store: Store, name: str, leading: tuple[int, ...], sample: int, times: slice) -> None:
     found = np.full((len(QUANTILES), times.stop - times.start), np.nan)
-    if sample:
+    if sample > EXACT:
+        sketch = Sketch(sample)
+        for first in range(0, sample, LEVEL_SIZE):
+            paths = store.read(name, (*leading, slice(first, first + LEVEL_SIZE), times))
+            sketch = sketch.plus(Piece(0, paths.T.copy()))
+        found = np.where(np.isnan(store.read(f"{name}_mean", (*leading, times))), np.nan, sketch.quantiles(...))
+    elif sample:
         paths = store.read(name, (*leading, slice(sample), times))
         for first in range(0, paths.shape[1], 32):  # A few at a time stay in the processor's cache.
             found[:, first : first + 32] = quantiles_of(paths[:, first : first + 32])
     store.write(f"{name}_quantile", (*leading, slice(None), times), found)
-
-
-def quantiles_of(columns: Floats) -> Floats:
-    """As `np.quantile` down the columns."""
-    below, share = np.divmod(np.array(QUANTILES)[:, None] * (len(columns) - 1), 1)
-    ranks = np.minimum(np.append(below, below + 1), len(columns) - 1).astype(np.int64)
-    low, high = np.split(order_statistics(columns, ranks), 2)
-    with np.errstate(all="ignore"):
-        # Adding zero gives -0 and 0, which sort in any order, one sign.
-        values = np.where((low == high) | (share == 0), low, low + (high - low) * share) + 0.0
-    return np.where(np.isnan(columns).any(axis=0), np.nan, values)
 
 
 def _probabilities(store: Store, name: str, leading: tuple[int, ...], times: slice) -> None:

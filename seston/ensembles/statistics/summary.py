@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from seston.ensembles.planning.advice import result_warnings
+from seston.ensembles.statistics.cautions import result_warnings
 from seston.ensembles.statistics.findings import (
     OutcomeStatistics,
     OutcomeSummary,
@@ -17,9 +17,10 @@ from seston.ensembles.statistics.findings import (
     Summary,
 )
 from seston.ensembles.statistics.intervals import clopper_pearson, paired_difference
+from seston.ensembles.statistics.parts import open_part
 from seston.io.paths import FilePath
 from seston.io.results.destination import refuse_early, write_file
-from seston.io.results.reading import Result, ResultSource, open_result, units_of
+from seston.io.results.reading import Result, ResultSource, units_of
 from seston.io.results.spreadsheet import as_csv
 from seston.model.series import Floats
 
@@ -29,7 +30,7 @@ def summary(result: ResultSource, *, csv: FilePath | None = None, overwrite: boo
 
     With `csv`, they are written to that file too, a row for each outcome and state.
     """
-    with open_result(result) as opened:
+    with open_part(result) as opened:
         findings = summarise(opened)
     if csv is not None:
         refuse_early(csv, overwrite, result)
@@ -53,6 +54,7 @@ def summarise(result: Result) -> Summary:
     grid = {name: result.read(name) for name in contents["varied"] if result[name].dimensions}
     shape, elapsed = tuple(map(len, grid.values())), result.read("elapsed")
     outcomes, saved = list(result.members("outcomes")), list(result.members("saved"))
+    whole, span = float(Fraction(settings["duration"])), float(elapsed[-1] - elapsed[0])
     scenarios: list[ScenarioSummary] = []
     for index in np.ndindex(shape):
         scenarios.append(
@@ -70,9 +72,9 @@ def summarise(result: Result) -> Summary:
         "time_unit": result.attributes["time_unit"],
         "start": settings["start"],
         "first_time": float(elapsed[0]),
-        "duration": float(Fraction(settings["duration"])),
+        "duration": whole if math.isclose(whole, span) else span,
         "step": float(Fraction(settings["step"])),
-        "warnings": result.record("warnings") + result_warnings(result),
+        "warnings": list(dict.fromkeys(result.record("warnings") + result_warnings(result))),
     }
     if grid:
         return {**findings, "scenarios": scenarios}
@@ -108,6 +110,7 @@ def _outcome(result: Result, name: str, scenario: tuple[int, ...], member: tuple
     times = result.read(f"{name}_time", scenario + member)
     found: OutcomeSummary = {
         **outcome_statistics(times),
+        "count_at_start": int(np.sum(times <= result.read("elapsed", (0,)))),
         "description": result[f"{name}_time"].attributes.get("comment", ""),
     }
     if any(scenario):

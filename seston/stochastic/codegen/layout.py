@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from seston.model.expressions.trees import Expression, evaluate
 from seston.model.series import Floats
 from seston.model.switches import Switches
 from seston.model.values import constant_names
+from seston.stochastic.incidents import Incident, Incidents
 from seston.stochastic.jit.routines import aligned
 from seston.stochastic.jit.sizes import BLOCK, POOL, POPULATION, SIGNED_POOL
 
@@ -76,6 +78,11 @@ class Layout:
         rows.span("pulse", pulses := list(dict.fromkeys([*model.counted_transfers, *sorted(model.pulses)])))
         self.pulse_cuts = rows.span("pulse cuts", model.states if model.pulses else ())
         self.faulty = rows["faulty",]
+        self.means = rows.span("mean", (process.name for process in processes if process.random))
+        self.overdraws = rows.span("overdraw", model.states)
+        rows.span("overdrawer", model.states)
+        # The first of the rows that hold each site's `Incident`. Writing a kernel adds the sites.
+        self.sites: dict[str, int] = {}
         # Rows that hold one plain number throughout.
         self.literals: dict[int, float] = {}
         self.processes = [self._mover("process", p.name, p.change, p.rate, p.random) for p in processes]
@@ -86,6 +93,19 @@ class Layout:
         # The random streams, in the order of their keys.
         self.streams = [("cuts", ""), ("events", ""), *(("process", mover.name) for mover in self.random)]
         self.streams += [*(("noise", n) for n in model.noisy), *(("transfer", n) for n in model.counted_transfers)]
+
+    @cached_property
+    def guarded(self) -> dict[str, list[str]]:
+        """The states whose overdraw may be an incident: populations, and pools with the outcomes that test them."""
+        model = self.model
+        taken = {s for p in self.processes for s, row in p.changes.items() if self.literals.get(row, -1) < 0}
+        tested = {name: model.sources(outcome.condition.names) for name, outcome in model.outcomes.items()}
+        found = {
+            name: [""] if state.population else [outcome for outcome in tested if name in tested[outcome]]
+            for name, state in model.states.items()
+            if name in taken and not state.signed
+        }
+        return {name: outcomes for name, outcomes in found.items() if outcomes}
 
     def _forward(self, pulse: str) -> bool:
         source = self.model.pulses[pulse].source
@@ -129,7 +149,22 @@ class Layout:
         block = aligned(len(self.rows), BLOCK)
         for row, value in self.literals.items():
             block[row] = value
+        block[list(self.sites.values())] = np.inf
         return block
+
+    def site(self, *parts: str) -> int:
+        name = " ".join(parts)
+        if name not in self.sites:
+            self.sites[name] = self.rows.span(f"incident {name}", Incident._fields).start
+        return self.sites[name]
+
+    def collect_incidents(self, block: Floats, incidents: Incidents) -> None:
+        """Takes them out of a block."""
+        if self.sites and block[list(self.sites.values())].min() < np.inf:
+            for site, row in self.sites.items():
+                if block[row].min() < np.inf:
+                    incidents.include({site: min(block[row : row + len(Incident._fields)].T.tolist())})
+                    block[row] = np.inf
 
     def new_work(self) -> Floats:
         """Scratch space for the shared routines."""

@@ -9,6 +9,10 @@ from seston.stochastic.codegen.layout import Layout, Mover
 from seston.stochastic.codegen.writer import Writer, row
 from seston.stochastic.jit.sizes import BAD_RATE, REASONS
 
+# The last few of a population are often overdrawn by chance, and that is sound. A step that is expected to take
+# more than this share of a state is too long. Below it, chance overdraws twenty individuals in under 0.2 % of steps.
+LARGE_SHARE = 0.5
+
 
 class Phases:
     def __init__(self, layout: Layout, code: Writer, given: Mapping[Tree, Node], *, noise: bool) -> None:
@@ -50,6 +54,14 @@ class Phases:
                 self.code.line(f"return {reason} + {REASONS} * boundary")
             self.code.store({self.layout.failed: where(faulty, 1.0, row(self.layout.failed))})
 
+    def note(self, site: tuple[str, ...], happened: Node, *incident: Node) -> None:
+        """Keeps each lane's least `Incident`. A lane serves many replicates in turn."""
+        first, (time, turnover, process) = self.layout.site(*site), (*incident, Literal(0.0), Literal(0.0))[:3]
+        with self.code.under(f"if {self.code.any(happened)}:"):
+            less = (turnover < row(first + 1)) | ((turnover <= row(first + 1)) & (process < row(first + 2)))
+            less = happened & ((time < row(first)) | ((time <= row(first)) & less))
+            self.code.store({n: where(less, new, row(n)) for n, new in enumerate((time, turnover, process), first)})
+
     def outcomes_met(self) -> dict[str, Node]:
         met = {}
         for name, outcome in self.model.outcomes.items():
@@ -88,8 +100,11 @@ class Phases:
 
     def find_amounts(self, length: Node, also: str = "") -> None:
         """Stores each process's rate times `length`, and its changes."""
-        amounts = {mover.amount: rate * length for mover, rate in self.rates.items()}
-        self.code.store(amounts | self.changes(self.layout.processes))
+        layout, amounts = self.layout, {mover.amount: rate * length for mover, rate in self.rates.items()}
+        # The sampler overwrites the amounts, and an overdraw is judged by their means.
+        takers = [mover for mover in layout.random if layout.guarded.keys() & mover.changes.keys()]
+        copies = {self.rows["mean", mover.name]: amounts[mover.amount] for mover in takers}
+        self.code.store(amounts | copies | self.changes(layout.processes))
         if means := [amounts[mover.amount] for mover in self.layout.random]:
             self.fail_if(~(fold("min", means) + poison(means) >= 0.0), BAD_RATE, {}, also)
 
@@ -103,8 +118,13 @@ class Phases:
                 flows[state] = where(amount, amount * row(index), 0.0)
         return flows
 
-    def move(self, movers: Sequence[Mover], reason: int, cuts: slice, ledger: str) -> None:
-        """Applies the stored amounts. Lanes that would overdraw a state are left to `cut_back`."""
+    def move(
+        self, movers: Sequence[Mover], reason: int, cuts: slice, ledger: str, step: tuple[Node, Node] | None = None
+    ) -> None:
+        """Applies the stored amounts. Lanes that would overdraw a state are left to `cut_back`.
+
+        For processes, `step` has its start and its length.
+        """
         taken: dict[str, list[Node]] = {state: [] for mover in movers for state in mover.changes}
         given: dict[str, list[Node]] = {state: [] for state in taken}
         for mover in movers:
@@ -128,5 +148,22 @@ class Phases:
         with self.code.under("if short:"):
             tables = ", ".join(f"at(block, {first}, i)" for first in (0, movers[0].amount, cuts.start))
             rest = f"{ledger}, work, at(replicates, 0, i), short, {self.layout.key('cuts')}, step, part"
+            if step and self.layout.guarded:
+                rows = (0, movers[0].amount, self.layout.means.start, self.layout.overdraws.start)
+                self.code.line(
+                    f"invoke(judge_overdraws, ({''.join(f'at(block, {n}, i), ' for n in rows)}ledger, work, short))"
+                )
             self.code.line(f"invoke(cut_back, ({tables}, {rest}))")
             self.code.forget_rows()
+            if step:
+                self._note_overdraws(*step)
+
+    def _note_overdraws(self, time: Node, length: Node) -> None:
+        for state, outcomes in self.layout.guarded.items():
+            share, process = self.held("overdraw", state), self.held("overdrawer", state)
+            for name in outcomes:
+                happened = share > LARGE_SHARE
+                if name:
+                    happened &= truth(self.formula(self.model.outcomes[name].test))
+                    happened &= self.held("outcome", name) >= math.inf
+                self.note(("overdrawn", state, name), happened, time, share / length, process)

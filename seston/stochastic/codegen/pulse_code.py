@@ -11,6 +11,8 @@ from seston.stochastic.jit.sizes import BAD_PULSE, ENDLESS_PULSES
 MAX_ROUNDS = 1000
 # Probabilities that add up to one within this take all.
 SLACK = 1e-12
+# A change to a population that is smaller than this was meant to be zero.
+ROUNDING = 1e-9
 
 
 def triggers(phases: Phases) -> dict[str, Node]:
@@ -28,6 +30,15 @@ def write_pulses(phases: Phases, time: Node, timed: Mapping[str, Node], whole: N
 
     def rounded(state: str, amount: Node) -> Node:
         return where(whole, apply("round", amount), amount) if model.states[state].population else amount
+
+    def note_rounding(name: str, state: str, change: Node) -> None:
+        if model.states[state].population and name in due:
+            size, acts = (
+                apply("abs", change),
+                phases.names[model.pulses[name].source] > 0.0 if model.pulses[name].source else due[name],
+            )
+            lost = (size > ROUNDING) & (size <= 0.5)
+            phases.note(("rounded", state, name), due[name] & acts & truth(whole) & lost, time)
 
     with code.under(f"for turn in range({MAX_ROUNDS + 1}):"):
         phases.test_outcomes(time)
@@ -47,11 +58,13 @@ def write_pulses(phases: Phases, time: Node, timed: Mapping[str, Node], whole: N
         for mover in layout.pulses:
             for state, index in mover.changes.items():
                 if index not in layout.literals:
-                    values[index] = rounded(state, phases.formula(mover.formulas[state]))
+                    values[index] = rounded(state, change := phases.formula(mover.formulas[state]))
+                    note_rounding(mover.name, state, change)
             for state, target in model.pulses[mover.name].set.items():
                 values[rows["set", mover.name, state]] = rounded(state, phases.formula(target))
+                note_rounding(mover.name, state, phases.formula(target) - phases.names[state])
                 settings += [(mover.name, state)] * (mover.name in due)
-        code.store(values)
+        code.store(values | {rows["before", state]: phases.names[state] for _, state in settings})
         for name, state in settings:
             value = phases.held("set", name, state)
             lowest = poison([value]) if model.states[state].signed else value + poison([value])
@@ -62,7 +75,15 @@ def write_pulses(phases: Phases, time: Node, timed: Mapping[str, Node], whole: N
         changed = {state for mover in layout.pulses for state in mover.changes}
         after = {state: rounded(state, phases.names[state]) for state in sorted(changed)}
         for name, state in settings:
-            after[state] = where(due[name], phases.held("set", name, state), after.get(state, phases.names[state]))
+            moved, before, value = (
+                after.get(state, phases.names[state]),
+                phases.held("before", state),
+                phases.held("set", name, state),
+            )
+            # A `set` to a fixed value may well follow a transfer that takes the state away.
+            erased = apply("!=" if state in model.sources(model.pulses[name].set[state].names) else ">", moved, before)
+            phases.note(("erased", state, name), due[name] & erased & apply("!=", moved, value), time)
+            after[state] = where(due[name], value, moved)
         code.store({rows["state", state]: node for state, node in after.items()})
 
 

@@ -23,7 +23,7 @@ ARRAYS = {
     **dict.fromkeys(("replicates", "keys", "generator"), "uint64"), "words": "uint32",
     **dict.fromkeys(("ledger", "pulse_ledger", "stop"), "int64"),
 }  # fmt: skip
-ROUTINES = ("draw", "draw_normals", "draw_binomials", "sort_lanes", "cut_back")
+ROUTINES = ("draw", "draw_normals", "draw_binomials", "sort_lanes", "cut_back", "judge_overdraws")
 ARGUMENTS = (*ARRAYS, *ROUTINES, "boundaries", "random", "lenient")
 KERNEL_SIGNATURE = ("int64*", "float64*", "int64")
 CLOCK_SIGNATURE = ("float64*", "float64*", "int64")
@@ -99,7 +99,7 @@ def write_step(layout: Layout, *, events: bool) -> KernelSource:
                 _write_draws(phases, time, length, events)
         if layout.processes:
             with code.under(EACH_VECTOR):
-                phases.move(layout.processes, BAD_CHANGE, layout.cuts, "ledger")
+                phases.move(layout.processes, BAD_CHANGE, layout.cuts, "ledger", (time, length))
                 if events:  # A deterministic run counts the events that a random one would have.
                     tally = fold("+", (row(index) for index in (layout.events, *(m.amount for m in layout.random))))
                     code.store({layout.events: tally})

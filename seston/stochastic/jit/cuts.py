@@ -108,3 +108,31 @@ def cut_back(
         if overdrawn >> i & 1:
             _cut_one(at(block, 0, i), at(amounts, 0, i), at(cuts, 0, i), ledger, at(work, 1, 0), work[i])
     return 0
+
+
+def judge_overdraws(
+    block: Pointer, amounts: Pointer, means: Pointer, found: Pointer, ledger: Pointer, work: Pointer, overdrawn: int
+) -> int:
+    """For one vector, before it is cut. `found` gets a row for each state, and then another for each.
+
+    The first has the share of the state that the processes were expected to take, or zero if they do not overdraw it.
+    The second has the process that was expected to take most.
+    """
+    states, processes, counted = ledger[0], ledger[1], ledger[2]
+    asked, most = work, at(work, 0, states)
+    for i in range(WIDTH):
+        for state in range(states):
+            found[state * BLOCK + i], asked[state], most[state] = 0.0, 0.0, 0.0
+        for process in range(processes * (overdrawn >> i & 1)):
+            for term in range(ledger[3 + states + process], ledger[4 + states + process], 2):
+                state, amount, change = ledger[term], amounts[process * BLOCK + i], block[ledger[term + 1] * BLOCK + i]
+                if amount * change < 0:
+                    mean = -change * (means[process * BLOCK + i] if process < counted else amount)
+                    asked[state] -= amount * change
+                    found[state * BLOCK + i] += mean
+                    if mean > most[state]:
+                        most[state], found[(states + state) * BLOCK + i] = mean, process
+        for state in range(states):
+            held = block[state * BLOCK + i]
+            found[state * BLOCK + i] = found[state * BLOCK + i] / held if asked[state] > held > 0 else 0.0
+    return 0

@@ -41,6 +41,11 @@ def cut_back() -> Routine:
     return shared_routine("jit.cuts", "cut_back", (*tables, "int64", "uint64", "int64", "int64"))
 
 
+def judge_overdraws() -> Routine:
+    tables = ("float64*", "float64*", "float64*", "float64*", "int64*", "float64*")
+    return shared_routine("jit.cuts", "judge_overdraws", (*tables, "int64"))
+
+
 def order_statistics(columns: Floats, ranks: NDArray[np.int64]) -> Floats:
     """As `np.sort(columns, axis=0)[ranks]`, for columns without NaN."""
 

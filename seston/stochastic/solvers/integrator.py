@@ -56,6 +56,7 @@ class Integrator(Solver):
                 continue
             state[:, n], saved[:, :, n] = system.block[: layout.carried, 0], np.reshape(leg.saved, saved.shape[:2])
             state[layout.states, n] = reached
+            layout.collect_incidents(system.block, replicates.incidents)
         return saved, 0
 
 
@@ -120,7 +121,8 @@ class _Leg:
 
         for _ in range(12):  # Each pass finds one more switch between two points.
             points = np.unique(np.concatenate([grid, stops]))
-            low, high = (points[:-1], np.where(np.isin(points[1:], stops), np.nextafter(points[1:], 0), points[1:]))
+            margins = timed.slack(points) * np.isin(points, stops)
+            low, high = (points + margins)[:-1], (points - margins)[1:]
             before = pattern(low)
             differ = (before != pattern(high)).any(axis=0)
             if not differ.any():

@@ -72,7 +72,7 @@ class Kernel:
         parts = 0
         for group, own in enumerate(distinct.T.tolist()):
             lanes = sound[groups.ravel() == group]
-            some = Replicates(replicates.indices[lanes], state.take(lanes, axis=1), replicates.stop)
+            some = replicates._replace(indices=replicates.indices[lanes], state=state.take(lanes, axis=1))
             table = self._new_table(span, dict(zip(names, own, strict=True)))
             saved[:, :, lanes], part = self._run(span, table, some, quantities)
             state[:, lanes], parts = some.state, max(parts, part)
@@ -100,6 +100,7 @@ class Kernel:
         if fault:
             del self._thread.buffers  # They hold the marks of this fault.
             raise self._explain(fault, span, table, buffers)
+        self._layout.collect_incidents(buffers.block, replicates.incidents)
         return saved.transpose(1, 2, 0, 3).reshape(saves, quantities, blocks * BLOCK)[:, :, :count], table.part
 
     def _explain(self, fault: int, span: Span, table: Table, buffers: "KernelBuffers") -> Exception:

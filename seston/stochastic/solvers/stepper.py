@@ -37,6 +37,7 @@ class Stepper(Solver):
             "draw_binomials": routines.draw_binomials().address if random and model.counted_transfers else 0,
             "sort_lanes": routines.sort_lanes().address if random and events else 0,
             "cut_back": routines.cut_back().address,
+            "judge_overdraws": routines.judge_overdraws().address if layout.guarded else 0,
         }
         self._kernel, self._quantities = Kernel(simulation, layout, source, given), len(model.saved)
 

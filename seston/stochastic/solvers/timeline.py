@@ -51,7 +51,7 @@ def timeline(simulation: Simulation, switches: Switches, constants: Mapping[str,
         for name, pulse in model.pulses.items()
     }
     times = np.unique(np.concatenate([whole_times, ends, *firings.values()]))
-    times = np.union1d(times, timed.jumps(times, [each for each in switches.acting if each not in switches.stretched]))
+    times = np.union1d(times, timed.jumps(times, switches.splitting))
     begin, end = np.searchsorted(times, ends)
     owner = np.searchsorted(whole_times, times, side="right") - 1
     step, part = steps[owner], np.arange(len(times)) - np.searchsorted(times, whole_times)[owner]
