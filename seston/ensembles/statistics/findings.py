@@ -26,7 +26,7 @@ class OutcomeSummary(OutcomeStatistics):
     """An outcome in one scenario."""
 
     count_at_start: int
-    """How many of them had met it by the first time already."""
+    """How many replicates had met it by the first time already."""
     description: str
     """Its description, or else its condition."""
     difference: NotRequired[float]
