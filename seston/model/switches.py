@@ -22,8 +22,6 @@ from seston.model.times import DAY, SECONDS
 from seston.model.values import constant_names
 
 MAX_JUMPS = 10**6
-# A run is searched at no fewer instants than this, so that long steps do not hide a short season.
-LEAST_SAMPLES = 2048
 _JUMPS = {*COMPARISONS, "floor", "ceil", "round", "sign", "//"}
 
 LEVEL, STRAIGHT, CURVED = range(3)
@@ -114,8 +112,11 @@ class Switches:
                 pending.append(self.model.lets[tree].value.tree)
         return False
 
-    def evaluate(self, known: Mapping[str, Any], rule: Rule) -> None:
-        """Calls `rule` for every switch, the inner ones first. `known` has time and the constants."""
+    def evaluate(self, known: Mapping[str, Any], rule: Rule, bends: list[Any] | None = None) -> None:
+        """Calls `rule` for every switch, the inner ones first. `known` has time and the constants.
+
+        `bends` gets the side that each `abs`, `min` and `max` has taken.
+        """
         values: dict[Tree, Any] = {name: np.asarray(known[name]) for name in self.names & known.keys()}
 
         def value(tree: Tree) -> Any:
@@ -123,6 +124,8 @@ class Switches:
                 return values[tree] if isinstance(tree, str) else np.float64(tree)
             if tree not in values:
                 arguments, switch = [value(argument) for argument in tree.arguments], switch_in(tree)
+                if bends is not None and tree.operation in ("abs", "min", "max"):
+                    bends.append(arguments[0] < [*arguments, 0][1])
                 if switch is None or switch not in self.places:
                     return on_arrays(tree.operation)(*arguments) * 1.0
                 if tree.operation == "%":
@@ -187,14 +190,18 @@ class TimedSwitches:
         if not among or len(times) < 2:
             return np.zeros(0)
         low, high = times[:-1] + self.slack(times[:-1]), times[1:] - self.slack(times[1:])
-        low, high, parts = low[low < high], high[low < high], max(3, LEAST_SAMPLES // self.schedule.steps)
-        # Each round keeps the parts of each interval in which something jumps.
-        while len(low) and (high - low > np.maximum(2 * np.spacing(high), 1e-6 * self._least_slack)).any():
-            points = np.linspace(low, high, parts + 1, axis=1)
-            sides = self._sides(points.ravel(), among).reshape(-1, *points.shape)
+        low, high, parts = low[low < high], high[low < high], 2
+        # Each round keeps the parts of each interval in which something jumps or bends. The last keeps only jumps.
+        while len(low):
+            last = (high - low <= np.maximum(parts * np.spacing(high), 1e-6 * self._least_slack)).all()
+            points = np.minimum(low[:, None] + np.outer(high - low, np.arange(parts + 1) / parts), high[:, None])
+            points[:, -1] = high
+            sides = self._sides(points.ravel(), among, bends=not last).reshape(-1, *points.shape)
             differ = (sides[:, :, 1:] != sides[:, :, :-1]).any(axis=0)
             low, high = points[:, :-1][differ], points[:, 1:][differ]
-            parts = max(2, min(512, 4096 // (len(low) + 1)))
+            parts = max(2, 4096 // (len(low) + 1))
+            if last:
+                break
             if len(low) > MAX_JUMPS:
                 raise InputError(
                     f"{self.switches.places[next(iter(among))]}: this or another formula of time jumps more than "
@@ -204,9 +211,9 @@ class TimedSwitches:
         found = np.array([float(f"{time:.13g}") for time in high.tolist()])
         return found[np.diff(found, prepend=-np.inf) > self.slack(found)]
 
-    def _sides(self, times: Floats, among: Collection[Call]) -> Floats:
+    def _sides(self, times: Floats, among: Collection[Call], *, bends: bool) -> Floats:
         """Rows that differ between two times if there is a jump between them."""
-        days, sides = self._days(times), []
+        days, sides = self._days(times), list[Any]()
 
         def rule(switch: Call, position: Any) -> Any:
             value = _value(switch, position)
@@ -214,7 +221,7 @@ class TimedSwitches:
                 sides.append(position > 0 if switch.operation in ("==", "!=") else np.where(value == value, value, 0))
             return value
 
-        self.switches.evaluate({**self.constants, "t": times, "day_of_year": days}, rule)
+        self.switches.evaluate({**self.constants, "t": times, "day_of_year": days}, rule, sides if bends else None)
         # The time at which the present year began, coarsely.
         new_year = [np.rint((times / self._day - days + 0.25 * np.pi) / 10)] * ("day_of_year" in self.switches.names)
         return np.array(np.broadcast_arrays(times, *sides, *new_year)[1:])

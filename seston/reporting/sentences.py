@@ -92,7 +92,7 @@ def step_verdict(check: Findings, step: float, time_unit: str) -> str:
     length = format_duration(step, time_unit)
     if check["moves"]:
         off = check.get("deterministic", [])
-        halving = [name for name in check["moved"] if name not in off]
+        halving = [name for name in check["moved"] if name not in off or check["states"][name]["significant"]]
         reasons = [
             f"Even without chance, a step of {length} puts {', '.join(off)} off by more than 1% of the peak."
         ] * bool(off)

@@ -28,6 +28,7 @@ def integral(rate, more="", *, method="euler", settings=None, **options):
         ("0.3 < day_of_year % 1 < 0.35", 1.5),
         ("floor(t / 0.7) % 2", 21 * 0.7),
         ("ceil(t)", 465),
+        ("abs(t - 3.21) < 0.001", 0.002),
         ("round(t / 10)", 45),
         ("1 + sign(t - 7.25)", 45.5),
         ("season(t)", 3 * (1 * 2.5 + 3 * 7.5)),
