@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from seston.model.times import format_duration
-from seston.reporting.words import Findings, digits_for, figure, interval, moment, percent, scenario_name
+from seston.reporting.words import Findings, digits_for, figure, interval, moment, percent, scenario_name, step_verdict
 from seston.stochastic.methods import METHODS
 
 MOST_SENTENCES = 24
@@ -85,24 +84,3 @@ def comparison_sentences(comparison: Findings) -> Iterator[str]:
         )
         if check := scenario["step_check"]:
             yield lead + step_verdict(check, comparison["step"], comparison["time_unit"])
-
-
-def step_verdict(check: Findings, step: float, time_unit: str) -> str:
-    """A comparison that the first release stored has no `verdict`, and did not know its own power."""
-    length = format_duration(step, time_unit)
-    if check["moves"]:
-        off = check.get("deterministic", [])
-        halving = [name for name in check["moved"] if name not in off or check["states"][name]["significant"]]
-        reasons = [
-            f"Even without chance, a step of {length} puts {', '.join(off)} off by more than 1% of the peak."
-        ] * bool(off)
-        reasons += [f"Halving the step of {length} moves {', '.join(halving)} beyond the error."] * bool(halving)
-        return f"{' '.join(reasons)} Try --step {check['suggested_step']!r}"
-    if check.get("verdict") == "short enough":
-        return f"The step of {length} is short enough: halving it moves no answer by more than 5% of its peak."
-    if "verdict" not in check:
-        return f"Halving the step of {length} moves no answer beyond its error."
-    return (
-        f"This comparison cannot tell whether the step of {length} is short enough. Chance could hide a change of "
-        f"5% in {', '.join(check['unresolved'])}. Try --replicates {check['suggested_replicates']}"
-    )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
-from seston.model.times import format_time
+from seston.model.times import format_duration, format_time
 
 # What a command gives. Each command has a type of its own for it, which the code that words it need not import.
 Findings = Mapping[str, Any]
@@ -44,3 +44,24 @@ def moment(elapsed: float | None, findings: Findings) -> str:
 
 def scenario_name(parameters: dict[str, float]) -> str:
     return ", ".join(f"{name}={value:g}" for name, value in parameters.items())
+
+
+def step_verdict(check: Findings, step: float, time_unit: str) -> str:
+    """A comparison that the first release stored has no `verdict`, and did not know its own power."""
+    length = format_duration(step, time_unit)
+    if check["moves"]:
+        off = check.get("deterministic", [])
+        halving = [name for name in check["moved"] if name not in off or check["states"][name]["significant"]]
+        reasons = [
+            f"Even without chance, a step of {length} puts {', '.join(off)} off by more than 1% of the peak."
+        ] * bool(off)
+        reasons += [f"Halving the step of {length} moves {', '.join(halving)} beyond the error."] * bool(halving)
+        return f"{' '.join(reasons)} Try --step {check['suggested_step']!r}"
+    if check.get("verdict") == "short enough":
+        return f"The step of {length} is short enough: halving it moves no answer by more than 5% of its peak."
+    if "verdict" not in check:
+        return f"Halving the step of {length} moves no answer beyond its error."
+    return (
+        f"This comparison cannot tell whether the step of {length} is short enough. Chance could hide a change of "
+        f"5% in {', '.join(check['unresolved'])}. Try --replicates {check['suggested_replicates']}"
+    )

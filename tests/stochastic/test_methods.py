@@ -62,7 +62,7 @@ GRAZING = """
     [outcomes]
     many = "prey > 3.2 * size"
     passing = "prey == 20"
-    hungry = { value = "food < size", after = 1.3 }
+    hungry = { value = "food < size", after = 2 }
 """
 
 

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from seston.cli.formatting.printing import table
 from seston.cli.formatting.summary import heading
 from seston.model.times import format_duration
-from seston.reporting.sentences import step_verdict
-from seston.reporting.words import Findings, figure, interval, moment, percent, scenario_name
+from seston.reporting.words import Findings, figure, interval, moment, percent, scenario_name, step_verdict
 
 _SOURCES = {"parameters": "parameters", "initial": "the initial state"}
 
