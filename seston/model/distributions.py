@@ -1,14 +1,18 @@
 """The distributions from which a parameter can be drawn."""
 
-import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
 
 from seston.errors import InputError, suggest
-from seston.model.expressions.operations import FUNCTIONS
+from seston.model.expressions.arrays import evaluate_arrays
 from seston.model.expressions.parser import Scope, parse
-from seston.model.expressions.trees import Call, Expression, evaluate
+from seston.model.expressions.trees import Call, Expression, call
+from seston.model.series import Floats
 
 # Each kind's arguments, and the rule that they must keep.
 KINDS = {
@@ -28,41 +32,64 @@ class Distribution:
 
     def quantile(self, share: float, parameters: Mapping[str, float]) -> float:
         """The value below which this share of the draws falls."""
-        from scipy import special
-
-        assert isinstance(self.call.tree, Call)
-        kind = str(self.call.tree.operation)
-        names, rule = KINDS[kind]
-        arguments = [evaluate(tree, parameters) for tree in self.call.tree.arguments]
-        named = dict(zip(names, arguments, strict=True))
-        if not (all(map(math.isfinite, arguments)) and evaluate(_RULES[kind], named)):
+        kind, named = self._arguments(parameters)
+        if not _are_valid(kind, named):
             given = ", ".join(f"{name} = {value:g}" for name, value in named.items())
-            raise InputError(f"{self.call.place}: {kind} needs finite arguments with {rule}, but has {given}.")
-        match kind, arguments:
-            case "uniform", [low, high]:
-                return low + share * (high - low)
-            case "normal", [mean, sd]:
-                return mean + sd * float(special.ndtri(share))
-            case "truncated_normal", [mean, sd, low, high]:
-                return min(max(mean + sd * _truncated(share, low - mean, high - mean, sd), low), high)
-            case "lognormal", [mean, sd]:
-                return float(FUNCTIONS["exp"](mean + sd * special.ndtri(share)))
-            case "beta", [a, b]:
-                return float(special.betaincinv(a, b, share))
-        low, mode, high = arguments
-        if share * (high - low) < mode - low:
-            return low + math.sqrt(share * (high - low) * (mode - low))
-        return high - math.sqrt((1 - share) * (high - low) * (high - mode))
+            raise InputError(
+                f"{self.call.place}: {kind} needs finite arguments with {KINDS[kind][1]}, but has {given}."
+            )
+        return float(self.quantiles(np.array([share]), parameters)[0])
+
+    def quantiles(self, shares: Floats, parameters: Mapping[str, Any]) -> Floats:
+        """For many replicates, each of which may have its own parameters. It is NaN where those are not valid."""
+        kind, named = self._arguments(parameters)
+        with np.errstate(all="ignore"):
+            return np.where(_are_valid(kind, named), _quantiles(kind, shares, *named.values()), np.nan)
+
+    def _arguments(self, parameters: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+        assert isinstance(self.call.tree, Call)
+        kind, trees = str(self.call.tree.operation), self.call.tree.arguments
+        return kind, {name: evaluate_arrays(tree, parameters) for name, tree in zip(KINDS[kind][0], trees, strict=True)}
 
 
-def _truncated(share: float, low: float, high: float, sd: float) -> float:
+def _are_valid(kind: str, named: Mapping[str, Any]) -> Any:
+    return reduce(np.logical_and, map(np.isfinite, named.values()), evaluate_arrays(_RULES[kind], named))
+
+
+def _quantiles(kind: str, shares: Floats, *arguments: Any) -> Floats:
+    from scipy import special
+
+    match kind, arguments:
+        case "uniform", [low, high]:
+            return low + shares * (high - low)
+        case "normal", [mean, sd]:
+            return mean + sd * special.ndtri(shares)
+        case "truncated_normal", [mean, sd, low, high]:
+            return np.clip(mean + sd * _truncated(shares, low - mean, high - mean, sd), low, high)
+        case "lognormal", [mean, sd]:
+            return evaluate_arrays(call("exp", "x"), {"x": mean + sd * special.ndtri(shares)})
+        case "beta", [a, b]:
+            return special.betaincinv(a, b, shares)
+    low, mode, high = arguments
+    rising = low + np.sqrt(shares * (high - low) * (mode - low))
+    return np.where(
+        shares * (high - low) < mode - low, rising, high - np.sqrt((1 - shares) * (high - low) * (high - mode))
+    )
+
+
+def _truncated(shares: Floats, low: Any, high: Any, sd: Any) -> Floats:
     """In units of the sd. It works in the lower tail, where probabilities keep their digits."""
     from scipy import special
 
-    if low > 0:
-        return -_truncated(1 - share, -high, -low, sd)
-    below, above = (special.ndtr(end / sd) for end in (low, high)) if sd else (0, 0)
-    return float(special.ndtri(below + share * (above - below))) if above > below else 0.0
+    flipped = low > 0
+    shares, low, high = (
+        np.where(flipped, 1 - shares, shares),
+        np.where(flipped, -high, low),
+        np.where(flipped, -low, high),
+    )
+    below, above = special.ndtr(low / sd), special.ndtr(high / sd)
+    found = np.where((above > below) & (sd > 0), special.ndtri(below + shares * (above - below)), 0.0)
+    return np.where(flipped, -found, found)
 
 
 def parse_distribution(source: object, place: str, scope: Scope | None = None) -> Distribution:

@@ -1,11 +1,17 @@
 """Gives numbers to a model's constants, and checks what depends on them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
 
 from seston.errors import InputError
 from seston.model.definition import Model
+from seston.model.expressions.arrays import evaluate_arrays
 from seston.model.expressions.trees import Expression, evaluate
+from seston.model.series import Floats
 
 
 def constant_names(model: Model) -> list[str]:
@@ -80,14 +86,14 @@ def check_values(model: Model, fixed: Mapping[str, float]) -> None:
     initial_state(model, values)
 
 
-def values_at(model: Model, known: Mapping[str, float]) -> dict[str, float]:
-    """Adds to `known` every forcing formula and let that can be worked out from it, without noise."""
-    values = dict(known)
-    for name in model.uses:
+def values_at(model: Model, known: Mapping[str, Any], wanted: Iterable[str] | None = None) -> dict[str, Any]:
+    """Adds to `known` the forcing formulas and lets that follow from it, without noise. It may hold arrays."""
+    values, needed = dict(known), model.sources(model.uses if wanted is None else wanted)
+    for name in (name for name in model.uses if name in needed):
         if name not in values and name not in model.parameters and model.uses[name] <= values.keys():
             formula = model.lets[name].value if name in model.lets else model.forcing[name].default
             if formula and (name in model.lets or not model.forcing[name].file):
-                values[name] = evaluate(formula.tree, values)
+                values[name] = evaluate_arrays(formula.tree, values)
     return values
 
 
@@ -102,3 +108,42 @@ def _finite(value: float, expression: Expression) -> float:
             "Look for a division by zero or an overflow."
         )
     return value
+
+
+def own_values(
+    model: Model, names: Iterable[str], known: Mapping[str, Any], shares: Mapping[str, Floats]
+) -> dict[str, Any]:
+    """Adds these constants to `known` for many replicates at once. `shares` are the uniforms of those that are drawn.
+
+    A value that is not valid is not finite.
+    """
+    values = dict(known)
+    for name in names:
+        if name in model.lets:
+            values[name] = evaluate_arrays(model.lets[name].value.tree, values)
+        elif (parameter := model.parameters[name]).distribution and (name in shares or parameter.value is None):
+            values[name] = parameter.distribution.quantiles(shares.get(name, np.array([0.5])), values)
+        else:
+            assert parameter.value
+            values[name] = evaluate_arrays(parameter.value.tree, values)
+    return values
+
+
+def is_sound(model: Model, values: Mapping[str, Any], states: Sequence[Any]) -> Any:
+    """For many replicates: whether the parameters are finite, and `check_constants` and `initial_state` would pass."""
+
+    def value(formula: Expression) -> Any:
+        found = evaluate_arrays(formula.tree, values)
+        tests.append(np.isfinite(found))
+        return found
+
+    tests = [np.isfinite(values[name]) for name in model.parameters if isinstance(values[name], np.ndarray)]
+    for state, amount in zip(model.states.values(), states, strict=False):
+        tests += [np.isfinite(amount) & (state.signed | (amount >= 0))]
+    for process in model.processes.values():
+        tests += [value(change) % 1 == 0 for name, change in process.change.items() if model.states[name].population]
+    for noise in model.noisy.values():
+        tests += [value(noise.sd) >= 0, value(noise.correlation_time) > 0]
+    for pulse in model.pulses.values():
+        tests += [(value(time) > 0) | (time is not pulse.every) for time in pulse.time_formulas]
+    return reduce(np.logical_and, tests, True)

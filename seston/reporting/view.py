@@ -113,13 +113,8 @@ class View:
             if knots in self.result.variables:
                 hold = self.result[values].attributes["interpolation"] == "hold"
                 known[name] = Series(self.result.read(knots), self.result.read(values), hold, np.inf).at(times)
-        fixed, needed = self.constants(self.scenarios()[0]), self.model.sources(self.model.forcing)
-        fixed = {name: value for name, value in fixed.items() if name in needed}
-        rows = [
-            values_at(self.model, fixed | dict(zip(known, row, strict=True)))
-            for row in np.transpose([*known.values()]).tolist()
-        ]
-        found = {name: np.array([row.get(name, np.nan) for row in rows]) for name in self.model.forcing}
+        formulas = values_at(self.model, self.constants(self.scenarios()[0]) | known, self.model.forcing)
+        found = {name: np.broadcast_to(formulas.get(name, np.nan), len(times)) for name in self.model.forcing}
         return {name: values for name, values in found.items() if np.isfinite(values).any()}
 
 

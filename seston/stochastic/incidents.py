@@ -60,7 +60,7 @@ def _message(simulation: "Simulation", kind: str, state: str, other: str, incide
             "individual, and was rounded to nothing. To take a share of a population, use a transfer with a "
             "`probability`. To add a fraction of one, use a process."
         )
-    process = model.processes[simulation.layout().processes[int(incident.process)].name]
+    process = model.processes[simulation.layout.processes[int(incident.process)].name]
     effect = f"which caused the outcome {other!r}" if other else "and so took them all"
     step = float(simulation.schedule.step)
     parts = next(

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seston.errors import InputError
+from seston.model.expressions.arrays import evaluate_arrays
 from seston.model.expressions.trees import Tree
 from seston.model.series import Floats
-from seston.model.values import check_constants, constant, initial_state
+from seston.model.values import check_constants, constant, initial_state, is_sound, own_values
 from seston.stochastic.incidents import Incidents
 from seston.stochastic.initial import RowKey
 from seston.stochastic.sampling.streams import replicate_uniforms, stream_key
@@ -141,23 +142,35 @@ class Particles:
             if initial_states:
                 self.state[layout.states] = np.array(initial_state(model, values))[:, None]
             return
-        shares = {name: self._uniforms("draw", name) for name in model.drawn}
-        for place, index in enumerate(self.indices):
-            try:
-                for name in layout.own_constants:
-                    if name in known:
-                        values[name] = float(known[name][place])
-                    else:
-                        values[name] = constant(model, name, values, shares[name][place] if name in shares else None)
-                check_constants(model, values)
-                if initial_states:
-                    self.state[layout.states, place] = initial_state(model, values)
-            except InputError as error:
-                if not simulation.lenient:
-                    own = ", ".join(f"{name} = {values[name]:.6g}" for name in simulation.own)
-                    raise InputError(f"{error} This is replicate {index}, with {own}.") from None
-                self.state[layout.failed, place] = 1
-            self.state[layout.constants, place] = [values[name] for name in layout.own_constants]
+        missing = [name for name in layout.own_constants if name not in known]
+        shares = {name: self._uniforms("draw", name) for name in model.drawn if name in missing}
+        given = {name: np.asarray(known[name], float) for name in layout.own_constants if name in known}
+        found = own_values(model, missing, values | given, shares)
+        for name in layout.own_constants:
+            self.state[layout.rows["constant", name]] = found[name]
+        states = [evaluate_arrays(state.initial.tree, found) for state in model.states.values() if initial_states]
+        for row, (state, amount) in enumerate(zip(model.states.values(), states, strict=False), layout.states.start):
+            self.state[row] = np.rint(amount) + 0.0 if state.population else amount
+        with np.errstate(all="ignore"):
+            faulty = np.flatnonzero(~np.broadcast_to(is_sound(model, found, states), len(self)))
+        if len(faulty) and not simulation.lenient:
+            self._refuse(faulty[0], values, missing, shares)
+        self.state[layout.failed, faulty] = 1
+
+    def _refuse(
+        self, place: int, values: dict[str, float], missing: Iterable[str], shares: Mapping[str, Floats]
+    ) -> None:
+        """Goes through one replicate's constants singly, since those checks name the cause."""
+        simulation, layout = self.solver.simulation, self._layout
+        values |= dict(zip(layout.own_constants, self.state[layout.constants, place].tolist(), strict=True))
+        try:
+            for name in missing:
+                constant(layout.model, name, values, shares[name][place] if name in shares else None)
+            check_constants(layout.model, values)
+            initial_state(layout.model, values)
+        except InputError as error:
+            own = ", ".join(f"{name} = {values[name]:.6g}" for name in simulation.own)
+            raise InputError(f"{error} This is replicate {self.indices[place]}, with {own}.") from None
 
     def _go_on_from(self, earlier: Mapping[RowKey, Floats]) -> None:
         from scipy import special

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.memo import Memo
 from seston.model.definition import Model
 from seston.model.expressions.trees import evaluate
 from seston.model.schedule import Schedule
@@ -20,6 +22,9 @@ from seston.stochastic.initial import InitialState
 
 if TYPE_CHECKING:
     from seston.stochastic.methods.base import Method
+
+
+_layouts: Memo[Layout] = Memo()
 
 
 class Stopped(Exception):
@@ -75,8 +80,17 @@ class Simulation:
         weather, start = self.noisy and self.method.stepped, self.initial and self.initial.differs
         return bool(self.method.random or self.model.drawn or weather or start)
 
+    @cached_property
+    def shape(self) -> str:
+        """All that a kernel's source depends on. The values of parameters are no part of it."""
+        model = self.model
+        entries = (model.states, model.lets, model.forcing, model.processes, model.pulses, model.outcomes)
+        return repr((entries, model.uses, list(model.parameters), self.own))
+
+    @cached_property
     def layout(self) -> Layout:
-        return Layout(self.model, self.own)
+        """For reading. Writing a kernel adds rows, so that takes a layout of its own."""
+        return _layouts.get(self.shape, partial(Layout, self.model, self.own))
 
     def constants(self, scenario: int) -> dict[str, float]:
         return constants(self.model, self.scenarios[scenario])

@@ -24,6 +24,40 @@ def test_log_is_within_three_ulps():
     assert worst_ulps(apply("log(x)", x), x, mpmath.log) <= 3
 
 
+@pytest.mark.parametrize(("name", "ulps"), [("sin", 2), ("cos", 2), ("tanh", 3)])
+def test_sin_cos_and_tanh_are_within_their_ulps(name, ulps):
+    x = np.random.default_rng(6).uniform(-1, 1, 6000) * np.resize([1e-9, 0.5, 2, 30, 1e6, 1e12], 6000)
+    x = np.concatenate([x, np.arange(1, 300) * np.pi / 2, [1e13, 1e300]])
+    assert worst_ulps(apply(f"{name}(x)", x), x, getattr(mpmath, name)) <= ulps
+    special = np.array([np.inf, -np.inf, np.nan, 0])
+    with np.errstate(all="ignore"):
+        np.testing.assert_array_equal(apply(f"{name}(x)", special), getattr(np, name)(special))
+
+
+@pytest.mark.parametrize(
+    ("formula", "function", "reach"),
+    [
+        ("power(double(1.07), x)", lambda x: mpmath.mpf(1.07) ** x, 1000),
+        ("power(double(1.4), x)", lambda x: mpmath.mpf(1.4) ** x, 50),
+        ("power(exp(x), double(0.75))", None, 700),
+        ("power(exp(x), double(-31.3))", None, 20),
+    ],
+)
+def test_power_is_within_two_ulps(formula, function, reach):
+    x = np.random.default_rng(7).uniform(-reach, reach, 3000) * np.resize([1, 0.01], 3000)
+    found = apply(formula, x)
+    if function is None:
+        x, exponent = apply("exp(x)", x), mpmath.mpf(float(formula.split("(")[-1].rstrip(")")))
+    assert worst_ulps(found, x, function or (lambda base: base**exponent)) <= 2
+
+
+@pytest.mark.parametrize("exponent", [0.75, -2.5, 5.0, 0.0])
+def test_unusual_powers_are_numpys(exponent):
+    x = np.array([np.inf, -np.inf, np.nan, 0, -2, 1, 1e-320, 1e300, 1e-300])
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(apply(f"power(x, double({exponent}))", x), x**exponent, rtol=5e-16)
+
+
 @pytest.mark.parametrize("name", ["exp", "log"])
 def test_special_values_are_numpys(name):
     x = np.array([np.inf, -np.inf, np.nan, 0, -0.0, -800, -1e300, *([800, 1e300, -745] if name == "exp" else [1, -1])])

@@ -52,13 +52,10 @@ def _samples(simulation: Simulation) -> dict[str, tuple[Floats, Floats]]:
         for name, series in simulation.series.items()
     }
     times = np.append(starts[:40], instants[:40])
-    constants, days = simulation.constants(0), schedule.day_of_year(times)
-    values = [
-        values_at(model, constants | {"t": t, "day_of_year": d})
-        for t, d in zip(times.tolist(), days.tolist(), strict=True)
-    ]
-    for name in model.forcing:
-        if name in values[0]:
-            used, actual = np.nan_to_num([row[name] for row in values], posinf=0, neginf=0).reshape(2, -1)
-            samples[name] = used, actual
-    return samples
+    values = values_at(
+        model, simulation.constants(0) | {"t": times, "day_of_year": schedule.day_of_year(times)}, model.forcing
+    )
+    for name in model.forcing.keys() & values.keys():
+        used, actual = np.nan_to_num(np.broadcast_to(values[name], 80), posinf=0, neginf=0).reshape(2, -1)
+        samples[name] = used, actual
+    return {name: samples[name] for name in model.forcing if name in samples}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from numbers import Real
 from typing import Any
@@ -33,12 +34,36 @@ def method_of(options: Options) -> Method:
 def apply_options(model: Model, options: Options, reader: Reader, origin: Fraction = Fraction(0)) -> Model:
     """`origin` is the time at which the run begins."""
     document = _with_times(model, options, origin)
-    document = _with_parameters(model, document, options)
+    numbers = _plain_numbers(model, options)
+    others = {name: value for name, value in (options.parameters or {}).items() if name not in numbers}
+    document = _with_parameters(model, document, replace(options, parameters=others))
     document = _with_initial_states(model, document, options.initial_states or {})
     built = build(_with_forcing(model, _with_totals(document, options.totals), options, reader))
+    built = _with_numbers(built, numbers)
     if model.step is None and options.step is None and method_of(options).stepped:
         return _with_step_for_conditions(built)
     return built
+
+
+def _plain_numbers(model: Model, options: Options) -> dict[str, float]:
+    """The new values that only take the place of other numbers, so that the model need not be read again for them."""
+    lengths = " ".join(str(length) for length in (options.step, options.duration, options.save_every))
+    return {
+        name: float(value)
+        for name, value in (options.parameters or {}).items()
+        if isinstance(value, Real) and math.isfinite(value) and name in model.parameters
+        if not ("[" in name or model.uses[name] or model.parameters[name].distribution)
+        if not (name in model.fixed or name in lengths)
+        if name not in {*(options.vary or ()), *(options.draw or ())}
+    }
+
+
+def _with_numbers(model: Model, numbers: Mapping[str, float]) -> Model:
+    document, parameters = model.document, dict(model.parameters)
+    for name, number in numbers.items():
+        document = document.with_setting(key := ("parameters", name, "value"), number, f"--set {name}")
+        parameters[name] = replace(parameters[name], value=parse(number, document.place(*key)))
+    return replace(model, document=document, parameters=parameters)
 
 
 def _with_step_for_conditions(model: Model) -> Model:

@@ -3,6 +3,7 @@
 import json
 import sys
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -139,8 +140,6 @@ def attributes_of(plan: Plan) -> dict[str, Any]:
         "dimensions": model.dimensions,
         "final_state": final_rows(plan),
     }
-    versions = {"seston": __version__, "python": sys.version.split()[0]}
-    versions |= {name: version(name) for name in ("numpy", "numba", "scipy", "dask", "xarray", "netCDF4")}
     return {
         "Conventions": "CF-1.11",
         "title": model.description or model.name,
@@ -160,11 +159,17 @@ def attributes_of(plan: Plan) -> dict[str, Any]:
                 "forcing_checksums": {name: forced.checksum for name, forced in plan.forcing.items()},
                 "settings": plan.settings,
                 "contents": contents,
-                "versions": versions,
+                "versions": _versions(),
                 "warnings": plan.warnings,
             }.items()
         },
     }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "numba", "scipy", "dask", "xarray", "netCDF4")}
+    return {"seston": __version__, "python": sys.version.split()[0]} | libraries
 
 
 def write_times(store: Store, plan: Plan) -> None:

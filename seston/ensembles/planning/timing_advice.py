@@ -18,7 +18,7 @@ EARLY_SHARE = Fraction(1, 100)
 
 
 def warn_of_timing(simulation: Simulation) -> None:
-    model, switches = simulation.model, Switches(simulation.model)
+    model, switches = simulation.model, simulation.layout.switches
     scenarios = [simulation.constants(scenario) for scenario in range(len(simulation.scenarios))]
     for switch in switches.stretched:
         effect = "lasts for one step, however long that is" if simulation.method.stepped else "has no effect"

@@ -23,7 +23,7 @@ class Collector:
     """Its `state` and the store are all that a run needs to go on."""
 
     def __init__(self, plan: Plan, store: Store, state: Mapping[str, Any] | None = None) -> None:
-        self.plan, self.store, self.layout = plan, store, plan.simulation.layout()
+        self.plan, self.store, self.layout = plan, store, plan.simulation.layout
         # The present scenarios, the first boundary of their present window, and how many replicates are through it.
         self.band = band_from(plan, int(state["scenario"]) if state else 0)
         self.boundary = self.done = 0

@@ -43,7 +43,7 @@ class Threads:
             while some := list(islice(jobs, GRAPH_JOBS)):
                 ordered = _OrderedJobs(some, take, 3 * self.threads)
                 try:
-                    graph = {("turn", n): (ordered.turn,) for n in range(len(some))}
+                    graph = {("turns", n): (ordered.work,) for n in range(min(len(some), self.threads))}
                     dask.threaded.get(graph, list(graph), pool=pool)
                 except BaseException:
                     self._stop[0] = 1
@@ -52,7 +52,7 @@ class Threads:
 
 
 class _OrderedJobs(Generic[T]):
-    """Each turn does the next job in line, since Dask would start the newest first and leave threads waiting."""
+    """Each thread does the next job in line, since Dask would start the newest first and leave threads waiting."""
 
     def __init__(self, jobs: list[Callable[[], T]], take: Callable[[T], None], ahead: int) -> None:
         self._jobs, self._take, self._ahead = jobs, take, ahead
@@ -60,18 +60,22 @@ class _OrderedJobs(Generic[T]):
         self._done: dict[int, T | SestonError] = {}
         self._changed = threading.Condition()
 
-    def turn(self) -> None:
+    def work(self) -> None:
+        while self._turn():
+            self._hand_on()
+
+    def _turn(self) -> bool:
         with self._changed:
             # So that results cannot pile up behind a slow job or a slow disk.
             self._changed.wait_for(lambda: self._closed or self._started < self._taken + self._ahead)
-            if self._closed:
-                return
+            if self._closed or self._started == len(self._jobs):
+                return False
             number, self._started = self._started, self._started + 1
         try:
             self._done[number] = self._jobs[number]()
         except SestonError as fault:  # It waits its turn, so that the one reported does not depend on timing.
             self._done[number] = fault
-        self._hand_on()
+        return True
 
     def _hand_on(self) -> None:
         while True:

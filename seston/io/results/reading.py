@@ -48,15 +48,28 @@ def as_dataset(source: MemoryStore | Path) -> "xarray.Dataset":
                 if name in dataset:
                     dataset[name] = dataset[name].variable.chunk("auto")
             return dataset
-        variables = {
-            name: (variable.dimensions, source.arrays[name], variable.attributes)
-            for name, variable in source.schema.variables.items()
-            if "/" not in name
-        }
-        dataset = xarray.Dataset(variables, attrs=source.schema.attributes)
-        if FINAL_STATE in source.arrays:
-            dataset.attrs[FINAL_STATE_ATTRIBUTE] = _pack_final_state(source)
-        return xarray.decode_cf(dataset, decode_timedelta=False).load()
+        return _in_memory(source)
+
+
+def _in_memory(store: MemoryStore) -> "xarray.Dataset":
+    """As if it had been read from a file. Only the dates need decoding, and decoding everything is slow."""
+    import xarray
+
+    variables = {}
+    for name, described in store.schema.variables.items():
+        if "/" not in name:
+            attributes = dict(described.attributes)
+            encoding = {"coordinates": attributes.pop("coordinates")} if "coordinates" in attributes else {}
+            variables[name] = xarray.Variable(
+                described.dimensions, store.arrays[name], attributes, encoding, fastpath=True
+            )
+    if " since " in variables["time"].attrs["units"]:
+        variables["time"] = xarray.decode_cf(xarray.Dataset({"dates": variables["time"]})).variables["dates"].load()
+    coordinates = {name: variables.pop(name) for name in (*store.schema.sizes, "elapsed") if name in variables}
+    dataset = xarray.Dataset(variables, coordinates, store.schema.attributes)
+    if FINAL_STATE in store.arrays:
+        dataset.attrs[FINAL_STATE_ATTRIBUTE] = _pack_final_state(store)
+    return dataset
 
 
 def _pack_final_state(store: MemoryStore) -> str:

@@ -1,6 +1,7 @@
 """Where a result goes as it is made: arrays in memory, or a NetCDF file."""
 
 import errno
+import math
 import os
 import sys
 import threading
@@ -38,7 +39,7 @@ class Schema:
 
     @property
     def bytes(self) -> int:
-        return sum(8 * int(np.prod(self.shape(name), dtype=float)) for name in self.variables)
+        return sum(8 * math.prod(self.shape(name)) for name in self.variables)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The operations of the expression language on NumPy arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from seston.model.expressions.curves import Curve
 from seston.model.expressions.operations import FUNCTIONS, OPERATORS
+from seston.model.expressions.trees import Call, Tree, evaluate
 
 _RENAMED = {"pow": "power", "asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2"}
 _RENAMED |= {"min": "minimum", "max": "maximum", "round": "rint"}
@@ -30,3 +31,17 @@ def _look_up(curve: Curve, x: Any) -> Any:
     if not curve.hold:
         return np.interp(x, curve.x, curve.y)
     return np.where(np.isnan(x), x, np.take(curve.y, np.maximum(np.searchsorted(curve.x, x, "right") - 1, 0)))
+
+
+def evaluate_arrays(tree: Tree, values: Mapping[str, Any]) -> Any:
+    """As `evaluate` for each element, to the last bit. NumPy's own functions would depend on the processor."""
+    if not isinstance(tree, Call):
+        return values[tree] if isinstance(tree, str) else tree
+    operation, arguments = tree.operation, [evaluate_arrays(argument, values) for argument in tree.arguments]
+    if not any(isinstance(argument, np.ndarray) for argument in arguments):
+        return evaluate(Call(operation, tuple(arguments)), {})
+    with np.errstate(all="ignore"):
+        if operation in OPERATORS:
+            return on_arrays(operation)(*arguments) * 1.0
+        function = operation if isinstance(operation, Curve) else FUNCTIONS[operation]
+        return np.frompyfunc(function, len(arguments), 1)(*arguments).astype(float)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from seston.errors import InputError
+from seston.memo import Memo
 from seston.model.definition import Entry, Let, Model, Outcome, Parameter, State
 from seston.model.expressions.parser import parse
 from seston.model.expressions.trees import Expression, call, total
@@ -35,7 +36,14 @@ SECTIONS = {
 }
 
 
+_built: Memo[Model] = Memo()
+
+
 def build(document: Document) -> Model:
+    return _built.get(repr(document), partial(_build, document))
+
+
+def _build(document: Document) -> Model:
     top = Fields(document, (), (*SETTINGS, "dimensions", "tables", *SECTIONS))
     time_unit = top.choice("time_unit", SECONDS)
     start = parse_date(top.table["start"], top.place("start")) if "start" in top else None

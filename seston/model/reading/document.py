@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 import re
 import tomllib
 from collections.abc import Mapping
@@ -10,8 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from seston.errors import InputError
+from seston.memo import Memo
 
 Key = tuple[str, ...]
+_parsed: Memo[bytes] = Memo()
 
 # In each section, the key that `name = x` is short for.
 SHORTHAND = {
@@ -69,6 +72,11 @@ def _merge(base: dict[str, Any], update: dict[str, Any]) -> dict[str, Any]:
 
 def parse_toml(text: str, path: Path, label: str) -> Document:
     """The document of one file, with shorthand spelled out and its data paths made absolute."""
+    # It is kept as bytes, since callers may change the tables that they get.
+    return pickle.loads(_parsed.get((text, path.absolute(), label), lambda: pickle.dumps(_parse(text, path, label))))
+
+
+def _parse(text: str, path: Path, label: str) -> Document:
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -147,7 +147,7 @@ class Phases:
         self.code.store({self.rows["state", state]: where(short, self.names[state], moved[state]) for state in moved})
         with self.code.under("if short:"):
             tables = ", ".join(f"at(block, {first}, i)" for first in (0, movers[0].amount, cuts.start))
-            rest = f"{ledger}, work, at(replicates, 0, i), short, {self.layout.key('cuts')}, step, part"
+            rest = f"{ledger}, work, at(replicates, 0, i), short, {self.layout.key('cuts')}, step, part, BLOCK"
             if step and self.layout.guarded:
                 rows = (0, movers[0].amount, self.layout.means.start, self.layout.overdraws.start)
                 self.code.line(

@@ -20,10 +20,12 @@ _FORMS = {
     **{name: f"{name}({{}})" for name in ("sqrt", "floor", "ceil", "exp", "log")},
     **{name: f"{name}({{}}, {{}}, {{}})" for name in ("where", "fma")},
 }  # fmt: skip
+# What all replicates share is worked out seldom, so it is left to the C library, whose last bits seeded runs rely on.
+_VECTOR_FUNCTIONS = {"sin": "sin", "cos": "cos", "tanh": "tanh", "pow": "power"}
 _IMPORTS = """\
 from math import inf, nan
 import numpy
-from seston.stochastic.jit.elementary import divide_down, exp, log
+from seston.stochastic.jit.elementary import cos, divide_down, exp, log, power, sin, tanh
 from seston.stochastic.jit.lanes import *
 from seston.stochastic.jit.lookup import lookup
 """
@@ -91,6 +93,8 @@ class Writer:
             if isinstance(node, Lookup):
                 knots, values = (self._global(f"numpy.array({points})") for points in (node.curve.x, node.curve.y))
                 self._name(node, f"lookup({arguments[0]}, {knots}, {values}, {int(not node.curve.hold)})")
+            elif node.text in _VECTOR_FUNCTIONS and not node.shared:
+                self._name(node, f"{_VECTOR_FUNCTIONS[node.text]}({', '.join(arguments)})")
             elif arguments and node.text not in _FORMS:
                 self._name(node, f"{self._global(f'from_libm({node.text!r})')}({', '.join(arguments)})")
             else:

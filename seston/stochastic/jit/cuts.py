@@ -14,52 +14,56 @@ SHARE, LEFT, GAINED, REMAINDER, LIMITER, NEED = range(6)
 
 
 @compiled
-def _grant(process: int, lane: Pointer, amounts: Pointer, ledger: Pointer, left: Pointer, gained: Pointer) -> bool:
+def _grant(
+    process: int, lane: Pointer, amounts: Pointer, ledger: Pointer, left: Pointer, gained: Pointer, stride: int
+) -> bool:
     """Gives a process one more event, if every state can afford it."""
     states = ledger[0]
     first, last = ledger[3 + states + process], ledger[4 + states + process]
     for term in range(first, last, 2):
-        if left[ledger[term]] + lane[ledger[term + 1] * BLOCK] < 0 and ledger[3 + ledger[term]] != SIGNED_POOL:
+        if left[ledger[term]] + lane[ledger[term + 1] * stride] < 0 and ledger[3 + ledger[term]] != SIGNED_POOL:
             return False
     for term in range(first, last, 2):
-        change = lane[ledger[term + 1] * BLOCK]
+        change = lane[ledger[term + 1] * stride]
         (left if change < 0 else gained)[ledger[term]] += change
-    amounts[process * BLOCK] += 1
+    amounts[process * stride] += 1
     return True
 
 
 @compiled
-def _cut_one(lane: Pointer, amounts: Pointer, cuts: Pointer, ledger: Pointer, work: Pointer, luck: float) -> None:
+def _cut_one(
+    lane: Pointer, amounts: Pointer, cuts: Pointer, ledger: Pointer, work: Pointer, luck: float, stride: int
+) -> None:
     states, processes, counted = ledger[0], ledger[1], ledger[2]
     size = max(states, processes)
     share, left, gained = at(work, 0, SHARE * size), at(work, 0, LEFT * size), at(work, 0, GAINED * size)
     remainder, limiter, need = (at(work, 0, REMAINDER * size), at(work, 0, LIMITER * size), at(work, 0, NEED * size))
 
     for state in range(states):
-        share[state], left[state], gained[state] = 0.0, lane[state * BLOCK], 0.0
+        share[state], left[state], gained[state] = 0.0, lane[state * stride], 0.0
     for process in range(processes):
         for term in range(ledger[3 + states + process], ledger[4 + states + process], 2):
-            flow = amounts[process * BLOCK] * lane[ledger[term + 1] * BLOCK]
+            flow = amounts[process * stride] * lane[ledger[term + 1] * stride]
             share[ledger[term]] -= flow if flow < 0 else 0.0
     for state in range(states):
         overdrawn = share[state] > left[state] and ledger[3 + state] != SIGNED_POOL
         share[state] = left[state] / share[state] if overdrawn else 1.0
-        cuts[state * BLOCK] += overdrawn
+        cuts[state * stride] += overdrawn
 
     for process in range(processes):
         first, last = ledger[3 + states + process], ledger[4 + states + process]
-        amount, least = amounts[process * BLOCK], 1.0
+        amount, least = amounts[process * stride], 1.0
         limiter[process] = -1
         for term in range(first, last, 2):
-            change = lane[ledger[term + 1] * BLOCK]
+            change = lane[ledger[term + 1] * stride]
             if amount * change < 0 and share[ledger[term]] < least:
                 least, limiter[process], need[process] = share[ledger[term]], ledger[term], -change
         amount *= least
         # The share was rounded: without the allowance, 49 × (1/49) would lose a whole event.
         whole = amount if process >= counted or amount >= 2.0**52 else float(math.floor(amount * (1 + 2.0**-52)))
-        amounts[process * BLOCK], remainder[process] = whole, amount - whole
+        amounts[process * stride], remainder[process] = whole, amount - whole
         for term in range(first, last, 2):
-            flow = whole * lane[ledger[term + 1] * BLOCK] if whole != 0 else 0.0
+            flow = whole * lane[ledger[term + 1] * stride] if whole != 0 else 0.0
             (left if flow < 0 else gained)[ledger[term]] += flow
 
     for state in range(states):
@@ -74,19 +78,19 @@ def _cut_one(lane: Pointer, amounts: Pointer, cuts: Pointer, ledger: Pointer, wo
                     position += remainder[process]
                     if position >= 1:
                         position -= 1
-                        if _grant(process, lane, amounts, ledger, left, gained):
+                        if _grant(process, lane, amounts, ledger, left, gained, stride):
                             spare -= need[process]
                             remainder[process] = 0
             for turn in range(counted):
                 process = (turn + int(luck * 2**40)) % counted
                 wanting = limiter[process] == state and remainder[process] > 0 and need[process] < spare + 1e-6
-                if wanting and _grant(process, lane, amounts, ledger, left, gained):
+                if wanting and _grant(process, lane, amounts, ledger, left, gained, stride):
                     spare -= need[process]
 
     for state in range(states):
         # What rounding leaves of an emptied state, of either sign, is nothing.
-        emptied = ledger[3 + state] != SIGNED_POOL and left[state] < (share[state] < 1) * 4e-16 * lane[state * BLOCK]
-        lane[state * BLOCK] = (0.0 if emptied else left[state]) + gained[state]
+        emptied = ledger[3 + state] != SIGNED_POOL and left[state] < (share[state] < 1) * 4e-16 * lane[state * stride]
+        lane[state * stride] = (0.0 if emptied else left[state]) + gained[state]
 
 
 def cut_back(
@@ -100,13 +104,14 @@ def cut_back(
     key: int,
     step: int,
     part: int,
+    stride: int,
 ) -> int:
-    """Updates the flagged lanes of one vector. `Layout.ledger` describes the ledger."""
+    """Updates the flagged lanes of one vector. `Layout.ledger` describes the ledger, and `stride` is a row's length."""
     high, low, _, _ = philox(key, load(replicates, 0, 0), step, part, 0)
     store(work, 0, 0, uniform_of(high << 32 | low))
     for i in range(WIDTH):
         if overdrawn >> i & 1:
-            _cut_one(at(block, 0, i), at(amounts, 0, i), at(cuts, 0, i), ledger, at(work, 1, 0), work[i])
+            _cut_one(at(block, 0, i), at(amounts, 0, i), at(cuts, 0, i), ledger, at(work, 1, 0), work[i], stride)
     return 0
 
 

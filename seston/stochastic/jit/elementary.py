@@ -1,4 +1,4 @@
-"""exp, log and the normal quantile on vectors, as polynomials: a call to the C library would not vectorise."""
+"""Elementary functions and the normal quantile on vectors, as polynomials. The C library would not vectorise."""
 
 import math
 
@@ -8,9 +8,11 @@ from seston.stochastic.jit.lanes import (
     bits_of_double,
     bits_of_single,
     double_of_bits,
+    fabs,
     flags,
     floor,
     fma,
+    from_libm,
     inlined,
     maximum,
     minimum,
@@ -33,6 +35,17 @@ ROUNDER_SINGLE = 1.5 * 2.0**23
 # How far from the centre, as -log(4u(1 - u)), the two central polynomials reach.
 CENTRE_DEPTH = 6.0
 SINGLE_DEPTH = 7.0
+# The first 40 bits of log(2), so that a product with any exponent is exact.
+LOG_2_SHORT = math.floor(LOG_2 * 2**40) / 2**40
+# Pi as a sum of three numbers.
+PI_PARTS = (math.pi, 1.2246467991473532e-16, -2.9947698097183397e-33)
+LARGEST_ANGLE = 1e12
+# Taylor series, each without its first term.
+SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(1, 11))
+EXPM1 = tuple(1 / math.factorial(n) for n in range(2, 18))
+ATANH = tuple(2 / (2 * n + 1) for n in range(1, 12))
+# The C library takes the arguments that are seldom met.
+_library_sin, _library_cos, _library_power = map(from_libm, ("sin", "cos", "pow"))
 
 
 @inlined
@@ -57,11 +70,17 @@ def exp_single(x: Vector) -> Vector:
 
 
 @inlined
-def log_ordinary(x: Vector) -> Vector:
-    """For positive, finite, normal x."""
+def _split(x: Vector) -> tuple[Vector, Vector]:
+    """A power of two, and a factor between the roots of a half and of two."""
     shifted = bits_of_double(x) + ((1023 << 52) - ROOT_HALF_BITS)
     doublings = double_of_bits((shifted >> 52) | (1075 << 52)) - (2.0**52 + 1023)
-    mantissa = double_of_bits((shifted & (2**52 - 1)) + ROOT_HALF_BITS)
+    return doublings, double_of_bits((shifted & (2**52 - 1)) + ROOT_HALF_BITS)
+
+
+@inlined
+def log_ordinary(x: Vector) -> Vector:
+    """For positive, finite, normal x."""
+    doublings, mantissa = _split(x)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     return fma(doublings, LOG_2, ratio * polynomial(ratio * ratio, fitted.LOG))
 
@@ -71,6 +90,61 @@ def log(x: Vector) -> Vector:
     tiny = x < 2.0**-1022
     result = log_ordinary(where(tiny, x * 2.0**54, x)) - where(tiny, 54 * LOG_2, 0.0)
     return where(x > 0.0, where(x < math.inf, result, x), where(x == 0.0, -math.inf, math.nan))
+
+
+@inlined
+def _sine_beyond(x: Vector, half_turns: Vector, odd: Vector) -> Vector:
+    """The sine of what `x` has beyond some multiples of pi, with the sign turned where the low bit of `odd` is set."""
+    rest = fma(half_turns, -PI_PARTS[2], fma(half_turns, -PI_PARTS[1], fma(half_turns, -PI_PARTS[0], x)))
+    square = rest * rest
+    return double_of_bits(bits_of_double(fma(rest * square, polynomial(square, SINE), rest)) ^ (odd << 63))
+
+
+@inlined
+def sin(x: Vector) -> Vector:
+    rounded = fma(x, 1 / math.pi, ROUNDER)
+    found, far = _sine_beyond(x, rounded - ROUNDER, bits_of_double(rounded)), fabs(x) > LARGEST_ANGLE
+    return where(far, _library_sin(x), found) if flags(far) else found
+
+
+@inlined
+def cos(x: Vector) -> Vector:
+    rounded = fma(x, 1 / math.pi, 0.5) + ROUNDER
+    found, far = _sine_beyond(x, rounded - ROUNDER - 0.5, bits_of_double(rounded)), fabs(x) > LARGEST_ANGLE
+    return where(far, _library_cos(x), found) if flags(far) else found
+
+
+@inlined
+def tanh(x: Vector) -> Vector:
+    size = fabs(x)
+    # exp(2|x|) - 1, from a series where the subtraction would lose digits.
+    rise = where(
+        size < 0.35,
+        fma(4.0 * size * size, polynomial(2.0 * size, EXPM1), 2.0 * size),
+        exp(2.0 * minimum(size, 20.0)) - 1.0,
+    )
+    return double_of_bits(bits_of_double(rise / (rise + 2.0)) | (bits_of_double(x) >> 63 << 63))
+
+
+@inlined
+def power(x: Vector, y: Vector) -> Vector:
+    """exp(y log x), with the logarithm and the product each as a sum of two numbers, since exp magnifies errors."""
+    doublings, mantissa = _split(x)
+    below, above = mantissa - 1.0, mantissa + 1.0
+    ratio = below / above
+    # What the rounding of the sum and of the division have lost.
+    lost = (fma(-ratio, above, below) - ratio * (mantissa - (above - 1.0))) * fma(ratio, -0.5, 0.5)
+    square, whole = ratio * ratio, doublings * LOG_2_SHORT
+    high = fma(ratio, 2.0, whole)
+    low = fma(ratio, 2.0, whole - high) + fma(doublings, LOG_2 - LOG_2_SHORT + LOG_2_REST, 2.0 * lost * (1.0 + square))
+    low = fma(ratio * square, polynomial(square, ATANH), low)
+    logarithm = high + low
+    product = y * logarithm
+    found = exp(product)
+    found = fma(found, fma(y, low - (logarithm - high), fma(y, logarithm, -product)), found)
+    zero = (x == 0.0) & (y > 0.0)
+    unusual = ~(zero | ((x >= 2.0**-1022) & (x < math.inf) & (fabs(product) < 700.0)))
+    return where(unusual, _library_power(x, y), where(zero, 0.0, found)) if flags(unusual) else where(zero, 0.0, found)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""A Numba type for WIDTH numbers side by side, one a replicate, on which every operation is a vector one.
+"""A Numba type for several numbers side by side, one a replicate, on which every operation is a vector one.
 
 Code written with it reads like NumPy, and is vector code whatever LLVM's loop vectoriser would have made of
 it. Each operation is a single IEEE operation that is never fused or reordered, so a lane's result does not
@@ -27,19 +27,19 @@ compiled = njit(**OPTIONS)
 
 
 class Lanes(types.Type):
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(f"lanes({element})")
+    def __init__(self, element: Any, width: int) -> None:
+        self.element, self.width = element, width
+        super().__init__(f"lanes({element}, {width})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         element = manager.lookup(lanes.element).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
-DOUBLE, SINGLE, LONG, WORD, MASK = map(Lanes, (types.float64, types.float32, types.uint64, types.uint32, types.boolean))
+_ELEMENTS = (types.float64, types.float32, types.uint64, types.uint32)
 _I32 = ir.IntType(32)
 
 
@@ -48,10 +48,10 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) ->
         return value
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
     first = builder.insert_element(empty, context.cast(builder, value, given, lanes.element), _I32(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, WIDTH), None))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, lanes.width), None))
 
 
-def _lanewise(emit: Callable[..., Any], *, gives: Lanes | None = None, function: Any = None) -> Any:
+def _lanewise(emit: Callable[..., Any], *, gives: Any = None, function: Any = None) -> Any:
     """Teaches Numba an operation on vectors of one kind, given how to emit it."""
 
     def only_compiled(*arguments: Vector) -> Vector:
@@ -64,7 +64,10 @@ def _lanewise(emit: Callable[..., Any], *, gives: Lanes | None = None, function:
 
         def generic(self, arguments: Any, _keywords: Any) -> Any:
             kinds = {kind for kind in arguments if isinstance(kind, Lanes)}
-            return (gives or kinds.pop())(*arguments) if len(kinds) == 1 else None
+            if len(kinds) != 1:
+                return None
+            kind = kinds.pop()
+            return Lanes(gives or kind.element, kind.width)(*arguments)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = next(kind for kind in signature.args if isinstance(kind, Lanes))
@@ -98,7 +101,7 @@ def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *vectors: Any) -> Any:
         kind = vectors[0].type
         signature = ir.FunctionType(kind, [kind] * len(vectors))
-        full_name = f"llvm.{name}.v{WIDTH}{kind.element.intrinsic_name}"
+        full_name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
         return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), vectors)
 
     return emit
@@ -112,7 +115,7 @@ _INSTRUCTIONS = {
 for _name, _instructions in _INSTRUCTIONS.items():
     _lanewise(_instruction(*_instructions), function=getattr(operator, _name))
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-    _lanewise(_comparison(_sign), gives=MASK, function=getattr(operator, _name))
+    _lanewise(_comparison(_sign), gives=types.boolean, function=getattr(operator, _name))
 
 fma, sqrt, floor, ceil, rint, fabs = map(_lanewise, map(_llvm, ("fma", "sqrt", "floor", "ceil", "rint", "fabs")))
 # As Python's own, these give the first argument when either is NaN.
@@ -127,7 +130,7 @@ def from_libm(name: str) -> Any:
         double = ir.DoubleType()
         scalar = cgutils.get_or_insert_function(builder.module, ir.FunctionType(double, [double] * len(vectors)), name)
         *inputs, result = (cgutils.alloca_once_value(builder, vector) for vector in (*vectors, vectors[0]))
-        with cgutils.for_range(builder, _I32(WIDTH)) as loop:
+        with cgutils.for_range(builder, _I32(vectors[0].type.count)) as loop:
             *sources, target = (
                 builder.gep(builder.bitcast(slot, double.as_pointer()), [loop.index]) for slot in (*inputs, result)
             )
@@ -137,10 +140,15 @@ def from_libm(name: str) -> Any:
     return _lanewise(emit)
 
 
-def _conversion(lanes: Lanes, *, keep_bits: bool = False) -> Any:
-    """Converts values, or with `keep_bits` reads the same bits as another type. Integers convert as signed."""
+def _conversion(element: Any, width: int = WIDTH, *, keep_bits: bool = False) -> Any:
+    """Converts values, or with `keep_bits` reads the same bits as another type. Integers convert as signed.
+
+    A plain number becomes a vector of `width`.
+    """
 
     def convert(_typing: Any, given: Any) -> Any:
+        lanes = Lanes(element, getattr(given, "width", width))
+
         def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
             if not isinstance(given, Lanes):
                 return _spread(context, builder, values[0], given, lanes)
@@ -160,21 +168,21 @@ def _conversion(lanes: Lanes, *, keep_bits: bool = False) -> Any:
     return intrinsic(convert)
 
 
-double, single, long, word = map(_conversion, (DOUBLE, SINGLE, LONG, WORD))
+double, single, long, word = map(_conversion, _ELEMENTS)
 double_of_bits, single_of_bits, bits_of_double, bits_of_single = (
-    _conversion(lanes, keep_bits=True) for lanes in (DOUBLE, SINGLE, LONG, WORD)
+    _conversion(element, keep_bits=True) for element in _ELEMENTS
 )
 
 
 @intrinsic
 def where(_typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    lanes = next((kind for kind in (chosen, otherwise) if isinstance(kind, Lanes)), DOUBLE)
+    lanes = next((kind for kind in (chosen, otherwise) if isinstance(kind, Lanes)), Lanes(types.float64, mask.width))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         a, b = (_spread(context, builder, values[n], signature.args[n], lanes) for n in (1, 2))
         return builder.select(values[0], a, b)
 
-    return lanes(MASK, chosen, otherwise), lower
+    return lanes(mask, chosen, otherwise), lower
 
 
 @intrinsic
@@ -197,45 +205,47 @@ def flags(_typing: Any, mask: Any) -> Any:
     """A mask as the bits of an integer, which is zero if no lane is set."""
 
     def lower(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(64))
+        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.width)), ir.IntType(64))
 
-    return types.int64(MASK), lower
-
-
-def _address(context: Any, builder: Any, values: Any, lanes: Lanes | None = None) -> Any:
-    table, row, column = values[:3]
-    address = builder.gep(table, [builder.add(builder.mul(row, row.type(BLOCK)), column)])
-    return builder.bitcast(address, context.get_value_type(lanes).as_pointer()) if lanes else address
+    return types.int64(mask), lower
 
 
-@intrinsic
-def at(_typing: Any, table: Any, row: Any, column: Any) -> Any:
-    """The address of one place in a table whose rows are BLOCK long."""
-    return table(table, types.int64, types.int64), lambda context, builder, _, values: _address(
-        context, builder, values
-    )
+def table_operations(width: int, row_length: int) -> tuple[Any, Any, Any, Any]:
+    """`at`, `load`, `store` and `double`, for vectors of this width in tables whose rows have this length."""
+
+    def address(context: Any, builder: Any, values: Any, lanes: Lanes | None = None) -> Any:
+        table, row, column = values[:3]
+        found = builder.gep(table, [builder.add(builder.mul(row, row.type(row_length)), column)])
+        return builder.bitcast(found, context.get_value_type(lanes).as_pointer()) if lanes else found
+
+    def at(_typing: Any, table: Any, row: Any, column: Any) -> Any:
+        """The address of one place in a table."""
+        return table(table, types.int64, types.int64), lambda context, builder, _, values: address(
+            context, builder, values
+        )
+
+    def load(_typing: Any, table: Any, row: Any, column: Any) -> Any:
+        lanes = Lanes(table.dtype, width)
+
+        def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            return builder.load(address(context, builder, values, lanes), align=4)
+
+        return lanes(table, types.int64, types.int64), lower
+
+    def store(_typing: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
+        lanes = Lanes(table.dtype, width)
+
+        def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            vector = _spread(context, builder, values[3], value, lanes)
+            builder.store(vector, address(context, builder, values, lanes), align=4)
+            return context.get_dummy_value()
+
+        return types.none(table, types.int64, types.int64, value), lower
+
+    return intrinsic(at), intrinsic(load), intrinsic(store), _conversion(types.float64, width)
 
 
-@intrinsic
-def load(_typing: Any, table: Any, row: Any, column: Any) -> Any:
-    lanes = Lanes(table.dtype)
-
-    def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, values, lanes), align=4)
-
-    return lanes(table, types.int64, types.int64), lower
-
-
-@intrinsic
-def store(_typing: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
-    lanes = Lanes(table.dtype)
-
-    def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        vector = _spread(context, builder, values[3], value, lanes)
-        builder.store(vector, _address(context, builder, values, lanes), align=4)
-        return context.get_dummy_value()
-
-    return types.none(table, types.int64, types.int64, value), lower
+at, load, store, _ = table_operations(WIDTH, BLOCK)
 
 
 @intrinsic

@@ -38,7 +38,7 @@ def draw_binomials() -> Routine:
 
 def cut_back() -> Routine:
     tables = ("float64*", "float64*", "float64*", "int64*", "float64*", "uint64*")
-    return shared_routine("jit.cuts", "cut_back", (*tables, "int64", "uint64", "int64", "int64"))
+    return shared_routine("jit.cuts", "cut_back", (*tables, "int64", "uint64", *["int64"] * 3))
 
 
 def judge_overdraws() -> Routine:

@@ -1,8 +1,12 @@
 """The sizes and codes that compiled code and its callers agree on."""
 
+from llvmlite.binding import get_host_cpu_features
+
 # Replicates in one vector value. It spans several registers, so that the processor has independent work
-# to do while it waits for each result.
-WIDTH = 32
+# to do while it waits for each result, but few enough that values seldom spill to memory. It changes no result.
+WIDTH = 32 if get_host_cpu_features().get("avx512f") else 16
+# The same for the ode solver, which often has only one replicate to solve.
+NARROW = 8
 
 # Replicates that advance in step. A block is a table of rows of this length: one for each state, and so on.
 BLOCK = 128

@@ -2,16 +2,22 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from typing import ClassVar
+from collections.abc import Callable
+from copy import copy
+from typing import Any, ClassVar
 
 import numpy as np
 
+from seston.memo import Memo
 from seston.model.expressions.trees import Tree
 from seston.model.series import Floats
+from seston.stochastic.codegen.layout import Layout
 from seston.stochastic.codegen.step_code import write_reading
 from seston.stochastic.simulation import Replicates, Simulation
 from seston.stochastic.solvers.kernel import Kernel
 from seston.stochastic.solvers.timeline import Instant, Span
+
+_written: Memo[tuple[Layout, Any]] = Memo()
 
 
 class Solver(ABC):
@@ -20,8 +26,15 @@ class Solver(ABC):
     # A long span is cut into legs at every multiple of this many steps.
     leg_steps: ClassVar[int]
 
-    def __init__(self, simulation: Simulation) -> None:
-        self.simulation, self.layout = simulation, simulation.layout()
+    def __init__(self, simulation: Simulation, write: Callable[..., Any], **choices: Any) -> None:
+        """`write` gives the `source` from a layout and the choices."""
+
+        def written() -> tuple[Layout, Any]:
+            return (layout := Layout(simulation.model, simulation.own)), write(layout, **choices)
+
+        layout, self.source = _written.get((simulation.shape, write, *choices.items()), written)
+        self.simulation, self.layout = simulation, copy(layout)
+        self.layout.model = simulation.model
         self._readers: dict[Tree, Kernel] = {}
 
     @abstractmethod

@@ -35,8 +35,8 @@ class Integrator(Solver):
     leg_steps = ODE_LEG_STEPS
 
     def __init__(self, simulation: Simulation) -> None:
-        super().__init__(simulation)
-        source, self._spans = write_ode(self.layout)
+        super().__init__(simulation, write_ode)
+        source, self._spans = self.source
         self._routine = compile_routine(source, list(ARGUMENTS.values()))
 
     def advance_leg(self, span: Span, replicates: Replicates) -> tuple[Floats, int]:

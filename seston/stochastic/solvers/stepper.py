@@ -21,9 +21,9 @@ class Stepper(Solver):
         self, simulation: Simulation, *, random: bool, events: bool = False, normal_above: float = math.inf
     ) -> None:
         """With `random`, counts are drawn: one event at a time with `events`, or else all of a step's at once."""
-        super().__init__(simulation)
+        super().__init__(simulation, write_step, events=events)
         model, layout = simulation.model, self.layout
-        source, draw = write_step(layout, events=events), routines.draw_events if events else routines.draw_counts
+        source, draw = self.source, routines.draw_events if events else routines.draw_counts
         given = {
             "keys": np.array([stream_key(simulation.seed, *stream) for stream in layout.streams], np.uint64),
             "ledger": layout.ledger(layout.processes, len(layout.random) * random),
