@@ -42,8 +42,8 @@ def _write_turns(phases: Phases, start: Node, length: Node) -> None:
     evidence = {mover.amount: phases.rates[mover] * length for mover in layout.random} | phases.changes(layout.random)
     waited, total = phases.held("waited"), sums[-1]
 
-    code.store({rows["waited",]: Literal(0.0), rows["live",]: Literal(1.0)})
-    code.line("live = 2**WIDTH - 1")
+    code.store({rows["waited",]: Literal(0.0)})
+    code.line("live = 1")
     for name in _seen(phases):
         code.line(f"{name} = -1")
     code.line(f"may_fail = {'True' if (doubt := _doubt(phases)) is None else code.any(doubt)}")
@@ -53,15 +53,13 @@ def _write_turns(phases: Phases, start: Node, length: Node) -> None:
         with code.under(f"for drawn in range(0, {2 * EVENT_BATCH} * WIDTH, 2 * WIDTH):"):
             with code.under("if may_fail:"):
                 phases.fail_if(~(apply("fma", fold("+", rates), 0.0, fold("min", rates)) >= 0.0), BAD_RATE, evidence)
-            # Adding zero makes a total of -0 positive.
-            now = waited + Node("load(draws, 0, drawn)") / (total + 0.0)
-            # Through a branch, which the processor predicts, the next event need not wait for that division.
-            with code.under(f"if {code.any(now < length)} != live:"):
-                code.line(f"live = {code.any(now < length)}")
-                code.store({rows["live",]: now < length})
-                with code.under("if not live:"):
-                    code.line("break")
-            moved = _fire(phases, Node("load(draws, 0, drawn + WIDTH)") * total, sums, changes)
+            wait = Node("load(draws, 0, drawn)")
+            # Adding zero makes a total of -0 positive. The next event need not wait for this division.
+            now, live = waited + wait / (total + 0.0), wait < (length - waited) * total
+            code.line(f"live = {code.any(live)}")
+            with code.under("if not live:"):
+                code.line("break")
+            moved = _fire(phases, live, Node("load(draws, 0, drawn + WIDTH)") * total, sums, changes)
             if pools := [node for state, node in moved.items() if not phases.model.states[state].population]:
                 phases.fail_if(poison(pools), BAD_CHANGE, evidence)
             code.store({rows["waited",]: now} | {rows["state", state]: node for state, node in moved.items()})
@@ -76,7 +74,7 @@ def _write_turns(phases: Phases, start: Node, length: Node) -> None:
                 phases.fail_if(total * (length - waited) > MAX_EVENTS, ENDLESS_EVENTS, evidence)
 
 
-def _fire(phases: Phases, pick: Node, sums: list[Node], changes: list[dict[str, Node]]) -> dict[str, Node]:
+def _fire(phases: Phases, live: Node, pick: Node, sums: list[Node], changes: list[dict[str, Node]]) -> dict[str, Node]:
     """The states after each live lane's event: that of the first process whose sum is above the pick."""
     chosen = dict(changes[-1])
     for index in reversed(range(len(sums) - 1)):
@@ -86,11 +84,7 @@ def _fire(phases: Phases, pick: Node, sums: list[Node], changes: list[dict[str, 
             if not (isinstance(own, Literal) and own.text == following.text):
                 chosen[state] = where(below, own, chosen.get(state, 0.0))
                 phases.code.value(chosen[state])  # At once, since the processor has few registers for masks.
-    live, held = phases.held("live"), phases.names
-    # Multiplying by `live` is quicker than choosing, but a formula may be NaN in an idle lane.
-    formulas = {state for each in changes for state, change in each.items() if not isinstance(change, Literal)}
-    chosen |= {state: where(live, chosen[state], 0.0) for state in formulas}
-    moved = {state: apply("fma", live, chosen[state], held[state]) for state in sorted(chosen)}
+    moved = {state: phases.names[state] + where(live, chosen[state], 0.0) for state in sorted(chosen)}
     bounded = [name for name, state in phases.model.states.items() if not (state.population or state.signed)]
     return moved | {state: where(moved[state] < 0.0, 0.0, moved[state]) for state in bounded if state in moved}
 

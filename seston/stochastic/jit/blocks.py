@@ -1,7 +1,7 @@
 """Takes any number of replicates through a kernel, block by block. Python would take longer than a short step does."""
 
 from seston.stochastic.jit.lanes import Pointer, at, invoke, store
-from seston.stochastic.jit.sizes import BLOCK, WIDTH, WORD_ROWS
+from seston.stochastic.jit.sizes import BLOCK, WIDE, WORD_ROWS
 from seston.stochastic.sampling.generators import LABELS
 
 
@@ -22,7 +22,7 @@ def run_blocks(
     """`state` is [row, replicate], and `saved` is [block, row, lane]. After a fault, `block` holds its evidence."""
     for first in range(0, count, BLOCK):
         used = min(BLOCK, count - first)
-        lanes = (used + WIDTH - 1) // WIDTH * WIDTH
+        lanes = (used + WIDE - 1) // WIDE * WIDE
         # Spare lanes repeat the last replicate, so that they cannot fail where it does not.
         for i in range(lanes):
             replicates[i] = indices[first + min(i, used - 1)]
@@ -32,7 +32,7 @@ def run_blocks(
             for i in range(used, lanes):
                 block[row * BLOCK + i] = block[row * BLOCK + used - 1]
         for process in range(processes):  # The random words that are held belong to other replicates.
-            for i in range(0, lanes, WIDTH):
+            for i in range(0, lanes, WIDE):
                 store(words, process * WORD_ROWS + LABELS, i, 0)
         fault = invoke(kernel, (arguments, at(saved, first // BLOCK * saved_rows, 0), lanes))
         if fault:

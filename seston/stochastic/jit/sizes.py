@@ -4,7 +4,9 @@ from llvmlite.binding import get_host_cpu_features
 
 # Replicates in one vector value. It spans several registers, so that the processor has independent work
 # to do while it waits for each result, but few enough that values seldom spill to memory. It changes no result.
-WIDTH = 32 if get_host_cpu_features().get("avx512f") else 16
+WIDTH = 32 if get_host_cpu_features().get("avx512f") else 8
+# The same for the Poisson sampler, whose single-precision numbers take half the room.
+WIDE = 32
 # The same for the ode solver, which often has only one replicate to solve.
 NARROW = 8
 
@@ -15,7 +17,7 @@ BLOCK = 128
 WORD_ROWS = 9
 
 # The events for which the exact method draws its random numbers at once.
-EVENT_BATCH = 8
+EVENT_BATCH = 4
 
 # Each round of a selection settles up to this many of a number's 64 bits.
 BUCKET_BITS = 9

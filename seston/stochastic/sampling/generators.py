@@ -4,10 +4,23 @@ The counter is (replicate, step or group of four steps, part of the step, use).
 """
 
 from seston.stochastic.jit.elementary import log_ordinary, normal_quantile
-from seston.stochastic.jit.lanes import Pointer, Vector, at, compiled, double_of_bits, inlined, load, long, store, word
-from seston.stochastic.jit.sizes import EVENT_BATCH, WIDTH
+from seston.stochastic.jit.lanes import (
+    Pointer,
+    Vector,
+    at,
+    compiled,
+    double_of_bits,
+    inlined,
+    load,
+    store,
+    table_operations,
+    word,
+)
+from seston.stochastic.jit.sizes import BLOCK, EVENT_BATCH, WIDE, WIDTH
 from seston.stochastic.sampling.streams import INCREMENT_0, INCREMENT_1, LOW, MULTIPLIER_0, MULTIPLIER_1, ROUNDS
 
+_, _load_half, _store_half, _ = table_operations(WIDE // 2, BLOCK)
+_, _load_one, _store_one, _ = table_operations(1, BLOCK)
 TwoVectors = tuple[Vector, Vector]
 # Where a process's scratch rows hold the first and the last bits of its uniforms, and their labels.
 COARSE, FINE, LABELS = 0, 4, 8
@@ -16,7 +29,7 @@ COARSE, FINE, LABELS = 0, 4, 8
 @inlined
 def philox(key: int, a: Vector, step: int, part: int, use: int) -> tuple[Vector, Vector, Vector, Vector]:
     """Philox4x32-10. Words sit in 64-bit lanes, where the vector multiplier wants them; only the low half counts."""
-    b, c, d = long(step), long(part), long(use)
+    b, c, d = a & 0 | step, a & 0 | part, a & 0 | use
     for turn in range(ROUNDS):
         first, second = (a & LOW) * MULTIPLIER_0, (c & LOW) * MULTIPLIER_1
         a = (second >> 32) ^ b ^ (key + turn * INCREMENT_0)
@@ -27,11 +40,12 @@ def philox(key: int, a: Vector, step: int, part: int, use: int) -> tuple[Vector,
 
 @compiled
 def _fill_words(words: Pointer, replicates: Pointer, key: int, group: int, part: int, use: int) -> None:
-    a, b, c, d = philox(key, load(replicates, 0, 0), group, part, use)
-    store(words, 0, 0, word(a))
-    store(words, 1, 0, word(b))
-    store(words, 2, 0, word(c))
-    store(words, 3, 0, word(d))
+    for i in range(0, WIDE, WIDE // 2):  # Philox's four words fill the registers quickly.
+        a, b, c, d = philox(key, _load_half(replicates, 0, i), group, part, use)
+        _store_half(words, 0, i, word(a))
+        _store_half(words, 1, i, word(b))
+        _store_half(words, 2, i, word(c))
+        _store_half(words, 3, i, word(d))
 
 
 @inlined
@@ -41,6 +55,17 @@ def refresh_words(words: Pointer, kind: int, replicates: Pointer, i: int, key: i
     if label[0] != step // 4 + 1 or label[1] != part:
         label[0], label[1] = step // 4 + 1, part
         _fill_words(at(words, kind, i), at(replicates, 0, i), key, step // 4, part, kind)
+
+
+@compiled
+def fine_word(words: Pointer, replicates: Pointer, i: int, lane: int, key: int, step: int, part: int) -> int:
+    """The last bits of one lane's uniform. Few lanes need them, so they are not worked out for the whole vector."""
+    label, held = at(words, LABELS, i + FINE), at(words, FINE, i + lane)
+    if label[0] != step // 4 + 1 or label[1] != part:
+        _store_one(
+            held, step % 4, 0, word(philox(key, _load_one(replicates, 0, i + lane), step // 4, part, FINE)[step % 4])
+        )
+    return held[step % 4 * BLOCK]
 
 
 @inlined

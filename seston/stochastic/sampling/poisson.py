@@ -26,20 +26,23 @@ from seston.stochastic.jit.lanes import (
     floor,
     fma,
     inlined,
-    load,
     long,
     maximum,
     minimum,
     single,
     single_of_bits,
     sqrt,
-    store,
+    table_operations,
     where,
-    word,
 )
-from seston.stochastic.jit.sizes import BLOCK, WIDTH, WORD_ROWS
+from seston.stochastic.jit.sizes import BLOCK, WIDE, WORD_ROWS
 from seston.stochastic.sampling.exact_quantile import exact_quantile
-from seston.stochastic.sampling.generators import COARSE, FINE, refresh_words, uniform_of
+from seston.stochastic.sampling.generators import COARSE, FINE, fine_word, refresh_words, uniform_of
+
+_, load, store, _ = table_operations(WIDE, BLOCK)
+# Double precision takes a vector in two parts.
+PART = WIDE // 2
+_, load_part, store_part, _ = table_operations(PART, BLOCK)
 
 # Fitted for speed; they change no count. Terms may be summed up to the first, the expansion is seldom in doubt
 # from the second, and single precision is in doubt too often above the third.
@@ -65,7 +68,7 @@ def _summed(mean: Vector, coarse: Vector) -> tuple[Vector, Vector]:
     """
     term = exp_single(-mean)
     excess = term + fma(single(coarse >> 1), -(2.0**-31), SUM_ERROR)
-    first_past, count, terms = bits_of_single(excess), word(0), 0
+    first_past, count, terms = bits_of_single(excess), coarse & 0, 0
     while flags(excess < 0.0) and terms < len(RECIPROCALS):
         for _ in range(3):  # Fewer branches.
             count = count + (bits_of_single(excess) >> 31)
@@ -107,7 +110,7 @@ def _in_double(counts: Pointer, mean: Vector, uniform: Vector, normal_above: flo
     inverse = double(1.0 / single(root))  # It only scales small terms, and the divider is the busiest unit here.
     offset, doubt = _expanded(root, inverse, mean - whole, normal_quantile(uniform), DOUBLE_ERROR, mean, normal_above)
     count = whole + offset
-    store(counts, 0, 0, where(mean > 0.0, maximum(count, 0.0), 0.0))
+    store_part(counts, 0, 0, where(mean > 0.0, maximum(count, 0.0), 0.0))
     if not flags(mean < SETTLED_BELOW):
         return 0
     return flags((doubt | (count < 10.0) | (mean < 4.0)) & (mean > 0.0) & (mean <= min(normal_above, SETTLED_BELOW)))
@@ -115,10 +118,10 @@ def _in_double(counts: Pointer, mean: Vector, uniform: Vector, normal_above: flo
 
 @compiled
 def _settle(table: Pointer, queue: Pointer, waiting: int, normal_above: float) -> None:
-    for first in range(0, waiting, WIDTH):
+    for first in range(0, waiting, PART):
         part = at(queue, 0, first)
-        doubt = _in_double(at(part, GUESS, 0), load(part, MEAN, 0), load(part, UNIFORM, 0), normal_above)
-        for lane in range(min(WIDTH, waiting - first)):
+        doubt = _in_double(at(part, GUESS, 0), load_part(part, MEAN, 0), load_part(part, UNIFORM, 0), normal_above)
+        for lane in range(min(PART, waiting - first)):
             count, mean = part[GUESS * BLOCK + lane], part[MEAN * BLOCK + lane]
             if doubt >> lane & 1:
                 count = exact_quantile(part[UNIFORM * BLOCK + lane], mean, np.inf, count if mean >= 4 else 0.0)
@@ -143,7 +146,7 @@ def draw_counts(
     summed_up_to = min(SUMMED_UP_TO, normal_above * (1 - 1e-6))
     for process in range(processes):
         words, key = at(scratch, process * WORD_ROWS, 0), keys[process]
-        for i in range(0, lanes, WIDTH):
+        for i in range(0, lanes, WIDE):
             mean = load(table, process, i)
             rough = single(mean)
             if not flags(rough > 0.0):  # As at night, or after an extinction.
@@ -154,8 +157,11 @@ def draw_counts(
             store(queue, GUESS, 0, mean)
             if flags(rough > SINGLE_UP_TO):
                 refresh_words(words, FINE, replicates, i, key, step, part)
-                uniform = uniform_of(long(load(coarse, 0, 0)) << 32 | long(load(fine, 0, 0)))
-                doubtful = _in_double(at(table, process, i), mean, uniform, normal_above)
+                doubtful = 0
+                for n in range(0, WIDE, PART):
+                    uniform = uniform_of(long(load_part(coarse, 0, n)) << 32 | long(load_part(fine, 0, n)))
+                    means = at(table, process, i + n)
+                    doubtful |= _in_double(means, load_part(means, 0, 0), uniform, normal_above) << n
             else:
                 large = rough > summed_up_to
                 if flags(large):
@@ -169,16 +175,15 @@ def draw_counts(
                     count, doubt = _summed(rough, load(coarse, 0, 0))
                     doubtful = flags(doubt)
                 store(table, process, i, count)
-            if doubtful:
-                refresh_words(words, FINE, replicates, i, key, step, part)
             while doubtful:
                 lane = trailing_zeros(doubtful)
                 doubtful &= doubtful - 1
                 queue[MEAN * BLOCK + waiting] = queue[GUESS * BLOCK + lane]
-                queue[UNIFORM * BLOCK + waiting] = (coarse[lane] * 2.0**20 + (fine[lane] >> 12) + 0.5) * 2.0**-52
+                last_bits = fine_word(words, replicates, i, lane, key, step, part)
+                queue[UNIFORM * BLOCK + waiting] = (coarse[lane] * 2.0**20 + (last_bits >> 12) + 0.5) * 2.0**-52
                 queue[PLACE * BLOCK + waiting] = process * BLOCK + i + lane
                 waiting += 1
-            if waiting > BLOCK - WIDTH:
+            if waiting > BLOCK - WIDE:
                 _settle(table, queue, waiting, normal_above)
                 waiting = 0
     _settle(table, queue, waiting, normal_above)
