@@ -21,15 +21,3 @@ def parse_ranges(given: Ranges | None, flag: str) -> dict[str, tuple[float, floa
             raise InputError(f"{flag} {name}: the range {low:g} to {high:g} is empty or endless. Give LOW below HIGH.")
         ranges[name] = low, high
     return ranges
-
-
-def parse_share(given: str | float, flag: str) -> float:
-    """From "10%" or 0.1."""
-    text = str(given).strip()
-    try:
-        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        share = math.nan
-    if not 0 < share <= 1:
-        raise InputError(f"{flag}: must be above 0 and at most 100%, as in 10% or 0.1, not {given!r}.")
-    return share

@@ -39,4 +39,9 @@ def with_only(
         parameters[name] = replace(parameters[name], steady=True, value=None if left_behind else value)
     if initial and "initial" not in kinds:
         initial = initial.averaged()
-    return replace(simulation, model=replace(build(document), parameters=parameters), method=method, initial=initial)
+    return replace(
+        simulation,
+        model=replace(build(document), parameters=parameters, order=model.order),
+        method=method,
+        initial=initial,
+    )

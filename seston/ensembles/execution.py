@@ -1,5 +1,6 @@
 """Does a run in memory, or into a file with checkpoints."""
 
+import json
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -11,12 +12,14 @@ from seston.ensembles.checkpoints import Checkpoint, Checkpointer, read_checkpoi
 from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.plan import Plan, differences, make_plan
 from seston.ensembles.planning.schema import schema_of, write_coordinates
+from seston.ensembles.planning.step_error import estimated_error
 from seston.ensembles.scheduling.cluster import Cluster, cluster_of
 from seston.ensembles.scheduling.collector import Collector
 from seston.ensembles.scheduling.driver import fill_store
 from seston.ensembles.scheduling.tasks import split_plan
 from seston.ensembles.statistics.cautions import stored_warnings
 from seston.ensembles.statistics.quantiles import EXACT
+from seston.ensembles.statistics.summary import json_number
 from seston.errors import InputError, ResumableError, SestonError, collect_warnings, warn
 from seston.io.results.destination import Destination, megabytes
 from seston.io.results.reading import Result, open_result, result_in
@@ -51,6 +54,14 @@ def produce_result(model: ModelSource, options: Options, follow_up: FollowUp | N
             if message not in given:
                 warn(message)
     return result
+
+
+def with_step_error(plan: Plan, result: Result, seconds: float, cluster: Cluster | None) -> Addition:
+    """A follow-up that estimates the error of the step."""
+    if (error := estimated_error(plan.simulation, seconds)) is None:
+        return Addition({}, {})
+    found = {"share": json_number(error.share), "quantity": error.quantity}
+    return Addition({}, {"step_error": json.dumps(found, ensure_ascii=False)})
 
 
 def run_in_memory(plan: Plan, options: Options, cluster: Cluster | None) -> tuple[MemoryStore, float]:

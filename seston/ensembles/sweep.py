@@ -98,4 +98,4 @@ def with_saved_let(model: Model, formula: str, flag: str) -> tuple[Model, str]:
     while any(known.startswith(name) for known in (*model.uses, *model.states, *model.outcomes, *model.dimensions)):
         name += "_"
     built = build(model.document.with_setting(("let", name), {"value": formula, "save": True}, flag))
-    return replace(built, parameters=model.parameters), name
+    return replace(built, parameters=model.parameters, order=model.order), name

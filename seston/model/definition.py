@@ -162,6 +162,10 @@ class Model:
     step: Fraction | Months | None
     duration: Fraction | Months | None
     save_every: Fraction | Months | None
+    # Of the step, for the methods that leap: 1 or 2.
+    order: int
+    # Whether the ode method lets every state and every rate be negative, as SBML does.
+    ode_below_zero: bool
     start: datetime | None
     dimensions: Mapping[str, tuple[str, ...] | tuple[int, ...]]
     # The parameters that take one value in a run, each with what it sets.

@@ -39,6 +39,10 @@ def switch_in(tree: Tree) -> Call | None:
     return tree if (tree.operation.hold if isinstance(tree.operation, Curve) else tree.operation in _JUMPS) else None
 
 
+def _bends(part: Call) -> bool:
+    return isinstance(part.operation, Curve) or part.operation in ("abs", "min", "max", "clip")
+
+
 class Switches:
     def __init__(self, model: Model, own: Collection[str] = ()) -> None:
         """`own` names the constants of which each replicate has its own value."""
@@ -65,8 +69,13 @@ class Switches:
             for each, place in found.items()
             if each in self.splitting or not model.sources(names_in(each)).intersection(own)
         }
-        self.in_rates, self.acting = in_rates.keys(), acting.keys()
+        self.named = [each for each in self.places if self._degree(each) == LEVEL]
+        # Where a rate or a condition bends at a named time. Only the ode solver stops there.
+        parts = self._parts([*model.rate_formulas, *model.conditions])
+        self.corners = [p for p in parts if _bends(p) and max(map(self._degree, p.arguments)) == STRAIGHT]
+        self.in_rates, self.acting = set(in_rates), set(acting)
         self.names = model.sources(name for each in self.places for name in names_in(each))
+        self.corner_names = model.sources(name for each in self.corners for name in names_in(each))
 
     def _known(self, names: Iterable[str]) -> bool:
         return all(name in self._constants or name in self._formulas or name in TIME_NAMES for name in names)
@@ -87,16 +96,28 @@ class Switches:
         return LEVEL if max(degrees) <= straight else CURVED
 
     def _within(self, formulas: Iterable[Expression]) -> dict[Call, str]:
-        """The switches of the formulas and of all that they use, each with its place."""
+        return {switch: place for part, place in self._parts(formulas).items() if (switch := switch_in(part))}
+
+    def curved_parts(self, formulas: Iterable[Expression]) -> list[Call]:
+        """The waves, the bells, and the bends and comparisons of curves, through which time alone enters formulas."""
+        return [
+            part
+            for part in self._parts(formulas)
+            if self._degree(part) == CURVED and part not in self.corners
+            if _bends(part) or part.operation in (*COMPARISONS, "sign", "sin", "cos", "tan", "exp", "tanh")
+        ]
+
+    def _parts(self, formulas: Iterable[Expression]) -> dict[Call, str]:
+        """The operations on time and constants alone, in the formulas and in all that they use, each with its place."""
         model, formulas = self.model, list(formulas)
         used = model.sources(name for formula in formulas for name in formula.names)
         formulas += [let.value for name, let in model.lets.items() if name in used]
         formulas += [f.default for name, f in model.forcing.items() if name in used and f.default and not f.file]
         return {
-            switch: formula.place
+            part: formula.place
             for formula in formulas
-            for switch in filter(None, map(switch_in, subtrees(formula.tree)))
-            if self._known(names := names_in(switch)) and not names <= self._constants
+            for part in subtrees(formula.tree)
+            if isinstance(part, Call) and self._known(names := names_in(part)) and not names <= self._constants
         }
 
     def varies_between_jumps(self, formulas: Iterable[Expression]) -> bool:
@@ -112,20 +133,25 @@ class Switches:
                 pending.append(self.model.lets[tree].value.tree)
         return False
 
-    def evaluate(self, known: Mapping[str, Any], rule: Rule, bends: list[Any] | None = None) -> None:
+    def evaluate(
+        self, known: Mapping[str, Any], rule: Rule, bends: list[Any] | None = None, corners: bool = False
+    ) -> None:
         """Calls `rule` for every switch, the inner ones first. `known` has time and the constants.
 
-        `bends` gets the side that each `abs`, `min` and `max` has taken.
+        `bends` gets the side that each bend has taken: those within switches, and with `corners` those too.
         """
-        values: dict[Tree, Any] = {name: np.asarray(known[name]) for name in self.names & known.keys()}
+        names = self.names | self.corner_names if corners else self.names
+        values: dict[Tree, Any] = {name: np.asarray(known[name]) for name in names & known.keys()}
 
         def value(tree: Tree) -> Any:
             if not isinstance(tree, Call):
                 return values[tree] if isinstance(tree, str) else np.float64(tree)
             if tree not in values:
                 arguments, switch = [value(argument) for argument in tree.arguments], switch_in(tree)
-                if bends is not None and tree.operation in ("abs", "min", "max"):
-                    bends.append(arguments[0] < [*arguments, 0][1])
+                if bends is not None and _bends(tree) and self._degree(tree.arguments[0]) < CURVED:
+                    first, *others = arguments
+                    points = [np.searchsorted(tree.operation.x, first)] if isinstance(tree.operation, Curve) else []
+                    bends.extend(points or [first < other for other in others or [0]])
                 if switch is None or switch not in self.places:
                     return on_arrays(tree.operation)(*arguments) * 1.0
                 if tree.operation == "%":
@@ -135,10 +161,10 @@ class Switches:
             return values[tree]
 
         with np.errstate(all="ignore"):
-            for name in (name for name in self._formulas if name in self.names):
+            for name in (name for name in self._formulas if name in names):
                 values[name] = value(self._formulas[name])
-            for switch in self.places:
-                value(switch)
+            for part in (*self.places, *self.corners * corners):
+                value(part)
 
 
 class TimedSwitches:
@@ -146,9 +172,10 @@ class TimedSwitches:
 
     def __init__(self, switches: Switches, schedule: Schedule, constants: Mapping[str, float]) -> None:
         self.switches, self.schedule, self.constants = switches, schedule, constants
+        self._dated = "day_of_year" in switches.names | switches.corner_names
         self._day = DAY / SECONDS[schedule.time_unit]
         # The day of the year is rounded to microseconds.
-        self._least_slack = 1e-11 * float(schedule.step) + 3e-11 * self._day * ("day_of_year" in switches.names)
+        self._least_slack = 1e-11 * float(schedule.step) + 3e-11 * self._day * (self._dated)
 
     def slack(self, times: Any) -> Any:
         """Instants that are this close are the same."""
@@ -174,7 +201,7 @@ class TimedSwitches:
         return self._rows(times + ahead, self._days(times) + ahead / self._day, rule)
 
     def _days(self, times: Floats) -> Floats:
-        return self.schedule.day_of_year(times) if "day_of_year" in self.switches.names else times
+        return self.schedule.day_of_year(times) if self._dated else times
 
     def _rows(self, times: Floats, days: Floats, rule: Rule) -> Floats:
         found: dict[Call, Any] = {}
@@ -185,9 +212,9 @@ class TimedSwitches:
             row[:] = found[switch]
         return rows
 
-    def jumps(self, times: Floats, among: Collection[Call]) -> Floats:
-        """When some switches jump between these rising times. A jump on one of the times is left out."""
-        if not among or len(times) < 2:
+    def jumps(self, times: Floats, among: Collection[Call], *, corners: bool = False) -> Floats:
+        """When some switches jump between these rising times, or with `corners` also bend. The times are left out."""
+        if not (among or (corners and self.switches.corners)) or len(times) < 2:
             return np.zeros(0)
         low, high = times[:-1] + self.slack(times[:-1]), times[1:] - self.slack(times[1:])
         low, high, parts = low[low < high], high[low < high], 2
@@ -196,7 +223,9 @@ class TimedSwitches:
             last = (high - low <= np.maximum(parts * np.spacing(high), 1e-6 * self._least_slack)).all()
             points = np.minimum(low[:, None] + np.outer(high - low, np.arange(parts + 1) / parts), high[:, None])
             points[:, -1] = high
-            sides = self._sides(points.ravel(), among, bends=not last).reshape(-1, *points.shape)
+            sides = self._sides(points.ravel(), among, bends=corners or not last, corners=corners).reshape(
+                -1, *points.shape
+            )
             differ = (sides[:, :, 1:] != sides[:, :, :-1]).any(axis=0)
             low, high = points[:, :-1][differ], points[:, 1:][differ]
             parts = max(2, 4096 // (len(low) + 1))
@@ -211,7 +240,7 @@ class TimedSwitches:
         found = np.array([float(f"{time:.13g}") for time in high.tolist()])
         return found[np.diff(found, prepend=-np.inf) > self.slack(found)]
 
-    def _sides(self, times: Floats, among: Collection[Call], *, bends: bool) -> Floats:
+    def _sides(self, times: Floats, among: Collection[Call], *, bends: bool, corners: bool) -> Floats:
         """Rows that differ between two times if there is a jump between them."""
         days, sides = self._days(times), list[Any]()
 
@@ -221,9 +250,11 @@ class TimedSwitches:
                 sides.append(position > 0 if switch.operation in ("==", "!=") else np.where(value == value, value, 0))
             return value
 
-        self.switches.evaluate({**self.constants, "t": times, "day_of_year": days}, rule, sides if bends else None)
+        self.switches.evaluate(
+            {**self.constants, "t": times, "day_of_year": days}, rule, sides if bends else None, corners
+        )
         # The time at which the present year began, coarsely.
-        new_year = [np.rint((times / self._day - days + 0.25 * np.pi) / 10)] * ("day_of_year" in self.switches.names)
+        new_year = [np.rint((times / self._day - days + 0.25 * np.pi) / 10)] * (self._dated)
         return np.array(np.broadcast_arrays(times, *sides, *new_year)[1:])
 
 

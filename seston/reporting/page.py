@@ -71,6 +71,7 @@ def report(
             attributes=attributes,
             record=view.result.record,
             introduction=sentences.introduction(findings),
+            step_error=words.step_sentence(findings),
             sentences=[
                 *sentences.outcome_sentences(findings),
                 *(sentences.comparison_sentences(comparison) if comparison else ()),

@@ -65,3 +65,21 @@ def step_verdict(check: Findings, step: float, time_unit: str) -> str:
         f"This comparison cannot tell whether the step of {length} is short enough. Chance could hide a change of "
         f"5% in {', '.join(check['unresolved'])}. Try --replicates {check['suggested_replicates']}"
     )
+
+
+def step_sentence(findings: Findings) -> str:
+    """Empty if nothing is known of the step's error."""
+    step = f"step of {format_duration(findings['step'], findings['time_unit'])} (order {findings['order']})"
+    error, tolerance = findings["step_error"], findings["tolerance"]
+    chosen = f"For a tolerance of {100 * (tolerance or 0):g}%, a {step} was chosen. " * bool(tolerance)
+    subject, advice = ("The step", "") if tolerance else (f"The {step}", " Try --tolerance 1%")
+    if not error:
+        return chosen.strip()
+    if error["share"] is None:
+        return f"{chosen}{subject} is so long that its error cannot be estimated.{advice}"
+    if error["share"] < 1e-4:
+        return f"{chosen}{subject} has an estimated error below 0.01% of every peak."
+    size = f"{100 * error['share']:.2g}%" if error["share"] < 0.995 else "100% or more"
+    return f"{chosen}{subject} has an estimated error of {size} of the peak, in {error['quantity']}." + advice * (
+        error["share"] > 0.01
+    )

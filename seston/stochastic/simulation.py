@@ -80,12 +80,17 @@ class Simulation:
         weather, start = self.noisy and self.method.stepped, self.initial and self.initial.differs
         return bool(self.method.random or self.model.drawn or weather or start)
 
+    @property
+    def order(self) -> int:
+        """Of the step's error."""
+        return self.model.order if self.method.leaps else 1
+
     @cached_property
     def shape(self) -> str:
         """All that a kernel's source depends on. The values of parameters are no part of it."""
         model = self.model
         entries = (model.states, model.lets, model.forcing, model.processes, model.pulses, model.outcomes)
-        return repr((entries, model.uses, list(model.parameters), self.own))
+        return repr((entries, model.uses, list(model.parameters), self.own, model.ode_below_zero))
 
     @cached_property
     def layout(self) -> Layout:

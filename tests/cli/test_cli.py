@@ -114,7 +114,7 @@ def test_one_run_prints_no_sampling_interval_and_enough_digits():
         outcomes.low = "level < 6380.45"
     """
     printed = cli("run", model_file(body), "--method", "euler").stdout
-    assert "%" not in printed and "6380.5" in printed and "6380.4" in printed and "yes" in printed
+    assert "95%" not in printed and "6380.5" in printed and "6380.4" in printed and "yes" in printed
 
 
 def test_a_let_that_is_no_number_and_an_outcome_after_the_end_get_warnings():

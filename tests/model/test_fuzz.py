@@ -5,6 +5,7 @@ import random
 import re
 import warnings
 from contextlib import suppress
+from copy import deepcopy
 from pathlib import Path
 
 import pandas as pd
@@ -91,7 +92,7 @@ def test_damaged_model_text():
 def test_models_with_odd_values():
     chance, outcomes = random.Random(4), []
     for _ in range(120 * TRIALS):
-        whole = table = seston.load(chance.choice(SOURCES)).document.tables
+        whole = table = deepcopy(seston.load(chance.choice(SOURCES)).document.tables)
         while isinstance(table[key := chance.choice(list(table))], dict) and chance.random() < 0.9:
             table = table[key]
         key = chance.choice([key, key, key, "over", "every", "at", "total", "distribution", "noise", "file", "leak"])

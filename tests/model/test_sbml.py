@@ -181,10 +181,49 @@ def test_the_time_unit_is_the_models():
     assert sbml.run(duration="1 week").elapsed[-1] == 7
 
 
+def test_initial_assignments_use_each_other_and_follow_a_set():
+    sbml = Sbml()
+    sbml.parameter("k", 3)
+    sbml.add("Parameter", Id="twice", Constant=True)
+    sbml.species("C", HasOnlySubstanceUnits=False)
+    sbml.rule("seen", "X + time")
+    for name, formula in {"C": "seen + 1", "X": "twice * 5", "twice": "2 * k", "pond": "k + 1"}.items():
+        sbml.add("InitialAssignment", Symbol=name, math=formula)
+    for k in (3, 4):
+        start = sbml.run(parameters={"k": k}).isel(time=0, realization=0)
+        assert [float(start.X), float(start.C)] == [10 * k, (10 * k + 1) * (k + 1)]
+
+
+@pytest.mark.parametrize(("kind", "formula"), [("RateRule", "1"), ("AssignmentRule", "2 + time")])
+def test_a_rate_rule_is_of_the_concentration_in_a_growing_compartment(kind, formula):
+    sbml = Sbml()
+    sbml.model.getCompartment("pond").setConstant(False)
+    sbml.species("C", InitialConcentration=3, HasOnlySubstanceUnits=False)
+    sbml.parameter("p", 1)
+    sbml.add(kind, Variable="pond", math=formula)
+    sbml.add("RateRule", Variable="C", math="-C / 2")
+    sbml.add("RateRule", Variable="p", math="-1")
+    end = sbml.run().isel(time=-1, realization=0)
+    assert [end.C, end.pond, end.p] == pytest.approx([3 * math.exp(-2) * 6, 6, -3])
+
+
+def test_a_reversible_law_may_be_negative_by_its_parameter():
+    sbml = Sbml()
+    sbml.parameter("net", -1)
+    sbml.reaction("exchange", "net", {"X": 1}, Reversible=True)
+    assert sbml.run().X_mean[-1] == pytest.approx(96)
+
+
+def test_under_ode_a_species_goes_below_zero_where_its_equation_does():
+    sbml = Sbml()
+    sbml.reaction("drain", "40", {"X": -1})
+    sbml.rule("flux", "2 * drain")
+    end = sbml.run().isel(time=-1, realization=0)
+    assert [end.X, end.flux] == pytest.approx([-60, 80])
+
+
 UNSUPPORTED = {
-    "rate rule": lambda s: s.add("RateRule", Variable="X", math="1"),
     "algebraic rule": lambda s: s.add("AlgebraicRule", math="X - 1"),
-    "initial assignment": lambda s: s.add("InitialAssignment", Symbol="X", math="1"),
     "constraint": lambda s: s.add("Constraint", math="X > 0"),
     "event with a delay": lambda s: s.add("Delay", s.event("X > 1", {"X": "1"}), math="1"),
     "event with a priority": lambda s: s.add("Priority", s.event("X > 1", {"X": "1"}), math="1"),

@@ -11,7 +11,7 @@ from support import BIRTH_DEATH, ERROR_RATE, ROOT, assert_mean, cli, model_of, w
 
 import seston
 from seston.stochastic.jit import routines
-from seston.stochastic.jit.sizes import BLOCK
+from seston.stochastic.jit.sizes import BLOCK, WIDTH
 
 
 def test_a_hopeless_exact_run_is_refused_with_its_events(tmp_path):
@@ -82,7 +82,7 @@ def test_sorting_lanes_by_their_rates_changes_no_replicate():
     model = model_of(GRAZING, duration=3)
     whole = seston.run(model, replicates=100, **options)
     # A single vector is never sorted.
-    parts = [seston.run(model, replicates=25, first_replicate=first, **options) for first in range(0, 100, 25)]
+    parts = [seston.run(model, replicates=5, first_replicate=first, **options) for first in range(0, 100, 5)]
     for name in ("prey", "food", "many_time", "hungry_time"):
         np.testing.assert_array_equal(whole[name], np.concatenate([part[name] for part in parts]))
 
@@ -91,7 +91,7 @@ def test_lanes_are_sorted_only_where_it_pays_and_a_second_call_undoes_it():
     rates = np.random.default_rng(1).integers(0, 100, BLOCK).astype(float)
     block, replicates = np.array([rates, np.arange(BLOCK), rates]), np.arange(BLOCK, dtype=np.uint64)
     sort = partial(routines.sort_lanes(), block, 2, replicates, block[2], BLOCK, np.zeros(2 * BLOCK))
-    assert not sort(400.0) and sort(100.0)
+    assert not sort(50.0 * BLOCK / WIDTH * 2) and sort(100.0)
     order = np.argsort(rates, kind="stable")
     np.testing.assert_array_equal([*block[:2], replicates], [rates[order], order, order])
     assert sort(0.0)

@@ -132,7 +132,7 @@ class ScenarioRuns:
         return {**found, "euler_time": times[Euler.name], "ode_time": times[Ode.name], "missed": missed}
 
     def _step_check(self) -> StepCheck:
-        """All stepped methods are of first order, so the whole error is twice what halving the step removes."""
+        """The whole error is at most twice what halving the step removes."""
         # By name: the change over what is allowed, and the most that the change may be over the resolution.
         excess: dict[str, float] = {}
         doubt: dict[str, float] = {}
@@ -159,7 +159,9 @@ class ScenarioRuns:
             "moved": moved,
             "deterministic": [name for name, ratio in steady.items() if ratio > 1],
             "unresolved": unresolved,
-            "suggested_step": float(step / 2 ** math.ceil(math.log2(2 * worst))) if moved else None,
+            "suggested_step": float(step / 2 ** math.ceil(math.log2(2 * worst) / self.plan.simulation.order))
+            if moved
+            else None,
             "suggested_replicates": round(float(f"{min(needed, 1e9):.2g}")) if unresolved else None,
             "states": {name: self._difference(name, "half_step", "ensemble") for name in self.model.saved},
             "outcomes": outcomes,

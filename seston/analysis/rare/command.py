@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from seston.analysis.ranges import parse_share
 from seston.analysis.rare.findings import Rare, RareEstimate
 from seston.analysis.rare.scores import score_of
 from seston.analysis.rare.splitting import SplittingRun, split
-from seston.ensembles.planning.flags import whole_number
+from seston.ensembles.planning.flags import parse_share, whole_number
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, Options
 from seston.ensembles.planning.plan import make_plan
 from seston.ensembles.scheduling.cluster import scheduler_of

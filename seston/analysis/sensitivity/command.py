@@ -6,11 +6,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from seston.analysis.ranges import Ranges, parse_ranges, parse_share
+from seston.analysis.ranges import Ranges, parse_ranges
 from seston.analysis.sensitivity.factorial import corners, regression
 from seston.analysis.sensitivity.findings import Sensitivity
 from seston.analysis.sensitivity.responses import Response, parse_response
-from seston.ensembles.planning.flags import whole_number
+from seston.ensembles.planning.flags import parse_share, whole_number
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, Options
 from seston.ensembles.planning.plan import make_plan
 from seston.ensembles.scheduling.cluster import scheduler_of

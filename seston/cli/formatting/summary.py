@@ -5,7 +5,7 @@ from functools import partial
 
 from seston.cli.formatting.printing import table
 from seston.model.times import format_duration
-from seston.reporting.words import Findings, digits_for, figure, interval, moment, percent, scenario_name
+from seston.reporting.words import Findings, digits_for, figure, interval, moment, percent, scenario_name, step_sentence
 
 
 def heading(findings: Findings) -> str:
@@ -44,6 +44,7 @@ def summary_lines(findings: Findings) -> Iterator[str]:
         return [found["units"], show(peak), moment(found["peak_time"], findings), show(final), *spread * several]
 
     yield heading(findings)
+    yield from filter(None, [step_sentence(findings)])
     if not several:
         yield from table(
             ["Outcome", *["Scenario"] * varied, "Met", "At"], (a + outcome(b) for a, b in rows("outcomes"))

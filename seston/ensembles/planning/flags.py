@@ -34,3 +34,15 @@ def whole_number(value: object, flag: str, low: int, high: int) -> int:
     if not (whole and low <= int(value) <= high):  # type: ignore[call-overload]
         raise InputError(f"{flag}: must be a whole number from {low} to {high:,}, not {value!r}.")
     return int(value)  # type: ignore[call-overload]
+
+
+def parse_share(given: str | float, flag: str) -> float:
+    """From "10%" or 0.1."""
+    text = str(given).strip()
+    try:
+        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        share = math.nan
+    if not 0 < share <= 1:
+        raise InputError(f"{flag}: must be above 0 and at most 100%, as in 10% or 0.1, not {given!r}.")
+    return share

@@ -7,7 +7,7 @@ from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any, Union
 
-from seston.ensembles.planning.flags import Flag, whole_number
+from seston.ensembles.planning.flags import Flag, parse_share, whole_number
 from seston.errors import InputError, suggest
 from seston.io.paths import DataFiles, FilePath
 
@@ -57,6 +57,12 @@ class Options:
 
     duration: Annotated[Length | None, _time("D", 'A number in the time unit, or as in "2 years".')] = None
     step: Annotated[Length | None, _time("D", 'As in "30 min".')] = None
+    order: Annotated[int | None, _time("1|2", "Of the step (1). 2 is far more accurate.", kind=int, limits=(1, 2))] = (
+        None
+    )
+    tolerance: Annotated[
+        float | str | None, _time("SHARE", "Choose the order and the step for this error, as in 1%.")
+    ] = None
     save_every: Annotated[Length | None, _time("D", "A multiple of the step.")] = None
     start: Annotated[str | date | None, _time("DATE", "As in 2015-01-01.")] = None
     end: Annotated[str | date | None, _time("DATE", "In place of --duration.")] = None
@@ -117,6 +123,8 @@ class Options:
                 raise InputError(f"{name}: expected a dictionary by name, not {value!r}.")
         if not (isinstance(self.normal_above, Real) and self.normal_above >= 0):
             raise InputError(f"--normal-above: must be a mean of zero or more, not {self.normal_above!r}.")
+        if self.tolerance is not None:
+            object.__setattr__(self, "tolerance", parse_share(self.tolerance, "--tolerance"))
         if self.end is not None and self.duration is not None:
             raise InputError("--end and --duration both say when to stop. Give one.")
         if self.first_replicate is not None and self.seed is None:

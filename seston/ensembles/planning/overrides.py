@@ -40,7 +40,7 @@ def apply_options(model: Model, options: Options, reader: Reader, origin: Fracti
     document = _with_initial_states(model, document, options.initial_states or {})
     built = build(_with_forcing(model, _with_totals(document, options.totals), options, reader))
     built = _with_numbers(built, numbers)
-    if model.step is None and options.step is None and method_of(options).stepped:
+    if model.step is None and options.step is None and method_of(options).stepped and not options.tolerance:
         return _with_step_for_conditions(built)
     return built
 
@@ -115,10 +115,15 @@ def _with_totals(document: Document, asked: Iterable[str] | bool | None) -> Docu
 
 def _with_times(model: Model, options: Options, origin: Fraction) -> Document:
     document = model.document
-    for key in ("start", "duration", "step", "save_every"):
+    for key in ("start", "duration", "step", "save_every", "order"):
         if (value := getattr(options, key)) is not None:
             document = document.with_setting((key,), value, flag_of(key))
-    if "step" not in document.tables and not method_of(options).needs_step(model):
+    if not (method := method_of(options)).leaps and (options.order == 2 or options.tolerance):
+        flag = "--tolerance" if options.tolerance else "--order"
+        raise InputError(
+            f"{flag}: it is for poisson, normal and euler. The {method.name} method makes no leaps. Leave it out."
+        )
+    if "step" not in document.tables and (options.tolerance or not method.needs_step(model)):
         document = document.with_setting(("step",), options.save_every or model.save_every or 1, "--save-every")
     if options.end is not None:
         start = model.start if options.start is None else parse_date(options.start, "--start")

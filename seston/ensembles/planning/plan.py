@@ -16,6 +16,7 @@ from seston.ensembles.planning.advice import warn_of_settings
 from seston.ensembles.planning.continuation import inherit_options, initial_state_from
 from seston.ensembles.planning.options import DEFAULT_REPLICATES, MAX_REPLICATES, Options
 from seston.ensembles.planning.overrides import apply_options, method_of, plain_value, varied_values
+from seston.ensembles.planning.step_error import with_chosen_step
 from seston.ensembles.planning.timing_advice import warn_of_timing
 from seston.errors import InputError, collect_warnings
 from seston.io.results.ending import Ending, read_ending
@@ -32,6 +33,8 @@ from seston.stochastic.sampling.streams import STREAM_VERSION
 from seston.stochastic.simulation import Simulation
 
 MAX_SCENARIOS = 100_000
+# What the first release did, and did not record.
+_UNRECORDED: dict[str, Any] = {"order": 1}
 # The settings whose values are digests, which would tell a reader nothing.
 _IN_WORDS = {"model": "the model"} | dict.fromkeys(("initial", "initial_checksum"), "the result that it starts from")
 
@@ -94,9 +97,12 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
         series = {name: forced.series for name, forced in forcing.items()}
         seed = secrets.randbelow(10**9) if options.seed is None else options.seed
         simulation = Simulation(model, schedule, series, method, seed, scenarios, initial)
+        replicates = _replicates(simulation, options, earlier)
+        if options.tolerance:
+            simulation = with_chosen_step(simulation, float(options.tolerance), options.order)
+            model, schedule = simulation.model, simulation.schedule
         warn_of_timing(simulation)
         warn_of_settings(simulation)
-        replicates = _replicates(simulation, options, earlier)
     settings = {
         "model": _digest(base),
         "forcing": {name: _describe_source(model, name, forced) for name, forced in forcing.items()},
@@ -107,6 +113,8 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
         "start": model.start and model.start.isoformat(),
         "duration": str(schedule.duration),
         "step": str(schedule.step),
+        "order": simulation.order,
+        **({"tolerance": options.tolerance} if options.tolerance else {}),
         "save_every": str(schedule.stride * schedule.step),
         **{key: str(length) for key, length in _calendar_lengths(model).items()},
         "parameters": _parameters_set(model, options),
@@ -173,7 +181,7 @@ def _parameters_set(model: Model, options: Options) -> dict[str, Any]:
 
 def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any], ignored: tuple[str, ...] = ()) -> str:
     """In words, how `theirs` departs from `ours`; empty if it does not."""
-    found = []
+    found, ours, theirs = [], _UNRECORDED | dict(ours), _UNRECORDED | dict(theirs)
     for key in dict.fromkeys([*ours, *theirs]):
         here, there = ours.get(key), theirs.get(key)
         if key in ignored or here == there:

@@ -99,7 +99,8 @@ def split_plan(plan: Plan, window: int | None = None) -> Partition:
         values = values_held(len(plan.replicates)) * len(simulation.model.saved)
         by_memory = min(by_memory, simulation.schedule.stride * max(1, SKETCH_BYTES // (8 * values)))
     steps = int(min(1 / (method.block * cost), by_memory, LONGEST_WINDOW))
-    return Partition(plan, window or max(steps // method.pause_steps, 1) * method.pause_steps, cost)
+    pause = method.pause_steps(simulation.schedule)
+    return Partition(plan, window or max(steps // pause, 1) * pause, cost)
 
 
 def saves_at_once(simulation: Simulation) -> int:

@@ -90,9 +90,24 @@ class RunDescription(TypedDict):
     """The warnings that were given."""
 
 
+class EstimatedError(TypedDict):
+    """The largest error that the step gives any saved quantity, from pilots without chance."""
+
+    share: float | None
+    """As a share of that quantity's peak, or None if the step is so long that the pilots do not converge."""
+    quantity: str
+    """The quantity's name."""
+
+
 class Summary(RunDescription):
     """What `summary` gives, and what `seston run --json` and `seston merge --json` print."""
 
+    order: NotRequired[int]
+    """The order of the step."""
+    tolerance: NotRequired[float | None]
+    """The tolerance for which the order and the step were chosen, if they were."""
+    step_error: NotRequired[EstimatedError | None]
+    """None unless the run was made on the command line, and the pilots were quick."""
     outcomes: NotRequired[dict[str, OutcomeSummary]]
     """The outcomes, where no parameter is varied."""
     states: NotRequired[dict[str, StateSummary]]

@@ -1,5 +1,6 @@
 """`seston.summary`: how likely each outcome is, and how high and how spread each quantity."""
 
+import json
 import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
@@ -76,6 +77,8 @@ def summarise(result: Result) -> Summary:
         "step": float(Fraction(settings["step"])),
         "warnings": list(dict.fromkeys(result.record("warnings") + result_warnings(result))),
     }
+    findings |= {"order": settings.get("order", 1), "tolerance": settings.get("tolerance")}
+    findings["step_error"] = json.loads(result.attributes.get("step_error", "null"))
     if grid:
         return {**findings, "scenarios": scenarios}
     return {**findings, "outcomes": scenarios[0]["outcomes"], "states": scenarios[0]["states"]}

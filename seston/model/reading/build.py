@@ -20,7 +20,18 @@ from seston.model.reading.timing import TimeReader
 from seston.model.times import SECONDS, parse_date
 
 T = TypeVar("T", bound=Entry)
-SETTINGS = ("name", "description", "time_unit", "step", "duration", "save_every", "start", "extends")
+SETTINGS = (
+    "name",
+    "description",
+    "time_unit",
+    "step",
+    "duration",
+    "save_every",
+    "order",
+    "ode_below_zero",
+    "start",
+    "extends",
+)
 _TIMING = ("at", "every", "until", "when", "armed")
 SECTIONS = {
     "parameters": ("value", "distribution"),
@@ -81,6 +92,8 @@ def _build(document: Document) -> Model:
         step=step,
         duration=duration,
         save_every=save_every,
+        order=_order(top),
+        ode_below_zero=top.flag("ode_below_zero", False),
         start=start,
         dimensions=top.scope.indexing.dimensions,
         fixed=times.fixed | dict.fromkeys(top.scope.indexing.sizes, "the size of a dimension"),
@@ -97,6 +110,12 @@ def _build(document: Document) -> Model:
     )
     checks.check_model(model)
     return model
+
+
+def _order(top: Fields) -> int:
+    if str(order := top.table.get("order", 1)) not in ("1", "2"):
+        raise InputError(f"{top.place('order')}: the order of the step is 1 or 2, not {order!r}.")
+    return int(order)
 
 
 def _members(top: Fields, section: str) -> Iterator[Fields]:

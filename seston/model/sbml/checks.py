@@ -39,7 +39,7 @@ def open_sbml(text: str, path: Path) -> Any:
     for element, what in _unsupported(document.getModel()):
         raise InputError(
             f"{place_of(path, element)}: {what} is not supported. Seston reads reactions, parameters, compartments, "
-            "species, function definitions, assignment rules, and events without delays."
+            "species, function definitions, initial assignments, assignment and rate rules, and events without delays."
         )
     return document
 
@@ -48,14 +48,15 @@ def _unsupported(model: Any) -> Iterator[tuple[Any, str]]:
     for element in (model, *model.getListOfSpecies()):
         if element.isSetConversionFactor():
             yield element, "a conversion factor (conversionFactor)"
-    for assignment in model.getListOfInitialAssignments():
-        yield assignment, "an initial assignment (initialAssignment)"
     for constraint in model.getListOfConstraints():
         yield constraint, "a constraint"
-    targets = [rule for rule in model.getListOfRules() if rule.isAssignment()]
+    targets = [
+        *model.getListOfInitialAssignments(),
+        *(rule for rule in model.getListOfRules() if not rule.isAlgebraic()),
+    ]
     for rule in model.getListOfRules():
-        if not rule.isAssignment():
-            yield rule, "a rate rule (rateRule)" if rule.isRate() else "an algebraic rule (algebraicRule)"
+        if rule.isAlgebraic():
+            yield rule, "an algebraic rule (algebraicRule)"
     for event in model.getListOfEvents():
         targets += event.getListOfEventAssignments()
         if event.isSetDelay():
@@ -65,7 +66,7 @@ def _unsupported(model: Any) -> Iterator[tuple[Any, str]]:
         if not event.isSetTrigger():
             yield event, "an event without a trigger"
     for target in targets:
-        name = target.getVariable()
+        name = target.getSymbol() if hasattr(target, "getSymbol") else target.getVariable()
         if not (model.getSpecies(name) or model.getParameter(name) or model.getCompartment(name)):
             yield target, f"a variable stoichiometry, or any assignment to what is no quantity ({name!r}),"
     for reaction in model.getListOfReactions():

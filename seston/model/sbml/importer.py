@@ -1,5 +1,6 @@
 """Reads SBML into the document that a TOML file would give. A species' state is its amount."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -9,11 +10,13 @@ import tomli_w
 
 from seston.errors import InputError, warn
 from seston.model.expressions.parser import MAX_LENGTH, RESERVED, parse
+from seston.model.expressions.trees import evaluate
+from seston.model.reading.build import build
 from seston.model.reading.checks import COORDINATES, GROUP
 from seston.model.reading.document import Document, Key
 from seston.model.sbml.checks import open_sbml, place_of, time_unit_of
 from seston.model.sbml.mathml import PRODUCT, Formula, Translator, chain, number
-from seston.model.sbml.species import changes_of, reacts, uncounted
+from seston.model.sbml.species import changes_of, may_go_negative, reacts, uncounted
 
 _SUFFIXES = ("_mean", "_sd", "_quantile", "_total", "_cuts")
 
@@ -29,8 +32,14 @@ class _Importer:
         self.tables: dict[str, Any] = defaultdict(dict)
         self.origins: dict[Key, str] = {(): str(path)}
         self.functions = {function.getId(): function for function in model.getListOfFunctionDefinitions()}
-        self.rules = {rule.getVariable(): rule for rule in model.getListOfRules()}
+        # A rule or an assignment without a formula has no effect.
+        rules = [rule for rule in model.getListOfRules() if rule.isSetMath()]
+        self.rules = {rule.getVariable(): rule for rule in rules if rule.isAssignment()}
+        self.rates = {rule.getVariable(): rule for rule in rules if rule.isRate()}
+        self.initials = {each.getSymbol(): each for each in model.getListOfInitialAssignments() if each.isSetMath()}
         self.assigned = {a.getVariable() for e in model.getListOfEvents() for a in e.getListOfEventAssignments()}
+        self.assigned |= self.rates.keys()
+        self.mentioned = set(re.findall(r"<ci[^>]*>\s*(\w+)", model.toSBML()))
         self.instants: list[Formula] = []
         self.quantities = [*model.getListOfCompartments(), *model.getListOfParameters(), *model.getListOfSpecies()]
         ids = [element.getId() for element in (*self.quantities, *model.getListOfReactions())]
@@ -58,9 +67,13 @@ class _Importer:
 
     def document(self) -> Document:
         self._define_symbols()
-        self.uncounted = uncounted(self.model, self.path)
+        self.uncounted = uncounted(self.model, self.path, self._initial_amounts())
         for element in self.quantities:
             self._quantity(element)
+        for rule in self.rates.values():
+            self._rate_rule(rule)
+        if not (self.tables["populations"] or self.tables["pools"]):  # A model of rules alone still needs a state.
+            self.tables["pools"][self.new_name("unused")] = {"initial": 0}
         for reaction in self.model.getListOfReactions():
             self._reaction(reaction)
         for event in self.model.getListOfEvents():
@@ -70,19 +83,29 @@ class _Importer:
         settings = {"name": self.path.stem, "description": self.model.getName() or self.model.getId()}
         tables = settings | {"time_unit": time_unit_of(self.model, self.path)}
         tables |= {section: entries for section, entries in self.tables.items() if entries}
+        if may_go_negative(build(Document(tables, self.origins, ""))):
+            tables["ode_below_zero"] = True
         return Document(tables, self.origins, tomli_w.dumps(tables), files=(self.path.absolute(),))
 
     def _define_symbols(self) -> None:
         for element in self.quantities:
-            if not (element.getId() in self.rules or element.getElementName() == "species" or _has_value(element)):
+            defined = element.getId() in self.rules or element.getId() in self.initials
+            if not (defined or element.getElementName() == "species" or _has_value(element)):
                 del self.symbols[element.getId()]
         for species in self.model.getListOfSpecies():
             if not self._is_amount(species):
                 self.symbols[species.getId()] = chain(
                     "/", PRODUCT, [self.symbols[species.getId()], self._size(species)]
                 )
-        for reaction in self.model.getListOfReactions():
-            del self.symbols[reaction.getId()]
+        # A reaction's id stands for its rate, which gets a let if any formula uses it.
+        self.laws = {reaction.getId(): reaction for reaction in self.model.getListOfReactions()}
+        self.locals = {name: self._local_names(reaction) for name, reaction in self.laws.items()}
+        # Where a rule sets the size, the rate of an amount is not known, so the state is the concentration.
+        self.concentrations = {
+            species.getId(): self.new_name(f"{species.getId()}_concentration")
+            for species in self.model.getListOfSpecies()
+            if species.getId() in self.rates and not self._is_amount(species) and species.getCompartment() in self.rules
+        }
         for name, rule in self.rules.items():
             self.symbols[name] = self.symbols[name]._replace(halves=self.formula(rule.getMath(), rule).halves)
 
@@ -97,7 +120,8 @@ class _Importer:
         return self.symbols[name]
 
     def _assignment(self, assignment: Any) -> str:
-        value, species = self.formula(assignment.getMath(), assignment), self.model.getSpecies(assignment.getVariable())
+        name = assignment.getSymbol() if hasattr(assignment, "getSymbol") else assignment.getVariable()
+        value, species = self.formula(assignment.getMath(), assignment), self.model.getSpecies(name)
         if species and not self._is_amount(species):
             value = chain("*", PRODUCT, [value, self._size(species)])
         return value.text
@@ -112,9 +136,9 @@ class _Importer:
         elif element.getElementName() == "species":
             self._species(name, element)
         elif given in self.assigned:
-            self.add("pools", name, element, initial=self._value(element), signed=True)
+            self.add("pools", name, element, initial=self._initial(element), signed=True)
         elif given in self.symbols:
-            self.add("parameters", name, element, value=self._value(element))
+            self.add("parameters", name, element, value=self._initial(element))
 
     def _value(self, element: Any) -> float:
         if not _has_value(element):
@@ -122,37 +146,77 @@ class _Importer:
         return element.getSize() if element.getElementName() == "compartment" else element.getValue()
 
     def _species(self, name: str, species: Any) -> None:
-        initial = species.getInitialAmount()
-        if not species.isSetInitialAmount():
-            if not species.isSetInitialConcentration():
-                raise InputError(f"{place_of(self.path, species)}: has no initial amount or concentration. Set one.")
-            initial = f"{species.getInitialConcentration()!r} * {self._at_start(self._size(species).text)}"
-        counted = reacts(species) and species.getId() not in self.uncounted
-        self.add("populations" if counted else "pools", name, species, initial=initial)
+        given, initial = species.getId(), self._initial(species)
+        if state := self.concentrations.get(given):
+            size = self._size(species).text
+            self.add("pools", state, species, initial=f"({initial}) / {self._at_start(size)}", signed=True)
+            self.add("let", name, species, value=f"{state} * {size}", save=True)
+        elif given in self.rates:
+            self.add("pools", name, species, initial=initial, signed=True)
+        else:
+            counted = reacts(species) and given not in self.uncounted
+            self.add("populations" if counted else "pools", name, species, initial=initial)
 
-    def _at_start(self, text: str) -> str:
-        """A formula in parameters alone, which an initial value must be."""
+    def _rate_rule(self, rule: Any) -> None:
+        given, species = rule.getVariable(), self.model.getSpecies(rule.getVariable())
+        state = self.concentrations.get(given, self.names[given])
+        rate = self.formula(rule.getMath(), rule).text if given in self.concentrations else self._assignment(rule)
+        if species and not self._is_amount(species) and (growth := self.rates.get(species.getCompartment())):
+            rate = f"{rate} + {self.symbols[given].text} * ({self.formula(growth.getMath(), growth).text})"
+        self.add("processes", self.new_name(f"{given}_rate"), rule, rate=rate, change={state: 1})
+
+    def _initial(self, element: Any) -> float | str:
+        """A number, or a formula in parameters alone. Of a species, it is the amount."""
+        return value if isinstance(value := self._written_initial(element), float) else self._at_start(value)
+
+    def _written_initial(self, element: Any) -> float | str:
+        if assignment := self.rules.get(element.getId()) or self.initials.get(element.getId()):
+            return self._assignment(assignment)
+        if element.getElementName() != "species":
+            return self._value(element)
+        if element.isSetInitialAmount():
+            return element.getInitialAmount()
+        if not element.isSetInitialConcentration():
+            raise InputError(f"{place_of(self.path, element)}: has no initial amount or concentration. Set one.")
+        return f"{element.getInitialConcentration()!r} * {self._size(element).text}"
+
+    def _at_start(self, text: str, *, numbers: bool = False) -> str:
+        """Writes out all that changes with time, and with `numbers` the parameters too."""
 
         def start(found: re.Match[str]) -> str:
+            if reaction := self.laws.get(found[0]):
+                return f"({self.formula(reaction.getKineticLaw().getMath(), reaction, self.locals[found[0]]).text})"
             if (element := self.elements.get(found[0])) is None:
                 return "0" if found[0] == "t" else found[0]
-            if rule := self.rules.get(element.getId()):
-                return f"({self._assignment(rule)})"
-            if element.getElementName() == "species":
-                return f"({element.getInitialAmount()!r})" if element.isSetInitialAmount() else found[0]
-            return f"({self._value(element)!r})" if element.getId() in self.assigned else found[0]
+            varies = element.getId() in {*self.rules, *self.assigned} or element.getElementName() == "species"
+            return f"({self._written_initial(element)})" if varies or numbers else found[0]
 
-        # What is left of rules in a cycle is refused later, as any other bad formula is.
-        for _ in range(len(self.rules) + 1):
-            text = re.sub(r"(?<![\w.])[A-Za-z_]\w*", start, text) if len(text) <= MAX_LENGTH else text
+        # What is left of a cycle is refused later, as any other bad formula is.
+        for _ in range(len(self.rules) + len(self.initials) + len(self.laws) + 3):
+            text, before = re.sub(r"(?<![\w.])[A-Za-z_]\w*", start, text), text
+            if text == before or len(text) > MAX_LENGTH:
+                break
         return text
 
+    def _initial_amounts(self) -> dict[str, float]:
+        found = {}
+        for species in self.model.getListOfSpecies():
+            if reacts(species) and species.getId() not in {*self.rules, *self.rates}:
+                amount = parse(self._at_start(self.names[species.getId()], numbers=True), place_of(self.path, species))
+                found[species.getId()] = math.nan if amount.names else evaluate(amount.tree, {})
+        return found
+
+    def _local_names(self, reaction: Any) -> dict[str, Formula]:
+        name = self.names[reaction.getId()]
+        return {each.getId(): Formula(self.new_name(f"{name}_{each.getId()}")) for each in _local_parameters(reaction)}
+
     def _reaction(self, reaction: Any) -> None:
-        name, law, local = self.names[reaction.getId()], reaction.getKineticLaw(), {}
-        for parameter in law.getListOfLocalParameters() if self.model.getLevel() > 2 else law.getListOfParameters():
-            local[parameter.getId()] = Formula(self.new_name(f"{name}_{parameter.getId()}"))
+        name, law, local = self.names[reaction.getId()], reaction.getKineticLaw(), self.locals[reaction.getId()]
+        for parameter in _local_parameters(reaction):
             self.add("parameters", local[parameter.getId()].text, parameter, value=self._value(parameter))
         rate, change = self.formula(law.getMath(), reaction, local), changes_of(reaction, self.path)
+        if reaction.getId() in self.mentioned:
+            self.add("let", name, reaction, value=rate.text)
         for sign, text in (self._directions(rate) if reaction.getReversible() else {1: rate.text}).items():
             if changes := {self.names[state]: number(sign * amount).text for state, amount in change.items()}:
                 process = name if sign > 0 else self.new_name(f"{name}_reverse")
@@ -163,15 +227,23 @@ class _Importer:
         if rate.halves:
             return {sign: half.text for sign, half in rate.halves.items()}
         rules = (self.tables["let"].get(name, {}).get("value", "") for name in self._uses(rate.text))
-        if any(re.search(r"(?<!\de)-", text) for text in (rate.text, *rules)):
+        known = self.tables["parameters"] | self.tables["pools"]
+        given = [known[name] for name in self._uses(rate.text) if name in known]
+        texts = [rate.text, *rules, *(str(entry.get("value", "-" * entry.get("signed", False))) for entry in given)]
+        if any(re.search(r"(?<!\de)-|\b(a?sin|cos|a?tan|sinh|tanh|ln|log|log10)\(", text) for text in texts):
             return {1: f"max({rate.text}, 0)", -1: f"max(-({rate.text}), 0)"}
         return {1: rate.text}
 
     def _event(self, event: Any) -> None:
         trigger, assignments = event.getTrigger(), event.getListOfEventAssignments()
-        if values := {self.names[each.getVariable()]: self._assignment(each) for each in assignments}:
+        if values := dict(map(self._setting, assignments)):
             when, armed = self.formula(trigger.getMath(), event).text, not trigger.getInitialValue()
             self.add("pulses", self.new_name(event.getId() or "event"), event, when=when, armed=armed, set=values)
+
+    def _setting(self, assignment: Any) -> tuple[str, str]:
+        if state := self.concentrations.get(assignment.getVariable()):
+            return state, self.formula(assignment.getMath(), assignment).text
+        return self.names[assignment.getVariable()], self._assignment(assignment)
 
     def _uses(self, *texts: str) -> set[str]:
         """The names in some formulas, through the assignment rules."""
@@ -204,6 +276,11 @@ class _Importer:
         times = [f"max({text}, 0){later}" for text in sorted(fixed) for later in ("", " * (1 + 1e-12) + 1e-15")]
         for state in [*self.tables["populations"], *self.tables["pools"]][: bool(times)]:
             self.tables["pulses"][self.new_name("time_switch")] = {"at": times, "change": {state: 0}}
+
+
+def _local_parameters(reaction: Any) -> Any:
+    law = reaction.getKineticLaw()
+    return law.getListOfLocalParameters() if reaction.getLevel() > 2 else law.getListOfParameters()
 
 
 def _has_value(element: Any) -> bool:

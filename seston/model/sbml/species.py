@@ -2,11 +2,20 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from seston.errors import InputError, warn
+from seston.model.definition import Model
+from seston.model.expressions.arrays import evaluate_arrays
+from seston.model.expressions.trees import Expression, evaluate
 from seston.model.sbml.checks import place_of
+from seston.model.values import constants, values_at
+
+TRIALS = 32
 
 
 def reacts(species: Any) -> bool:
@@ -24,10 +33,13 @@ def changes_of(reaction: Any, path: Path) -> dict[str, float]:
     return {name: amount for name, amount in change.items() if amount}
 
 
-def uncounted(model: Any, path: Path) -> set[str]:
-    """The species that are no counts: by their stoichiometry, their amount, or that of one that they react with."""
+def uncounted(model: Any, path: Path, amounts: Mapping[str, float]) -> set[str]:
+    """The species that are no counts: by their stoichiometry, their amount, or that of one that they react with.
+
+    `amounts` has the initial amount of each species that reactions may change.
+    """
     changes = [changes_of(reaction, path) for reaction in model.getListOfReactions()]
-    found = {species.getId() for species in model.getListOfSpecies() if _is_fractional(species)}
+    found = {name for name, x in amounts.items() if math.isfinite(x) and (x < 0 or abs(x - round(x)) > 1e-3 * x)}
     while more := {name for change in changes if found & change.keys() for name in change} - found:
         found |= more
     found |= {name for change in changes for name, amount in change.items() if amount % 1}
@@ -39,11 +51,21 @@ def uncounted(model: Any, path: Path) -> set[str]:
     return found
 
 
-def _is_fractional(species: Any) -> bool:
-    model, amount = species.getModel(), species.getInitialAmount()
-    if not reacts(species) or model.getRule(species.getId()):
-        return False
-    if not species.isSetInitialAmount():
-        compartment = model.getCompartment(species.getCompartment())
-        amount = species.getInitialConcentration() * (compartment.getSize() if compartment else math.nan)
-    return math.isfinite(amount) and abs(amount - round(amount)) > 1e-3 * abs(amount)
+def may_go_negative(model: Model) -> bool:
+    """Whether some reaction would take from an empty species, at any of a few arbitrary states."""
+    random, fixed = np.random.default_rng(0), constants(model, {})
+    trial = {name: random.lognormal(0, 2, TRIALS) for name in (*model.states, "t", "day_of_year")}
+    trial |= {
+        name: trial[name] * random.choice([-1, 1], TRIALS) for name, state in model.states.items() if state.signed
+    }
+
+    def rates(formula: Expression, changed: Mapping[str, float]) -> Any:
+        return evaluate_arrays(formula.tree, values_at(model, {**fixed, **trial, **changed}, formula.names))
+
+    for process in model.processes.values():
+        for name, change in process.change.items():
+            if not model.states[name].signed and np.any(
+                rates(process.rate, {name: 0.0}) * evaluate(change.tree, {}) < 0
+            ):
+                return True
+    return False

@@ -1,6 +1,6 @@
 """Which row of a block holds what."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -59,6 +59,7 @@ class Layout:
         timing = self.switches.names | model.sources(name for time in times for name in time.names)
         # Replicates that differ in these have their steps split at different times.
         self.own_timing = [name for name in self.own_constants if name in timing]
+        self.own_corners = [name for name in self.own_constants if name in timing | self.switches.corner_names]
         # Sorted by name, so that the order of the file changes no bit; the random ones come first.
         processes = sorted(model.processes.values(), key=lambda process: (not process.random, process.name))
 
@@ -144,13 +145,21 @@ class Layout:
             starts.append(starts[0] + len(terms))
         return np.array([len(kinds), len(movers), counted, *kinds, *starts, *terms], np.int64)
 
-    def new_block(self) -> Floats:
+    def new_block(self, lanes: int = BLOCK) -> Floats:
         """Call it once the kernel is written, since writing adds rows."""
-        block = aligned(len(self.rows), BLOCK)
+        block = aligned(len(self.rows), lanes)
         for row, value in self.literals.items():
             block[row] = value
         block[list(self.sites.values())] = np.inf
         return block
+
+    def groups(self, state: Floats, names: Sequence[str]) -> Iterator[tuple[dict[str, float], NDArray[np.intp]]]:
+        """The replicates that have not failed, grouped by the values of some of their own constants."""
+        sound = np.flatnonzero(state[self.failed] == 0)
+        values = state[[self.rows["constant", name] for name in names]][:, sound]
+        order = np.lexsort(values) if names else np.arange(len(sound))
+        for group in np.split(order, np.flatnonzero(np.diff(values[:, order]).any(axis=0)) + 1) if len(sound) else ():
+            yield dict(zip(names, values[:, group[0]].tolist(), strict=True)), sound[group]
 
     def site(self, *parts: str) -> int:
         name = " ".join(parts)

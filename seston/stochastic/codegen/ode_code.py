@@ -1,94 +1,162 @@
-"""Writes the routine that the `ode` method calls. Its lanes are instants of one replicate."""
+"""Writes the routine through which the ode solver sees a model. `ode_rows` lists what it can be asked."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 from seston.model.expressions.curves import Curve
 from seston.model.expressions.operations import COMPARISONS
-from seston.model.expressions.trees import Tree
-from seston.stochastic.codegen.graph import Literal, Lookup, Node, apply, fold, poison, truth, walk
+from seston.model.expressions.trees import Call, Tree, call
+from seston.stochastic.codegen.graph import Literal, Node, apply, fold, number, poison, translate, truth, walk, where
 from seston.stochastic.codegen.layout import Layout
 from seston.stochastic.codegen.phases import Phases
 from seston.stochastic.codegen.pulse_code import triggers, write_pulses
-from seston.stochastic.codegen.writer import Writer
-from seston.stochastic.jit.sizes import BAD_CHANGE, EMPTIED
+from seston.stochastic.codegen.writer import Hoisted, Writer, row
+from seston.stochastic.jit import ode_rows as r
 
-ARGUMENTS = {
-    "task": "int64", "block": "float64*", "work": "float64*", "replicates": "uint64*", "keys": "uint64*",
-    "pulse_ledger": "int64*", "cut_back": "int64",
-}  # fmt: skip
-DERIVE, PROBE, SETTLE, SWITCH = range(4)
-
-
-def lines_of(layout: Layout) -> list[str]:
-    """The inputs that are straight lines between two stops of the solver."""
-    return ["day_of_year", *(name for name, forcing in layout.model.forcing.items() if forcing.file)]
+# What the routine is given beside its block, as one array. Arrays come with their element's type.
+ARRAYS = {"work": "float64", "replicates": "uint64", "keys": "uint64", "ledger": "int64", "pulse_ledger": "int64"}
+ARGUMENTS = (*ARRAYS, "cut_back", "limit_flows", "lenient")
+SIGNATURE = ("int64", "float64*", "int64*")
 
 
-def write_ode(layout: Layout) -> tuple[str, dict[str, slice]]:
-    """The source, and the rows through which Python talks to it."""
-    model, rows, code = layout.model, layout.rows, Writer()
-    spans = {kind: rows.span(kind, model.states) for kind in ("slope", "empty")}
-    spans |= {kind: rows.span(kind, lines_of(layout)) for kind in ("base", "trend")}
-    spans |= {"saved": rows.span("saved", model.saved), "shared": rows.span("constant", layout.shared_constants)}
+@dataclass(frozen=True)
+class OdeSource:
+    routine: str
+    # Works out what depends only on constants.
+    preparation: str
+    # The solver's settings that describe the block.
+    settings: dict[str, int]
+    # The columns of the table of stops that the block takes, in their order.
+    inputs: list[tuple[str, ...]]
+    shared_constants: slice
 
-    def held(*key: str, shared: bool = False) -> Node:
-        return Node(f"load(block, {rows[key]}, i)", shared=shared)
 
-    time, instant = held("t", shared=True), held("time")
-    offset = time - held("origin", shared=True)
-    given: dict[Tree, Node] = {
-        name: held("constant", name, shared=True) for name in (*layout.own_constants, *layout.shared_constants)
+def write_ode(layout: Layout) -> OdeSource:
+    model, rows = layout.model, layout.rows
+    hoisted = Hoisted(rows)
+    code, exchanged = Writer(hoisted, narrow=True), rows.span("exchanged", r.EXCHANGED)
+    firsts = {f"first_{kind}": rows.span(kind, model.states).start for kind in ("slope", "empty")}
+    firsts["first_saved"], shared = (
+        rows.span("saved", model.saved).start,
+        rows.span("constant", layout.shared_constants),
+    )
+    lines = ["day_of_year", *(name for name, forcing in model.forcing.items() if forcing.file)]
+    switches = {
+        each: ("switch", str(n)) for n, each in enumerate(layout.switches.places) if each in layout.switches.named
     }
-    spans["given switch"] = rows.span("given switch", map(str, range(len(layout.switches.places))))
-    given |= {each: held("given switch", str(n), shared=True) for n, each in enumerate(layout.switches.places)}
-    for name in lines_of(layout):
-        given[name] = held("base", name, shared=True) + held("trend", name, shared=True) * offset
-    # The solver's trial states may dip below zero, where rates were never meant to be evaluated.
-    bounded = [name for name, state in model.states.items() if not state.signed]
-    given |= {name: apply("max", held("state", name), 0.0) for name in bounded}
-    phases = Phases(layout, code, given | {"t": time}, noise=False)
-    amounts = {mover.amount: rate for mover, rate in phases.rates.items()} | phases.changes(layout.processes)
-    met, conditions = phases.outcomes_met(), triggers(phases)
-    code.line("i, boundary, step, part, lenient = 0, 0, 0, 0, 0")
+    due = {name: ("due", name) for name, pulse in model.pulses.items() if not pulse.when}
+    inputs = [
+        ("time",),
+        *((kind, name) for kind in ("base", "trend") for name in lines),
+        *switches.values(),
+        *due.values(),
+    ]
+    firsts["first_input"] = rows.span("input", map(" ".join, inputs)).start
 
-    with code.under(f"if task <= {PROBE}:"):
+    def given_input(*key: str) -> Node:
+        return row(rows["input", " ".join(key)])
+
+    constants: dict[Tree, Node] = {
+        name: Node(row(rows["constant", name]).text, shared=True)
+        for name in (*layout.own_constants, *layout.shared_constants)
+    }
+    # The solver's trial states may dip below zero, where rates were never meant to be evaluated.
+    bounded = {
+        name: row(rows["state", name])
+        for name, state in model.states.items()
+        if not (state.signed or model.ode_below_zero)
+    }
+
+    def phases_at(time: Node) -> Phases:
+        given: dict[Tree, Node] = {
+            "t": time,
+            **constants,
+            **{name: apply("max", x, 0.0) for name, x in bounded.items()},
+        }
+        offset = time - given_input("time")
+        given |= {name: apply("fma", given_input("trend", name), offset, given_input("base", name)) for name in lines}
+        return Phases(layout, code, given | {each: given_input(*key) for each, key in switches.items()}, noise=False)
+
+    time, instant = row(exchanged.start + r.T), row(exchanged.start + r.TIME)
+    phases, ahead = phases_at(time), row(exchanged.start + r.AHEAD)
+    amounts = {mover.amount: rate for mover, rate in phases.rates.items()} | phases.changes(layout.processes)
+    conditions = [*phases.outcome_signs().values(), *phases.outcomes_met().values(), *triggers(phases).values()]
+    empty = {name: truth(phases.held("empty", name)) for name in bounded}
+
+    for n, name in enumerate(ARGUMENTS):
+        code.line(
+            f"{name} = pointer(arguments[{n}], numpy.{ARRAYS[name]})" if name in ARRAYS else f"{name} = arguments[{n}]"
+        )
+    code.line("i, boundary, step, part = 0, 0, 0, 0")
+    with code.under(f"if task == {r.DERIVE}:"):
         code.store(amounts)
-        with code.under(f"if task == {DERIVE}:"):
-            flows = [phases.flows(mover) for mover in layout.processes]
-            slopes = {name: fold("+", (flow[name] for flow in flows if name in flow)) for name in model.states}
-            code.store({rows["slope", name]: slope for name, slope in slopes.items()})
-            phases.fail_if(poison(slopes.values()), BAD_CHANGE, {})
-            drained = (truth(held("empty", s)) & (held("state", s) <= 0.0) & (slopes[s] < 0.0) for s in bounded)
-            phases.fail_if(fold("or", drained), EMPTIED, {})
-            code.line("return 0")
-        news = [phases.outcome_news(instant)]
-        news += [apply("==", holds, held("armed", name)) for name, holds in conditions.items()]
-        news += [(held("state", name) < 0.0) & ~held("empty", name) for name in bounded]
-        saved = {rows["saved", name]: phases.names[name] for name in model.saved}
-        code.store(saved | {rows["news",]: fold("or", news)})
-    with code.under(f"if task == {SETTLE}:"):
+        flows = [phases.flows(mover) for mover in layout.processes]
+        slopes = {name: fold("+", (flow[name] for flow in flows if name in flow)) for name in model.states}
+        code.store({rows["slope", name]: slope for name, slope in slopes.items()})
+        drained = fold("min", (where(empty[n] & (x <= 0.0), slopes[n], 0.0) for n, x in bounded.items())) < 0.0
+        with code.under(f"if {(lanes := code.any(drained & ~truth(poison(slopes.values()))))}:"):
+            tables = "".join(
+                f"at(block, {n}, 0), " for n in (0, layout.amounts.start, firsts["first_empty"], firsts["first_slope"])
+            )
+            code.line(f"invoke(limit_flows, ({tables}ledger, work, {lanes}))")
+    with code.under(f"if task == {r.WATCH}:"):
+        compared = [node for node in walk([*conditions, *amounts.values()], _is_shared) if node.text in COMPARISONS]
+        signs = [*compared, *((x < 0.0) & ~empty[name] for name, x in bounded.items())]
+        # One number that changes when any of them does.
+        code.store(
+            {exchanged.start + r.SIGN: fold("+", (where(s, math.sqrt(n + math.pi), 0.0) for n, s in enumerate(signs)))}
+        )
+    with code.under(f"if task == {r.PACE}:"):
+        formulas, soon = [*model.rate_formulas, *model.conditions], [phases_at(time + ahead * n) for n in (1.0, 2.0)]
+        reaches = list(_reaches(layout.switches.curved_parts(formulas), [phases, *soon]))
+        code.store({exchanged.start + r.REACH: fold("min", [Literal(math.inf), *reaches]) * ahead})
+    with code.under(f"if task == {r.SAVE}:"):
+        code.store({rows["saved", name]: phases.names[name] for name in model.saved})
+    with code.under(f"if task == {r.SETTLE}:"):
         if model.pulses:
-            timed = {name: held("due", name) for name, pulse in model.pulses.items() if not pulse.when}
-            write_pulses(phases, instant, timed, Literal(0.0))
+            write_pulses(phases, instant, {name: given_input(*key) for name, key in due.items()}, Literal(0.0))
+            code.store({rows["input", " ".join(key)]: Literal(0.0) for key in due.values()})
         else:
             phases.test_outcomes(instant)
-    switches = _switches([*amounts.values(), *met.values(), *conditions.values()])
-    spans["switch"] = rows.span("switch", map(str, range(len(switches))))
-    if switches:
-        with code.under(f"if task == {SWITCH}:"):
-            code.store(dict(enumerate(switches, spans["switch"].start)))
-    return code.source(", ".join(ARGUMENTS)), spans
+    sizes = {
+        "states": len(model.states),
+        "randoms": 0 if model.ode_below_zero else len(layout.random),
+        "inputs": len(inputs),
+        "quantities": len(model.saved),
+    }
+    watched = any(not outcome.once_present for outcome in model.outcomes.values()) or triggers(phases)
+    choices = {"paced": int(bool(reaches)), "watched": int(bool(watched))}
+    settings = firsts | sizes | choices | {"exchanged": exchanged.start, "first_amount": layout.amounts.start}
+    return OdeSource(code.source("task, block, arguments"), hoisted.writer.source("block, i"), settings, inputs, shared)
 
 
-def _switches(roots: list[Node]) -> list[Node]:
-    """Values that depend on time alone and change exactly where some formula jumps or bends."""
-    found = []
-    for node in walk(roots):
-        if node.shared and node.text in (*COMPARISONS, "floor", "ceil", "round"):
-            found.append(node)
-        elif node.shared and isinstance(node, Lookup):
-            knots = (-1e300, *node.curve.x)
-            found.append(Lookup(Curve(knots, tuple(map(float, range(len(knots)))), hold=True), *node.arguments))
-        elif node.shared and node.text in ("//", "%"):
-            found.append(apply("//", *node.arguments))
-        elif node.shared and node.text in ("min", "max", "abs"):
-            found.append(apply("<", *(*node.arguments, Literal(0.0))[:2]))
-    return found
+def _is_shared(node: Node) -> bool:
+    return node.shared
+
+
+def _reaches(parts: Iterable[Call], instants: Sequence[Phases]) -> Iterator[Node]:
+    """How far a step may go, so as not to pass over something in a formula of time.
+
+    It looks at three evenly spaced instants, and gives multiples of their spacing.
+    The error of a step shows nothing of a day that lies wholly between the instants at which it looks.
+    """
+    for part in parts:
+        bends = part.operation not in ("sin", "cos", "tan", "exp", "tanh")
+        watched: list[Tree]
+        if isinstance(part.operation, Curve):  # One stretch between two of its points at a time.
+            counted = Curve(part.operation.x, tuple(map(float, range(len(part.operation.x)))), hold=False)
+            watched, bends = [call(counted, part.arguments[0])], False
+        else:
+            watched = [call("-", part.arguments[0], other) for other in part.arguments[1:]] or [part.arguments[0]]
+        for tree in watched:
+            now, soon, later = (number(translate(tree, phases.names)) for phases in instants)
+            if bends:  # The step goes just past the next root of a parabola, unless it is there already.
+                curve = (later - soon * 2.0 + now) * 0.5
+                slope = soon - now - curve
+                root = apply("sqrt", slope * slope - curve * now * 4.0)
+                term = (slope + where(slope < 0.0, -root, root)) * -0.5
+                yield from (where(ahead > 1e-3, ahead * (1 + 1e-6), math.inf) for ahead in (term / curve, now / term))
+            else:
+                room = apply("abs", now) * 0.5 + 1.0 if part.operation in ("exp", "tanh") else Literal(math.pi / 4)
+                yield room / apply("abs", soon - now)

@@ -18,6 +18,7 @@ class Phases:
     def __init__(self, layout: Layout, code: Writer, given: Mapping[Tree, Node], *, noise: bool) -> None:
         """`given` has a node for time, the day of the year, each constant, each series from a file and each switch."""
         self.layout, self.model, self.rows, self.code = layout, layout.model, layout.rows, code
+        self.given = given
         self.names: dict[Tree, Node] = {**{name: self.held("state", name) for name in self.model.states}, **given}
         for name in self.model.uses:
             if name not in self.names:
@@ -101,12 +102,18 @@ class Phases:
     def find_amounts(self, length: Node, also: str = "") -> None:
         """Stores each process's rate times `length`, and its changes."""
         layout, amounts = self.layout, {mover.amount: rate * length for mover, rate in self.rates.items()}
-        # The sampler overwrites the amounts, and an overdraw is judged by their means.
-        takers = [mover for mover in layout.random if layout.guarded.keys() & mover.changes.keys()]
-        copies = {self.rows["mean", mover.name]: amounts[mover.amount] for mover in takers}
-        self.code.store(amounts | copies | self.changes(layout.processes))
+        self.code.store(amounts | self.means(amounts) | self.changes(layout.processes))
         if means := [amounts[mover.amount] for mover in self.layout.random]:
             self.fail_if(~(fold("min", means) + poison(means) >= 0.0), BAD_RATE, {}, also)
+
+    def means(self, amounts: Mapping[int, Node]) -> dict[int, Node]:
+        """Copies of some amounts. The sampler overwrites those, and an overdraw is judged by their means."""
+        guarded, literals = self.layout.guarded, self.layout.literals
+        return {
+            self.rows["mean", mover.name]: amounts[mover.amount]
+            for mover in self.layout.random
+            if any(state in guarded and literals.get(index, -1) < 0 for state, index in mover.changes.items())
+        }
 
     def flows(self, mover: Mover) -> dict[str, Node]:
         """What the stored amount does to each state."""
@@ -119,11 +126,17 @@ class Phases:
         return flows
 
     def move(
-        self, movers: Sequence[Mover], reason: int, cuts: slice, ledger: str, step: tuple[Node, Node] | None = None
+        self,
+        movers: Sequence[Mover],
+        reason: int,
+        cuts: slice,
+        ledger: str,
+        step: tuple[Node, Node] | None = None,
+        net: bool = False,
     ) -> None:
         """Applies the stored amounts. Lanes that would overdraw a state are left to `cut_back`.
 
-        For processes, `step` has its start and its length.
+        For processes, `step` has its start and its length. With `net`, they may take what the same step brings.
         """
         taken: dict[str, list[Node]] = {state: [] for mover in movers for state in mover.changes}
         given: dict[str, list[Node]] = {state: [] for state in taken}
@@ -141,7 +154,9 @@ class Phases:
             return
         left = {state: fold("+", [self.names[state], *taken[state]]) for state in taken}
         moved = {state: fold("+", [left[state], *given[state]]) for state in taken}
-        short = fold("min", (left[state] for state in left if taken[state]), math.inf) < Literal(0.0)
+        short = fold("min", ((moved if net else left)[state] for state in left if taken[state]), math.inf) < Literal(
+            0.0
+        )
         self.fail_if(poison(moved.values()), reason, {})
         self.code.line(f"short = {self.code.any(short)}")
         self.code.store({self.rows["state", state]: where(short, self.names[state], moved[state]) for state in moved})

@@ -11,6 +11,7 @@ from seston.model.expressions.trees import Tree
 from seston.stochastic.codegen.event_code import write_events
 from seston.stochastic.codegen.graph import Node, apply, fold, translate
 from seston.stochastic.codegen.layout import Layout
+from seston.stochastic.codegen.midpoint_code import write_midpoint
 from seston.stochastic.codegen.phases import Phases
 from seston.stochastic.codegen.pulse_code import triggers, write_pulses
 from seston.stochastic.codegen.writer import EACH_VECTOR, Clock, Writer, row
@@ -66,8 +67,11 @@ def write_reading(layout: Layout, formula: Tree, *, noise: bool) -> KernelSource
     return _finish(phases.code, clock)
 
 
-def write_step(layout: Layout, *, events: bool) -> KernelSource:
-    """With `events`, the exact method takes the sampler's place. Without `random` at run time, neither runs."""
+def write_step(layout: Layout, *, events: bool, midpoint: bool = False) -> KernelSource:
+    """With `events`, the exact method takes the sampler's place. Without `random` at run time, neither runs.
+
+    With `midpoint`, the rates are those at the middle of the step, which makes it of second order.
+    """
     phases, clock = _begin(layout, noise=True)
     model, code, time, length = layout.model, phases.code, clock.input("time"), clock.input("length")
     if events:
@@ -94,12 +98,15 @@ def write_step(layout: Layout, *, events: bool) -> KernelSource:
             phases.find_amounts(length, also=f" and not {instant}")
         with code.under(f"if {instant}:"):
             code.line("continue")
+        if midpoint:
+            with code.under(EACH_VECTOR):
+                write_midpoint(phases, {name: clock.input("middle", name) for name in ("t", "day_of_year")}, length)
         if layout.random:
             with code.under("if random:"):
                 _write_draws(phases, time, length, events)
         if layout.processes:
             with code.under(EACH_VECTOR):
-                phases.move(layout.processes, BAD_CHANGE, layout.cuts, "ledger", (time, length))
+                phases.move(layout.processes, BAD_CHANGE, layout.cuts, "ledger", (time, length), net=midpoint)
                 if events:  # A deterministic run counts the events that a random one would have.
                     tally = fold("+", (row(index) for index in (layout.events, *(m.amount for m in layout.random))))
                     code.store({layout.events: tally})
@@ -111,7 +118,8 @@ def _write_noise(phases: Phases, since: Node) -> None:
     code, normal = phases.code, phases.rows["normal",]
     for name, noise in phases.model.noisy.items():
         key = phases.layout.key("noise", name)
-        code.line(f"invoke(draw_normals, (at(block, {normal}, 0), replicates, lanes, {key}, step, part))")
+        with code.under("if draw_normals:"):
+            code.line(f"invoke(draw_normals, (at(block, {normal}, 0), replicates, lanes, {key}, step, part))")
         memory = since / -phases.formula(noise.correlation_time)
         kept, fresh = apply("exp", memory), apply("sqrt", -apply("expm1", memory * 2.0))
         with code.under(EACH_VECTOR):

@@ -31,6 +31,12 @@ from seston.stochastic.jit.lookup import lookup
 """
 
 
+_NARROW = """\
+from seston.stochastic.jit.narrow import at, double, load, store
+from seston.stochastic.jit.sizes import NARROW as BLOCK
+"""
+
+
 def row(index: int) -> Node:
     """What a row of the block holds when it is read."""
     return Node(f"load(block, {index}, i)")
@@ -39,8 +45,9 @@ def row(index: int) -> Node:
 class Writer:
     """The body of one routine. Values that all replicates share are left to the `clock`, if there is one."""
 
-    def __init__(self, clock: Clock | None = None) -> None:
-        self._clock = clock
+    def __init__(self, clock: Clock | Hoisted | None = None, *, narrow: bool = False) -> None:
+        """With `narrow`, it is for the vectors and the tables of the ode solver."""
+        self._clock, self.narrow = clock, narrow
         self._lines: list[str] = []
         self._depth = 1
         self._numbers = count()
@@ -50,7 +57,16 @@ class Writer:
 
     def source(self, arguments: str) -> str:
         functions = [f"{name} = {text}" for text, name in self._globals.items()]
-        return "\n".join([_IMPORTS, *functions, f"def routine({arguments}):", *self._lines, "    return 0", ""])
+        return "\n".join(
+            [
+                _IMPORTS + _NARROW * self.narrow,
+                *functions,
+                f"def routine({arguments}):",
+                *self._lines,
+                "    return 0",
+                "",
+            ]
+        )
 
     def line(self, text: str) -> None:
         self._lines.append("    " * self._depth + text)
@@ -106,7 +122,7 @@ class Writer:
 
     def _is_known(self, node: Node) -> bool:
         if node not in self._by_node and self._clock and node.shared and not isinstance(node, Literal):
-            self._name(node, f"double({self._clock.scalar(node)})" + " != 0.0" * node.mask)
+            self._name(node, self._clock.vector(node) + " != 0.0" * node.mask)
         return node in self._by_node
 
     def _name(self, node: Node, text: str) -> None:
@@ -139,6 +155,9 @@ class Clock:
             self._writer.store({self.rows[key]: node})
         return f"now[{self.rows[key] * BLOCK}]"
 
+    def vector(self, node: Node) -> str:
+        return f"double({self.scalar(node)})"
+
     def source(self) -> str:
         page = Writer()
         page._globals = self._writer._globals
@@ -147,3 +166,18 @@ class Clock:
             for line in self._writer._lines:
                 page.line(line.strip())
         return page.source("table, constants, length")
+
+
+class Hoisted:
+    """In the place of a `Clock`: what depends only on constants is worked out once, and kept in rows of the block."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._rows = rows
+        self.writer = Writer(narrow=True)
+
+    def vector(self, node: Node) -> str:
+        if not node.arguments:
+            return node.text
+        if (key := ("hoisted", self.writer.value(number(node)))) not in self._rows:
+            self.writer.store({self._rows[key]: node})
+        return row(self._rows[key]).text

@@ -109,7 +109,7 @@ def cut_back(
     """Updates the flagged lanes of one vector. `Layout.ledger` describes the ledger, and `stride` is a row's length."""
     high, low, _, _ = philox(key, load(replicates, 0, 0), step, part, 0)
     store(work, 0, 0, uniform_of(high << 32 | low))
-    for i in range(WIDTH):
+    for i in range(WIDTH):  # No vector is wider.
         if overdrawn >> i & 1:
             _cut_one(at(block, 0, i), at(amounts, 0, i), at(cuts, 0, i), ledger, at(work, 1, 0), work[i], stride)
     return 0

@@ -46,6 +46,14 @@ def judge_overdraws() -> Routine:
     return shared_routine("jit.cuts", "judge_overdraws", (*tables, "int64"))
 
 
+def limit_flows() -> Routine:
+    return shared_routine("jit.limits", "limit_flows", (*["float64*"] * 4, "int64*", "float64*", "int64"))
+
+
+def solve_ode() -> Routine:
+    return shared_routine("jit.ode_driver", "solve", ("int64*", *["float64*"] * 5, "int64*", "float64", "float64"))
+
+
 def order_statistics(columns: Floats, ranks: NDArray[np.int64]) -> Floats:
     """As `np.sort(columns, axis=0)[ranks]`, for columns without NaN."""
 

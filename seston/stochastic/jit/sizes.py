@@ -26,11 +26,8 @@ BUCKET_BITS = 9
 POPULATION, POOL, SIGNED_POOL = range(3)
 
 # Why a kernel returns early. It returns one of these plus REASONS times the number of the boundary.
-STOPPED, BAD_RATE, BAD_CHANGE, BAD_PULSE, ENDLESS_PULSES, ENDLESS_EVENTS, EMPTIED = range(1, 8)
+STOPPED, BAD_RATE, BAD_CHANGE, BAD_PULSE, ENDLESS_PULSES, ENDLESS_EVENTS = range(1, 7)
 REASONS = 8
 
 # The most events that the exact method takes on for one replicate.
 MAX_EVENTS = 1e10
-
-# The ode solver starts afresh at every multiple of this many steps, so that a run can be paused there.
-ODE_LEG_STEPS = 1024

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from seston.model.definition import Model
 from seston.model.expressions.trees import subtrees
+from seston.model.schedule import Schedule
 from seston.stochastic.jit.sizes import BLOCK
 from seston.stochastic.simulation import Simulation
 from seston.stochastic.solvers.base import Solver
@@ -27,12 +28,14 @@ class Method(ABC):
     leaps: ClassVar[bool] = True
     # How many replicates advance together.
     block: ClassVar[int] = BLOCK
-    # A run gives the same bits if it is paused only at multiples of this many steps.
-    pause_steps: ClassVar[int] = 1
 
     @abstractmethod
     def solver(self, simulation: Simulation) -> Solver:
         """It is compiled, or fetched from the cache."""
+
+    def pause_steps(self, schedule: Schedule) -> int:
+        """A run gives the same bits if it is paused only at multiples of this many steps."""
+        return 1
 
     def needs_step(self, model: Model) -> bool:
         """Whether the length of the step changes the answer for this model."""

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 from seston.model.definition import Model
-from seston.stochastic.jit.sizes import ODE_LEG_STEPS
-from seston.stochastic.methods.base import Method
+from seston.model.schedule import Schedule
+from seston.stochastic.methods.base import PER_OPERATION, Method, operations
 from seston.stochastic.simulation import Simulation
 from seston.stochastic.solvers.base import Solver
+from seston.stochastic.solvers.integrator import Integrator
 
-# A rough cost in seconds, inferred from the benchmarks. It decides how work is split, and no result.
-PER_STEP = 3e-4
+# Roughly how often a run works out the rates, inferred from the benchmarks. It only decides how work is split.
+EVALUATIONS = 1e5
+# The solver starts afresh after so many saves, so that they need not all be held in memory.
+LEG_SAVES = 4096
 
 
 @dataclass(frozen=True)
@@ -18,16 +21,15 @@ class Ode(Method):
     random = False
     stepped = False
     leaps = False
-    block = 1
-    pause_steps = ODE_LEG_STEPS
 
     def solver(self, simulation: Simulation) -> Solver:
-        from seston.stochastic.solvers.integrator import Integrator  # SciPy's solvers are slow to import.
-
         return Integrator(simulation)
+
+    def pause_steps(self, schedule: Schedule) -> int:
+        return LEG_SAVES * schedule.stride
 
     def needs_step(self, model: Model) -> bool:
         return False
 
     def seconds_per_step(self, simulation: Simulation, replicates: int) -> float:
-        return PER_STEP
+        return EVALUATIONS * PER_OPERATION * operations(simulation.model) / simulation.schedule.steps

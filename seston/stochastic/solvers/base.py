@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable
 from copy import copy
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Solver(ABC):
     """A simulation, compiled for its method. It may be used by many threads."""
 
     # A long span is cut into legs at every multiple of this many steps.
-    leg_steps: ClassVar[int]
+    leg_steps: int
 
     def __init__(self, simulation: Simulation, write: Callable[..., Any], **choices: Any) -> None:
         """`write` gives the `source` from a layout and the choices."""

@@ -66,14 +66,10 @@ class Kernel:
             return self._run(span, self.table(span), replicates, quantities)
         # Replicates that have times of their own go apart, each on its own clock.
         state, saved = replicates.state, np.full((len(span.saves), quantities, len(replicates.indices)), np.nan)
-        sound = np.flatnonzero(state[self._layout.failed] == 0)
-        timings = state[[self._layout.rows["constant", name] for name in names]][:, sound]
-        distinct, groups = np.unique(timings, axis=1, return_inverse=True)
         parts = 0
-        for group, own in enumerate(distinct.T.tolist()):
-            lanes = sound[groups.ravel() == group]
+        for own, lanes in self._layout.groups(state, names):
             some = replicates._replace(indices=replicates.indices[lanes], state=state.take(lanes, axis=1))
-            table = self._new_table(span, dict(zip(names, own, strict=True)))
+            table = self._new_table(span, own)
             saved[:, :, lanes], part = self._run(span, table, some, quantities)
             state[:, lanes], parts = some.state, max(parts, part)
         return saved, parts

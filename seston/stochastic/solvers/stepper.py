@@ -18,10 +18,19 @@ class Stepper(Solver):
     leg_steps = 2**16
 
     def __init__(
-        self, simulation: Simulation, *, random: bool, events: bool = False, normal_above: float = math.inf
+        self,
+        simulation: Simulation,
+        *,
+        random: bool,
+        calm: bool = False,
+        events: bool = False,
+        normal_above: float = math.inf,
     ) -> None:
-        """With `random`, counts are drawn: one event at a time with `events`, or else all of a step's at once."""
-        super().__init__(simulation, write_step, events=events)
+        """With `random`, counts are drawn: one event at a time with `events`, or else all of a step's at once.
+
+        With `calm`, the noise of forcings stays at its median.
+        """
+        super().__init__(simulation, write_step, events=events, midpoint=simulation.order == 2)
         model, layout = simulation.model, self.layout
         source, draw = self.source, routines.draw_events if events else routines.draw_counts
         given = {
@@ -33,7 +42,7 @@ class Stepper(Solver):
             "normal_above": np.array([normal_above], float),
             # A routine that is not needed is not compiled.
             "draw": draw().address if random and layout.random else 0,
-            "draw_normals": routines.draw_normals().address if model.noisy else 0,
+            "draw_normals": routines.draw_normals().address if model.noisy and not calm else 0,
             "draw_binomials": routines.draw_binomials().address if random and model.counted_transfers else 0,
             "sort_lanes": routines.sort_lanes().address if random and events else 0,
             "cut_back": routines.cut_back().address,

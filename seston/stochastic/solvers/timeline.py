@@ -75,11 +75,14 @@ def timeline(simulation: Simulation, switches: Switches, constants: Mapping[str,
         for key in (("since",), *(("due", name) for name in firings)):
             columns[key][begin] = 0
     columns = {key: column[begin : end + span.settle].astype(float) for key, column in columns.items()}
-    columns = _with_switches(columns, timed) if switches.places else columns | {("t",): columns["time",]}
+    columns = with_switches(columns, timed, stepped=True)
+    if simulation.order == 2:
+        middle = columns["middle", "t"] = columns["time",] + columns["length",] / 2
+        columns["middle", "day_of_year"] = schedule.day_of_year(middle)
     return columns | {("day_of_year",): schedule.day_of_year(columns["t",])}
 
 
-def _with_switches(columns: Columns, timed: TimedSwitches) -> Columns:
+def with_switches(columns: Columns, timed: TimedSwitches, *, stepped: bool) -> Columns:
     """Adds the switches' values, and the `t` that formulas see. A boundary becomes up to three.
 
     The first is the instant itself, at which `t > 5` is still false. The second is just after it, where that turns a
@@ -87,15 +90,18 @@ def _with_switches(columns: Columns, timed: TimedSwitches) -> Columns:
     after zero, so that step's rates are taken at its middle.
     """
     switches, times, lengths = timed.switches, columns["time",], columns["length",]
+    if not switches.places:
+        return columns | {("t",): times}
 
     def among(chosen: Iterable[Call]) -> NDArray[np.bool_]:
-        return np.array([switch in chosen for switch in switches.places])[:, None]
+        return np.array([switch in chosen for switch in switches.places], bool)[:, None]
 
     at, after = timed.at(times), timed.after(times)
-    after = np.where(among(switches.stretched), at, after)
+    after = np.where(among(switches.stretched) & stepped, at, after)
     turns = (at != after) & (at == at) & (lengths > 0)
     guards = among([switch for switch in switches.places if switch.operation in COMPARISONS])
-    copies = 1 + (turns & among(switches.acting)).any(axis=0) + (turns & guards & among(switches.in_rates)).any(axis=0)
+    copies = 1 + (turns & (among(switches.acting) | (not stepped))).any(axis=0)
+    copies += (turns & guards & among(switches.in_rates)).any(axis=0) & stepped
     source = np.repeat(np.arange(len(times)), copies)
     copy = np.arange(len(source)) - np.searchsorted(source, source)
     result = {key: column[source] for key, column in columns.items()}
