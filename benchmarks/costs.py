@@ -20,11 +20,11 @@ REPLICATES, STEPS = 2048, 8760
 _UNIFORMS = """
 from seston.stochastic.sampling.generators import COARSE, refresh_words
 from seston.stochastic.jit.lanes import *
-from seston.stochastic.jit.sizes import WORD_ROWS
+from seston.stochastic.jit.sizes import WIDE, WORD_ROWS
 def routine(words, replicates, steps):
     for step in range(steps):
         for process in range(5):
-            for i in range(0, BLOCK, WIDTH):
+            for i in range(0, BLOCK, WIDE):
                 refresh_words(at(words, process * WORD_ROWS, 0), COARSE, replicates, i, process, step, 0)
     return 0
 """

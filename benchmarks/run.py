@@ -1,6 +1,6 @@
 """Installs the peers in an environment of their own, and regenerates the docs' tables and chart.
 
-Usage: python benchmarks/run.py [PART...], where the parts are speed, costs and scale; by default all.
+Usage: python benchmarks/run.py [PART...], where the parts are accuracy, speed, costs and scale; by default all.
 """
 
 import os
@@ -10,7 +10,7 @@ import venv
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-PARTS = ("speed", "costs", "scale")
+PARTS = ("accuracy", "speed", "costs", "scale")
 
 
 def main() -> None:

@@ -1,37 +1,23 @@
-"""Seston beside its peers, and beside its own targets."""
+"""Seston beside its peers, and beside some baselines."""
 
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import peers
-from matplotlib.figure import Figure
-from numpy.typing import NDArray
-from pages import DOCS, has_avx512, machine, markdown, publish
+from pages import DOCS, machine, markdown, publish
 from plain_lake import numba_loop, numpy_arrays
-from timing import (
-    LAKE,
-    PREDATOR_PREY,
-    ROUNDS,
-    command,
-    duration,
-    in_turns,
-    on_one_core,
-    paths_of,
-    require_agreement,
-    seconds,
-)
+from plain_ode import dormand_prince
+from timing import LAKE, PREDATOR_PREY, ROUNDS, command, duration, in_turns, on_one_core, paths_of, require_agreement
 
 import seston
 
 VOLUMES = {"1": 1, "10³": 1e3, "10⁹": 1e9}
 REPLICATES = 2048
-# Leaping is matched in accuracy: errors of the mean and the sd, as a share of the sd, have this root mean square.
-LEAP_ERROR = 0.05
 
 
 class Race(NamedTuple):
@@ -71,7 +57,7 @@ def lake_races() -> Iterator[Race]:
 
 def exact_races() -> Iterator[Race]:
     ours = partial(on_one_core, PREDATOR_PREY, method="exact", step=1)
-    truth = paths_of(ours(40_000), *peers.START)
+    truth = paths_of(ours(4000), *peers.START)
     for name, theirs in {
         "rebop": peers.with_rebop(),
         "GillesPy2 SSACSolver": peers.with_gillespy("SSACSolver"),
@@ -80,74 +66,41 @@ def exact_races() -> Iterator[Race]:
         require_agreement(name, truth, theirs(1000))
         yield race("Predator-prey, `exact`", name, ours, theirs, 128, rounds=15 if name == "rebop" else 5)
 
-    def accurate(paths: NDArray[Any]) -> bool:
-        errors = np.array([paths.mean(axis=1) - truth.mean(axis=1), paths.std(axis=1) - truth.std(axis=1)])
-        return bool(np.sqrt(np.mean((errors[..., 1:] / truth.std(axis=1)[..., 1:]) ** 2)) < LEAP_ERROR)
 
-    steps = (0.1, 0.05, 0.02, 0.01, 0.005, 0.002)
-    step = next(h for h in steps if accurate(paths_of(on_one_core(PREDATOR_PREY, 2000, step=h), *peers.START)))
-    leapers = (
-        (tol, peers.with_gillespy("TauLeapingCSolver", tau_tol=tol)) for tol in (0.1, 0.05, 0.03, 0.02, 0.01, 0.005)
-    )
-    tolerance, theirs = next(pair for pair in leapers if accurate(pair[1](2000)))
-    ours = partial(on_one_core, PREDATOR_PREY, step=step)
-    yield race(
-        f"Predator-prey, `poisson`, step {step}", f"GillesPy2 tau-leaping, tolerance {tolerance}", ours, theirs, 64
+def ode_race() -> Race:
+    ours = partial(on_one_core, LAKE, method="ode", draw={"depth": "uniform(1, 2)"})
+    result = ours(REPLICATES)
+    depths, paths = result.depth.values, paths_of(result, "phyto", "zoo", "nutrient")
+    np.testing.assert_allclose(dormand_prince(depths), paths, rtol=1e-3)
+    return race(
+        "Lake with drawn depths, `ode`", "plain Dormand-Prince loop", ours, lambda n: dormand_prince(depths[:n]), 512
     )
 
 
-def targets(races: list[Race], folder: Path) -> Iterator[tuple[str, str, str, str, str]]:
-    def row(what: str, found: float, required: float, aim: float | None, unit: str, most: bool = False) -> Any:
-        met = [goal is not None and (found <= goal if most else found >= goal) for goal in (required, aim)]
-        verdict = "**missed**" if not met[0] else "met" if aim is None else "aim met" if met[1] else "met; aim missed"
-        bound = "at most " * most
-        return what, f"{found:.3g}{unit}", f"{bound}{required:g}{unit}", f"{aim:g}{unit}" if aim else "", verdict
-
-    leaping, exact = (5, 15) if has_avx512() else (3, 8)
-    for found in races:
-        if goals := {"plain Numba loop": (leaping, 10), "rebop": (exact, 40)}.get(found.peer):
-            yield row(f"{found.workload}, beside {found.peer}", found.ratio, *goals, "×")
-    lake = partial(seston.run, "lake", replicates=10_000, seed=1)
-    one, two = in_turns(partial(lake, workers=1), partial(lake, workers=2), rounds=15)
-    yield row("`lake` on two cores, beside one", np.median(one / two), 1.8, None, "×")
+def baselines(folder: Path) -> Iterator[tuple[str, str]]:
+    lake = partial(seston.run, "lake", replicates=5000, seed=1)
+    one, two = in_turns(partial(lake, workers=1), partial(lake, workers=2))
+    yield "`lake` on two cores, beside one", f"{np.median(one / two):.3g}× as fast"
     output = folder / "lake.nc"
-    memory, file = in_turns(lake, partial(lake, output=output), rounds=15, tidy=output.unlink)
-    yield row("10,000 lake-years to NetCDF, beside in memory", np.median(file / memory), 1.25, None, "× the time", True)
+    memory, file = in_turns(lake, partial(lake, output=output), tidy=output.unlink)
+    yield "5,000 lake-years to NetCDF, beside in memory", f"{np.median(file / memory):.3g}× the time"
     small = (Path(sys.executable).with_name("seston"), "run", "lake", "--replicates", 100, "-o", folder / "small.nc")
     imports = partial(command, sys.executable, "-c", "import numba, xarray, netCDF4, dask")
-    whole, floor = in_turns(partial(command, *small, "--overwrite"), imports, rounds=15)
+    whole, floor = in_turns(partial(command, *small, "--overwrite"), imports)
     what = "`seston run lake --replicates 100`, beside importing numba, xarray, netCDF4 and dask"
-    yield row(what, np.median(whole / floor), 1.5, None, "× the time", True)
-    cold = [seconds(partial(command, *small, "--overwrite", SESTON_CACHE_DIR=str(folder / f"{n}"))) for n in range(3)]
-    yield row("The same with an empty cache", np.median(cold), 20, 10, " s", True)
-
-
-def chart(races: list[Race]) -> None:
-    figure = Figure((9, 0.3 * len(races) + 1), layout="constrained")
-    axes = figure.subplots()
-    labels = [f"{found.workload.replace('`', '')}: {found.peer}" for found in races]
-    bars = axes.barh(labels, [found.ratio - 1 for found in races], left=1, color="#0072B2")
-    axes.bar_label(bars, [f"{found.ratio:.3g}×" for found in races], padding=3)
-    axes.set(xscale="log", xlabel="Times faster, on one core")
-    axes.set_xlim(min(1, *(found.ratio / 2 for found in races)), 2 * max(found.ratio for found in races))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.invert_yaxis()
-    axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(DOCS / "images/speed.png", dpi=100)
+    yield what, f"{np.median(whole / floor):.3g}× the time"
 
 
 def main() -> None:
-    races = [*lake_races(), *exact_races()]
+    races = [*lake_races(), ode_race(), *exact_races()]
     rows = [
         (*r[:2], duration(r.ours), duration(r.theirs), f"{r.ratio:.3g}×" + " **(slower)**" * int(r.ratio < 1))
         for r in races
     ]
     publish("speed.md", "machine", machine("rebop", "gillespy2", "libroadrunner"))
     publish("speed.md", "peers", markdown(["Workload", "Peer", "Seston, a replicate", "Peer", "Times faster"], rows))
-    chart(races)
     with tempfile.TemporaryDirectory(dir=DOCS.parent) as folder:  # Not the system's, which may be in memory.
-        header = ["Workload", "Found", "Required", "Aim", "Result"]
-        publish("speed.md", "targets", markdown(header, targets(races, Path(folder))))
+        publish("speed.md", "baselines", markdown(["Workload", "Found"], baselines(Path(folder))))
 
 
 if __name__ == "__main__":

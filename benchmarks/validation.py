@@ -6,6 +6,7 @@ Usage: python benchmarks/validation.py [FOLDER OF THE SUITE'S CASES]
 import re
 import sys
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -97,6 +98,31 @@ def convergence_with_the_step() -> Iterator[Check]:
     yield _order("`poisson` against `exact`: order in the step", steps, means - exact.mean(), 1)
     ends = [_final("euler", 1, logistic, duration=2, step=h)[0] for h in steps]
     yield _order("`euler` against `ode`: order in the step", steps, ends - _final("ode", 1, logistic, duration=2), 1)
+    ends = [_final("euler", 1, logistic, duration=2, step=h, order=2)[0] for h in steps]
+    yield _order("The same with `--order 2`", steps, ends - _final("ode", 1, logistic, duration=2), 2)
+    linear, steps = {"founders": 10_000, "birth": 1, "death": 0.1}, 2.0 ** -np.arange(4, 6.5)
+    means = np.array(
+        [_final("poisson", 100_000, linear, duration=2, step=h, save_every=2, order=2).mean() for h in steps * 2]
+    )
+    yield _order("`poisson --order 2` against the master equation's mean", steps, means - 1e4 * np.exp(1.8), 2)
+
+
+def errors_of_the_orders() -> Iterator[tuple[str, ...]]:
+    """Linear birth and death over 10 days, against the master equation's closed forms."""
+    birth, death, growth = 0.5, 0.4, np.exp(1)
+    dies_out = death * (growth - 1) / (birth * growth - death)
+    for founders, step, order in product((3, 1000), (0.5, 0.25, 0.125), (1, 2)):
+        counts = _final(
+            "poisson",
+            10**6,
+            {"founders": founders, "birth": birth, "death": death},
+            step=step,
+            save_every=10,
+            order=order,
+        )
+        variance = founders * (birth + death) / (birth - death) * growth * (growth - 1)
+        errors = [f"{counts.mean() / (founders * growth) - 1:+.2%}", f"{counts.var() / variance - 1:+.1%}"]
+        yield str(founders), f"{step:g}", str(order), *errors, f"{np.mean(counts == 0) - dies_out**founders:+.3f}"
 
 
 def convergence_with_the_volume() -> Iterator[Check]:
@@ -161,6 +187,8 @@ def suite_case(folder: Path) -> Case:
 def main() -> None:
     checks = [(*check[:3], "met" if check.passed else "MISSED") for make in CLOSED_FORMS for check in make()]
     publish("validation.md", "closed-forms", markdown(["Check", "Expected", "Found", "Result"], checks))
+    header = ["Founders", "Step", "Order", "Error of the mean", "Of the variance", "Of the chance of extinction"]
+    publish("validation.md", "orders", markdown(header, errors_of_the_orders()))
     for suite in sys.argv[1:]:
         rows = []
         for case in map(suite_case, sorted(Path(suite).glob("0*"))):
