@@ -1,4 +1,4 @@
-"""The benchmark lake's differential equations as one would solve them without Seston: a Dormand-Prince loop in Numba."""
+"""The benchmark lake as one would solve it without Seston: a Dormand-Prince loop in Numba."""
 
 import math
 
