@@ -100,11 +100,12 @@ def convergence_with_the_step() -> Iterator[Check]:
     yield _order("`euler` against `ode`: order in the step", steps, ends - _final("ode", 1, logistic, duration=2), 1)
     ends = [_final("euler", 1, logistic, duration=2, step=h, order=2)[0] for h in steps]
     yield _order("The same with `--order 2`", steps, ends - _final("ode", 1, logistic, duration=2), 2)
-    linear, steps = {"founders": 10_000, "birth": 1, "death": 0.1}, 2.0 ** -np.arange(4, 6.5)
+    # So many founders that chance is far below the error of the shortest step.
+    linear, steps = {"founders": 1e8, "birth": 1, "death": 0.1}, 2.0 ** -np.arange(4, 6.5)
     means = np.array(
-        [_final("poisson", 100_000, linear, duration=2, step=h, save_every=2, order=2).mean() for h in steps * 2]
+        [_final("poisson", 10_000, linear, duration=2, step=h, save_every=2, order=2).mean() for h in steps * 2]
     )
-    yield _order("`poisson --order 2` against the master equation's mean", steps, means - 1e4 * np.exp(1.8), 2)
+    yield _order("`poisson --order 2` against the master equation's mean", steps, means - 1e8 * np.exp(1.8), 2)
 
 
 def errors_of_the_orders() -> Iterator[tuple[str, ...]]:

@@ -70,6 +70,8 @@ class Source:
     time_column: str = ""
     date_order: str = ""
     sheet: str = ""
+    # Where a series is in several files. Each of these, and `file` too, may be a pattern.
+    more_files: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,6 +169,8 @@ class Model:
     # Whether the ode method lets every state and every rate be negative, as SBML does.
     ode_below_zero: bool
     start: datetime | None
+    # The hours by which the run's clock is ahead of UTC.
+    utc_offset: float
     dimensions: Mapping[str, tuple[str, ...] | tuple[int, ...]]
     # The parameters that take one value in a run, each with what it sets.
     fixed: Mapping[str, str]
@@ -182,6 +186,9 @@ class Model:
     # The names that each parameter, forcing and let uses directly; every key comes after those it uses.
     uses: Mapping[str, frozenset[str]]
     document: Document
+    # What disagrees in its units, as sentences. And by name, the units that follow for a let or for "rate PROCESS".
+    unit_problems: tuple[str, ...] = ()
+    derived_units: Mapping[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<seston.Model {self.name!r}: {len(self.states)} states, {len(self.processes)} processes>"

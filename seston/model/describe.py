@@ -27,6 +27,8 @@ def _lines(model: Model) -> Iterator[str]:
     start = [f"from {format_time(0, unit, model.start)}"] if model.start else []
     yield "; ".join([f"Rates are per {unit}", *timing, *start])
 
+    derived = {name.partition("[")[0]: units for name, units in reversed(list(model.derived_units.items()))}
+
     def section(title: str, entries: Table, main: str = "") -> Iterator[str]:
         yield from ("", title) if entries else ()
         for name, entry in entries.items():
@@ -38,7 +40,10 @@ def _lines(model: Model) -> Iterator[str]:
             text += f" ~ {_plain(entry['distribution'])}" if "distribution" in entry else ""
             rest = {key: value for key, value in entry.items() if key not in (main, *_APART)}
             text += f": {_plain(rest)[1:-1]}" if rest else ""
-            text += f"  [{entry['units']}]" if entry.get("units") else ""
+            units = entry.get("units") or derived.get(
+                f"rate {name}" if main == "rate" else name if title == "Definitions" else ""
+            )
+            text += f"  [{units}]" if units else ""
             yield f"  {text}" + (f"  # {entry['description']}" if entry.get("description") else "")
             effects = [f"{state} {_term(change)}" for state, change in entry.get("change", {}).items()]
             effects += [f"{state} becomes {_plain(value)}" for state, value in entry.get("set", {}).items()]

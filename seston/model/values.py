@@ -147,3 +147,17 @@ def is_sound(model: Model, values: Mapping[str, Any], states: Sequence[Any]) -> 
     for pulse in model.pulses.values():
         tests += [(value(time) > 0) | (time is not pulse.every) for time in pulse.time_formulas]
     return reduce(np.logical_and, tests, True)
+
+
+def unit_problems(model: Model, scenarios: Iterable[Mapping[str, float]]) -> list[str]:
+    """Those of its formulas, and the initial counts that are rounded to zero in any of these scenarios."""
+    rounded = {}
+    for values in (constants(model, scenario) for scenario in scenarios):
+        for state in (state for state in model.declared if state.population):
+            if 0 < (amount := evaluate(state.initial.tree, values)) <= 0.5:
+                rounded[state.family] = (
+                    f"{state.initial.place}: {state.name!r} starts at {amount:.3g} individuals, which is rounded "
+                    "to zero. So it is absent, and never counts as dying out. "
+                    "Use a larger volume, or make it a pool."
+                )
+    return [*model.unit_problems, *rounded.values()]

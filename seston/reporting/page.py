@@ -17,6 +17,7 @@ from seston.io.paths import DataFiles, FilePath
 from seston.io.results.destination import refuse_early, write_file
 from seston.io.results.reading import ResultSource
 from seston.io.tables.observations import Observed, read_observations
+from seston.io.tables.reader import files_of
 from seston.model.times import format_duration
 from seston.reporting import outcomes, sentences, trajectories, words
 from seston.reporting.canvas import canvas, new_axes
@@ -50,7 +51,7 @@ def report(
     """
     with viewing(result) as view, collect_warnings() as notes:
         observed = read_observations(view.model, data, data_units, data_where, time_column, date_order)
-        files = [each.source.file for each in observed.values()]
+        files = [path for each in observed.values() for path in files_of(each.source)]
         if files and not (observed := {name: each for name, each in observed.items() if name in view.model.saved}):
             raise InputError(
                 "--data: none of the observed quantities is saved in the result. Give its let save = true."

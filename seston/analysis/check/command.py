@@ -11,7 +11,7 @@ from seston.ensembles.planning.schema import schema_of
 from seston.errors import InputError
 from seston.model.expressions.trees import evaluate
 from seston.model.reading.catalog import ModelSource, load
-from seston.model.values import initial_state, values_at
+from seston.model.values import initial_state, unit_problems, values_at
 
 
 def check(model: ModelSource, **options: Any) -> Check:
@@ -23,6 +23,7 @@ def check(model: ModelSource, **options: Any) -> Check:
         "processes": list(loaded.processes),
         "outcomes": list(loaded.outcomes),
         "forcing": {},
+        "unit_problems": unit_problems(loaded, [{}]),
         "warnings": ["The model sets no step or no duration: a run needs --step and --duration."],
     }
     untimed = not (loaded.duration or options.get("duration") or options.get("end"))
@@ -39,6 +40,9 @@ def check(model: ModelSource, **options: Any) -> Check:
         "output_bytes": schema_of(plan).bytes,
         "initial_rates": _initial_rates(plan),
         "forcing": {name: forced.facts for name, forced in plan.forcing.items()},
+        "unit_problems": unit_problems(
+            plan.simulation.model, () if plan.simulation.initial else plan.simulation.scenarios
+        ),
         "warnings": plan.warnings,
     }
 

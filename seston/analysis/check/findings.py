@@ -30,5 +30,7 @@ class Check(TypedDict):
     """Each process's rate at the start."""
     forcing: dict[str, ForcingFacts]
     """What was read for each forcing that comes from a file."""
+    unit_problems: list[str]
+    """What disagrees in the model's units, as sentences."""
     warnings: list[str]
     """The warnings that were given."""

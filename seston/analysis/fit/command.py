@@ -26,6 +26,7 @@ from seston.errors import InputError, collect_warnings, warn
 from seston.io.paths import DataFiles
 from seston.io.results.destination import refuse_early, write_file
 from seston.io.tables.observations import read_observations
+from seston.io.tables.reader import files_of
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.series import Floats
 from seston.model.study import study_text
@@ -65,7 +66,12 @@ def fit(
     with collect_warnings() as warnings, scheduler_of(chosen) as scheduler:
         observed = read_observations(run_model, data, data_units, data_where, chosen.time_column, chosen.date_order)
         if chosen.output is not None:
-            refuse_early(chosen.output, chosen.overwrite, *plan.files, *(o.source.file for o in observed.values()))
+            refuse_early(
+                chosen.output,
+                chosen.overwrite,
+                *plan.files,
+                *(p for o in observed.values() for p in files_of(o.source)),
+            )
         targets = targets_of(steady, observed, weights or {}, log)
         if (count := sum(len(target.times) for target in targets.values())) <= len(bounds):
             raise InputError(f"Too few observations: {count} for {len(bounds)} parameters. Fit fewer, or add data.")

@@ -9,9 +9,11 @@ from seston.reporting.words import Findings, figure, interval
 
 def check_lines(findings: Findings) -> Iterator[str]:
     counts = ", ".join(f"{len(findings[kind])} {kind}" for kind in ("states", "processes", "outcomes"))
-    yield f"{findings['model']} is sound: {counts}."
+    problems = findings["unit_problems"]
+    verdict = f"has {len(problems)} problem{'s' * (len(problems) > 1)} with its units" if problems else "is sound"
+    yield f"{findings['model']} {verdict}: {counts}."
     if "steps" not in findings:
-        yield from findings["warnings"]
+        yield from (*problems, *findings["warnings"])
         return
     yield (
         f"A run takes {findings['steps']:,} steps and saves {findings['saves']:,} times; "
@@ -20,6 +22,14 @@ def check_lines(findings: Findings) -> Iterator[str]:
     for name, read in findings["forcing"].items():
         units = f"{read['file_units'] or 'no units given'}, read as {read['units']}" if read["units"] else "as it is"
         yield from ("", f"Forcing {name}: column {read['column']!r} of {read['file']}", f"  units  {units}")
+        for step in read["conversions"]:
+            facts = "".join(f"; {fact}" for fact in step["facts"])
+            yield (
+                f"  factor {step['units']} × {step['factor']:.6g}"
+                + f" {step['offset']:+.6g}" * bool(step["offset"])
+                + facts
+            )
+        yield f"  clock  column {read['time_column']!r}; {read['zone']}"
         yield f"  range  {interval(read['min'], read['max'])} {read['units']}"
         yield f"  times  {read['first']} to {read['last']}: {read['rows']:,} values, {read['missing']:,} missing"
         gaps = [f"{gap['from']} to {gap['to']}" for gap in read["gaps"]]

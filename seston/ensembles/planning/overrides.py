@@ -18,8 +18,10 @@ from seston.model.expressions.parser import parse
 from seston.model.reading.build import build
 from seston.model.reading.document import Document
 from seston.model.reading.entries import SOURCE_KEYS
+from seston.model.reading.indexing import Indexing, Member
 from seston.model.switches import Switches
 from seston.model.times import DAY, SECONDS, Months, elapsed_between, format_time, parse_date
+from seston.model.units.checking import UnitChecker
 from seston.model.values import finite_value
 from seston.stochastic.methods import method_named
 from seston.stochastic.methods.base import Method
@@ -53,7 +55,7 @@ def _plain_numbers(model: Model, options: Options) -> dict[str, float]:
         for name, value in (options.parameters or {}).items()
         if isinstance(value, Real) and math.isfinite(value) and name in model.parameters
         if not ("[" in name or model.uses[name] or model.parameters[name].distribution)
-        if not (name in model.fixed or name in lengths)
+        if not (name in model.fixed or name in lengths or "[" in model.parameters[name].formulas[0].text)
         if name not in {*(options.vary or ()), *(options.draw or ())}
     }
 
@@ -151,7 +153,7 @@ def _with_parameters(model: Model, document: Document, options: Options) -> Docu
                 value = [float(part) if isinstance(part, Real) else part for part in value]
             document = document.with_setting((*key, "distribution"), value if keyword == "draw" else None, flag)
             if keyword != "draw":
-                value = varied_values(name, value)[0] if keyword == "vary" else value
+                value = varied_values(model, name, value)[0] if keyword == "vary" else value
                 document = document.with_setting(
                     (*key, "value"), float(value) if isinstance(value, Real) else value, flag
                 )
@@ -174,14 +176,19 @@ def check_parameter(model: Model, name: str, flag: str, *, one_run: bool = False
     raise InputError(f"{flag}: {model.name} has no parameter {name!r}. {hint}")
 
 
-def varied_values(name: str, given: object) -> list[float]:
+def varied_values(model: Model, name: str, given: object) -> list[float]:
     flag = f"--vary {name}"
     items = given.split(",") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else [given]
     values = []
     for item in items:
-        expression = parse(float(item) if isinstance(item, Real) else item, flag)
+        expression = parse(float(item) if isinstance(item, Real) else item, flag, Member(Indexing({}, {}, {})))
         if expression.names:
             raise InputError(f"{flag}: {item!r} is not a number. Write it as {name}=0.5,1,2.")
+        if "[" in expression.text:
+            checker = UnitChecker(model.time_unit, True, model.parameters)
+            expression = checker.fitted(expression, checker.declared(name), f"{name!r} is in")
+            for problem in checker.problems.values():
+                raise InputError(problem)
         values.append(finite_value(expression, {}))
     if not values or len(set(values)) < len(values):
         raise InputError(f"{flag}: give one or more values, each once.")
@@ -196,12 +203,12 @@ def _with_forcing(model: Model, document: Document, options: Options, reader: Re
 
     filters = (options.forcing_where or {}).values()
     supplied = named_columns(options.forcing, list(model.forcing), filters, "--forcing", reader)
-    for name, (path, column) in supplied.items():
+    for name, (paths, column) in supplied.items():
         # What the model file said of its own data does not hold for another file.
-        if (own := model.forcing.get(name)) and own.file and own.file.file != path.absolute():
+        if (own := model.forcing.get(name)) and own.file and own.file.file != paths[0].absolute():
             for key in SOURCE_KEYS:
                 document = setting(name, key, None, "--forcing")
-        document = setting(name, "file", str(path), "--forcing")
+        document = setting(name, "file", list(map(str, paths)), "--forcing")
         document = setting(name, "column", column, "--forcing") if column else document
     from_files = [name for name, forcing in model.forcing.items() if forcing.file or name in supplied]
     for keyword, key in (("forcing_units", "file_units"), ("forcing_where", "where")):

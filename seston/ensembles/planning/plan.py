@@ -18,17 +18,18 @@ from seston.ensembles.planning.options import DEFAULT_REPLICATES, MAX_REPLICATES
 from seston.ensembles.planning.overrides import apply_options, method_of, plain_value, varied_values
 from seston.ensembles.planning.step_error import with_chosen_step
 from seston.ensembles.planning.timing_advice import warn_of_timing
-from seston.errors import InputError, collect_warnings
+from seston.errors import InputError, collect_warnings, warn
 from seston.io.results.ending import Ending, read_ending
 from seston.io.results.reading import ResultSource
 from seston.io.tables.forcing import Forced, read_forcing
-from seston.io.tables.reader import Reader
+from seston.io.tables.reader import Reader, files_of
 from seston.model.definition import Model, flat_name
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.reading.checks import check_output_names
+from seston.model.reading.later_labels import without_later_labels
 from seston.model.schedule import schedule_of
 from seston.model.times import Months
-from seston.model.values import check_values, constants
+from seston.model.values import check_values, constants, unit_problems
 from seston.stochastic.sampling.streams import STREAM_VERSION
 from seston.stochastic.simulation import Simulation
 
@@ -86,7 +87,7 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
             options = inherit_options(earlier, base, options)
         origin, earlier_steps = (earlier.time, earlier.steps) if earlier else (Fraction(0), 0)
         model = apply_options(base, options, reader, origin)
-        varied = {name: varied_values(name, values) for name, values in (options.vary or {}).items()}
+        varied = {name: varied_values(model, name, values) for name, values in (options.vary or {}).items()}
         scenarios = _scenarios(model, varied)
         initial = initial_state_from(earlier, model, scenarios, options, method) if earlier else None
         schedule = schedule_of(model, origin, earlier_steps)
@@ -101,6 +102,8 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
         if options.tolerance:
             simulation = with_chosen_step(simulation, float(options.tolerance), options.order)
             model, schedule = simulation.model, simulation.schedule
+        for problem in unit_problems(model, scenarios if initial is None else ()):
+            warn(problem)
         warn_of_timing(simulation)
         warn_of_settings(simulation)
     settings = {
@@ -130,7 +133,10 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
         **(earlier.as_settings() if earlier else {}),
         **({"initial_states": plain_value(options.initial_states)} if options.initial_states else {}),
     }
-    files = [*model.document.files, *(entry.file.file for entry in model.forcing.values() if entry.file)]
+    files = [
+        *model.document.files,
+        *(path for entry in model.forcing.values() if entry.file for path in files_of(entry.file)),
+    ]
     files += [Path(options.initial)] if isinstance(options.initial, str | PathLike) else []
     title = f"{model.name} ({method.name})"
     return Plan(simulation, replicates, options.keep, varied, forcing, files, settings, warnings, title)
@@ -164,13 +170,15 @@ def _replicates(simulation: Simulation, options: Options, earlier: Ending | None
 
 def _digest(model: Model) -> str:
     """Of the model's meaning: comments, the layout and where its data files lie do not count."""
-    tables = dict(model.document.tables)
+    tables = without_later_labels(model.document)
     tables["forcing"] = {name: {**entry, "file": None} for name, entry in tables.get("forcing", {}).items()}
     return hashlib.sha256(json.dumps(tables, sort_keys=True, default=str).encode()).hexdigest()
 
 
 def _describe_source(model: Model, name: str, forced: Forced) -> dict[str, Any]:
-    return {key: value for key, value in vars(model.forcing[name].file).items() if value} | {"file": forced.checksum}
+    return {key: value for key, value in vars(model.forcing[name].file).items() if value and key != "more_files"} | {
+        "file": forced.checksum
+    }
 
 
 def _parameters_set(model: Model, options: Options) -> dict[str, Any]:

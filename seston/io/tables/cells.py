@@ -89,12 +89,12 @@ def workbook_rows(content: bytes, path: Path, sheet: str) -> dict[str, Rows]:
     except BaseException as error:  # The reader is written in Rust, whose panics are no Exception.
         raise InputError(f"{path}: cannot be read as a workbook ({error}). Save it again, or as CSV.") from None
     return {
-        name: [(number, cells) for number, row in enumerate(values, 1) if any(cells := list(map(_text, row)))]
+        name: [(number, cells) for number, row in enumerate(values, 1) if any(cells := list(map(cell_text, row)))]
         for name, values in sheets.items()
     }
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     return value.isoformat() if isinstance(value, date | time) else str(value).strip()

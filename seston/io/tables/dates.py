@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from seston.errors import InputError
-from seston.io.tables.table import MISSING_WORDS
+from seston.io.tables.vocabulary import MISSING_WORDS, WORDS
 from seston.model.series import Floats
 from seston.model.times import DATE_ORDERS, DAY
 
@@ -24,16 +24,31 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _STAMP = re.compile(rf"(?:{_WEEKDAY})?(?P<day>{_DAY})(?:[T ,_]+(?P<clock>\d.*)|Z)?", re.IGNORECASE)
-# Hours ahead of UTC. Names that several places use, such as CST and IST, are left out.
-_ZONES = {
-    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "nzst": 12, "nzdt": 13,
-    "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
-}  # fmt: skip
+_ZONES = WORDS["zones"]
+_NAMED_ZONE = re.compile(
+    rf"(?<![a-z])({'|'.join(name for name in _ZONES if len(name) > 1)})(?![a-z])(?: ?([-+−]) ?(\d\d?)(?::?(\d\d))?)?",
+    re.IGNORECASE,
+)
 EPOCH = date(1970, 1, 1).toordinal()
 
 
 def looks_like_date(cell: str) -> bool:
     return bool(_STAMP.fullmatch(cell))
+
+
+def has_zone(cell: str) -> bool:
+    """Of a date or a time of day."""
+    stamp = _STAMP.fullmatch(cell)
+    found = _CLOCK.fullmatch((stamp["clock"] or "") if stamp else cell)
+    return bool(found and (found[5] or found[6]))
+
+
+def zone_in(text: str) -> float | None:
+    """The hours by which a zone that the text names is ahead of UTC, as in "Date Time, GMT-06:00"."""
+    if not (found := _NAMED_ZONE.search(text)):
+        return None
+    hours = int(found[3] or 0) + int(found[4] or 0) / 60
+    return _ZONES[found[1].lower()] + (hours if found[2] == "+" else -hours)
 
 
 def parse_dates(cells: Sequence[str], order: str, place: Callable[[int], str]) -> Floats:

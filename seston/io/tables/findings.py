@@ -6,6 +6,19 @@ from typing import TypedDict
 Gap = TypedDict("Gap", {"from": str, "to": str, "length": float})
 
 
+class ConversionFacts(TypedDict):
+    """How the values in some units were brought to the model's: times the factor, plus the offset."""
+
+    units: str
+    """The units that they were in."""
+    factor: float
+    """The factor."""
+    offset: float
+    """The offset, which only temperatures have."""
+    facts: list[str]
+    """What was taken as known, such as a molar mass."""
+
+
 class ForcingFacts(TypedDict):
     """One forcing that comes from a file."""
 
@@ -17,6 +30,14 @@ class ForcingFacts(TypedDict):
     """The units that the file states, or empty text."""
     units: str
     """The model's units, to which the values were converted."""
+    conversions: list[ConversionFacts]
+    """Every conversion that was made."""
+    time_column: str
+    """The column or columns that gave the times."""
+    zone: str
+    """In words: how the file's times relate to the run's clock and to UTC."""
+    non_detects: int
+    """How many values were below a detection limit."""
     rows: int
     """How many values were read."""
     missing: int

@@ -11,6 +11,7 @@ from seston.model.definition import Forcing, Model
 from seston.model.schedule import Schedule
 from seston.model.series import Floats, Series
 from seston.model.times import format_duration, format_time
+from seston.model.units.converting import Conversion
 
 # A gap is long at this many times the usual interval.
 LONG_GAP = 5
@@ -28,16 +29,18 @@ def read_forcing(model: Model, schedule: Schedule, reader: Reader) -> dict[str, 
     found = {}
     for name, forcing in model.forcing.items():
         if forcing.file:
-            reading = reader.read(forcing.file, forcing.units, model.document.place("forcing", name, "where"))
-            found[name] = _fit_to_run(forcing, reading, schedule, reader.checksum(forcing.file.file))
+            reading = reader.read(
+                forcing.file, forcing.units, model.document.place("forcing", name, "where"), hold=forcing.hold
+            )
+            found[name] = _fit_to_run(forcing, reading, schedule, reader.checksum(forcing.file), model.utc_offset)
         elif not forcing.default:
             raise InputError(f"{forcing.place}: has no `default` and no file. Try --forcing {name}=FILE:COLUMN.")
     return found
 
 
-def _fit_to_run(forcing: Forcing, reading: Reading, schedule: Schedule, checksum: str) -> Forced:
+def _fit_to_run(forcing: Forcing, reading: Reading, schedule: Schedule, checksum: str, utc_offset: float) -> Forced:
     unit, begins, ends = schedule.time_unit, float(schedule.origin), float(schedule.end)
-    times = reading.elapsed(unit, schedule.start)
+    times = reading.elapsed(unit, schedule.start, utc_offset)
     intervals = np.diff(times)
     usual = float(np.median(intervals)) if len(intervals) else 0.0
     # The last held value lasts as long as the others, which may be calendar months.
@@ -71,6 +74,18 @@ def _fit_to_run(forcing: Forcing, reading: Reading, schedule: Schedule, checksum
         "column": reading.column,
         "file_units": reading.file_units,
         "units": forcing.units,
+        "conversions": [
+            {"units": units, "factor": found.factor, "offset": found.offset, "facts": list(found.facts)}
+            for units, found in reading.conversions.items()
+            if found != Conversion()
+        ],
+        "time_column": reading.time_column,
+        "zone": (
+            f"taken from {reading.zone} to the run's clock, which is UTC{utc_offset:+g} (`utc_offset` sets that)"
+            if reading.zone
+            else "no zone is stated, so the times are on the run's clock as they stand"
+        ),
+        "non_detects": int((reading.limits > 0).sum()),
         "rows": len(times),
         "missing": reading.missing,
         "first": moment(times[0]),

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from seston.errors import InputError, suggest, warn
 from seston.io.tables.cells import MAX_CELLS
+from seston.io.tables.dates import parse_dates
 from seston.io.tables.filters import Clause, Filter
 from seston.io.tables.table import Column, Table
+from seston.io.tables.time_axis import since_origin
 from seston.model.reading.text import read_bytes
 
 _SYNONYMS = {"lat": "latitude", "lon": "longitude", "long": "longitude"}
@@ -31,7 +33,8 @@ def gridded_table(path: Path, alternatives: Filter, wanted: str) -> tuple[Table,
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            with xarray.open_dataset(path.absolute(), engine=engine, decode_timedelta=False) as dataset:
+            with xarray.open_dataset(path.absolute(), engine=engine, decode_times=False) as raw:
+                dataset, alternatives = _at_depth(_with_dates(raw), str(path), alternatives)
                 found = _table(dataset, str(path), alternatives, wanted, notes)
     except InputError:
         raise
@@ -42,7 +45,52 @@ def gridded_table(path: Path, alternatives: Filter, wanted: str) -> tuple[Table,
     return found
 
 
+def _with_dates(dataset: Any) -> Any:
+    """xarray does not decode months and years since a date, except in a calendar of 360 days."""
+    import xarray
+
+    for name, variable in list(dataset.variables.items()):
+        found = re.match(r"\s*(month|year)s? since (\d{4}-\d\d?-\d\d?)", str(variable.attrs.get("units")))
+        if found and variable.ndim == 1 and variable.attrs.get("calendar") != "360_day":
+            seconds = since_origin(parse_dates([found[2]], "", str)[0], variable.values.astype(float), found[1])
+            dataset = dataset.drop_vars(variable.attrs.get("bounds", []), errors="ignore")
+            dataset[name] = variable.dims, seconds, {"units": "seconds since 1970-01-01"}
+    return xarray.decode_cf(dataset, decode_timedelta=False)
+
+
+def _at_depth(dataset: Any, label: str, alternatives: Filter) -> tuple[Any, Filter]:
+    """GLM's layers move. `z` or `H` has the height of each one's top above the bottom, and `NS` their number."""
+    heights = next((dataset[name] for name in ("H", "z") if name in dataset.variables and dataset[name].ndim > 1), None)
+    if heights is None or "NS" not in dataset.variables:
+        return dataset, alternatives
+    clauses = alternatives[0] if len(alternatives) == 1 else []
+    chosen = [c for c in clauses if c.name.lower() == "depth" and c.sign == "==" and isinstance(c.value, float)]
+    time, depth = dataset["time"], float(chosen[0].value) if chosen else np.nan
+    tops, counts = heights.values.reshape(time.size, -1), dataset["NS"].values.ravel().astype(int)
+    if chosen and not 0 <= depth <= (deepest := max(row[count - 1] for row, count in zip(tops, counts, strict=True))):
+        raise InputError(f"{label}: depth == {depth:g} is outside the lake, which is at most {deepest:g} m deep.")
+    layered = [name for name, variable in dataset.variables.items() if variable.dims == heights.dims]
+    found = dataset.drop_vars(layered)
+    for name in (name for name in layered if name != heights.name):
+        series = np.full(time.size, np.nan)
+        for n, (top, values, count) in enumerate(
+            zip(tops, dataset[name].values.reshape(tops.shape), counts, strict=True)
+        ):
+            if chosen and count and depth <= top[count - 1]:  # A straight line between the middles of the layers.
+                middles = top[:count] - np.diff(top[:count], prepend=0) / 2
+                series[n] = np.interp(top[count - 1] - depth, middles, values[:count])
+        found[name] = time.dims, series, dataset[name].attrs
+    if not chosen:
+        found.attrs["needs_depth"] = [name.lower() for name in layered]
+    return found, [[clause for clause in clauses if clause not in chosen]] if chosen else alternatives
+
+
 def _table(dataset: Any, label: str, alternatives: Filter, wanted: str, notes: list[str]) -> tuple[Table, Filter]:
+    if wanted.lower() in dataset.attrs.get("needs_depth", ()):
+        raise InputError(
+            f"{label}: holds {wanted!r} for layers that move. Choose a depth below the surface, in metres, with "
+            '--forcing-where "NAME=depth == 1" or --data-where, or in a model file where = "depth == 1".'
+        )
     axes = [name for name, variable in dataset.variables.items() if variable.ndim == 1]
     timed = [name for name in axes if _is_dates(dataset[name])] or [n for n in axes if "time" in n.lower()]
     if not timed:

@@ -8,9 +8,11 @@ import numpy as np
 from seston.errors import InputError
 from seston.io.tables.cells import MAX_COLUMNS, Rows
 from seston.io.tables.dates import looks_like_date
-from seston.io.tables.table import MISSING_WORDS, Column, Table, decimal_mark
+from seston.io.tables.table import Column, Table, decimal_mark
+from seston.io.tables.vocabulary import MISSING_WORDS
+from seston.model.units.parsing import UnknownUnits, parse_units
 
-_NUMBER = re.compile(r"[-+−]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"(?:[<>] ?)?[-+−]?(?:\d{1,3}(?:[\s']\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _UNIT_WORD = re.compile(
     r"[pnuµμmcdhk]?(?:g|l|m|s|mol|w|j|pa|e)|[°º]?[cfk]|deg(?:rees?)?[cfk]?|celsius|kelvin|fahrenheit|percent|mj|ly"
     r"|(?:sec(?:ond)?|min(?:ute)?|h(?:ou)?r|day|week|month|year|langley|cell|animal|met(?:er|re)|lit(?:er|re)|unit)s?"
@@ -28,6 +30,8 @@ _LOGGED = re.compile(r"(.+), (\S+) \(.*S/N.*\)")
 
 
 def table_of(rows: Rows, label: str, delimiter: str = "") -> Table:
+    rows = _from_last_table(rows)
+
     def last_values() -> list[list[str]]:
         return [cells for _, cells in rows if not cells[0].startswith("#") and any(map(_is_value, cells[:50]))][-50:]
 
@@ -83,6 +87,24 @@ def table_of(rows: Rows, label: str, delimiter: str = "") -> Table:
     return Table(label, columns, np.array([number for number, _ in body]), comma, delimiter)
 
 
+def _from_last_table(rows: Rows) -> Rows:
+    """A table of sensors or of calibrations may stand above the dated one."""
+    first = len(rows)
+    while first and any(map(looks_like_date, rows[first - 1][1][:6])):
+        first -= 1
+    valued = [n for n, (_, cells) in enumerate(rows[:first]) if any(map(_is_value, cells[:50]))]
+    # A version such as 1.0.1 is no date.
+    dated = any(looks_like_date(cell) and len(cell) > 5 for n in valued for cell in rows[n][1][:6])
+    headed = (
+        [n for n in range(max(valued, default=first) + 1, first) if len(rows[n][1]) >= len(rows[-1][1]) - 1]
+        if first < len(rows)
+        else []
+    )
+    # Only a header below the earlier values shows that a new table begins.
+    named = any(re.search("date|time", cell.lower()) for n in headed for cell in rows[n][1])
+    return rows[headed[0] :] if named and not dated else rows
+
+
 def split_units(header: str) -> tuple[str, str]:
     """ "Temp (°C)" is the name "Temp" and the units "°C"."""
     if len(header) > 300:
@@ -97,7 +119,32 @@ def split_units(header: str) -> tuple[str, str]:
         return found[1] + (found[3] or ""), re.sub(r"(?<=[a-z])(?=Per|Squared|Cubed)|(?<=Per)", " ", found[2]).lower()
     if found := _TEMPERATURE.fullmatch(header):
         return found[1], found[2].upper()
+    if re.fullmatch("[°º˚] ?[CF]|[℃℉]", header):
+        return header, header
+    for cut in re.finditer(r"(?<=[^\s_,])[\s_,]+", header):
+        if _surely_units(units := header[cut.end() :]):
+            return header[: cut.start()], _with_line(units)
     return header, ""
+
+
+def _surely_units(text: str) -> bool:
+    """The end of a name such as TP_ugL. A lone letter or word may well be something else."""
+    if text.lower() in ("%", "℃", "cfs", "cms", "mgd", "ppm", "ppb", "lux") or text in ("uM", "µM", "μM"):
+        return True
+    if not re.match(
+        r"(?i)[numkµμ]?(g|mol)[a-z]?[ _/]?(per|m?l|m3|m2|d|day|kg)|[a-zµμ#]+[23]? ?(/|_per_)|[mk]?[wj][ _]?m|m3|cells",
+        text,
+    ):
+        return False
+    try:
+        return parse_units(_with_line(text)).words != {}
+    except UnknownUnits:
+        return False
+
+
+def _with_line(units: str) -> str:
+    """In a name, ug_L stands for ug/L."""
+    return re.sub(r"_(per_)?", "/", units) if "/" not in units and "-" not in units else units
 
 
 def _is_value(cell: str) -> bool:

@@ -17,6 +17,8 @@ class Observed:
     times: Floats
     values: Floats
     source: Source
+    # The detection limit where a sample is a non-detect, and NaN elsewhere.
+    limits: Floats
 
 
 def read_observations(
@@ -33,11 +35,12 @@ def read_observations(
     columns = named_columns(data, list(quantities), where.values(), "--data", reader)
     for name in {*units, *where} - columns.keys():
         raise InputError(f"No file gives {name!r}, which has units or a filter. Add --data {name}=FILE:COLUMN.")
-    for name, (path, column) in columns.items():
+    for name, (paths, column) in columns.items():
         if name not in quantities:
             raise InputError(f"--data {name}: {model.name} has no state or let {name!r}. {suggest(name, quantities)}")
         source = Source(
-            file=path,
+            file=paths[0],
+            more_files=tuple(paths[1:]),
             column=column or name,
             file_units=units.get(name, ""),
             where=where.get(name, ""),
@@ -45,5 +48,7 @@ def read_observations(
             date_order=date_order or "",
         )
         reading = reader.read(source, quantities[name].units, f"--data-where {name}")
-        found[name] = Observed(reading.elapsed(model.time_unit, model.start), reading.values, source)
+        found[name] = Observed(
+            reading.elapsed(model.time_unit, model.start, model.utc_offset), reading.values, source, reading.limits
+        )
     return found

@@ -11,7 +11,9 @@ from seston.io.tables.table import Column, Table, simple_name
 from seston.io.tables.time_axis import TimeAxis
 from seston.model.series import Floats
 
-_PLACES = re.compile(r"depth|tiefe|site|station|location|layer|lake|basin|treatment|variable|^z(_m)?$")
+_PLACES = re.compile(
+    r"depth|tiefe|site|station|location|layer|lake|basin|treatment|variable|characteristic|analyte|parameter|^z(_m)?$"
+)
 _SURELY_PLACES = re.compile(r"(sample_)?(?P<depth>depth|tiefe|z)(_m)?|(site|station|location)(_id|_name)?")
 # Inferred: a moored sensor's depth changes by less than this from row to row, in metres or feet.
 _CAST_STEP = 0.2

@@ -1,11 +1,13 @@
 """Which column of which file a flag such as --forcing means."""
 
+import glob
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from seston.errors import InputError
 from seston.io.paths import DataFiles
@@ -14,14 +16,15 @@ from seston.io.tables.reader import Reader
 
 def named_columns(
     given: DataFiles | None, names: Sequence[str], filters: Iterable[str], flag: str, reader: Reader
-) -> dict[str, tuple[Path, str]]:
-    """For each name, its file, and its column if that was given. A bare file gives all the names that it has."""
-    found: dict[str, tuple[Path, str]] = {}
+) -> dict[str, tuple[list[Path], str]]:
+    """For each name, its files, and its column if that was given. A bare file gives all the names that it has."""
+    found: dict[str, tuple[list[Path], str]] = {}
     for name, path, column in _files(given, flag):
         for match in [name] if name else _matches(path, names, filters, flag, reader):
-            if match in found:
-                raise InputError(f"{flag}: both {found[match][0]} and {path} give {match!r}. Use NAME=FILE:COLUMN.")
-            found[match] = path, column
+            earlier, same = found.get(match, ([], column))
+            if same != column:
+                raise InputError(f"{flag}: both {earlier[0]} and {path} give {match!r}. Use NAME=FILE:COLUMN once.")
+            found[match] = [*earlier, path], column
     return found
 
 
@@ -54,7 +57,9 @@ def path_text(given: object, flag: str) -> str:
 def _files(given: DataFiles | None, flag: str) -> list[tuple[str, Path, str]]:
     """Each as its name, file and column; the first and the last may be empty."""
     if isinstance(given, Mapping) and not hasattr(given, "to_netcdf"):
-        return [(name, *split_column(source, f"{flag} {name}")) for name, source in given.items()]
+        return [
+            (name, *split_column(each, f"{flag} {name}")) for name, source in given.items() for each in _listed(source)
+        ]
     files = []
     for each in [] if given is None else given if isinstance(given, list | tuple | Set | Iterator) else [given]:
         item = path_text(each, flag)
@@ -64,6 +69,14 @@ def _files(given: DataFiles | None, flag: str) -> list[tuple[str, Path, str]]:
         else:
             files.append(("", Path(item).expanduser(), ""))
     return files
+
+
+def _listed(source: Any) -> Sequence[Any]:
+    """A pair is a file and a column, unless its second is a file too."""
+    if not isinstance(source, tuple | list) or not source:
+        return [source]
+    pair = len(source) == 2 and isinstance(source[1], str) and not _is_file(str(split_column(source[1], "")[0]))
+    return [(each, source[1]) for each in _listed(source[0])] if pair else source
 
 
 def split_column(source: object, flag: str) -> tuple[Path, str]:
@@ -77,4 +90,5 @@ def split_column(source: object, flag: str) -> tuple[Path, str]:
 
 
 def _is_file(text: str) -> bool:
-    return os.path.isfile(os.path.expanduser(text))
+    path = os.path.expanduser(text)
+    return os.path.isfile(path) or bool(re.search(r"[*?[]", path) and glob.glob(path))

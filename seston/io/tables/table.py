@@ -1,7 +1,7 @@
 """A user's table, whatever file it came from: named columns of cells."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seston.errors import InputError, suggest, warn
+from seston.io.tables.vocabulary import MISSING_WORDS, WORDS, ZERO_WORDS
 from seston.model.series import Floats
 
-MISSING_WORDS = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "--", ".", "#n/a", "#div/0!", "nd"})
 MISSING_NUMBERS = (-999, -999.9, -6999, -7999, -9999, -9999.9, -9999.99, -99999)
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
 
@@ -53,6 +53,43 @@ class Table:
         hint = suggest(wanted, (column.name for column in self.columns))
         listed = f"{hint} The columns are {self.listing}." if hint.startswith("Did") else hint
         raise InputError(f"{self.label}: there is no column {wanted!r}. {listed}")
+
+    def about(self, column: Column, kind: str) -> Column | None:
+        """The column that has this column's "units", "remarks" or "limits"."""
+        names = [simple_name(each.header) for each in self.columns]
+        place = next(n for n, each in enumerate(self.columns) if each.header == column.header)
+        patterns = WORDS["columns"]
+        helpers = {
+            n
+            for n, name in enumerate(names)
+            if any(re.search(patterns[k], name) for k in ("units", "remarks", "limits"))
+        }
+        values = {n: simple_name(each.name) for n, each in enumerate(self.columns) if n not in helpers}
+        found = []
+        for n in sorted(helpers - {place}):
+            if re.search(patterns[kind], names[n]) and (kind == "limits") == bool(
+                re.search(patterns["limits"], names[n])
+            ):
+                if kind == "limits" and re.search("type|name|" + patterns["units"], names[n]):
+                    continue
+                # It belongs to the column that its name begins with, or else to the nearest one with numbers.
+                named = [k for k, name in values.items() if name and names[n].startswith(name + "_")]
+                if not named and kind != "limits" and re.search(patterns["other_measures"], names[n]):
+                    continue
+                if max(named, key=lambda k: len(values[k]), default=self._nearest_value(n, values, kind)) == place:
+                    found.append(self.columns[n])
+        return found[0] if found else None
+
+    def _nearest_value(self, place: int, values: Mapping[int, str], kind: str) -> int | None:
+        """A long table has one column of results. In a wide one, remarks stand before their values."""
+        if results := [
+            n for n, name in values.items() if re.search("^(result_?(measure_?value|va|value)?|value|wert)$", name)
+        ]:
+            return results[0]
+        numeric = [
+            n for n in values if any(re.match(r"[-<>]? ?[\d.,]+$", str(cell)) for cell in self.columns[n].cells[:200])
+        ]
+        return min(numeric, key=lambda n: (abs(n - place), (n < place) == (kind == "remarks")), default=None)
 
     @property
     def listing(self) -> str:
@@ -107,7 +144,7 @@ class Table:
 def decimal_mark(cells: Sequence[str] | NDArray[Any]) -> bool | None:
     """Whether the decimal mark is a comma, if any cell shows it: "1,234" and "1.234" do not."""
     for mark, other in (",.", ".,"):
-        telling = re.compile(rf"(?!{_GROUPED % re.escape(mark)}$)[-+−]?[\d{other} ]*\{mark}\d+(?:[eE][-+]?\d+)?")
+        telling = re.compile(rf"(?!{_GROUPED % re.escape(mark)}$)[-+−]?[\d{other}\s']*\{mark}\d+(?:[eE][-+]?\d+)?")
         if any(mark in cell and telling.fullmatch(cell) for cell in cells):
             return mark == ","
     return None
@@ -119,8 +156,8 @@ def simple_name(name: str) -> str:
 
 def _number(cell: str, decimal_comma: bool) -> float:
     """Infinite if it is no number."""
-    if cell.lower() in MISSING_WORDS:
-        return np.nan
+    if cell.lower() in MISSING_WORDS or cell.lower() in ZERO_WORDS:
+        return np.nan if cell.lower() in MISSING_WORDS else 0.0
     mark, grouping = ",." if decimal_comma else ".,"
     if not cell.isascii() or " " in cell or grouping in cell:
         whole, point, rest = cell.replace("−", "-").partition(mark)

@@ -2,16 +2,29 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
-from seston.errors import InputError
-from seston.io.tables.dates import clock_seconds, day_seconds, full_year, looks_like_date, month_number, parse_dates
-from seston.io.tables.table import MISSING_WORDS, Column, Table, simple_name
+from seston.errors import InputError, warn
+from seston.io.tables.dates import (
+    clock_seconds,
+    day_seconds,
+    full_year,
+    has_zone,
+    looks_like_date,
+    month_number,
+    parse_dates,
+    zone_in,
+)
+from seston.io.tables.table import Column, Table, simple_name
+from seston.io.tables.vocabulary import MISSING_WORDS, WORDS
 from seston.model.series import Floats
-from seston.model.times import DAY, SECONDS, SPELLINGS
+from seston.model.times import DAY, SECONDS, SPELLINGS, as_fraction, months_later
 
 _PARTS = {
     "year": r"year|yr|yy|yyyy|jahr",
@@ -30,6 +43,10 @@ _SERIAL_EPOCH, _SERIAL_RANGE = 25569, (15_000, 80_000)
 _UNIX_RANGE = (3e8, 4e9)
 
 
+# A day of the year in a later year has this much added for each year.
+YEAR_APART = 1000
+
+
 @dataclass(frozen=True)
 class TimeAxis:
     # Seconds since 1970 if `unit` is "date"; days since New Year if it is "day of year";
@@ -37,25 +54,90 @@ class TimeAxis:
     values: Floats
     unit: str
     columns: tuple[Column, ...]
+    # Where its zone was stated, if it was. Then the dates are in UTC.
+    zone: str = ""
 
 
-def time_axis(table: Table, named: str = "", date_order: str = "") -> TimeAxis:
+def time_axis(table: Table, named: str = "", date_order: str = "", value: Column | None = None) -> TimeAxis:
+    """`value` is the column whose times are wanted."""
+    axis = _axis(table, named, date_order, value)
+    if axis.unit != "date":
+        return axis
+    if any(
+        has_zone(str(cell))
+        for column in axis.columns
+        if column.cells.dtype == object and not _is_numbers(column)
+        for cell in column.cells[:20]
+    ):
+        return replace(axis, zone="the zone of each time")
+    if zones := next((c for c in table.columns if re.search(WORDS["columns"]["zones"], simple_name(c.header))), None):
+        # In a column of zones, CST is that of North America, since the agencies there write such columns.
+        hours = np.array([-6 if cell == "CST" else zone_in(str(cell)) for cell in zones.cells], float)
+        if not np.isnan(hours).any() and (axis.values % DAY > 0).any():
+            return replace(axis, values=axis.values - hours * 3600, zone=f"the zones in column {zones.header!r}")
+    for column in axis.columns:
+        if (lead := zone_in(f"{column.header} {column.units}".replace("_", " "))) is not None:
+            return replace(axis, values=axis.values - lead * 3600, zone=f"UTC{lead:+g}, from the header")
+    return axis
+
+
+def _is_numbers(column: Column) -> bool:
+    return _mostly(column, re.compile(r"[-+\d.,]+$").match) and not _mostly(column, looks_like_date)
+
+
+def _chosen(table: Table, columns: list[Column], value: Column | None, date_order: str) -> Column:
+    """Of several columns of times, the one that the names point to."""
+
+    def rank(column: Column) -> tuple[bool, ...]:
+        name, patterns = simple_name(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", column.name)), WORDS["times"]
+        words = {*name.split("_")} - {"time", "date", "t", "day", "days"}
+        shared = value is not None and bool(words & {*simple_name(value.name).split("_")})
+        other, preferred, plain = (bool(re.search(patterns[key], name)) for key in ("other", "preferred", "plain"))
+        return not other, shared, preferred, plain, bool(_TIME_WORDS.search(name))
+
+    first, *others = [column for column in columns if rank(column) == max(map(rank, columns))]
+    for other in others:
+        with suppress(InputError):  # The same days, as in local time and in UTC, raise no question.
+            one, two = (_axis(table, column.header, date_order, None) for column in (first, other))
+            if (
+                one.unit == two.unit
+                and not (np.abs(one.values - two.values) >= (DAY if one.unit == "date" else 1e-9)).any()
+            ):
+                continue
+        raise InputError(
+            f"{table.label}: both {first.header!r} and {other.header!r} hold times. Which one says when the values "
+            f'held? Name it with --time-column "{first.header}" (in a model file, time_column = "{first.header}").'
+        )
+    return first
+
+
+def _axis(table: Table, named: str, date_order: str, value: Column | None) -> TimeAxis:
     candidates = [table.column(named)] if named else list(table.columns)
     likely = sorted(candidates, key=lambda column: not _TIME_WORDS.search(simple_name(column.name)))
-    for column in likely:
+    dated = [column for column in likely if column.cells.dtype.kind == "M" or _mostly(column, looks_like_date)]
+    for column in dated[:1] if named else [_chosen(table, dated, value, date_order)] if dated else []:
         if column.cells.dtype.kind == "M":
             seconds = (column.cells - np.datetime64(0, "s")) / np.timedelta64(1, "s")
             return TimeAxis(seconds, "date", (column,))
-        if _mostly(column, looks_like_date):
-            seconds = parse_dates(list(column.cells), date_order, partial(table.place, column))
-            return _with_time_of_day(table, seconds, (column,))
+        seconds = parse_dates(list(column.cells), date_order, partial(table.place, column))
+        return _with_time_of_day(table, seconds, (column,))
     if not named and (axis := _from_parts(table)):
         return axis
     if (ordinal := _part(table, "day_of_year")) and ordinal.header in (column.header for column in candidates):
         days = table.numbers(ordinal)
         # 1 January is day 1, unless the file has a day 0.
         seconds = _with_time_of_day(table, (days - (not (days < 1).any())) * DAY, (ordinal,))
-        return TimeAxis(seconds.values / DAY, "day of year", seconds.columns)
+        return TimeAxis(
+            seconds.values / DAY + YEAR_APART * _years_passed(table, ordinal, days, value),
+            "day of year",
+            seconds.columns,
+        )
+    # Only names that are alike, as prey_time and pred_time are, leave a doubt among columns of numbers.
+    alike = [
+        c for c in likely if re.search("_(time|t|days?)$|^(time|t|days?)_", simple_name(c.name)) and c is not value
+    ]
+    if len(alike) > 1 and alike[0] is likely[0] and len({_unit_of(column) for column in alike}) == 1:
+        return _from_numbers(table, _chosen(table, alike, value, date_order))
     for column in likely:
         if _TIME_WORDS.search(simple_name(column.name)) or _unit_of(column) or named:
             return _from_numbers(table, column)
@@ -66,6 +148,24 @@ def time_axis(table: Table, named: str = "", date_order: str = "") -> TimeAxis:
         f"{table.label}: found no dates or times among the columns {table.listing}. "
         'Name the column with --time-column (in a model file, time_column = "...").'
     )
+
+
+def _years_passed(table: Table, ordinal: Column, days: Floats, value: Column | None) -> Floats:
+    """Day numbers that rise and start again are several years, unless another column tells the runs apart."""
+    falls = np.diff(days, prepend=-np.inf) < 0
+    runs, steep = np.cumsum(falls), np.diff(days, prepend=-np.inf) < -30
+    given = [str(cell).lower() not in MISSING_WORDS for cell in (value or ordinal).cells]
+    if not runs[given].any() or (falls != steep).any() or falls.mean() > 1 / 3:
+        return np.zeros(len(days))
+    for other in table.columns:
+        changes = np.append(False, other.cells[1:] != other.cells[:-1])
+        if other is not ordinal and changes.any() and not (changes & ~falls).any():
+            return np.zeros(len(days))
+    warn(
+        f"{table.label}: the days in column {ordinal.header!r} start again, so they were read as "
+        f"{runs[-1] + 1} years in a row. If they are not, add a column `year`."
+    )
+    return runs.astype(float)
 
 
 def _mostly(column: Column, test: Callable[[str], object]) -> bool:
@@ -151,6 +251,17 @@ def _from_parts(table: Table) -> TimeAxis | None:
     return _with_time_of_day(table, seconds, tuple(column for column in used if column))
 
 
+def since_origin(origin: float, counts: Floats, unit: str) -> Floats:
+    """Seconds since 1970. Months and years since a date are those of the calendar."""
+    if unit not in ("month", "year"):
+        return origin + counts * SECONDS[unit]
+    start, months = datetime(1970, 1, 1) + timedelta(seconds=origin), counts * (12 if unit == "year" else 1)
+    later = (
+        months_later(start, "second", Fraction(0), as_fraction(n)) if abs(n) < 1e5 else np.nan for n in months.tolist()
+    )
+    return origin + np.array(list(later), float)
+
+
 def _from_numbers(table: Table, column: Column) -> TimeAxis:
     try:
         values, unit = table.numbers(column), _unit_of(column)
@@ -164,7 +275,7 @@ def _from_numbers(table: Table, column: Column) -> TimeAxis:
 
     if since := re.search(r"since (\d.*)", column.units):
         origin = parse_dates([since[1]], "", lambda _: f"{table.label}, the units of {column.header!r}")[0]
-        return TimeAxis(origin + values * SECONDS[unit or "day"], "date", (column,))
+        return TimeAxis(since_origin(origin, values, unit or "day"), "date", (column,))
     if not unit and within(*_SERIAL_RANGE):
         return _with_time_of_day(table, np.round((values - _SERIAL_EPOCH) * DAY), (column,))
     # 2015031013 is a date and an hour, and 1735689600 is not.

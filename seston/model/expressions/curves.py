@@ -14,6 +14,8 @@ class Curve:
     hold: bool
     # If it repeats, its last point is its first again, one period on.
     periodic: bool = False
+    # Of its values.
+    units: str = ""
 
     def __call__(self, x: float) -> float:
         after = bisect_right(self.x, x)

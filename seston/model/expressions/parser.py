@@ -11,7 +11,8 @@ from typing import NoReturn, Protocol
 from seston.errors import InputError, suggest
 from seston.model.expressions.curves import Curve
 from seston.model.expressions.operations import ARGUMENT_COUNTS, FUNCTIONS, SYNONYMS
-from seston.model.expressions.trees import Expression, Tree, call
+from seston.model.expressions.trees import Expression, Measured, Tree, call
+from seston.model.units.parsing import UnknownUnits, parse_units
 
 MAX_DEPTH = 200
 MAX_LENGTH = 100_000
@@ -47,7 +48,7 @@ def parse(source: object, place: str, scope: Scope | None = None) -> Expression:
 
 
 _TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?)"
+    rf"(?P<number>(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?(?: ?\[[^\]]*\])?)"
     rf"|(?P<loop>for (?P<index>{NAME}) in\b)|(?P<name>{NAME})|(?P<sign>\*\*|//|[<>=!]=|[-+*/%^<>(),\[\]])|(?P<other>\S)"
 )
 _SYMBOLS: dict[type, str] = {
@@ -91,10 +92,20 @@ class _Parser:
         if token.lastgroup == "loop":
             self.leaves[placeholder] = token["index"]
             return f"for {placeholder} in"
-        self.leaves[placeholder] = word if token.lastgroup == "name" else float(word.replace("_", ""))
+        self.leaves[placeholder] = word if token.lastgroup == "name" else self.number(word)
         if self.leaves[placeholder] == math.inf:
             self.fail(f"{word} is too large for a number (the limit is 1.8e308).")
         return placeholder
+
+    def number(self, word: str) -> float:
+        digits, bracket, units = word.removesuffix("]").partition("[")
+        value = float(digits.replace("_", ""))
+        if bracket and not self.scope:
+            self.fail("a number cannot have units here. Give it in the model's units.")
+        try:
+            return Measured.of(value, units) if bracket and parse_units(units) else value
+        except UnknownUnits:
+            self.fail(f"the units {units!r} are unknown. Write them as in 1/day or mg/L.")
 
     def convert(self, node: ast.expr, depth: int) -> Tree:
         if depth > MAX_DEPTH:
@@ -117,7 +128,7 @@ class _Parser:
             case ast.UnaryOp(sign, operand):
                 (inner,) = convert(operand)
                 if isinstance(sign, ast.USub) and isinstance(inner, float):
-                    return -inner
+                    return Measured.of(-inner, inner.units) if isinstance(inner, Measured) else -inner
                 return inner if isinstance(sign, ast.UAdd) else call(_SYMBOLS[type(sign)], inner)
             case ast.BoolOp(word, operands):
                 return chain(_SYMBOLS[type(word)], convert(*operands))

@@ -17,6 +17,18 @@ Tree = float | str | Call
 """A number, a name, or an operation on smaller trees."""
 
 
+class Measured(float):
+    """A number that was written with its units, as in 0.03 [1/day]. The check of units converts it to a plain one."""
+
+    units: str
+
+    @staticmethod
+    def of(number: float, units: str) -> "Measured":
+        measured = Measured(number)
+        measured.units = units
+        return measured
+
+
 def call(operation: str | Curve, *arguments: Tree) -> Call:
     return Call(operation, arguments)
 

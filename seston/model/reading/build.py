@@ -17,20 +17,13 @@ from seston.model.reading.entries import SOURCE_KEYS, EntryReader, labels_of
 from seston.model.reading.fields import Fields
 from seston.model.reading.structure import read_structure
 from seston.model.reading.timing import TimeReader
+from seston.model.reading.unit_pass import with_units_checked
 from seston.model.times import SECONDS, parse_date
 
 T = TypeVar("T", bound=Entry)
 SETTINGS = (
-    "name",
-    "description",
-    "time_unit",
-    "step",
-    "duration",
-    "save_every",
-    "order",
-    "ode_below_zero",
-    "start",
-    "extends",
+    *("name", "description", "extends", "time_unit", "step", "duration", "save_every", "start", "utc_offset"),
+    *("order", "ode_below_zero", "convert_units"),
 )
 _TIMING = ("at", "every", "until", "when", "armed")
 SECTIONS = {
@@ -59,7 +52,8 @@ def _build(document: Document) -> Model:
     time_unit = top.choice("time_unit", SECONDS)
     start = parse_date(top.table["start"], top.place("start")) if "start" in top else None
     checks.check_names(top)
-    top, times = read_structure(top), TimeReader(time_unit, start)
+    convert = top.flag("convert_units", False)
+    top, times = read_structure(top), TimeReader(time_unit, start, convert)
     reader = EntryReader(times)
     assert top.scope
 
@@ -95,6 +89,7 @@ def _build(document: Document) -> Model:
         order=_order(top),
         ode_below_zero=top.flag("ode_below_zero", False),
         start=start,
+        utc_offset=_utc_offset(top),
         dimensions=top.scope.indexing.dimensions,
         fixed=times.fixed | dict.fromkeys(top.scope.indexing.sizes, "the size of a dimension"),
         parameters={name: parameters[name] for name in uses if name in parameters},
@@ -109,13 +104,20 @@ def _build(document: Document) -> Model:
         document=document,
     )
     checks.check_model(model)
-    return model
+    checked = with_units_checked(model, convert)
+    return replace(checked, unit_problems=(*checked.unit_problems, *times.problems))
 
 
 def _order(top: Fields) -> int:
     if str(order := top.table.get("order", 1)) not in ("1", "2"):
         raise InputError(f"{top.place('order')}: the order of the step is 1 or 2, not {order!r}.")
     return int(order)
+
+
+def _utc_offset(top: Fields) -> float:
+    if type(hours := top.table.get("utc_offset", 0)) not in (int, float) or not -14 <= hours <= 14:
+        raise InputError(f"{top.place('utc_offset')}: expected hours from -14 to 14, as in -6, not {hours!r}.")
+    return float(hours)
 
 
 def _members(top: Fields, section: str) -> Iterator[Fields]:

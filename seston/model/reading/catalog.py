@@ -1,5 +1,6 @@
 """Finds a model by library name or path, and follows `extends`."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from importlib.util import find_spec
 from itertools import permutations
@@ -15,6 +16,8 @@ from seston.model.reading.checks import QUANTITIES
 from seston.model.reading.document import Document, parse_toml, relative_to
 from seston.model.reading.entries import SOURCE_KEYS
 from seston.model.reading.text import decode, read_bytes
+from seston.model.units.converting import WrongKind, conversion
+from seston.model.units.parsing import UnknownUnits, parse_units
 from seston.model.values import check_values
 
 LIBRARY = Path(__file__).parents[2] / "library"
@@ -86,6 +89,7 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> Document:
             f"{document.place('time_unit')}: cannot change, since the rates of {name!r} are per {time_unit}. "
             'Remove it; lengths of time may carry their own unit, as in "3 days".'
         )
+    notes = (*base.notes, *_changed_units(base, document))
     for parameter, entry in _entries(document, "parameters").items():
         if "value" in entry and "distribution" not in entry:  # A plain value is meant to hold.
             _entries(base, "parameters").get(parameter, {}).pop("distribution", None)
@@ -96,7 +100,30 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> Document:
         for moved in _entries(document, section):
             _entries(base, other).pop(moved, None)
     merged = base.merged(document)
-    return replace(merged, text=tomli_w.dumps(merged.tables))
+    return replace(merged, text=tomli_w.dumps(merged.tables), notes=notes)
+
+
+def _changed_units(base: Document, study: Document) -> Iterator[str]:
+    """Converting makes a change of units safe, if the entry is given a new value with them."""
+    converts = study.tables.get("convert_units", base.tables.get("convert_units"))
+    before = {name: entry for section in QUANTITIES for name, entry in _entries(base, section).items()}
+    for section in QUANTITIES:
+        for name, entry in _entries(study, section).items():
+            old, new = before.get(name, before.get(name.partition("[")[0], {})).get("units"), entry.get("units")
+            restated = entry.keys() & {"value", "distribution", "initial", "default", "file"}
+            if not (isinstance(old, str) and isinstance(new, str) and old and new) or (converts and restated):
+                continue
+            try:
+                found = conversion(parse_units(new), parse_units(old))
+                effect = f"1 {new} is {found(1.0):.6g} {old}. " if abs(found(1.0) - 1) > 1e-9 else ""
+            except (UnknownUnits, WrongKind):
+                effect = "These do not convert. " * (old != new)
+            if effect:
+                yield (
+                    f"{study.place(section, name, 'units')}: {name!r} is now in {new}, but the model that this extends "
+                    f"has it in {old}, and its formulas rely on that. {effect}Keep the old units and write the value "
+                    f'as in "0.5 [{new}]", or give a new value and put convert_units = true at the top.'
+                )
 
 
 def _entries(document: Document, section: str) -> dict[str, dict[str, object]]:

@@ -46,7 +46,15 @@ def unroll(conveyor: Conveyor, fed_by_process: bool) -> tuple[list[State], Let, 
     for number, (own, target) in zip(numbers, pairwise(targets), strict=True):
         initial = replace(conveyor.initial, tree=call("-", filled(number), filled(number - 1)))
         states.append(
-            State(name=own, place=place, initial=initial, population=conveyor.population, signed=False, role="cohort")
+            State(
+                name=own,
+                place=place,
+                units=conveyor.units,
+                initial=initial,
+                population=conveyor.population,
+                signed=False,
+                role="cohort",
+            )
         )
         onward = Expression("1", 1.0, place)
         if (leak := conveyor.leak) and number:

@@ -39,6 +39,8 @@ class Document:
     source: Path | str = ""
     # Its own file, and those that it extends.
     files: tuple[Path, ...] = ()
+    # Warnings that arose as the files were merged.
+    notes: tuple[str, ...] = ()
 
     def place(self, *key: str) -> str:
         """Words that lead the user to a key."""
@@ -78,7 +80,7 @@ def parse_toml(text: str, path: Path, label: str) -> Document:
 
 def _parse(text: str, path: Path, label: str) -> Document:
     try:
-        tables = tomllib.loads(text)
+        tables = _tables_of(text)
     except (ValueError, RecursionError) as error:
         line = re.search(r"at line (\d+)", str(error))
         quoted = "\n    " + text.split("\n")[int(line.group(1)) - 1][:200] if line else ""
@@ -95,7 +97,18 @@ def _parse(text: str, path: Path, label: str) -> Document:
                 entry = entries[name] = {main_key: entry}
             if section == "forcing" and isinstance(entry.get("file"), str):
                 entry["file"] = str(relative_to(path, entry["file"]))
+            elif section == "forcing" and isinstance(entry.get("file"), list):
+                entry["file"] = [
+                    str(relative_to(path, name)) if isinstance(name, str) else name for name in entry["file"]
+                ]
     return Document(tables, origins | _inherited_origins(tables, (), origins), text, files=(path.absolute(),))
+
+
+def _tables_of(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:  # Text that was pasted from a page may have spaces that only look ordinary.
+        return tomllib.loads(re.sub("[\u200b\ufeff]", "", re.sub(r"[^\S\n\t]", " ", text)))
 
 
 def relative_to(file: Path, name: str) -> Path:

@@ -63,7 +63,10 @@ class EntryReader:
         if entry.text("date_order"):
             entry.choice("date_order", DATE_ORDERS)
         details = {key: entry.text(key) for key in SOURCE_KEYS}
-        return Source(**details | {"column": details["column"] or entry.name}, file=Path(entry.text("file")))
+        given = entry.table["file"]
+        listed = isinstance(given, list) and given and all(isinstance(name, str) for name in given)
+        first, *more = map(Path, given if listed else [entry.text("file")])
+        return Source(**details | {"column": details["column"] or entry.name}, file=first, more_files=tuple(more))
 
     def state(self, entry: Fields) -> State:
         return State(

@@ -75,7 +75,7 @@ def _curve(entry: Fields) -> Curve:
             raise InputError(f"{entry.place('period')}: the points must lie within one period, and agree at its ends.")
         x, y = (x, y) if end == x[-1] else ([*x, end], [*y, y[0]])
     hold = entry.choice("interpolation", ("linear", "hold"), "linear") == "hold"
-    return Curve(tuple(x), tuple(y), hold, "period" in entry)
+    return Curve(tuple(x), tuple(y), hold, "period" in entry, entry.text("units"))
 
 
 def _numbers(given: object, place: str) -> list[float]:

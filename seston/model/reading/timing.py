@@ -13,6 +13,7 @@ from seston.model.expressions.parser import parse
 from seston.model.expressions.trees import Expression, evaluate
 from seston.model.reading.fields import Fields, parse_moment
 from seston.model.times import Months, as_fraction, is_date, parse_length
+from seston.model.units.checking import UnitChecker
 from seston.model.values import finite_value, positive_length
 
 T = TypeVar("T")
@@ -22,6 +23,9 @@ T = TypeVar("T")
 class TimeReader:
     time_unit: str
     start: datetime | None
+    convert_units: bool
+    # What disagrees in the units of the lengths that are the same throughout a run.
+    problems: list[str] = field(default_factory=list)
     # The parameters that have gone into a length which is the same throughout a run, each with that length's key.
     fixed: dict[str, str] = field(default_factory=dict)
 
@@ -40,7 +44,9 @@ class TimeReader:
         if not isinstance(length := self.length(entry, key) if key in entry else None, Expression):
             return length
 
-        def value(formula: Expression, depth: int) -> float:
+        checker = UnitChecker(self.time_unit, self.convert_units, definitions)
+
+        def value(formula: Expression, depth: int, defined: str = "") -> float:
             known = {}
             for name in sorted(formula.names):
                 if name not in definitions or depth > 50:
@@ -52,10 +58,12 @@ class TimeReader:
                     raise InputError(
                         f"{length.place}: `{key}` takes one value in a run, so it cannot use {name!r}, which is drawn."
                     )
-                self.fixed[name], known[name] = f"`{key}`", value(own, depth + 1)
-            return finite_value(formula, known)
+                self.fixed[name], known[name] = f"`{key}`", value(own, depth + 1, name)
+            return finite_value(checker.define(defined, formula) if defined else checker.time_length(formula), known)
 
-        return as_fraction(positive_length(length, value(length, 0)))
+        found = as_fraction(positive_length(length, value(length, 0)))
+        self.problems += [message for (place, _), message in checker.problems.items() if place == length.place]
+        return found
 
 
 def _or_expression(read: Callable[[], T], source: object, entry: Fields, place: str) -> T | Expression:
