@@ -14,7 +14,9 @@ def study_text(base: Document, changed: Document, folder: Path, comment: str) ->
     """For a file in `folder`."""
     tables = _differences(base.tables, changed.tables)
     for entry in tables.get("forcing", {}).values():
-        entry |= {"file": _path_from(folder, Path(entry["file"]))} if "file" in entry else {}
+        if given := entry.get("file"):
+            paths = [_path_from(folder, Path(name)) for name in (given if isinstance(given, list) else [given])]
+            entry["file"] = paths if len(paths) > 1 else paths[0]
     extends = _path_from(folder, base.source) if isinstance(base.source, Path) else base.source
     return commented(comment) + tomli_w.dumps({"extends": extends, **tables})
 

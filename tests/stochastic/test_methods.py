@@ -24,7 +24,7 @@ def test_a_long_exact_run_is_announced_before_it_starts():
     # Some forty minutes of a core, since the lake's events are dear. Raised, the warning ends the run.
     with pytest.raises(seston.SestonWarning, match=r"e\+11 events in all.*--method poisson"):
         seston.run("lake", method="exact", replicates=64, seed=1)
-    seston.run("lake", method="exact", replicates=64, seed=1, duration=1, parameters={"volume": 0.05})
+    seston.run("lake", method="exact", replicates=64, seed=1, duration=1, parameters={"volume": 0.05, "initial_zoo": 0})
 
 
 def test_exact_carries_pools_with_each_event_and_never_overdraws():

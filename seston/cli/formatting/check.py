@@ -25,7 +25,7 @@ def check_lines(findings: Findings) -> Iterator[str]:
         for step in read["conversions"]:
             facts = "".join(f"; {fact}" for fact in step["facts"])
             yield (
-                f"  factor {step['units']} × {step['factor']:.6g}"
+                f"  factor {step['units'] or 'the assumed units'} × {step['factor']:.6g}"
                 + f" {step['offset']:+.6g}" * bool(step["offset"])
                 + facts
             )

@@ -109,6 +109,7 @@ def split_units(header: str) -> tuple[str, str]:
     """ "Temp (°C)" is the name "Temp" and the units "°C"."""
     if len(header) > 300:
         return header, ""
+    header = header.translate(str.maketrans("（）［］", "()[]"))  # As East Asian keyboards write brackets.
     if found := _DEGREES.fullmatch(header) or _LOGGED.fullmatch(header):
         return found[1], found[2]
     if found := re.fullmatch(r"(.+?)[\s_,]*(?:\(([^\[\]]*)\)|\[([^\[\]]*)\])", header):

@@ -273,9 +273,12 @@ class UnitChecker:
 
     def _note(self, text: str, fatal: bool) -> None:
         formula = self._formula
-        used = {
-            self.entries[name].family: self.entries[name].units for name in sorted(formula.names & self.entries.keys())
-        }
+        used = {}
+        for name in sorted(formula.names & self.entries.keys()):
+            derived = self.definitions.get(name)
+            used[self.entries[name].family] = (
+                str(derived.unit) if derived and derived.known else self.entries[name].units
+            )
         listed = ", ".join([f"{name} is in {units}" for name, units in used.items() if units][:8])
         shown = formula.text if len(formula.text) <= 80 else formula.text[:77] + "..."
         message = f'{formula.place}: in "{shown}", {text}' + f" Here {listed}." * bool(listed)
