@@ -43,7 +43,7 @@ def warn_of_settings(simulation: Simulation) -> None:
 def _samples(simulation: Simulation) -> dict[str, tuple[Floats, Floats]]:
     """For each forcing, at instants spread over the run: what the step uses, and what the value then is."""
     model, schedule = simulation.model, simulation.schedule
-    elapsed = (np.arange(1, 1001) * _GOLDEN % 1) * float(schedule.duration)
+    elapsed = (np.arange(1, 1001 if simulation.series else 41) * _GOLDEN % 1) * float(schedule.duration)
     instants, steps = elapsed + float(schedule.origin), (elapsed / float(schedule.step)).astype(np.int64)
     starts, ends = schedule.times(steps), schedule.times(steps + 1)
     edges = np.union1d(starts, ends)

@@ -16,6 +16,10 @@ from seston.ensembles.statistics.quantiles import EXACT
 from seston.io.results.store import Schema
 
 
+# A result of this size is finished in less time than it takes to start threads.
+SMALL_BYTES = 2**20
+
+
 def fill_store(
     partition: Partition,
     schema: Schema,
@@ -51,6 +55,10 @@ def fill_store(
             )
             run_jobs((partial(simulate_task, task, collector.carried_into(task)) for task in tasks), take)
         sample = None if plan.sketched else plan.kept if plan.quantiles else min(plan.kept, EXACT)
-        threads.run(islice(finishing_jobs(collector.store, schema, sample), collector.finished, None), count_finished)
+        jobs = islice(finishing_jobs(collector.store, schema, sample), collector.finished, None)
+        if schema.bytes > SMALL_BYTES:
+            threads.run(jobs, count_finished)
+        for job in jobs:
+            count_finished(job())
         show(1)
     return time.perf_counter() - began

@@ -66,7 +66,7 @@ def _in_memory(store: MemoryStore) -> "xarray.Dataset":
     if " since " in variables["time"].attrs["units"]:
         variables["time"] = xarray.decode_cf(xarray.Dataset({"dates": variables["time"]})).variables["dates"].load()
     coordinates = {name: variables.pop(name) for name in (*store.schema.sizes, "elapsed") if name in variables}
-    dataset = xarray.Dataset(variables, coordinates, store.schema.attributes)
+    dataset = xarray.Dataset(variables, xarray.Coordinates(coordinates), store.schema.attributes)
     if FINAL_STATE in store.arrays:
         dataset.attrs[FINAL_STATE_ATTRIBUTE] = _pack_final_state(store)
     return dataset

@@ -105,7 +105,9 @@ def write_step(layout: Layout, *, events: bool, midpoint: bool = False) -> Kerne
             with code.under("if random:"):
                 _write_draws(phases, time, length, events)
         if layout.processes:
-            with code.under(EACH_VECTOR):
+            # Events have moved their states already.
+            needed = "not random" if events and layout.random == layout.processes else "True"
+            with code.under(f"if {needed}:"), code.under(EACH_VECTOR):
                 phases.move(layout.processes, BAD_CHANGE, layout.cuts, "ledger", (time, length), net=midpoint)
                 if events:  # A deterministic run counts the events that a random one would have.
                     tally = fold("+", (row(index) for index in (layout.events, *(m.amount for m in layout.random))))
