@@ -15,7 +15,6 @@ from seston.ensembles.statistics.finish import finishing_jobs
 from seston.ensembles.statistics.quantiles import EXACT
 from seston.io.results.store import Schema
 
-
 # A result of this size is finished in less time than it takes to start threads.
 SMALL_BYTES = 2**20
 
