@@ -12,6 +12,9 @@ if _TYPE_CHECKING:
     from seston.analysis.compare.command import compare
     from seston.analysis.discover.command import discover
     from seston.analysis.fit.command import fit
+    from seston.analysis.forecast.command import forecast
+    from seston.analysis.hindcast.command import hindcast
+    from seston.analysis.infer.command import infer
     from seston.analysis.rare.command import rare
     from seston.analysis.sensitivity.command import sensitivity
     from seston.ensembles.merge import merge
@@ -37,6 +40,9 @@ _HOMES = {
     "fit": "analysis.fit.command",
     "discover": "analysis.discover.command",
     "rare": "analysis.rare.command",
+    "forecast": "analysis.forecast.command",
+    "infer": "analysis.infer.command",
+    "hindcast": "analysis.hindcast.command",
     "report": "reporting.page",
 }
 
@@ -51,6 +57,9 @@ __all__ = [
     "compare",
     "discover",
     "fit",
+    "forecast",
+    "hindcast",
+    "infer",
     "load",
     "merge",
     "models",

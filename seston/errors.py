@@ -29,6 +29,7 @@ class SestonWarning(UserWarning):
 
 
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+_silent = ContextVar("silent", default=False)
 
 
 @contextmanager
@@ -44,7 +45,19 @@ def collect_warnings() -> Iterator[list[str]]:
             outer += notes
 
 
+@contextmanager
+def silenced() -> Iterator[None]:
+    """For work that is done a second time, and has given its warnings already."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+
+
 def warn(message: str) -> None:
+    if _silent.get():
+        return
     if (notes := _notes.get()) is not None:
         if message in notes:
             return

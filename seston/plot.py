@@ -4,7 +4,21 @@ With `save`, it writes the figure to that .png or .svg file too.
 """
 
 from seston.reporting.analyses import fit, rare, sensitivity
+from seston.reporting.forecasts import forecast, posterior, skill
 from seston.reporting.outcomes import probability, scenarios, times
 from seston.reporting.trajectories import budget, fan, forcing
 
-__all__ = ["budget", "fan", "fit", "forcing", "probability", "rare", "scenarios", "sensitivity", "times"]
+__all__ = [
+    "budget",
+    "fan",
+    "fit",
+    "forcing",
+    "forecast",
+    "posterior",
+    "probability",
+    "rare",
+    "scenarios",
+    "sensitivity",
+    "skill",
+    "times",
+]

@@ -9,7 +9,7 @@ from typing import Any, get_args, get_type_hints, is_typeddict
 
 import seston
 
-COMMANDS = ("summary", "check", "compare", "sensitivity", "fit", "discover", "rare")
+COMMANDS = ("summary", "check", "compare", "sensitivity", "fit", "infer", "hindcast", "discover", "rare")
 INTRODUCTION = """\
 # The findings, field by field
 

@@ -13,7 +13,7 @@ def noise_kinds(simulation: Simulation) -> list[str]:
     model, method = simulation.model, simulation.method
     present = {
         "demographic": method.random and (model.counted_transfers or any(p.random for p in model.processes.values())),
-        "weather": simulation.noisy and method.stepped,
+        "weather": simulation.has_weather,
         "parameters": model.drawn,
         "initial": simulation.initial and simulation.initial.differs,
     }
@@ -30,6 +30,9 @@ def with_only(
     model, initial, document = simulation.model, simulation.initial, simulation.model.document
     for name in model.noisy if "weather" not in kinds else ():
         document = document.with_setting(("forcing", model.forcing[name].family, "noise"), None, document.origins[()])
+    for name in model.noisy_rates if "weather" not in kinds else ():
+        for key in {name, model.processes[name].family} & document.tables["processes"].keys():
+            document = document.with_setting(("processes", key, "noise"), None, document.origins[()])
     parameters = dict(model.parameters)
     for name in model.drawn if "parameters" not in kinds else ():
         value = parameters[name].value

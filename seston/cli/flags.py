@@ -30,6 +30,16 @@ DATA_FLAGS = {
 }
 
 
+UPDATE = _observations(
+    "particle|kalman", "How samples move the replicates: particle (default), or kalman for precise or frequent ones."
+)
+FILTER_HELPS = {
+    "start": "As in 2015-01-01. A model without a start date begins on the day of the first sample.",
+    "end": "Use only the samples up to this date.",
+    "duration": "Use only the samples within this time of the start.",
+}
+
+
 def run_flags(*keywords: str, **helps: str) -> dict[str, Flag]:
     """These flags of `run`. A command may give some of them a help text of its own."""
     return {keyword: replace(FLAGS[keyword], help=helps.get(keyword, FLAGS[keyword].help)) for keyword in keywords}

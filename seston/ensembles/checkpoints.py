@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from copy import deepcopy
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -44,16 +45,23 @@ def read_checkpoint(destination: Destination) -> Checkpoint | None:
         ) from None
 
 
+def write_checkpoint(path: Path, settings: Mapping[str, Any], window: int, state: Mapping[str, Any]) -> None:
+    """Whole or not at all."""
+    draft = path.with_suffix(".new")
+    with writing(path):
+        with draft.open("wb") as file:
+            np.savez(file, version=CHECKPOINT_VERSION, settings=json.dumps(settings), window=window, **state)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+
+
 class Checkpointer:
     """It waits for the disk in a thread of its own, so that the run does not."""
 
     def __init__(self, destination: Destination, store: FileStore, settings: Mapping[str, Any], window: int) -> None:
         self._path, self._store = destination.checkpoint, store
-        self._fixed: dict[str, Any] = {
-            "version": CHECKPOINT_VERSION,
-            "settings": json.dumps(settings),
-            "window": window,
-        }
+        self._settings, self._window = settings, window
         self._due = time.monotonic() + INTERVAL_SECONDS
         self._thread = ThreadPoolExecutor(1, "seston")
         self._saving: Future[None] | None = None
@@ -78,12 +86,7 @@ class Checkpointer:
     def _write(self, state: Mapping[str, Any]) -> None:
         """The data reaches the disk first, so that a checkpoint never claims more than the file holds."""
         self._store.sync()
-        began, draft = time.monotonic(), self._path.with_suffix(".new")
-        with writing(self._path):
-            with draft.open("wb") as file:
-                np.savez(file, **self._fixed, **state)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self._path)
+        began = time.monotonic()
+        write_checkpoint(self._path, self._settings, self._window, state)
         # A large checkpoint on a slow disk must not become the main work.
         self._due = time.monotonic() + max(INTERVAL_SECONDS, 4 * (time.monotonic() - began))

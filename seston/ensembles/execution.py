@@ -23,13 +23,13 @@ from seston.ensembles.statistics.summary import json_number
 from seston.errors import InputError, ResumableError, SestonError, collect_warnings, warn
 from seston.io.results.destination import Destination, megabytes
 from seston.io.results.reading import Result, open_result, result_in
-from seston.io.results.store import Addition, FileStore, MemoryStore
+from seston.io.results.store import Addition, FileStore, MemoryStore, Schema
 from seston.model.reading.catalog import ModelSource
 
 logger = logging.getLogger("seston")
 # A run that is not plainly a slice holds no more than this for the sake of `merge`.
 PERCENTILE_BYTES = 2**25
-_SHRINK = "Keep fewer trajectories (--keep 100), save less often (--save-every), or run fewer --replicates."
+SHRINK = "Keep fewer trajectories (--keep 100), save less often (--save-every), or run fewer --replicates."
 
 
 # An analysis that follows a run, given its plan, its result, the seconds that it took and its cluster.
@@ -67,11 +67,7 @@ def with_step_error(plan: Plan, result: Result, seconds: float, cluster: Cluster
 def run_in_memory(plan: Plan, options: Options, cluster: Cluster | None) -> tuple[MemoryStore, float]:
     """The result, and the seconds that it took once compiled."""
     schema = schema_of(plan)
-    if schema.bytes > 10**8 and schema.bytes > (free := _free_memory()):
-        raise InputError(
-            f"The result would take {megabytes(schema.bytes)} of memory, but {megabytes(free)} is free. "
-            f"Write it to a file (output=...). Or else: {_SHRINK}"
-        )
+    require_memory(schema)
     with collect_warnings() as warnings:
         partition, store = split_plan(plan), MemoryStore(schema)
     write_coordinates(store, plan)
@@ -79,6 +75,14 @@ def run_in_memory(plan: Plan, options: Options, cluster: Cluster | None) -> tupl
     with open_result(store) as result:
         store.append(stored_warnings(plan.warnings + warnings, collector.incidents.told(plan.simulation), result))
     return store, seconds
+
+
+def require_memory(schema: Schema) -> None:
+    if schema.bytes > 10**8 and schema.bytes > (free := _free_memory()):
+        raise InputError(
+            f"The result would take {megabytes(schema.bytes)} of memory, but {megabytes(free)} is free. "
+            f"Write it to a file (output=...). Or else: {SHRINK}"
+        )
 
 
 def _free_memory() -> int:
@@ -121,7 +125,7 @@ def _run_to_file(
     if checkpoint:
         logger.info(f"Resuming {destination.name}.")
     else:
-        destination.require_space(schema.bytes, _SHRINK)
+        destination.require_space(schema.bytes, SHRINK)
     with collect_warnings() as warnings:
         partition = split_plan(plan, checkpoint.window if checkpoint else None)
     if not checkpoint:

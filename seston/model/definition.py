@@ -9,8 +9,8 @@ from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 
-from seston.model.distributions import Distribution
-from seston.model.expressions.trees import Expression, call
+from seston.model.distributions import Distribution, PosteriorColumn
+from seston.model.expressions.trees import Call, Expression, Tree, call
 from seston.model.reading.document import Document
 from seston.model.times import Months
 
@@ -72,6 +72,8 @@ class Source:
     sheet: str = ""
     # Where a series is in several files. Each of these, and `file` too, may be a pattern.
     more_files: tuple[Path, ...] = ()
+    # Of a weather ensemble: the column or dimension of its members, and one of them.
+    member: tuple[str, float | str] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +82,10 @@ class Forcing(Entry):
     file: Source | None
     hold: bool
     noise: Noise | None
+    # A series from a file is replaced by its means over stretches of this length.
+    average_over: Fraction | None = None
+    # Whether it may stay at its default without a warning, when files give other forcings.
+    optional: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +108,8 @@ class Process(Entry):
     rate: Expression
     change: Mapping[str, Expression]
     random: bool = False
+    # White noise: the sd of the rate's mean over one unit of time, as a share of the rate.
+    noise: Expression | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,6 +162,31 @@ class Outcome(Entry):
         return replace(self.condition, tree=call("and", call(">=", "t", self.after.tree), self.condition.tree))
 
 
+@dataclass(frozen=True, kw_only=True)
+class Observation(Entry):
+    """How a sample scatters about the state."""
+
+    distribution: Expression
+    # The states that are set to zero once a sample has been taken.
+    reset: tuple[str, ...] = ()
+
+    @property
+    def kind(self) -> str:
+        assert isinstance(self.distribution.tree, Call)
+        return str(self.distribution.tree.operation)
+
+    @property
+    def arguments(self) -> tuple[Tree, ...]:
+        assert isinstance(self.distribution.tree, Call)
+        return self.distribution.tree.arguments
+
+    @property
+    def simulated(self) -> Observation:
+        """As the output names its simulated samples."""
+        name = f"{self.family}_observed{self.name.removeprefix(self.family)}"
+        return replace(self, name=name, description=f"simulated samples of {self.description or self.family}")
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Model:
     """A checked model, as `seston.load` gives it. Its `name` and `description` are public."""
@@ -183,21 +216,34 @@ class Model:
     pulses: Mapping[str, Pulse]
     conveyors: Mapping[str, Conveyor]
     outcomes: Mapping[str, Outcome]
+    observations: Mapping[str, Observation]
     # The names that each parameter, forcing and let uses directly; every key comes after those it uses.
     uses: Mapping[str, frozenset[str]]
     document: Document
     # What disagrees in its units, as sentences. And by name, the units that follow for a let or for "rate PROCESS".
     unit_problems: tuple[str, ...] = ()
     derived_units: Mapping[str, str] = field(default_factory=dict)
+    # The time of the last sample that its posterior was inferred from.
+    inferred_until: Fraction | None = None
 
     def __repr__(self) -> str:
         return f"<seston.Model {self.name!r}: {len(self.states)} states, {len(self.processes)} processes>"
 
     @property
     def saved(self) -> dict[str, Entry]:
-        """The quantities that have trajectories in the output."""
+        """The states and the lets that have trajectories in the output."""
         states = {name: state for name, state in self.states.items() if state.role != "cohort"}
         return {**states, **{name: let for name, let in self.lets.items() if let.save}}
+
+    @property
+    def outputs(self) -> dict[str, Entry]:
+        """All that has trajectories in the output: what is saved, and then the simulated samples."""
+        return self.saved | {(each := observation.simulated).name: each for observation in self.observations.values()}
+
+    @property
+    def recorded(self) -> list[Tree]:
+        """What a solver gives at each save: what is saved, and then the arguments of each observation."""
+        return [*self.saved, *(tree for each in self.observations.values() for tree in each.arguments)]
 
     @property
     def rate_formulas(self) -> list[Expression]:
@@ -226,6 +272,16 @@ class Model:
     @property
     def drawn(self) -> list[str]:
         return [name for name, parameter in self.parameters.items() if parameter.distribution and not parameter.steady]
+
+    @property
+    def inferred(self) -> list[str]:
+        """The parameters that are drawn as whole rows of a posterior."""
+        return [name for name in self.drawn if isinstance(self.parameters[name].distribution, PosteriorColumn)]
+
+    @property
+    def noisy_rates(self) -> dict[str, Expression]:
+        """The sd of the white noise, by process."""
+        return {name: process.noise for name, process in self.processes.items() if process.noise}
 
     @property
     def noisy(self) -> dict[str, Noise]:

@@ -69,6 +69,7 @@ def _lines(model: Model) -> Iterator[str]:
     yield from section("Transfers", tables.get("transfers", {}))
     built_in = {name: {"description": o.description} for name, o in model.outcomes.items() if o.once_present}
     yield from section("Outcomes", tables.get("outcomes", {}) | built_in, "value")
+    yield from section("Observations", tables.get("observations", {}))
 
 
 _APART = ("over", "distribution", "units", "description", "change", "set", "save")

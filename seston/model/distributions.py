@@ -1,8 +1,9 @@
-"""The distributions from which a parameter can be drawn."""
+"""The distributions from which a parameter can be drawn, and those by which a sample scatters."""
 
+import hashlib
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
@@ -22,6 +23,16 @@ KINDS = {
     "lognormal": (("log_mean", "log_sd"), "log_sd >= 0"),
     "beta": (("a", "b"), "a > 0 and b > 0"),
     "triangular": (("low", "mode", "high"), "low <= mode <= high"),
+}
+# The same for observations. `stochastic/densities.py` works with these.
+SAMPLE_KINDS = {
+    "normal": (("mean", "sd"), "sd >= 0"),
+    "lognormal": (("log_mean", "log_sd"), "log_sd >= 0"),
+    "student_t": (("df", "location", "scale"), "df > 0 and scale >= 0"),
+    "log_student_t": (("df", "log_location", "log_scale"), "df > 0 and log_scale >= 0"),
+    "poisson": (("mean",), "mean >= 0"),
+    "negative_binomial": (("mean", "size"), "mean >= 0 and size > 0"),
+    "binomial": (("n", "p"), "n >= 0 and 0 <= p <= 1"),
 }
 _RULES = {kind: parse(rule, kind).tree for kind, (_, rule) in KINDS.items()}
 
@@ -50,6 +61,26 @@ class Distribution:
         assert isinstance(self.call.tree, Call)
         kind, trees = str(self.call.tree.operation), self.call.tree.arguments
         return kind, {name: evaluate_arrays(tree, parameters) for name, tree in zip(KINDS[kind][0], trees, strict=True)}
+
+
+@dataclass(frozen=True)
+class PosteriorColumn(Distribution):
+    """One parameter's values in the rows of a posterior. All columns share one uniform, so rows are drawn whole."""
+
+    values: tuple[float, ...] = field(repr=False)
+
+    @staticmethod
+    def of(values: Sequence[float], place: str) -> "PosteriorColumn":
+        # The text tells one posterior from another, where a run goes on from an earlier one.
+        text = f"posterior {hashlib.sha256(repr(values).encode()).hexdigest()[:8]}"
+        return PosteriorColumn(Expression(text, Call("posterior", ()), place), tuple(values))
+
+    def quantile(self, share: float, parameters: Mapping[str, float]) -> float:
+        return float(self.quantiles(np.array([share]), parameters)[0])
+
+    def quantiles(self, shares: Floats, parameters: Mapping[str, Any]) -> Floats:
+        """In the order of the rows, and not of the values."""
+        return np.take(self.values, (shares * len(self.values)).astype(int), mode="clip")
 
 
 def _are_valid(kind: str, named: Mapping[str, Any]) -> Any:
@@ -93,18 +124,24 @@ def _truncated(shares: Floats, low: Any, high: Any, sd: Any) -> Floats:
 
 
 def parse_distribution(source: object, place: str, scope: Scope | None = None) -> Distribution:
+    return Distribution(parse_call(source, place, scope, KINDS, "uniform(0, 1)"))
+
+
+def parse_call(
+    source: object, place: str, scope: Scope | None, kinds: Mapping[str, tuple[tuple[str, ...], str]], example: str
+) -> Expression:
     found = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", str(source), re.DOTALL)
     if not found:
-        raise InputError(f'{place}: {source!r} is not a distribution. Write it as in "uniform(0, 1)".')
+        raise InputError(f'{place}: {source!r} is not a distribution. Write it as in "{example}".')
     kind, inside = found.groups()
-    if kind not in KINDS:
-        raise InputError(f"{place}: there is no distribution {kind!r}. {suggest(kind, KINDS)}")
-    names = KINDS[kind][0]
+    if kind not in kinds:
+        raise InputError(f"{place}: there is no distribution {kind!r}. {suggest(kind, kinds)}")
+    names = kinds[kind][0]
     arguments = split_arguments(inside)
     if len(arguments) != len(names):
         raise InputError(f"{place}: write {kind}({', '.join(names)}), not {source}.")
     trees = tuple(parse(argument, place, scope).tree for argument in arguments)
-    return Distribution(Expression(found.group().strip(), Call(kind, trees), place))
+    return Expression(found.group().strip(), Call(kind, trees), place)
 
 
 def split_arguments(text: str) -> list[str]:

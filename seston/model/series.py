@@ -22,6 +22,15 @@ class Series:
             return self.values[np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)]
         return np.interp(times, self.times, self.values)
 
+    def averaged(self, length: float) -> "Series":
+        """Its means over stretches of this length, counted from time zero, each of which is held."""
+        first, last = self.times[0] / length, self.end / length
+        # A stretch that it barely covers might be all night, so that one takes its neighbour's mean.
+        edges = np.arange(np.ceil(first - 0.25), np.floor(last + 0.25) + 1) * length
+        if len(edges) < 2:
+            edges = np.array([self.times[0], max(self.end, self.times[0] + length)])
+        return Series(edges[:-1], self.means(edges), True, self.end)
+
     def means(self, edges: Floats) -> Floats:
         """The mean between each pair of edges.
 

@@ -21,9 +21,9 @@ def styles() -> Iterator[dict[str, Any]]:
     return cycle({"color": colour, "linestyle": line} for line, colour in product(("-", "--", ":", "-."), COLOURS))
 
 
-def new_axes() -> Axes:
+def new_axes(size: tuple[float, float] = SIZE) -> Axes:
     """On a figure that pyplot does not know, so that nothing opens a window or is kept."""
-    return Figure(SIZE, layout="constrained").subplots()
+    return Figure(size, layout="constrained").subplots()
 
 
 def check_picture_name(path: FilePath | None) -> None:
@@ -34,13 +34,13 @@ def check_picture_name(path: FilePath | None) -> None:
 
 
 @contextmanager
-def canvas(ax: Axes | None, save: FilePath | None) -> Iterator[Axes]:
+def canvas(ax: Axes | None, save: FilePath | None, size: tuple[float, float] = SIZE) -> Iterator[Axes]:
     check_picture_name(save)
     if ax is None and save is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=SIZE, layout="constrained").subplots()
-    ax = ax or new_axes()
+        ax = pyplot.figure(figsize=size, layout="constrained").subplots()
+    ax = ax or new_axes(size)
     yield ax
     ax.spines[["top", "right"]].set_visible(False)
     if len(labelled := ax.get_legend_handles_labels()[0]) > 1:

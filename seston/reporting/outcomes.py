@@ -33,7 +33,7 @@ def probability(
             ax.fill_between(time, low, high, color=style["color"], alpha=0.2, lw=0)
             ax.plot(time, share, label=plain(line.label), **style)
         _label_shares(ax, f"Chance of {outcome} so far" if outcome else "Chance so far")
-        view.label_time(ax)
+        view.label_time(ax, view.since)
     return ax
 
 
@@ -47,13 +47,13 @@ def times(
 ) -> Axes:
     """When the replicates first met an outcome, as shares of them all."""
     with viewing(result) as view, canvas(ax, save) as ax:
-        edges, lines = np.linspace(*view.ends, 53), view.lines("outcomes", outcome, scenario)
+        edges, lines = np.linspace(view.since, view.ends[1], 53), view.lines("outcomes", outcome, scenario)
         for line, style in zip(lines, styles(), strict=False):
             first = view.result.read(f"{line.family}_time", line.index)
             shares = np.histogram(first[~np.isnan(first)], edges)[0] / len(first)
             ax.stairs(shares, view.moments(edges), fill=len(lines) == 1, lw=1.5, label=plain(line.label), **style)
         _label_shares(ax, f"Runs that first meet {outcome}")
-        view.label_time(ax)
+        view.label_time(ax, view.since)
     return ax
 
 

@@ -19,7 +19,7 @@ from seston.io.results.reading import ResultSource
 from seston.io.tables.observations import Observed, read_observations
 from seston.io.tables.reader import files_of
 from seston.model.times import format_duration
-from seston.reporting import outcomes, sentences, trajectories, words
+from seston.reporting import forecasts, outcomes, sentences, trajectories, words
 from seston.reporting.canvas import canvas, new_axes
 from seston.reporting.view import View, viewing
 from seston.reporting.words import Findings
@@ -61,6 +61,7 @@ def report(
         findings, attributes = summarise(view.result), view.result.attributes
         comparison = view.result.record("comparison") if "comparison" in attributes else None
         sections = {
+            "The samples and the forecast": list(_forecasts(view)),
             "How likely, and when": list(_outcome_pictures(view, findings)),
             "The course of the runs": list(_fans(view, findings, trajectories.within_run(view, observed))),
             "Budgets": list(_budgets(view)),
@@ -74,6 +75,7 @@ def report(
             introduction=sentences.introduction(findings),
             step_error=words.step_sentence(findings),
             sentences=[
+                *words.forecast_sentences(findings),
                 *sentences.outcome_sentences(findings),
                 *(sentences.comparison_sentences(comparison) if comparison else ()),
             ],
@@ -108,6 +110,17 @@ def _on_canvas(draw: Callable[..., None], *arguments: Any) -> Callable[[Axes], N
     return drawing
 
 
+def _forecasts(view: View) -> Iterator[Picture]:
+    caption = (
+        "The bands hold half and nine in ten of the samples that could be taken, given the real ones up to that time. "
+        "The line marks the last sample."
+    )
+    for name in view.forecast.get("samples", ()):
+        if view.since - view.ends[0] > 2 * forecasts.RECENT_HORIZONS * (view.ends[1] - view.since):
+            yield Picture(f"{name}: the days ahead", caption, partial(forecasts.forecast, view, name, recent=True))
+        yield Picture(f"{name}: the whole record", caption, partial(forecasts.forecast, view, name))
+
+
 def _outcome_pictures(view: View, findings: Findings) -> Iterator[Picture]:
     met = {
         name.partition("[")[0]
@@ -132,6 +145,7 @@ def _fans(view: View, findings: Findings, observed: Mapping[str, Observed]) -> I
         name
         for name in view.result.record("contents")["saved"]
         if name not in [f"{process}_total" for process in view.settings["totals"]]
+        and not (view.forecast and name in [each.simulated.family for each in view.model.observations.values()])
     ]
     for name in sorted(names, key=lambda name: name not in observed):
         indexed = name not in states
@@ -142,7 +156,7 @@ def _fans(view: View, findings: Findings, observed: Mapping[str, Observed]) -> I
         caption = caption if name in view.result.variables else "No single run was kept, so bands are the mean ± sd."
         caption *= findings["replicates"] > 1
         caption = caption if indexed else f"{sentences.state_sentence(name, states[name], findings)} {caption}"
-        description = view.model.saved[lines[0].name].description
+        description = view.model.outputs[lines[0].name].description
         yield Picture(
             f"{name}: {description}" if description else name,
             f"With {words.scenario_name(first)}: {caption}" if first else caption,
@@ -168,6 +182,9 @@ def _forcings(view: View) -> Iterator[Picture]:
     for name, values in trajectories.sample_forcing(view).items():
         source = view.settings["forcing"].get(name)
         caption = f"From the column {source['column']!r} of a data file." if source else "From the model's own formula."
+        caption += " After the last sample, it is the first member of the weather." * (
+            name in view.forecast.get("weather", ())
+        )
         caption += " Any noise on it is not drawn." * (name in view.model.noisy)
         if view.model.sources([name]) & {varied for varied, _ in view.settings["vary"]} and not source:
             caption += " It differs by scenario, and this is the first."

@@ -76,7 +76,14 @@ def draw_fan(ax: Axes, view: View, lines: list[Line], observed: Mapping[str, Obs
             ax.fill_between(time, *band, color=style["color"], alpha=0.2, lw=0, label="mean ± sd" * alone)
         if alone and middle == "median":
             for n, path in enumerate(view.curve(family, (*line.index, slice(SINGLE_RUNS)))):
-                ax.plot(time, path, color="0.35", lw=0.5, label="single runs" * (n == 0))
+                # Before a forecast's last sample, one place holds now this replicate and now that.
+                ax.plot(
+                    time,
+                    np.where(view.elapsed >= view.since, path, np.nan),
+                    color="0.35",
+                    lw=0.5,
+                    label="single runs" * (n == 0),
+                )
         ax.plot(time, bands[2], lw=1.8, label=middle if alone else plain(line.label), **style)
         if (steady := f"{GROUP}/{family}_{baseline}") in view.result.variables:
             colour, label = VERMILION if alone else style["color"], "without chance" * (line is lines[0])
@@ -84,7 +91,7 @@ def draw_fan(ax: Axes, view: View, lines: list[Line], observed: Mapping[str, Obs
     for n, name in enumerate(sorted(observed.keys() & {line.name for line in lines})):
         points = observed[name]
         ax.plot(view.moments(points.times), points.values, "ko", ms=3, label="observed" * (n == 0))
-    entry = view.model.saved[lines[0].name]
+    entry = view.model.outputs[lines[0].name]
     ax.set_ylabel(axis_label(lines[0].name if len({line.name for line in lines}) == 1 else family, entry.units))
     _choose_scale(ax, np.array(drawn), getattr(entry, "population", False), log)
     view.label_time(ax)

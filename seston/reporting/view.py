@@ -53,6 +53,11 @@ class View:
         self.elapsed = result.read("elapsed", (self.times,))
         self.ends = float(self.elapsed[0]), float(result.read("elapsed", (-1,)))
 
+        # What a forecast records of its samples. Its outcomes count from `since`.
+        self.forecast: dict[str, Any] = result.record("forecast") if "forecast" in result.attributes else {}
+        last = self.forecast.get("last_sample", self.ends[0])
+        self.since: float = last if self.ends[0] < last < self.ends[1] else self.ends[0]
+
     @cached_property
     def model(self) -> Model:
         """As it was run, but for its files."""
@@ -86,7 +91,7 @@ class View:
         scenarios, lines = self.scenarios(chosen), []
         for (member, family, index), scenario in ((member, each) for member in found for each in scenarios):
             short = member.removeprefix(family).strip("[]") if name and member != family else member
-            short = f"{self.model.saved[member].over[0]} {short}" if short.isdigit() and kind == "saved" else short
+            short = f"{self.model.outputs[member].over[0]} {short}" if short.isdigit() and kind == "saved" else short
             parts = [short] * (len(found) > 1) + [scenario_name(self.scenario(scenario))] * (len(scenarios) > 1)
             lines.append(Line(", ".join(parts), member, family, scenario + index))
         return [lines[n] for n in np.unique(np.linspace(0, len(lines) - 1, MAX_LINES).round().astype(int))]
@@ -97,10 +102,10 @@ class View:
     def moments(self, elapsed: Floats) -> Any:
         return moments(elapsed, self.time_unit, self.start)
 
-    def label_time(self, ax: Axes) -> None:
+    def label_time(self, ax: Axes, begin: float | None = None) -> None:
         label_time(ax, self.time_unit, self.start)
         if len(self.elapsed) > 1:
-            ax.set_xlim(*self.moments(np.array(self.ends)))
+            ax.set_xlim(*self.moments(np.array([self.ends[0] if begin is None else begin, self.ends[1]])))
 
     def forcing(self, times: Floats) -> dict[str, Floats]:
         """Without noise, in the first scenario. A Dataset has no group, and so no series from files."""

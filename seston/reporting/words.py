@@ -1,7 +1,7 @@
 """Numbers and times as people write them."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
@@ -83,3 +83,28 @@ def step_sentence(findings: Findings) -> str:
     return f"{chosen}{subject} has an estimated error of {size} of the peak, in {error['quantity']}." + advice * (
         error["share"] > 0.01
     )
+
+
+def forecast_sentences(findings: Findings) -> Iterator[str]:
+    """None for a result that is no forecast."""
+    if not (found := findings.get("forecast")):
+        return
+    count, likelihood = found["samples"], findings["log_likelihood"]
+    yield (
+        f"The replicates were filtered through {count:,} sample{'s' * (count != 1)}."
+        if count
+        else "There was no new sample."
+    ) + f" The forecast and its outcomes count from the last one, at {moment(found['last_sample'], findings)}."
+    if count:
+        left = f", and the hardest left an effective {findings['least_ess']:,.0f} replicates" * (
+            found["update"] == "particle"
+        )
+        yield f"The log-likelihood of the samples is {'minus infinity' if likelihood is None else f'{likelihood:.2f}'}{left}."
+    for name, members in found["weather"].items():
+        listed = f" ({members[0]} to {members[-1]})" * (len(members) > 1)
+        yield f"For the days ahead, {name} has {len(members)} member{'s' * (len(members) > 1)}{listed}."
+    for name, moved in list(found["adjustments"].items())[:12]:
+        yield (
+            f"The Kalman updates added {figure(moved['added'], 3)} and removed {figure(moved['removed'], 3)} "
+            f"{moved['units']} of {name}, outside any budget."
+        ).replace("  ", " ")

@@ -70,5 +70,5 @@ def _message(simulation: "Simulation", kind: str, state: str, other: str, incide
         f"{process.place}: in the step from {when}, the process {process.name!r} asked for more of {state!r} than "
         f"there was, {effect}. This may be an error of the step. "
         f"Try --step {write_exactly(simulation.schedule.step / parts)}. If the warning stays, "
-        f"make the rate fall to zero as {state!r} runs out."
+        f"make the rate fall to zero as {state!r} runs out{', or lower its noise' * bool(process.noise)}."
     )

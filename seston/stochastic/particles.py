@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -111,7 +113,21 @@ class Particles:
         Gives the saved quantities at the times `saves`, as [save, quantity, replicate]. Under a stepped method, each
         of those is a boundary or `until`. Without `settle` it stops just before `until`, which must be a boundary.
         """
-        span = Span(self.scenario, self.instant, until, settle, tuple(saves))
+        return self.record(until, saves, settle=settle)[:, : self._layout.saved]
+
+    def record(self, until: Fraction, saves: Iterable[float] = (), *, settle: bool = True) -> Floats:
+        """As `advance`, but the arguments of the observations follow the saved quantities."""
+        simulation, left, parts = self.solver.simulation, tuple(saves), []
+        for time, states in simulation.resets(self.instant.time, until):
+            before = bisect_right(left, simulation.schedule.as_float(time))
+            if before or time > self.instant.time or not self.instant.settled:
+                parts.append(self._move(time, left[:before], settle=True))
+            self.state[[self._layout.rows["state", name] for name in states]], left = 0, left[before:]
+        last = self._move(until, left, settle=settle)
+        return np.concatenate([*parts, last]) if parts else last
+
+    def _move(self, until: Fraction, saves: tuple[float, ...], *, settle: bool) -> Floats:
+        span = Span(self.scenario, self.instant, until, settle, saves)
         saved, part = self.solver.advance(span, self._replicates)
         self.instant = Instant(until, settle, part)
         return saved
@@ -121,13 +137,38 @@ class Particles:
 
         The number of replicates may change. The places are then numbered on from the first index.
         """
-        indices = self.indices[0] + np.arange(len(parents), dtype=np.uint64)
+        same = len(parents) == len(self)
+        indices = self.indices if same else self.indices[0] + np.arange(len(parents), dtype=np.uint64)
         self._replicates = self._replicates._replace(indices=indices, state=self.state.take(parents, axis=1))
 
     def copy(self, places: slice = slice(None)) -> Particles:
         """The same replicates with the same random numbers, which can be advanced apart from these."""
-        replicates = self._replicates._replace(indices=self.indices[places], state=self.state[:, places].copy())
+        replicates = self._replicates._replace(indices=self.indices[places].copy(), state=self.state[:, places].copy())
         return Particles(self.solver, self.scenario, replicates, self.instant)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Replicates travel to a worker without their solver. `carried_by` gives them the worker's."""
+        return {name: value for name, value in vars(self).items() if name not in ("solver", "_layout")}
+
+    def carried_by(self, solver: Solver, stop: NDArray[np.int64]) -> Particles:
+        """The same replicates under a solver of the same model, with no incidents yet."""
+        return Particles(
+            solver, self.scenario, self._replicates._replace(stop=stop, incidents=Incidents()), self.instant
+        )
+
+    def rejoin(self, parts: Sequence[tuple[slice, Particles]]) -> None:
+        """Takes back the copies of all its places, which have been advanced apart to the same time."""
+        for places, part in parts:
+            self.state[:, places] = part.state
+            self.incidents.include(part.incidents)
+        self.instant = max(part.instant for _, part in parts)
+
+    def restart_outcomes(self) -> None:
+        """They count from now. A population that has died out has been present, so it is extinct at once."""
+        for name, outcome in self._layout.model.outcomes.items():
+            if outcome.once_present:
+                self.state[self._layout.rows["present", name], self.first_times(name) < np.inf] = 1
+        self.state[self._layout.outcomes] = np.inf
 
     def blocks(self) -> Iterator[Particles]:
         """Copies of as many replicates at a time as the method advances together."""
@@ -143,7 +184,8 @@ class Particles:
                 self.state[layout.states] = np.array(initial_state(model, values))[:, None]
             return
         missing = [name for name in layout.own_constants if name not in known]
-        shares = {name: self._uniforms("draw", name) for name in model.drawn if name in missing}
+        streams = {name: ("draw", name) for name in model.drawn} | dict.fromkeys(model.inferred, ("posterior", ""))
+        shares = {name: self._uniforms(*stream) for name, stream in streams.items() if name in missing}
         given = {name: np.asarray(known[name], float) for name in layout.own_constants if name in known}
         found = own_values(model, missing, values | given, shares)
         for name in layout.own_constants:

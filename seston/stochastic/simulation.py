@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,7 +14,7 @@ from numpy.typing import NDArray
 
 from seston.memo import Memo
 from seston.model.definition import Model
-from seston.model.expressions.trees import evaluate
+from seston.model.expressions.trees import Expression, evaluate
 from seston.model.schedule import Schedule
 from seston.model.series import Floats, Series
 from seston.model.values import constants
@@ -57,8 +59,10 @@ class Simulation:
     initial: InitialState | None = None
     # The parameters to which the caller gives a value in each replicate.
     given: tuple[str, ...] = ()
-    # A replicate with a fault gives NaN, and the others go on. It is for searches with a deterministic method.
+    # A replicate with a fault gives NaN, and the others go on. It is for searches among parameters.
     lenient: bool = False
+    # When each observation is sampled, which resets some states. None stands for every save.
+    sample_times: Mapping[str, Sequence[Fraction]] | None = None
 
     @property
     def own(self) -> list[str]:
@@ -68,17 +72,26 @@ class Simulation:
     @property
     def noisy(self) -> list[str]:
         """The forcings whose noise is not switched off by an sd of zero."""
-        return [
-            name
-            for name, noise in self.model.noisy.items()
-            if self.model.sources(noise.sd.names).intersection(self.own)
-            or any(evaluate(noise.sd.tree, self.constants(index)) for index in range(len(self.scenarios)))
-        ]
+        return [name for name, noise in self.model.noisy.items() if self._is_not_zero(noise.sd)]
+
+    @property
+    def noisy_rates(self) -> list[str]:
+        """The same for the processes with white noise."""
+        return [name for name, sd in self.model.noisy_rates.items() if self._is_not_zero(sd)]
+
+    def _is_not_zero(self, sd: Expression) -> bool:
+        values = map(self.constants, range(len(self.scenarios)))
+        return bool(self.model.sources(sd.names) & {*self.own}) or any(evaluate(sd.tree, each) for each in values)
+
+    @property
+    def has_weather(self) -> bool:
+        """Whether noise on forcings or on rates makes the replicates differ."""
+        return self.method.stepped and bool(self.noisy or self.noisy_rates)
 
     @property
     def replicates_differ(self) -> bool:
-        weather, start = self.noisy and self.method.stepped, self.initial and self.initial.differs
-        return bool(self.method.random or self.model.drawn or weather or start)
+        start = self.initial and self.initial.differs
+        return bool(self.method.random or self.model.drawn or self.has_weather or start)
 
     @property
     def order(self) -> int:
@@ -90,7 +103,7 @@ class Simulation:
         """All that a kernel's source depends on. The values of parameters are no part of it."""
         model = self.model
         entries = (model.states, model.lets, model.forcing, model.processes, model.pulses, model.outcomes)
-        return repr((entries, model.uses, list(model.parameters), self.own, model.ode_below_zero))
+        return repr((entries, model.recorded, model.uses, list(model.parameters), self.own, model.ode_below_zero))
 
     @cached_property
     def layout(self) -> Layout:
@@ -99,6 +112,20 @@ class Simulation:
 
     def constants(self, scenario: int) -> dict[str, float]:
         return constants(self.model, self.scenarios[scenario])
+
+    def resets(self, begin: Fraction, end: Fraction) -> list[tuple[Fraction, tuple[str, ...]]]:
+        """The times from `begin` until just before `end` at which a sample is taken, and the states that it resets."""
+        schedule, found = self.schedule, []
+        for name, observation in self.model.observations.items():
+            if not observation.reset:
+                continue
+            if self.sample_times is None:
+                saves = schedule.saves_in(range(schedule.boundary_before(begin), schedule.boundary_before(end) + 1))
+                times: Sequence[Fraction] = list(map(schedule.time_of, schedule.saved_boundaries(saves).tolist()))
+            else:
+                times = self.sample_times.get(name, ())
+            found += [(time, observation.reset) for time in times[bisect_left(times, begin) : bisect_left(times, end)]]
+        return sorted(found)
 
     def rescheduled(self, **changes: Any) -> Simulation:
         return replace(self, schedule=replace(self.schedule, **changes))

@@ -7,13 +7,15 @@ from support import ERROR_RATE, METHODS, assert_mean, assert_moments, cli, model
 
 import seston
 from seston.stochastic.jit.compiler import compile_routine
+from seston.stochastic.jit.sizes import BLOCK
 
 RANDOM = METHODS[:3]
 _QUANTILES = """
-from seston.stochastic.sampling.binomial import binomial_quantile
-def routine(found, uniforms, z, trials, chances, length):
-    for i in range(length):
-        found[i] = binomial_quantile(uniforms[i], z[i], trials[i], chances[i])
+from seston.stochastic.jit.lanes import *
+from seston.stochastic.sampling.binomial import store_binomials
+def routine(found, work, uniforms, trials, chances, length):
+    for i in range(0, length, WIDTH):
+        store_binomials(at(found, 0, i), load(uniforms, 0, i), load(trials, 0, i), load(chances, 0, i), work)
     return 0
 """
 SPLIT = """
@@ -34,9 +36,11 @@ SPLIT = """
 
 
 def quantiles(uniforms, trials, chances):
-    arrays = [np.array(each, float) for each in np.broadcast_arrays(uniforms, special.ndtri(uniforms), trials, chances)]
-    compile_routine(_QUANTILES, (*["float64*"] * 5, "int64"))(found := np.zeros(len(uniforms)), *arrays, len(found))
-    return found
+    length = len(uniforms) + BLOCK
+    arrays = [np.resize(np.array(each, float), length) for each in (uniforms, trials, chances)]
+    routine = compile_routine(_QUANTILES, (*["float64*"] * 5, "int64"))
+    routine(found := np.zeros(length), np.zeros(BLOCK), *arrays, len(uniforms))
+    return found[: len(uniforms)]
 
 
 def test_counts_equal_the_inverse_distribution_function_even_close_to_its_steps():

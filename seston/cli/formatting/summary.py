@@ -5,7 +5,17 @@ from functools import partial
 
 from seston.cli.formatting.printing import table
 from seston.model.times import format_duration
-from seston.reporting.words import Findings, digits_for, figure, interval, moment, percent, scenario_name, step_sentence
+from seston.reporting.words import (
+    Findings,
+    digits_for,
+    figure,
+    forecast_sentences,
+    interval,
+    moment,
+    percent,
+    scenario_name,
+    step_sentence,
+)
 
 
 def heading(findings: Findings) -> str:
@@ -45,6 +55,7 @@ def summary_lines(findings: Findings) -> Iterator[str]:
 
     yield heading(findings)
     yield from filter(None, [step_sentence(findings)])
+    yield from forecast_sentences(findings)
     if not several:
         yield from table(
             ["Outcome", *["Scenario"] * varied, "Met", "At"], (a + outcome(b) for a, b in rows("outcomes"))

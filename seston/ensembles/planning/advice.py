@@ -20,16 +20,23 @@ def warn_of_settings(simulation: Simulation) -> None:
     model, step = simulation.model, format_duration(simulation.schedule.step, simulation.model.time_unit)
     values = [simulation.constants(scenario) for scenario in range(len(simulation.scenarios))]
     if not simulation.method.stepped:
-        if noisy := simulation.noisy:
+        if noisy := [*simulation.noisy, *simulation.noisy_rates]:
             warn(
                 f"The {simulation.method.name} method leaves out the noise on {', '.join(noisy)}. "
                 "Use --method euler to keep it."
             )
         return
-    for name in simulation.noisy:
+    in_rates = model.sources(name for formula in model.rate_formulas for name in formula.names)
+    for name in (name for name in simulation.noisy if name in in_rates):
         if min(evaluate(model.noisy[name].correlation_time.tree, v) for v in values) < float(simulation.schedule.step):
             warn(
                 f"The noise on {name!r} changes faster than the step of {step}, and acts too strongly. Shorten --step."
+            )
+    for name in simulation.noisy_rates if not simulation.method.leaps else ():
+        if model.sources(model.processes[name].rate.names) & model.processes[name].change.keys():
+            warn(
+                f"Under the {simulation.method.name} method, the rate of {name!r} follows its own events within a "
+                "burst of white noise. So the noise changes the mean, unlike under --method poisson."
             )
     for name, (used, actual) in _samples(simulation).items():
         if math.dist(actual, used) > STRONG_VARIATION * math.hypot(*actual):

@@ -135,6 +135,11 @@ class Options:
             raise InputError("Give either `scheduler` or `client`.")
 
     @property
+    def earlier_result(self) -> Union[FilePath, "xarray.Dataset", None]:
+        """`initial`, where it is a result."""
+        return self.initial if self.initial_states is None else None  # type: ignore[return-value]
+
+    @property
     def initial_states(self) -> Mapping[str, float | str] | None:
         """`initial`, where it sets states by name. A Dataset is a mapping too."""
         return self.initial if isinstance(self.initial, Mapping) and not hasattr(self.initial, "data_vars") else None  # type: ignore[return-value]

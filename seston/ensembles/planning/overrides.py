@@ -222,7 +222,8 @@ def _with_forcing(model: Model, document: Document, options: Options, reader: Re
         for name in from_files if getattr(options, key) else ():
             document = setting(name, key, getattr(options, key), flag_of(key))
     # A default that is made of other forcings follows the data.
-    left = [name for name in model.forcing if not model.sources([name]).intersection(from_files)]
+    needed = [name for name, forcing in model.forcing.items() if not forcing.optional]
+    left = [name for name in needed if not model.sources([name]).intersection(from_files)]
     if supplied and left:
         warn(f"No file gives {', '.join(left)}, which stay{'s' * (len(left) == 1)} at the model's default.")
     return document

@@ -4,13 +4,13 @@ import hashlib
 import json
 import math
 import secrets
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from seston.ensembles.planning.advice import warn_of_settings
 from seston.ensembles.planning.continuation import inherit_options, initial_state_from
@@ -20,14 +20,13 @@ from seston.ensembles.planning.step_error import with_chosen_step
 from seston.ensembles.planning.timing_advice import warn_of_timing
 from seston.errors import InputError, collect_warnings, warn
 from seston.io.results.ending import Ending, read_ending
-from seston.io.results.reading import ResultSource
 from seston.io.tables.forcing import Forced, read_forcing
 from seston.io.tables.reader import Reader, files_of
 from seston.model.definition import Model, flat_name
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.reading.checks import check_output_names
 from seston.model.reading.later_labels import without_later_labels
-from seston.model.schedule import schedule_of
+from seston.model.schedule import Schedule, schedule_of
 from seston.model.times import Months
 from seston.model.values import check_values, constants, unit_problems
 from seston.stochastic.sampling.streams import STREAM_VERSION
@@ -78,12 +77,17 @@ class Plan:
         )
 
 
-def make_plan(source: ModelSource, options: Options) -> Plan:
+def make_plan(
+    source: ModelSource,
+    options: Options,
+    earlier: Ending | None = None,
+    read: Callable[[Model, Schedule, Reader], dict[str, Forced]] = read_forcing,
+) -> Plan:
+    """A forecast has its own way to read `options.initial` and the forcing, and gives them as `earlier` and `read`."""
     with collect_warnings() as warnings:
         base, reader, method = load(source), Reader(), method_of(options)
-        earlier = None
-        if options.initial is not None and options.initial_states is None:
-            earlier = read_ending(cast(ResultSource, options.initial))
+        if options.earlier_result is not None:
+            earlier = earlier or read_ending(options.earlier_result)
             options = inherit_options(earlier, base, options)
         origin, earlier_steps = (earlier.time, earlier.steps) if earlier else (Fraction(0), 0)
         model = apply_options(base, options, reader, origin)
@@ -94,7 +98,7 @@ def make_plan(source: ModelSource, options: Options) -> Plan:
         for values in (constants(model, scenario) for scenario in scenarios if model.pulses):
             for pulse in model.pulses.values():  # Too many firings are refused at once.
                 schedule.firings(pulse, values, origin, origin)
-        forcing = read_forcing(model, schedule, reader)
+        forcing = read(model, schedule, reader)
         series = {name: forced.series for name, forced in forcing.items()}
         seed = secrets.randbelow(10**9) if options.seed is None else options.seed
         simulation = Simulation(model, schedule, series, method, seed, scenarios, initial)
@@ -162,7 +166,9 @@ def _replicates(simulation: Simulation, options: Options, earlier: Ending | None
     """A run that goes on from an ensemble has, by default, the same replicates."""
     usual = earlier.replicates if earlier and len(earlier.replicates) > 1 else range(DEFAULT_REPLICATES)
     first = usual.start if options.first_replicate is None else options.first_replicate
-    count = (options.replicates or len(usual)) if simulation.replicates_differ else 1
+    count = options.replicates or len(usual)
+    if not (simulation.replicates_differ or (simulation.model.observations and options.replicates)):
+        count = 1
     if first + count > MAX_REPLICATES:
         raise InputError(f"--first-replicate: the run would pass the limit of {MAX_REPLICATES:,} replicates.")
     return range(first, first + count)

@@ -87,7 +87,7 @@ def schema_of(plan: Plan, *, for_merging: bool = False) -> Schema:
         beside = {"coordinates": "elapsed"} if "time" in dimensions and "/" not in name else {}
         variables[name] = Variable((*grid, *over, *dimensions), attributes | beside)
 
-    for name, entry in families(model.saved.values()).items():
+    for name, entry in families(model.outputs.values()).items():
         if plan.kept:
             add(name, entry.over, (paths, "time"), labels(entry))
         add(f"{name}_mean", entry.over, ("time",), labels(entry, "mean of "))
@@ -98,7 +98,7 @@ def schema_of(plan: Plan, *, for_merging: bool = False) -> Schema:
         add(f"{name}_quantile", entry.over, ("quantile", "time"), labels(entry, "quantiles of ") | sample)
     if for_merging and plan.sketched:
         sizes[PERCENTILE] = len(PERCENTILES)
-        for name, entry in families(model.saved.values()).items():
+        for name, entry in families(model.outputs.values()).items():
             add(percentiles_of(name), entry.over, (PERCENTILE, "time"), labels(entry, "percentiles of "))
     for name, entry in families(model.declared).items():
         add(f"{name}_cuts", entry.over, ("realization",), _pure(f"steps in which {name} was overdrawn"))
@@ -133,7 +133,7 @@ def attributes_of(plan: Plan) -> dict[str, Any]:
     }
     contents = {
         "states": list(families(model.declared)),
-        "saved": list(families(model.saved.values())),
+        "saved": list(families(model.outputs.values())),
         "outcomes": list(families(model.outcomes.values())),
         "drawn": list(map(flat_name, model.drawn)),
         "varied": list(plan.grid),

@@ -70,7 +70,7 @@ class Collector:
         model, schedule = plan.simulation.model, plan.simulation.schedule
         scenario = tuple(map(int, np.unravel_index(task.scenario, [len(v) for v in plan.varied.values()])))
         saves = slice(schedule.saves_before(task.window.start), schedule.saves_before(task.window.stop))
-        entries = list(model.saved.values()) if saves.stop > saves.start else []
+        entries = list(model.outputs.values()) if saves.stop > saves.start else []
         kept, moments = slice(columns.start, columns.start + task.kept), self.moments
         for block in result.moments:
             moments = moments.join(block)

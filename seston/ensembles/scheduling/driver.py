@@ -43,21 +43,31 @@ def fill_store(
             scenarios = collector.band.start + steps / (plan.simulation.schedule.steps + 1)
             show(0.99 * scenarios / len(plan.simulation.scenarios))
 
-        def count_finished(_: None) -> None:
-            collector.finished += 1
-            on_progress()
-
         while collector.band:
             window = partition.window_from(collector.boundary)
             tasks = partition.tasks(
                 collector.band, window, collector.done, lambda: scheduler.threads, scheduler.task_seconds
             )
             run_jobs((partial(simulate_task, task, collector.carried_into(task)) for task in tasks), take)
-        sample = None if plan.sketched else plan.kept if plan.quantiles else min(plan.kept, EXACT)
-        jobs = islice(finishing_jobs(collector.store, schema, sample), collector.finished, None)
-        if schema.bytes > SMALL_BYTES:
-            threads.run(jobs, count_finished)
-        for job in jobs:
-            count_finished(job())
+        finish_store(schema, collector, threads, on_progress)
         show(1)
     return time.perf_counter() - began
+
+
+def finish_store(
+    schema: Schema, collector: Collector, threads: Threads, on_progress: Callable[[], None] = lambda: None
+) -> None:
+    """Works out the quantiles and the probabilities, once the collector has taken every task."""
+
+    def count_finished(_: None) -> None:
+        collector.finished += 1
+        on_progress()
+
+    plan = collector.plan
+    sample = None if plan.sketched else plan.kept if plan.quantiles else min(plan.kept, EXACT)
+    jobs = islice(finishing_jobs(collector.store, schema, sample), collector.finished, None)
+    if schema.bytes > SMALL_BYTES:
+        threads.run(jobs, count_finished)
+    else:
+        for job in jobs:
+            count_finished(job())

@@ -11,6 +11,7 @@ from seston.ensembles.statistics.moments import Moments, moments_of
 from seston.ensembles.statistics.quantiles import EXACT, FIRST_THINNING, LEVEL_SIZE, Piece, pieces_of, values_held
 from seston.model.series import Floats
 from seston.stochastic.incidents import Incidents
+from seston.stochastic.observing import outputs_of
 from seston.stochastic.particles import Particles
 from seston.stochastic.simulation import Replicates, Simulation
 from seston.stochastic.solvers.base import Solver
@@ -69,7 +70,7 @@ class Partition:
         plan, schedule, size = self.plan, self.plan.simulation.schedule, self.plan.simulation.method.block
         count, scenarios = len(plan.replicates), len(band)
         saves = len(schedule.saves_in(window))
-        path_bytes = 8 * (saves * len(plan.simulation.model.saved) + 1)
+        path_bytes = 8 * (saves * len(plan.simulation.model.outputs) + 1)
         by_time = seconds / (size * (self.seconds_per_step * len(window) + 2e-7))
         while done < count * scenarios:
             scenario, first = divmod(done, count)
@@ -96,7 +97,7 @@ def split_plan(plan: Plan, window: int | None = None) -> Partition:
     cost = method.seconds_per_step(simulation, len(plan.replicates))
     by_memory = simulation.schedule.stride * saves_at_once(simulation)
     if plan.sketched:
-        values = values_held(len(plan.replicates)) * len(simulation.model.saved)
+        values = values_held(len(plan.replicates)) * len(simulation.model.outputs)
         by_memory = min(by_memory, simulation.schedule.stride * max(1, SKETCH_BYTES // (8 * values)))
     steps = int(min(1 / (method.block * cost), by_memory, LONGEST_WINDOW))
     pause = method.pause_steps(simulation.schedule)
@@ -105,7 +106,7 @@ def split_plan(plan: Plan, window: int | None = None) -> Partition:
 
 def saves_at_once(simulation: Simulation) -> int:
     """How many saves of one block may be held in memory."""
-    return max(1, 4 * TASK_BYTES // (8 * simulation.method.block * len(simulation.model.saved)))
+    return max(1, 4 * TASK_BYTES // (8 * simulation.method.block * len(simulation.model.outputs)))
 
 
 def simulate_task(task: Task, state: Floats | None, solver: Solver, stop: NDArray[np.int64]) -> TaskResult:
@@ -118,11 +119,12 @@ def simulate_task(task: Task, state: Floats | None, solver: Solver, stop: NDArra
         instant = Instant(schedule.time_of(window.start), settled=False)
         particles = Particles(solver, task.scenario, Replicates(indices, state, stop, Incidents()), instant)
     saves = schedule.saved_times(schedule.saves_in(window)).tolist()
-    moments, states, paths = [], [], np.empty((len(solver.simulation.model.saved), task.kept, len(saves)))
+    moments, states, paths = [], [], np.empty((len(solver.simulation.model.outputs), task.kept, len(saves)))
 
     def advanced() -> Iterator[Floats]:
         for number, block in enumerate(particles.blocks()):
-            saved = block.advance(schedule.time_of(window.stop), saves, settle=window.stop > schedule.steps)
+            recorded = block.record(schedule.time_of(window.stop), saves, settle=window.stop > schedule.steps)
+            saved = outputs_of(solver.simulation, recorded, saves, block.indices)
             first = number * solver.simulation.method.block
             paths[:, first : first + len(block)] = saved[:, :, : max(task.kept - first, 0)].transpose(1, 2, 0)
             moments.append(moments_of(saved))

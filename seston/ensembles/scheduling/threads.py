@@ -30,11 +30,11 @@ class Threads:
 
     def __init__(self, count: int | None) -> None:
         self.threads = count or CPU_COUNT
-        self._stop = np.zeros(1, np.int64)
+        self.stop = np.zeros(1, np.int64)
 
     def job_runner(self, simulation: Simulation) -> JobRunner:
         solver = simulation.method.solver(simulation)
-        return lambda work, take: self.run((partial(job, solver, self._stop) for job in work), take)
+        return lambda work, take: self.run((partial(job, solver, self.stop) for job in work), take)
 
     def run(self, jobs: Iterable[Callable[[], T]], take: Callable[[T], None]) -> None:
         """When it returns or raises, no job and no `take` is still running."""
@@ -46,7 +46,7 @@ class Threads:
                     graph = {("turns", n): (ordered.work,) for n in range(min(len(some), self.threads))}
                     dask.threaded.get(graph, list(graph), pool=pool)
                 except BaseException:
-                    self._stop[0] = 1
+                    self.stop[0] = 1
                     ordered.close()
                     raise
 

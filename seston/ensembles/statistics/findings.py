@@ -99,6 +99,32 @@ class EstimatedError(TypedDict):
     """The quantity's name."""
 
 
+class Adjustment(TypedDict):
+    """What the Kalman updates did to one state, as a mean over the replicates. No process stands behind it."""
+
+    added: float
+    """The sum of the updates that raised it."""
+    removed: float
+    """The sum of the updates that lowered it."""
+    units: str
+    """The state's units, or empty text."""
+
+
+class Filtering(TypedDict):
+    """How a forecast took its samples."""
+
+    update: str
+    """Either "particle" or "kalman"."""
+    last_sample: float
+    """The time of the last sample, from which the horizon and the outcomes count."""
+    samples: int
+    """How many samples were taken. Those of an earlier forecast that it goes on from do not count."""
+    weather: dict[str, list[str]]
+    """For each forcing that `weather` gave, its members. Replicate k has member k, counted round and round."""
+    adjustments: dict[str, Adjustment]
+    """By state, under the Kalman update."""
+
+
 class Summary(RunDescription):
     """What `summary` gives, and what `seston run --json` and `seston merge --json` print."""
 
@@ -108,6 +134,12 @@ class Summary(RunDescription):
     """The tolerance for which the order and the step were chosen, if they were."""
     step_error: NotRequired[EstimatedError | None]
     """None unless the run was made on the command line, and the pilots were quick."""
+    log_likelihood: NotRequired[float | None]
+    """Of a forecast: the log density of its samples, or None if no replicate could give one of them."""
+    least_ess: NotRequired[float]
+    """Of a forecast: the least effective number of replicates that any sample left."""
+    forecast: NotRequired[Filtering]
+    """Of a forecast: how it took its samples."""
     outcomes: NotRequired[dict[str, OutcomeSummary]]
     """The outcomes, where no parameter is varied."""
     states: NotRequired[dict[str, StateSummary]]

@@ -79,6 +79,17 @@ def summarise(result: Result) -> Summary:
     }
     findings |= {"order": settings.get("order", 1), "tolerance": settings.get("tolerance")}
     findings["step_error"] = json.loads(result.attributes.get("step_error", "null"))
+    if "forecast" in result.attributes:
+        record = result.record("forecast")
+        findings["log_likelihood"] = json_number(result.attributes["log_likelihood"])
+        findings["least_ess"] = float(result.attributes["least_ess"])
+        findings["forecast"] = {
+            "update": settings["update"],
+            "last_sample": record["last_sample"],
+            "samples": record["new_samples"],
+            "weather": record["weather"],
+            "adjustments": record["adjustments"],
+        }
     if grid:
         return {**findings, "scenarios": scenarios}
     return {**findings, "outcomes": scenarios[0]["outcomes"], "states": scenarios[0]["states"]}
@@ -111,9 +122,10 @@ def outcome_statistics(times: Floats) -> OutcomeStatistics:
 
 def _outcome(result: Result, name: str, scenario: tuple[int, ...], member: tuple[int, ...]) -> OutcomeSummary:
     times = result.read(f"{name}_time", scenario + member)
+    since = result.record("forecast")["last_sample"] if "forecast" in result.attributes else -math.inf
     found: OutcomeSummary = {
         **outcome_statistics(times),
-        "count_at_start": int(np.sum(times <= result.read("elapsed", (0,)))),
+        "count_at_start": int(np.sum(times <= max(result.read("elapsed", (0,)), since))),
         "description": result[f"{name}_time"].attributes.get("comment", ""),
     }
     if any(scenario):

@@ -15,15 +15,15 @@ from numpy.typing import NDArray
 from seston.errors import InputError
 from seston.io.results.reading import (
     FINAL_STATE,
-    FINAL_STATE_ATTRIBUTE,
     OF_ONE_SLICE,
     Result,
     ResultSource,
     open_result,
     units_of,
-    unpack_final_state,
+    unpack_state,
 )
 from seston.model.definition import flat_name
+from seston.model.reading.checks import GROUP
 from seston.model.series import Floats
 from seston.model.times import as_fraction
 
@@ -132,7 +132,7 @@ def _unsaved(
     settings, rows = result.record("settings"), result.record("contents").get("final_state")
     if not rows:
         return None if rows is None else {}
-    if not at_end or (stored := _final_state(source, result)) is None:
+    if not at_end or (stored := stored_state(source, result, FINAL_STATE)) is None:
         return None
     values, indices = stored
     axes = [[every.index(value) for value in last.grid[name]] for name, every in settings["vary"]]
@@ -141,15 +141,15 @@ def _unsaved(
     return dict(zip(map(tuple, rows), values.reshape(-1, *values.shape[-2:]).swapaxes(0, 1), strict=True))
 
 
-def _final_state(source: ResultSource, result: Result) -> tuple[Floats, NDArray[np.int64]] | None:
-    """Of the whole result, with the indices of its kept replicates."""
+def stored_state(source: ResultSource, result: Result, name: str) -> tuple[Floats, NDArray[np.int64]] | None:
+    """FINAL_STATE or FILTERED_STATE of the whole result, with the indices of the replicates that it is of."""
     settings = result.record("settings")
-    if FINAL_STATE in result.variables:
-        return result.read(FINAL_STATE), result.read("realization")[: settings["keep"]]
-    if FINAL_STATE_ATTRIBUTE in result.attributes:
-        return unpack_final_state(result.attributes[FINAL_STATE_ATTRIBUTE])
+    if name in result.variables:
+        return result.read(name), result.read("realization")[: result.shape(name)[-1]]
+    if packed := result.attributes.get(name.removeprefix(f"{GROUP}/")):
+        return unpack_state(packed)
     if path := getattr(source, "encoding", {}).get("source"):  # The file that a Dataset was opened from.
         with suppress(InputError), open_result(path) as file:
             if file.record("settings") == settings:
-                return _final_state(path, file)
+                return stored_state(path, file, name)
     return None

@@ -28,8 +28,8 @@ FORMAT_VERSION = 1
 COMPARED = ("_euler", "_ode", "_half_step", "_standard_error")
 # What the kept replicates ended with, beside their trajectories: noise, the cohorts of conveyors, and so on.
 FINAL_STATE = f"{GROUP}/final_state"
-# A Dataset has no groups. One that was made in memory has that variable in this attribute, which `to_netcdf` keeps.
-FINAL_STATE_ATTRIBUTE = "final_state"
+# All that a forecast's replicates carried at the last save up to its last sample, for the next forecast to go on from.
+FILTERED_STATE = f"{GROUP}/filtered_state"
 
 # The settings in which the slices of one run differ.
 OF_ONE_SLICE = ("replicates", "first_replicate", "initial_checksum")
@@ -67,21 +67,22 @@ def _in_memory(store: MemoryStore) -> "xarray.Dataset":
         variables["time"] = xarray.decode_cf(xarray.Dataset({"dates": variables["time"]})).variables["dates"].load()
     coordinates = {name: variables.pop(name) for name in (*store.schema.sizes, "elapsed") if name in variables}
     dataset = xarray.Dataset(variables, xarray.Coordinates(coordinates), store.schema.attributes)
-    if FINAL_STATE in store.arrays:
-        dataset.attrs[FINAL_STATE_ATTRIBUTE] = _pack_final_state(store)
+    # A Dataset has no groups, so these go into attributes, which `to_netcdf` keeps.
+    for name in store.arrays.keys() & {FINAL_STATE, FILTERED_STATE}:
+        dataset.attrs[name.removeprefix(f"{GROUP}/")] = _pack_state(store, name)
     return dataset
 
 
-def _pack_final_state(store: MemoryStore) -> str:
+def _pack_state(store: MemoryStore, name: str) -> str:
     """As text: two arrays in NumPy's own format, in Base64."""
-    content, values = BytesIO(), store.arrays[FINAL_STATE]
+    content, values = BytesIO(), store.arrays[name]
     for array in (values, store.arrays["realization"][: values.shape[-1]]):
         np.save(content, array)
     return base64.b64encode(content.getvalue()).decode()
 
 
-def unpack_final_state(text: str) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """The final state, and the indices of the replicates that it is of."""
+def unpack_state(text: str) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """The state, and the indices of the replicates that it is of."""
     content = BytesIO(base64.b64decode(text))
     return np.load(content), np.load(content)
 
@@ -137,9 +138,7 @@ ResultSource = Union["xarray.Dataset", MemoryStore, str, PathLike[str]]
 @contextmanager
 def open_result(source: ResultSource) -> Iterator[Result]:
     if isinstance(source, MemoryStore):
-        described = source.schema.variables.items()
-        variables = {name: Stored(v.dimensions, v.attributes, source.arrays[name]) for name, v in described}
-        yield Result("the result", source.schema.attributes, variables)
+        yield result_of(source)
     elif isinstance(source, str | PathLike):
         with _open_file(source) as file:
             yield result_in(file, str(source))
@@ -148,6 +147,12 @@ def open_result(source: ResultSource) -> Iterator[Result]:
         yield Result("the dataset", source.attrs, variables)
     else:
         raise InputError(f"A result is a Dataset or the path of one, not {type(source).__name__}.")
+
+
+def result_of(store: MemoryStore) -> Result:
+    described = store.schema.variables.items()
+    variables = {name: Stored(v.dimensions, v.attributes, store.arrays[name]) for name, v in described}
+    return Result("the result", store.schema.attributes, variables)
 
 
 def result_in(file: Any, label: str) -> Result:

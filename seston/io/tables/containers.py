@@ -22,7 +22,8 @@ from seston.model.reading.text import read_bytes
 
 MAX_MEGABYTES = 200
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSED |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 10)}
 
 
 def tables_in(path: Path, sheet: str) -> list[Table]:

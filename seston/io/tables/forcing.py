@@ -1,6 +1,6 @@
 """Reads a model's forcing files into series that cover its run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,14 @@ from seston.model.units.converting import Conversion
 LONG_GAP = 5
 
 
+class Uncovered(InputError):
+    """A series does not cover the run, but only its part `until` some time."""
+
+    def __init__(self, facts: str, remedy: str, until: float) -> None:
+        super().__init__(f"{facts} {remedy}")
+        self.facts, self.until = facts, until
+
+
 @dataclass(frozen=True)
 class Forced:
     series: Series
@@ -29,18 +37,25 @@ def read_forcing(model: Model, schedule: Schedule, reader: Reader) -> dict[str, 
     found = {}
     for name, forcing in model.forcing.items():
         if forcing.file:
-            reading = reader.read(
-                forcing.file, forcing.units, model.document.place("forcing", name, "where"), hold=forcing.hold
-            )
-            found[name] = _fit_to_run(forcing, reading, schedule, reader.checksum(forcing.file), model.utc_offset)
+            reading = read_series(model, forcing, reader)
+            times = reading.elapsed(model.time_unit, model.start, model.utc_offset)
+            found[name] = fit_to_run(forcing, reading, times, schedule, reader.checksum(forcing.file), model.utc_offset)
         elif not forcing.default:
             raise InputError(f"{forcing.place}: has no `default` and no file. Try --forcing {name}=FILE:COLUMN.")
     return found
 
 
-def _fit_to_run(forcing: Forcing, reading: Reading, schedule: Schedule, checksum: str, utc_offset: float) -> Forced:
+def read_series(model: Model, forcing: Forcing, reader: Reader) -> Reading:
+    assert forcing.file
+    place = model.document.place("forcing", forcing.name, "where")
+    return reader.read(forcing.file, forcing.units, place, hold=forcing.hold)
+
+
+def fit_to_run(
+    forcing: Forcing, reading: Reading, times: Floats, schedule: Schedule, checksum: str, utc_offset: float
+) -> Forced:
+    """`times` are the reading's, as the run counts them."""
     unit, begins, ends = schedule.time_unit, float(schedule.origin), float(schedule.end)
-    times = reading.elapsed(unit, schedule.start, utc_offset)
     intervals = np.diff(times)
     usual = float(np.median(intervals)) if len(intervals) else 0.0
     # The last held value lasts as long as the others, which may be calendar months.
@@ -54,9 +69,11 @@ def _fit_to_run(forcing: Forcing, reading: Reading, schedule: Schedule, checksum
         remedy = "Change --start, --end or --duration, or extend the file."
         if times[0] <= begins < ends <= times[-1] + last:
             remedy = f'Add a row for {moment(ends)}, shorten the run, or set interpolation = "hold" for means.'
-        raise InputError(
+        raise Uncovered(
             f"{reading.label}: column {reading.column!r} (forcing {forcing.name!r}) covers {moment(times[0])} to "
-            f"{moment(end)}, but the run lasts from {moment(begins)} to {moment(ends)}. {remedy}"
+            f"{moment(end)}, but the run lasts from {moment(begins)} to {moment(ends)}.",
+            remedy,
+            end if times[0] <= begins + 1e-9 * ends else -np.inf,
         )
     within = (times[1:] > begins) & (times[:-1] < ends)
     gaps = np.flatnonzero(within & (intervals > max(LONG_GAP * usual, 2 * float(schedule.step))))
@@ -68,7 +85,9 @@ def _fit_to_run(forcing: Forcing, reading: Reading, schedule: Schedule, checksum
             f"{f', the longest of {len(gaps)}' * (len(gaps) > 1)}. "
             f"{'The last value is held' if forcing.hold else 'A straight line is drawn'} across it."
         )
-    needed = _needed(times, begins, ends + float(schedule.step))
+    series = Series(times, reading.values, forcing.hold, end)
+    series = series.averaged(float(forcing.average_over)) if forcing.average_over else series
+    needed = _needed(series.times, begins, ends + float(schedule.step))
     facts: ForcingFacts = {
         "file": reading.label,
         "column": reading.column,
@@ -95,7 +114,7 @@ def _fit_to_run(forcing: Forcing, reading: Reading, schedule: Schedule, checksum
         "usual_interval": usual,
         "gaps": [{"from": moment(times[n]), "to": moment(times[n + 1]), "length": float(intervals[n])} for n in gaps],
     }
-    return Forced(Series(times[needed], reading.values[needed], forcing.hold, end), checksum, facts)
+    return Forced(replace(series, times=series.times[needed], values=series.values[needed]), checksum, facts)
 
 
 def _needed(times: Floats, start: float, end: float) -> slice:

@@ -12,8 +12,9 @@ from seston.errors import InputError, suggest, warn
 from seston.io.tables.cells import MAX_CELLS
 from seston.io.tables.dates import parse_dates
 from seston.io.tables.filters import Clause, Filter
-from seston.io.tables.table import Column, Table
+from seston.io.tables.table import Column, Table, simple_name
 from seston.io.tables.time_axis import since_origin
+from seston.io.tables.vocabulary import WORDS
 from seston.model.reading.text import read_bytes
 
 _SYNONYMS = {"lat": "latitude", "lon": "longitude", "long": "longitude"}
@@ -43,6 +44,26 @@ def gridded_table(path: Path, alternatives: Filter, wanted: str) -> tuple[Table,
     for note in notes:
         warn(note)
     return found
+
+
+def gridded_members(path: Path, wanted: str) -> list[tuple[str, float | str]]:
+    """The labels along a variable's dimension of ensemble members, if it has one."""
+    import xarray
+
+    try:
+        with xarray.open_dataset(path.absolute(), decode_times=False) as dataset:
+            axes = [
+                axis
+                for name, v in dataset.variables.items()
+                if simple_name(str(name)) == simple_name(wanted)
+                for axis in v.dims
+            ]
+            for axis in (str(axis) for axis in axes if re.search(WORDS["columns"]["members"], simple_name(str(axis)))):
+                labels = dataset[axis].values
+                return [(axis, label) for label in labels.astype(float if labels.dtype.kind in "fiu" else str).tolist()]
+    except Exception:  # Reading the variable will say what is wrong with the file.
+        return []
+    return []
 
 
 def _with_dates(dataset: Any) -> Any:
@@ -145,6 +166,8 @@ def _choose_point(
 ) -> tuple[Any, list[Clause]]:
     """A label must match. Numbers choose the nearest point, unless they lie outside the grid."""
     known = {_plain(name): v for name, v in dataset.variables.items() if time not in v.dims}
+    # A dimension without labels counts from zero.
+    known = {_plain(name): dataset[name].variable for name in dataset.dims if name != time} | known
     distances: dict[tuple[str, ...], NDArray[np.float64]] = {}
     rest = []
     for clause in clauses:

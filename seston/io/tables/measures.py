@@ -61,8 +61,10 @@ def values_of(table: Table, column: Column, stated_units: str) -> tuple[Floats, 
     return np.where(below, limits / 2, values), np.where(below & np.isnan(limits), np.inf, limits)
 
 
-def with_unknown_limits(table: Table, column: Column, values: Floats, limits: Floats) -> tuple[Floats, Floats]:
-    """An infinite limit is one that the file does not give. It warns of all the non-detects."""
+def with_unknown_limits(
+    table: Table, column: Column, values: Floats, limits: Floats, *, censored: bool
+) -> tuple[Floats, Floats]:
+    """An infinite limit is one that the file does not give. Unless they are `censored`, it warns of all."""
     if np.isnan(limits).all():
         return values, limits
     place, unknown, guess = table.place(column, int(np.argmax(limits > 0))), np.isinf(limits), ""
@@ -73,7 +75,9 @@ def with_unknown_limits(table: Table, column: Column, values: Floats, limits: Fl
         limits = np.where(unknown, known.min(), limits)
         guess = f" Where no limit is given, the least value, {known.min():.4g}, stands for it."
         guess += " Write the true one, as in <2."
-    warn(f"{place}: values below the detection limit ({(limits > 0).sum()}) were read as half of that limit.{guess}")
+    if guess or not censored:
+        taken = "taken to lie anywhere below it" if censored else "read as half of that limit"
+        warn(f"{place}: values below the detection limit ({(limits > 0).sum()}) were {taken}.{guess}")
     return np.where(limits > 0, limits / 2, values), limits
 
 

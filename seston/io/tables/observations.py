@@ -1,11 +1,11 @@
 """Reads observations of a model's quantities, with the reader that serves forcing."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from seston.errors import InputError, suggest
 from seston.io.paths import DataFiles
-from seston.io.tables.reader import Reader
+from seston.io.tables.reader import Reader, Reading
 from seston.io.tables.sources import named_columns
 from seston.model.definition import Model, Source
 from seston.model.series import Floats
@@ -30,15 +30,42 @@ def read_observations(
     date_order: str | None,
 ) -> dict[str, Observed]:
     """By state or let."""
-    units, where, reader, found = units or {}, where or {}, Reader(), {}
     quantities = {**model.lets, **model.saved}
-    columns = named_columns(data, list(quantities), where.values(), "--data", reader)
+    sources = data_sources(
+        model, quantities, "state or let", data, units, where, time_column, date_order, reader := Reader()
+    )
+    return {
+        name: observed_in(model, source, reader.read(source, quantities[name].units, f"--data-where {name}"))
+        for name, source in sources.items()
+    }
+
+
+def observed_in(model: Model, source: Source, reading: Reading) -> Observed:
+    times = reading.elapsed(model.time_unit, model.start, model.utc_offset)
+    return Observed(times, reading.values, source, reading.limits)
+
+
+def data_sources(
+    model: Model,
+    names: Collection[str],
+    kind: str,
+    data: DataFiles | None,
+    units: Mapping[str, str] | None,
+    where: Mapping[str, str] | None,
+    time_column: str | None,
+    date_order: str | None,
+    reader: Reader,
+    flag: str = "--data",
+) -> dict[str, Source]:
+    """Where a flag finds some of the model's `names`, which are of this `kind`."""
+    units, where, found = units or {}, where or {}, {}
+    columns = named_columns(data, list(names), where.values(), flag, reader)
     for name in {*units, *where} - columns.keys():
-        raise InputError(f"No file gives {name!r}, which has units or a filter. Add --data {name}=FILE:COLUMN.")
+        raise InputError(f"No file gives {name!r}, which has units or a filter. Add {flag} {name}=FILE:COLUMN.")
     for name, (paths, column) in columns.items():
-        if name not in quantities:
-            raise InputError(f"--data {name}: {model.name} has no state or let {name!r}. {suggest(name, quantities)}")
-        source = Source(
+        if name not in names:
+            raise InputError(f"{flag} {name}: {model.name} has no {kind} {name!r}. {suggest(name, names)}")
+        found[name] = Source(
             file=paths[0],
             more_files=tuple(paths[1:]),
             column=column or name,
@@ -46,9 +73,5 @@ def read_observations(
             where=where.get(name, ""),
             time_column=time_column or "",
             date_order=date_order or "",
-        )
-        reading = reader.read(source, quantities[name].units, f"--data-where {name}")
-        found[name] = Observed(
-            reading.elapsed(model.time_unit, model.start, model.utc_offset), reading.values, source, reading.limits
         )
     return found

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from seston.errors import InputError, warn
 from seston.io.tables.containers import tables_in
 from seston.io.tables.dates import day_seconds
-from seston.io.tables.filters import apply_filter, parse_filter
-from seston.io.tables.gridded import gridded_table
+from seston.io.tables.filters import Clause, apply_filter, parse_filter
+from seston.io.tables.gridded import gridded_members, gridded_table
 from seston.io.tables.measures import (
     PER_INTERVAL,
     conversion_of,
@@ -25,9 +25,10 @@ from seston.io.tables.measures import (
     values_of,
     with_unknown_limits,
 )
-from seston.io.tables.screening import one_for_each_time, warn_of_codes
-from seston.io.tables.table import Column, Table
+from seston.io.tables.screening import check_repeats, one_for_each_time, warn_of_codes
+from seston.io.tables.table import Column, Table, simple_name
 from seston.io.tables.time_axis import YEAR_APART, TimeAxis, time_axis
+from seston.io.tables.vocabulary import WORDS
 from seston.model.definition import Source
 from seston.model.reading.text import read_bytes
 from seston.model.series import Floats
@@ -40,7 +41,7 @@ _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 @dataclass(frozen=True)
 class Reading:
-    """One column: rising times, and a value for each."""
+    """One column: rising times, and a value for each. The times of samples may repeat."""
 
     label: str
     column: str
@@ -100,6 +101,8 @@ class Reader:
     def table(self, source: Source, place: str) -> Table:
         """Of a workbook's sheets, the first that has the column, or else the largest."""
         path, alternatives = files_of(source)[0], parse_filter(source.where, place)
+        if source.member:
+            alternatives = [[*clauses, Clause(source.member[0], "==", source.member[1])] for clauses in alternatives]
         if read_bytes(path, 0, head=4) in _NETCDF:
             table, alternatives = gridded_table(path, alternatives, source.column)
             return apply_filter(table, alternatives)
@@ -119,6 +122,20 @@ class Reader:
             return [self.table(Source(file=path, column="", where=where), place)]
         return self._flat(path, "")
 
+    def members(self, source: Source, place: str) -> list[tuple[str, float | str]]:
+        """The members of the weather ensemble that a file holds, or none."""
+        if read_bytes(path := files_of(source)[0], 0, head=4) in _NETCDF:
+            return gridded_members(path, source.column)
+        table = self.table(source, place)
+        for column in table.columns:
+            if re.search(WORDS["columns"]["members"], simple_name(column.name)) and column is not table.find(
+                source.column
+            ):
+                numbers = table.numbers(column, strict=False)
+                labels = numbers.tolist() if not np.isnan(numbers).any() else [str(cell) for cell in column.cells]
+                return [(column.header, label) for label in sorted(set(labels))]
+        return []
+
     def _flat(self, path: Path, sheet: str) -> list[Table]:
         if (path, sheet) not in self._tables:
             self._tables[path, sheet] = tables_in(path, sheet)
@@ -132,15 +149,17 @@ class Reader:
         digests = sorted(self._checksums[path] for path in paths)
         return "sha256:" + (digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest())
 
-    def read(self, source: Source, wanted_units: str, place: str, *, hold: bool = False) -> Reading:
-        """With `hold`, each value lasts until the next."""
+    def read(
+        self, source: Source, wanted_units: str, place: str, *, hold: bool = False, samples: bool = False
+    ) -> Reading:
+        """With `hold`, each value lasts until the next. With `samples`, rows of one time are not averaged."""
         parts = [
-            self._read(replace(source, file=path, more_files=()), wanted_units, place, hold)
+            self._read(replace(source, file=path, more_files=()), wanted_units, place, hold, samples)
             for path in files_of(source)
         ]
-        return parts[0] if len(parts) == 1 else _joined(parts)
+        return parts[0] if len(parts) == 1 else _joined(parts, samples)
 
-    def _read(self, source: Source, wanted_units: str, place: str, hold: bool) -> Reading:
+    def _read(self, source: Source, wanted_units: str, place: str, hold: bool, samples: bool) -> Reading:
         table = self.table(source, place)
         column = table.column(source.column)
         values, limits = values_of(table, column, source.file_units)
@@ -169,12 +188,18 @@ class Reader:
             raise InputError(
                 f"{label}: has rows in {' and '.join(conversions)}. Give the quantity `units` in the model."
             )
-        values, limits = with_unknown_limits(table, column, values, limits)
-        times, merged = one_for_each_time(table, column, axis, axis.values[usable], values)
-        # A time counts as a non-detect if all its rows are.
-        least = np.zeros(len(times))
-        np.maximum.at(least, np.searchsorted(times, axis.values[usable]), np.nan_to_num(limits, nan=np.inf))
-        least[np.isinf(least)] = np.nan
+        values, limits = with_unknown_limits(table, column, values, limits, censored=samples)
+        times = axis.values[usable]
+        if samples:
+            check_repeats(table, column, axis, times, values, samples=True)
+            order = np.argsort(times, kind="stable")
+            times, merged, least = times[order], values[order], limits[order]
+        else:
+            times, merged = one_for_each_time(table, column, axis, times, values)
+            # A time counts as a non-detect if all its rows are.
+            least = np.zeros(len(times))
+            np.maximum.at(least, np.searchsorted(times, axis.values[usable]), np.nan_to_num(limits, nan=np.inf))
+            least[np.isinf(least)] = np.nan
         if any(PER_INTERVAL in found.facts for found in conversions.values()):
             if not (seconds := {"date": 1, "day of year": DAY, **SECONDS}.get(axis.unit)):
                 raise InputError(
@@ -216,8 +241,8 @@ def _usable_rows(table: Table, column: Column, axis: TimeAxis, present: NDArray[
     return usable
 
 
-def _joined(parts: list[Reading]) -> Reading:
-    """The files of one series follow each other. Where they overlap, they must agree."""
+def _joined(parts: list[Reading], samples: bool) -> Reading:
+    """The files of one series follow each other. Where they overlap, they must agree, unless they hold samples."""
     parts = sorted(parts, key=lambda part: part.times[0])
     for before, after in pairwise(parts):
         if (before.time_unit, bool(before.zone)) != (after.time_unit, bool(after.zone)):
@@ -225,20 +250,37 @@ def _joined(parts: list[Reading]) -> Reading:
                 f"{before.label} and {after.label} give their times or zones in different ways. Make them alike."
             )
         shared = after.times <= before.times[-1]
-        if shared.sum() > 1 and not np.allclose(
-            np.interp(after.times[shared], before.times, before.values), after.values[shared], rtol=1e-6, atol=0
+        if (
+            not samples
+            and shared.sum() > 1
+            and not np.allclose(
+                np.interp(after.times[shared], before.times, before.values), after.values[shared], rtol=1e-6, atol=0
+            )
         ):
             raise InputError(
                 f"{before.label} and {after.label} both give {after.column!r} for the same times, with different "
                 "values. Name one file, as in NAME=FILE:COLUMN, or cut them so that they follow each other."
             )
-    times, first = np.unique(np.concatenate([part.times for part in parts]), return_index=True)
+    times = np.concatenate([part.times for part in parts])
+    first = _once_each(parts) if samples else np.unique(times, return_index=True)[1]
     return replace(
         parts[0],
         label=f"{parts[0].label} and {len(parts) - 1} more",
         conversions={units: found for part in parts for units, found in part.conversions.items()},
-        times=times,
+        times=times[first],
         values=np.concatenate([part.values for part in parts])[first],
         limits=np.concatenate([part.limits for part in parts])[first],
         missing=sum(part.missing for part in parts),
     )
+
+
+def _once_each(parts: list[Reading]) -> NDArray[np.intp]:
+    """The places of several files' samples, by time. One that an earlier file has too is the same sample."""
+    seen: set[tuple[float, float]] = set()
+    new = []
+    for part in parts:
+        pairs = list(zip(part.times.tolist(), part.values.tolist(), strict=True))
+        new += [pair not in seen for pair in pairs]
+        seen.update(pairs)
+    places = np.flatnonzero(new)
+    return places[np.argsort(np.concatenate([part.times for part in parts])[places], kind="stable")]

@@ -35,22 +35,35 @@ def one_for_each_time(
     table: Table, column: Column, axis: TimeAxis, times: Floats, values: Floats
 ) -> tuple[Floats, Floats]:
     distinct, first, group, counts = np.unique(times, return_index=True, return_inverse=True, return_counts=True)
-    differs = values != values[first][group]
-    skipped = {used.header for used in (column, *axis.columns)}
-    others = [other for other in table.columns if other.header not in skipped]
-    if not differs.any():
-        _warn_of_casts(table, others, first)
+    if not (differs := check_repeats(table, column, axis, times, values, samples=False)).any():
         return distinct, values[first]
-    for other in sorted(others, key=lambda other: not _PLACES.search(simple_name(other.name))):
-        splits = (other.cells != other.cells[first][group])[differs]
-        few = len(set(other.cells)) <= min(2 * counts.max(), len(times) / 2) and np.mean(counts > 1) > 0.5
-        if splits.mean() > 0.5 and (few or _PLACES.search(simple_name(other.name))):
-            raise InputError(f"{table.label}: times are repeated, once for each {_advice(other)}")
     warn(
         f"{table.place(column, int(np.argmax(differs)))}: "
         f"values at repeated times were averaged ({(counts > 1).sum()} times)."
     )
     return distinct, np.bincount(group, values) / counts
+
+
+def check_repeats(
+    table: Table, column: Column, axis: TimeAxis, times: Floats, values: Floats, *, samples: bool
+) -> NDArray[np.bool_]:
+    """Gives the rows that differ from the first of their time. It refuses a table of several series.
+
+    `samples` may be repeated for each bottle, say, but not for each depth or site.
+    """
+    _, first, group, counts = np.unique(times, return_index=True, return_inverse=True, return_counts=True)
+    differs = values != values[first][group]
+    skipped = {used.header for used in (column, *axis.columns)}
+    others = [other for other in table.columns if other.header not in skipped]
+    if not differs.any():
+        _warn_of_casts(table, others, first)
+        return differs
+    for other in sorted(others, key=lambda other: not _PLACES.search(simple_name(other.name))):
+        splits = (other.cells != other.cells[first][group])[differs]
+        few = len(set(other.cells)) <= min(2 * counts.max(), len(times) / 2) and np.mean(counts > 1) > 0.5
+        if splits.mean() > 0.5 and ((few and not samples) or _PLACES.search(simple_name(other.name))):
+            raise InputError(f"{table.label}: times are repeated, once for each {_advice(other)}")
+    return differs
 
 
 def _warn_of_casts(table: Table, others: list[Column], in_time: NDArray[np.intp]) -> None:

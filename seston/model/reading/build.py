@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from datetime import datetime
+from fractions import Fraction
 from functools import partial
 from typing import Any, TypeVar
 
@@ -14,7 +16,8 @@ from seston.model.reading import checks
 from seston.model.reading.conveyors import Mover, boarding, unroll
 from seston.model.reading.document import Document
 from seston.model.reading.entries import SOURCE_KEYS, EntryReader, labels_of
-from seston.model.reading.fields import Fields
+from seston.model.reading.fields import Fields, parse_moment
+from seston.model.reading.posterior import read_posterior
 from seston.model.reading.structure import read_structure
 from seston.model.reading.timing import TimeReader
 from seston.model.reading.unit_pass import with_units_checked
@@ -28,15 +31,16 @@ SETTINGS = (
 _TIMING = ("at", "every", "until", "when", "armed")
 SECTIONS = {
     "parameters": ("value", "distribution"),
-    "forcing": ("default", "file", *SOURCE_KEYS, "interpolation", "noise"),
+    "forcing": ("default", "file", *SOURCE_KEYS, "interpolation", "noise", "average_over", "optional"),
     "populations": ("initial", "extinction"),
     "pools": ("initial", "signed"),
     "conveyors": ("transit", "every", "to", "leak", "leak_to", "initial", "pool", "extinction"),
     "let": ("value", "save"),
-    "processes": ("rate", "change", "total"),
+    "processes": ("rate", "change", "total", "noise"),
     "pulses": (*_TIMING, "change", "set"),
     "transfers": (*_TIMING, "from", "to", "probability", "change", "total"),
     "outcomes": ("value", "after"),
+    "observations": ("distribution", "reset"),
 }
 
 
@@ -48,13 +52,13 @@ def build(document: Document) -> Model:
 
 
 def _build(document: Document) -> Model:
-    top = Fields(document, (), (*SETTINGS, "dimensions", "tables", *SECTIONS))
+    top = Fields(document, (), (*SETTINGS, "dimensions", "tables", "posterior", *SECTIONS))
     time_unit = top.choice("time_unit", SECONDS)
     start = parse_date(top.table["start"], top.place("start")) if "start" in top else None
     checks.check_names(top)
     convert = top.flag("convert_units", False)
     top, times = read_structure(top), TimeReader(time_unit, start, convert)
-    reader = EntryReader(times)
+    reader = EntryReader(times, read_posterior(top))
     assert top.scope
 
     def read(section: str, one: Callable[[Fields], T | None]) -> dict[str, T]:
@@ -100,6 +104,8 @@ def _build(document: Document) -> Model:
         pulses=pulses,
         conveyors=conveyors,
         outcomes=outcomes | _by_name(_extinctions(top, {outcome.family for outcome in outcomes.values()})),
+        observations=read("observations", reader.observation),
+        inferred_until=_inferred_until(top.inner("posterior"), time_unit, start),
         uses=uses,
         document=document,
     )
@@ -112,6 +118,12 @@ def _order(top: Fields) -> int:
     if str(order := top.table.get("order", 1)) not in ("1", "2"):
         raise InputError(f"{top.place('order')}: the order of the step is 1 or 2, not {order!r}.")
     return int(order)
+
+
+def _inferred_until(posterior: Fields, time_unit: str, start: datetime | None) -> Fraction | None:
+    if "last_sample" not in posterior:
+        return None
+    return parse_moment(posterior.table["last_sample"], time_unit, start, posterior.place("last_sample"))
 
 
 def _utc_offset(top: Fields) -> float:

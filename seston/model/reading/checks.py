@@ -23,7 +23,8 @@ QUANTITIES = ("parameters", "forcing", "populations", "pools", "conveyors", "let
 
 def check_names(top: Fields) -> None:
     """Quantities and dimensions share one set of names, as pulses and transfers do. The rest have their own."""
-    for sections in ((*QUANTITIES, "dimensions"), ("pulses", "transfers"), ("processes",), ("tables",), ("outcomes",)):
+    apart = (("processes",), ("tables",), ("outcomes",), ("observations",))
+    for sections in ((*QUANTITIES, "dimensions"), ("pulses", "transfers"), *apart):
         taken: dict[str, str] = {}
         for entries, name in ((top.inner(section), name) for section in sections for name in top.inner(section).table):
             if "[" in name and entries.name not in ("dimensions", "tables"):
@@ -118,6 +119,7 @@ def _check_references(model: Model) -> None:
         allow(state.initial, constants, "an initial value is made of numbers and parameters")
     for process in model.processes.values():
         allow(process.rate)
+        allow(process.noise, constants, "noise is set by numbers and parameters")
         allow_changes(process.change)
         for name, change in process.change.items():
             if model.states[name].population:
@@ -134,6 +136,12 @@ def _check_references(model: Model) -> None:
     for outcome in model.outcomes.values():
         allow(outcome.condition)
         allow(outcome.after, constants, _TIME_RULE)
+    for observation in model.observations.values():
+        allow(observation.distribution)
+        for name in observation.reset:
+            if name not in model.states:
+                hint = suggest(name, model.states)
+                raise InputError(f"{observation.place}: cannot reset {name!r}, which is no population or pool. {hint}")
 
 
 def check_output_names(model: Model, varied: Iterable[str]) -> None:
@@ -154,7 +162,7 @@ def check_output_names(model: Model, varied: Iterable[str]) -> None:
     for name, entry in families(model.outcomes.values()).items():
         claim(name, entry.place, ("_time", "_probability", "_lower", "_upper"))
     for suffixes in (("_mean", "_sd", "_quantile"), ("",)):
-        for name, entry in families(model.saved.values()).items():
+        for name, entry in families(model.outputs.values()).items():
             claim(name, entry.place, suffixes)
     for name in (*model.drawn, *varied):
         claim(flat_name(name), model.parameters[name].place, ("",))

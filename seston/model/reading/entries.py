@@ -4,17 +4,30 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from seston.errors import InputError
-from seston.model.definition import Conveyor, Forcing, Let, Noise, Outcome, Parameter, Process, Pulse, Source, State
-from seston.model.distributions import parse_distribution
+from seston.model.definition import (
+    Conveyor,
+    Forcing,
+    Let,
+    Noise,
+    Observation,
+    Outcome,
+    Parameter,
+    Process,
+    Pulse,
+    Source,
+    State,
+)
+from seston.model.distributions import SAMPLE_KINDS, PosteriorColumn, parse_call, parse_distribution
 from seston.model.expressions.parser import parse
 from seston.model.reading.checks import MAX_STATES
 from seston.model.reading.fields import Fields
 from seston.model.reading.indexing import ABSENT
 from seston.model.reading.timing import TimeReader, as_expression
-from seston.model.times import DATE_ORDERS, Months, format_duration
+from seston.model.times import DATE_ORDERS, Months, format_duration, parse_duration
 
 SOURCE_KEYS = ("column", "file_units", "where", "time_column", "date_order", "sheet")
 
@@ -34,10 +47,16 @@ def labels_of(entry: Fields) -> dict[str, Any]:
 @dataclass
 class EntryReader:
     times: TimeReader
+    posterior: Mapping[str, PosteriorColumn]
 
     def parameter(self, entry: Fields) -> Parameter:
         if "distribution" not in entry:
             return Parameter(**labels_of(entry), value=entry.expression("value"), distribution=None)
+        if entry.own("distribution") == "posterior":
+            if not (column := self.posterior.get(entry.name)):
+                raise InputError(f"{entry.place('distribution')}: [posterior.rows] has no values of {entry.name!r}.")
+            value = entry.optional_expression("value") or parse(median(column.values), column.call.place)
+            return Parameter(**labels_of(entry), value=value, distribution=column)
         distribution = parse_distribution(entry.own("distribution"), entry.place("distribution"), entry.scope)
         return Parameter(**labels_of(entry), value=entry.optional_expression("value"), distribution=distribution)
 
@@ -57,16 +76,23 @@ class EntryReader:
             file=self.source(entry) if "file" in entry else None,
             hold=entry.choice("interpolation", ("linear", "hold"), "linear") == "hold",
             noise=noise,
+            average_over=(
+                parse_duration(entry.own("average_over"), self.times.time_unit, entry.place("average_over"))
+                if "average_over" in entry
+                else None
+            ),
+            optional=entry.flag("optional", False),
         )
 
     def source(self, entry: Fields) -> Source:
         if entry.text("date_order"):
             entry.choice("date_order", DATE_ORDERS)
-        details = {key: entry.text(key) for key in SOURCE_KEYS}
+        details: dict[str, Any] = {key: entry.text(key) for key in SOURCE_KEYS}
         given = entry.table["file"]
         listed = isinstance(given, list) and given and all(isinstance(name, str) for name in given)
         first, *more = map(Path, given if listed else [entry.text("file")])
-        return Source(**details | {"column": details["column"] or entry.name}, file=first, more_files=tuple(more))
+        details["column"] = details["column"] or entry.name
+        return Source(**details, file=first, more_files=tuple(more))
 
     def state(self, entry: Fields) -> State:
         return State(
@@ -84,7 +110,13 @@ class EntryReader:
             return None
         if not entry.inner("change").table:
             raise InputError(f"{entry.place()}: a process needs a `change`, as in change = {{ algae = -1 }}.")
-        return Process(**labels_of(entry), rate=rate, change=entry.changes("change"))
+        noise = entry.optional_expression("noise")
+        return Process(**labels_of(entry), rate=rate, change=entry.changes("change"), noise=noise)
+
+    def observation(self, entry: Fields) -> Observation:
+        place = entry.place("distribution")
+        distribution = parse_call(entry.own("distribution"), place, entry.scope, SAMPLE_KINDS, "poisson(0.01 * zoo)")
+        return Observation(**labels_of(entry), distribution=distribution, reset=entry.targets("reset"))
 
     def conveyor(self, definitions: Mapping[str, Parameter | Let], entry: Fields) -> Conveyor:
         entry.required("transit")

@@ -136,6 +136,16 @@ class Fields:
         """The one state that a key's value names."""
         return self._state(self.required(name), self.place(name))
 
+    def targets(self, name: str) -> tuple[str, ...]:
+        """The states that a key lists. A name that leaves a dimension open stands for each of its members."""
+        assert self.scope
+        given = self.table.get(name, [])
+        return tuple(
+            self.within(scope)._state(text, self.place(name))
+            for text in (given if isinstance(given, list) else [given])
+            for scope in self.scope.each(self.scope.unbound(str(text)))
+        )
+
     def _state(self, text: object, place: str) -> str:
         if not isinstance(name := parse(text, place, self.scope).tree, str):
             raise InputError(f"{place}: {text!r} does not name a state.")

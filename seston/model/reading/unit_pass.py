@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from seston.model.definition import Entry, Forcing, Model, Outcome, Parameter, Process, Pulse, families
-from seston.model.distributions import KINDS, Distribution
+from seston.model.definition import Entry, Forcing, Model, Observation, Outcome, Parameter, Process, Pulse, families
+from seston.model.distributions import KINDS, SAMPLE_KINDS, Distribution, PosteriorColumn
 from seston.model.expressions.trees import Call, Expression, Tree, call
 from seston.model.reading.conveyors import conveyor_of
 from seston.model.units.checking import Term, UnitChecker
@@ -39,6 +39,7 @@ def with_units_checked(model: Model, convert: bool) -> Model:
         processes={name: _process(checker, model, process) for name, process in model.processes.items()},
         pulses={name: _pulse(checker, pulse) for name, pulse in model.pulses.items()},
         outcomes={name: _outcome(checker, outcome) for name, outcome in model.outcomes.items()},
+        observations={name: _observation(checker, each) for name, each in model.observations.items()},
         unit_problems=(*model.document.notes, *_populations(checker, model), *checker.problems.values()),
         derived_units={name: _in_words(term) for name, term in derived.items() if term.known},
     )
@@ -61,7 +62,7 @@ def _amount(checker: UnitChecker, formula: Expression, name: str, *, difference:
 
 def checked_parameter(checker: UnitChecker, parameter: Parameter) -> Parameter:
     name, distribution = parameter.name, parameter.distribution
-    if distribution:
+    if distribution and not isinstance(distribution, PosteriorColumn):
         formula = distribution.call
         assert isinstance(formula.tree, Call)
 
@@ -116,7 +117,8 @@ def _process(checker: UnitChecker, model: Model, process: Process) -> Process:
         )
         for name, formula in process.change.items()
     }
-    return replace(process, rate=scaled(process.rate, rate, common), change=change)
+    noise = process.noise and _pure(checker, process.noise)
+    return replace(process, rate=scaled(process.rate, rate, common), change=change, noise=noise)
 
 
 def _pulse(checker: UnitChecker, pulse: Pulse) -> Pulse:
@@ -154,6 +156,37 @@ def _outcome(checker: UnitChecker, outcome: Outcome) -> Outcome:
         condition=_plain(checker, outcome.condition),
         after=outcome.after and checker.time_length(outcome.after),
     )
+
+
+def _observation(checker: UnitChecker, observation: Observation) -> Observation:
+    """Without units of its own, it has those of the quantity about which its samples scatter."""
+    formula, roles = observation.distribution, SAMPLE_KINDS[observation.kind][0]
+    units = observation.units
+    for role, tree in zip(roles, observation.arguments, strict=True):
+        inner = _argument_of_log(tree) if role.startswith("log_") else tree
+        if not units and role.removeprefix("log_") in ("mean", "location") and inner is not None:
+            term = checker.term(replace(formula, tree=inner))
+            if isinstance(inner, str) and inner in checker.entries and checker.entries[inner].units:
+                units = checker.entries[inner].units
+            elif term.known and term.unit and term.unit.dimensions and all(number == 1 for number in term.numbers):
+                units = str(term.unit)
+    wanted = checker.measured_in(observation.name, observation.units)
+
+    def argument(role: str, tree: Tree) -> Tree:
+        if role in ("log_mean", "log_location") and (inner := _argument_of_log(tree)) is not None:
+            return call("log", argument("mean", inner))
+        part = replace(formula, tree=tree)
+        if observation.units and role in ("mean", "location", "sd", "scale"):
+            target = replace(wanted, on_scale=False) if role in ("sd", "scale") else wanted
+            return checker.fitted(part, target, f"the samples of {observation.family!r} are in").tree
+        return _plain(checker, part).tree
+
+    trees = tuple(map(argument, roles, observation.arguments))
+    return replace(observation, units=units, distribution=replace(formula, tree=Call(observation.kind, trees)))
+
+
+def _argument_of_log(tree: Tree) -> Tree | None:
+    return tree.arguments[0] if isinstance(tree, Call) and tree.operation == "log" else None
 
 
 def _populations(checker: UnitChecker, model: Model) -> Iterator[str]:

@@ -64,6 +64,14 @@ class UnitChecker:
         large = isinstance(value, Expression) and isinstance(value.tree, float) and value.tree > LEAST_KELVINS
         return _term_of(name, unit, on_scale=bool(unit.zero or (unit.zero == 0 and large)))
 
+    def measured_in(self, name: str, units: str) -> Term:
+        """For what is no entry of a formula."""
+        try:
+            unit = parse_units(units) if units else None
+        except UnknownUnits:
+            unit = None
+        return _term_of(name, unit, on_scale=bool(unit.zero)) if unit else Term(name)
+
     def define(self, name: str, formula: Expression) -> Expression:
         """Checks the formula of a parameter, a let or a forcing, from which it has its units if it declares none."""
         if (wanted := self.declared(name)).known:

@@ -46,7 +46,7 @@ class Mover:
 class Layout:
     def __init__(self, model: Model, own: Iterable[str]) -> None:
         """`own` names the parameters of which each replicate has its own value."""
-        self.model = model
+        self.model, self.saved = model, len(model.saved)
         found = dict.fromkeys(own)
         for name in constant_names(model):
             if name in found or model.uses[name] & found.keys():
@@ -94,6 +94,7 @@ class Layout:
         # The random streams, in the order of their keys.
         self.streams = [("cuts", ""), ("events", ""), *(("process", mover.name) for mover in self.random)]
         self.streams += [*(("noise", n) for n in model.noisy), *(("transfer", n) for n in model.counted_transfers)]
+        self.streams += [("white noise", name) for name in model.noisy_rates]
 
     @cached_property
     def guarded(self) -> dict[str, list[str]]:

@@ -38,7 +38,7 @@ def write_ode(layout: Layout) -> OdeSource:
     code, exchanged = Writer(hoisted, narrow=True), rows.span("exchanged", r.EXCHANGED)
     firsts = {f"first_{kind}": rows.span(kind, model.states).start for kind in ("slope", "empty")}
     firsts["first_saved"], shared = (
-        rows.span("saved", model.saved).start,
+        rows.span("saved", map(str, range(len(model.recorded)))).start,
         rows.span("constant", layout.shared_constants),
     )
     lines = ["day_of_year", *(name for name, forcing in model.forcing.items() if forcing.file)]
@@ -112,7 +112,7 @@ def write_ode(layout: Layout) -> OdeSource:
         reaches = list(_reaches(layout.switches.curved_parts(formulas), [phases, *soon]))
         code.store({exchanged.start + r.REACH: fold("min", [Literal(math.inf), *reaches]) * ahead})
     with code.under(f"if task == {r.SAVE}:"):
-        code.store({rows["saved", name]: phases.names[name] for name in model.saved})
+        code.store(dict(enumerate(phases.recorded(), firsts["first_saved"])))
     with code.under(f"if task == {r.SETTLE}:"):
         if model.pulses:
             write_pulses(phases, instant, {name: given_input(*key) for name, key in due.items()}, Literal(0.0))
@@ -123,7 +123,7 @@ def write_ode(layout: Layout) -> OdeSource:
         "states": len(model.states),
         "randoms": 0 if model.ode_below_zero else len(layout.random),
         "inputs": len(inputs),
-        "quantities": len(model.saved),
+        "quantities": len(model.recorded),
     }
     watched = any(not outcome.once_present for outcome in model.outcomes.values()) or triggers(phases)
     choices = {"paced": int(bool(reaches)), "watched": int(bool(watched))}

@@ -43,6 +43,9 @@ class Phases:
         assert expression
         return translate(expression.tree, self.names)
 
+    def recorded(self) -> list[Node]:
+        return [translate(tree, self.names) for tree in self.model.recorded]
+
     def changes(self, movers: Sequence[Mover]) -> dict[int, Node]:
         """The changes that are not plain numbers, by the row in which they belong."""
         rows = {index: mover.formulas[state] for mover in movers for state, index in mover.changes.items()}
@@ -112,7 +115,8 @@ class Phases:
         return {
             self.rows["mean", mover.name]: amounts[mover.amount]
             for mover in self.layout.random
-            if any(state in guarded and literals.get(index, -1) < 0 for state, index in mover.changes.items())
+            if mover.amount in amounts
+            and any(state in guarded and literals.get(index, -1) < 0 for state, index in mover.changes.items())
         }
 
     def flows(self, mover: Mover) -> dict[str, Node]:

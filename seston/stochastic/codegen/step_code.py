@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from seston.model.expressions.trees import Tree
 from seston.stochastic.codegen.event_code import write_events
-from seston.stochastic.codegen.graph import Node, apply, fold, translate
+from seston.stochastic.codegen.graph import Node, apply, fold, translate, where
 from seston.stochastic.codegen.layout import Layout
 from seston.stochastic.codegen.midpoint_code import write_midpoint
 from seston.stochastic.codegen.phases import Phases
@@ -24,7 +24,7 @@ ARRAYS = {
     **dict.fromkeys(("replicates", "keys", "generator"), "uint64"), "words": "uint32",
     **dict.fromkeys(("ledger", "pulse_ledger", "stop"), "int64"),
 }  # fmt: skip
-ROUTINES = ("draw", "draw_normals", "draw_binomials", "sort_lanes", "cut_back", "judge_overdraws")
+ROUTINES = ("draw", "draw_normals", "draw_binomials", "draw_factors", "sort_lanes", "cut_back", "judge_overdraws")
 ARGUMENTS = (*ARRAYS, *ROUTINES, "boundaries", "random", "lenient")
 KERNEL_SIGNATURE = ("int64*", "float64*", "int64")
 CLOCK_SIGNATURE = ("float64*", "float64*", "int64")
@@ -91,8 +91,8 @@ def write_step(layout: Layout, *, events: bool, midpoint: bool = False) -> Kerne
                 write_pulses(phases, time, timed, Node("double(random)"))
         with code.under(f"if {clock.scalar(clock.input('save'))}:"):
             with code.under(EACH_VECTOR):
-                code.store({n: phases.names[name] for n, name in enumerate(model.saved)}, "saved")
-            code.line(f"saved = at(saved, {len(model.saved)}, 0)")
+                code.store(dict(enumerate(phases.recorded())), "saved")
+            code.line(f"saved = at(saved, {len(model.recorded)}, 0)")
         with code.under(EACH_VECTOR):
             phases.test_outcomes(time)
             phases.find_amounts(length, also=f" and not {instant}")
@@ -101,6 +101,9 @@ def write_step(layout: Layout, *, events: bool, midpoint: bool = False) -> Kerne
         if midpoint:
             with code.under(EACH_VECTOR):
                 write_midpoint(phases, {name: clock.input("middle", name) for name in ("t", "day_of_year")}, length)
+        _write_white_noise(phases, length)
+        if layout.random and not events:
+            _write_spared_lanes(phases)
         if layout.random:
             with code.under("if random:"):
                 _write_draws(phases, time, length, events)
@@ -126,6 +129,30 @@ def _write_noise(phases: Phases, since: Node) -> None:
         kept, fresh = apply("exp", memory), apply("sqrt", -apply("expm1", memory * 2.0))
         with code.under(EACH_VECTOR):
             code.store({phases.rows["noise", name]: phases.held("noise", name) * kept + row(normal) * fresh})
+
+
+def _write_white_noise(phases: Phases, length: Node) -> None:
+    """Multiplies amounts by gamma factors. Those of two half steps average to that of a whole one."""
+    code, layout = phases.code, phases.layout
+    for mover in (mover for mover in layout.processes if mover.name in phases.model.noisy_rates):
+        factor, sd = phases.rows["factor", mover.name], phases.formula(phases.model.noisy_rates[mover.name])
+        with code.under(EACH_VECTOR):
+            code.store({factor: where(Node("double(draw_factors)"), sd * sd / length, 1.0)})
+        with code.under("if draw_factors:"):
+            key = layout.key("white noise", mover.name)
+            code.line(f"invoke(draw_factors, (at(block, {factor}, 0), replicates, lanes, {key}, step, part))")
+        with code.under(EACH_VECTOR):
+            amounts = {mover.amount: row(mover.amount) * row(factor)}
+            code.store(amounts | phases.means(amounts))
+        phases.rates[mover] *= row(factor)  # The exact method works out its rates again after each event.
+
+
+def _write_spared_lanes(phases: Phases) -> None:
+    """In a lenient run, a lane that has failed goes on, and the sampler must not see its means."""
+    with phases.code.under("if lenient and random:"), phases.code.under(EACH_VECTOR):
+        failed = row(phases.layout.failed)
+        with phases.code.under(f"if {phases.code.any(failed)}:"):
+            phases.code.store({m.amount: where(failed, 0.0, row(m.amount)) for m in phases.layout.random})
 
 
 def _write_draws(phases: Phases, time: Node, length: Node, events: bool) -> None:

@@ -60,7 +60,8 @@ def compile_routine(source: str, arguments: Sequence[str]) -> Routine:
         return _loaded[digest]
 
 
-def shared_routine(module: str, name: str, arguments: Sequence[str]) -> Routine:
+@cache
+def shared_routine(module: str, name: str, arguments: tuple[str, ...]) -> Routine:
     """A routine of `seston.stochastic`. Its module is imported only if it has to be compiled."""
     return compile_routine(f"from seston.stochastic.{module} import {name} as routine", arguments)
 

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from seston.model.series import Floats
 from seston.stochastic.jit.compiler import Routine, shared_routine
-from seston.stochastic.jit.sizes import BUCKET_BITS
+from seston.stochastic.jit.sizes import BUCKET_BITS, WIDTH
 
 
 def draw_counts() -> Routine:
@@ -34,6 +34,37 @@ def sort_lanes() -> Routine:
 
 def draw_binomials() -> Routine:
     return shared_routine("sampling.binomial", "draw_binomials", (*["float64*"] * 5, "uint64*", "uint64"))
+
+
+def draw_factors() -> Routine:
+    return shared_routine(
+        "sampling.gamma", "draw_factors", ("float64*", "uint64*", "int64", "uint64", "int64", "int64")
+    )
+
+
+def variates(
+    kind: int, key: int, times: ArrayLike, indices: NDArray[np.uint64], given: ArrayLike = 0.0, trials: ArrayLike = 0.0
+) -> Floats:
+    """[time, replicate]: random numbers that depend only on the key, the time and the replicate's index."""
+    instants, count = np.array(times, float, ndmin=1), len(indices)
+    lanes = -(-count // WIDTH) * WIDTH
+    values, replicates = np.zeros((2, len(instants), lanes)), np.zeros(lanes, np.uint64)
+    values[0, :, :count], values[1, :, :count], replicates[:count] = given, trials, indices
+    tables = ("int64", "float64*", "float64*", "int64*", "int64", "uint64*", "int64", "uint64", "float64*")
+    draw = shared_routine("sampling.sample_draws", "draw_variates", tables)
+    draw(kind, values[0], values[1], instants, len(instants), replicates, lanes, key, np.empty(3 * WIDTH))
+    return values[0, :, :count]
+
+
+def resample_groups(
+    log_weights: Floats, edges: NDArray[np.int64], uniforms: Floats
+) -> tuple[NDArray[np.int64], Floats, Floats]:
+    """The parents; and for each group between two `edges`, its log mean weight and its effective size."""
+    tables = ("float64*", "int64*", "int64", "float64*", "int64*", "float64*")
+    parents, found = np.zeros(len(log_weights) + 1, np.int64), np.empty((2, len(uniforms)))
+    resample = shared_routine("jit.resampling", "resample_groups", tables)
+    resample(np.append(log_weights, np.zeros(WIDTH)), edges, len(uniforms), uniforms.copy(), parents, found)
+    return parents[:-1], found[0], found[1]
 
 
 def cut_back() -> Routine:

@@ -31,3 +31,6 @@ REASONS = 8
 
 # The most events that the exact method takes on for one replicate.
 MAX_EVENTS = 1e10
+
+# What `draw_variates` makes. The exponential function is there because NumPy's last bit depends on the processor.
+UNIFORM, NORMAL, GAMMA, POISSON, BINOMIAL, EXPONENTIAL = range(6)

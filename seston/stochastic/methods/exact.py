@@ -30,7 +30,7 @@ class Exact(Method):
 
     def needs_step(self, model: Model) -> bool:
         changing = Switches(model).varies_between_jumps(model.rate_formulas)
-        return changing or not all(process.random for process in model.processes.values())
+        return changing or bool(model.noisy_rates) or not all(process.random for process in model.processes.values())
 
     def seconds_per_step(self, simulation: Simulation, replicates: int) -> float:
         model, events = simulation.model, _expected_events(simulation)

@@ -1,49 +1,110 @@
-"""Binomial counts by inversion, as for Poisson ones: an expansion, and the distribution function where in doubt.
+"""Binomial counts by inversion, as for Poisson ones: summed terms, an expansion, and the last word where in doubt."""
 
-Transfers fire seldom, so this goes one lane at a time.
-"""
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-import math
-
-from seston.stochastic.jit.elementary import normal_quantile
-from seston.stochastic.jit.lanes import Pointer, bits_of_double, compiled, load, store
+from seston.stochastic.jit.elementary import exp, log_ordinary, normal_quantile
+from seston.stochastic.jit.lanes import (
+    Pointer,
+    Vector,
+    bits_of_double,
+    compiled,
+    double,
+    fabs,
+    flags,
+    floor,
+    inlined,
+    load,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    where,
+)
 from seston.stochastic.jit.sizes import WIDTH
 from seston.stochastic.sampling.exact_quantile import exact_quantile
 from seston.stochastic.sampling.generators import philox, uniform_of
 from seston.stochastic.sampling.poisson import DOUBLE_ERROR, SETTLED_BELOW
 
-# From this variance on, the tests find the expansion within its bound.
-EXPANDED_FROM = 100.0
+# From this variance and this count on, the tests find the expansion within its bound.
+EXPANDED_FROM, LEAST_EXPANDED = 12.0, 4.0
+# A bound on the rounding of the summed probability.
+SUM_ERROR = 1e-11
+RECIPROCALS = 1 / np.arange(1, 101)
+
+
+@inlined
+def _summed(uniform: Vector, mean: Vector, chance: Vector) -> tuple[Vector, Vector]:
+    """Adds up the distribution until every lane has passed its uniform. Gives counts, and where in doubt."""
+    rest = 1.0 - chance
+    # The logarithm is divided by the chance as `rest` has rounded it, which keeps its digits.
+    term = exp(mean * where(rest < 1.0, log_ordinary(rest) / (1.0 - rest), -1.0))
+    rise, fall = mean / rest, chance / rest
+    excess, count = term - uniform, double(0.0)
+    nearest = fabs(excess)
+    for inverse in RECIPROCALS:
+        if not flags(excess < 0.0):
+            break
+        count = count + where(excess < 0.0, 1.0, 0.0)
+        # The least value keeps terms from becoming subnormal, which some processors are slow at.
+        term = maximum(term * (rise * inverse), 1e-100)
+        rise, excess = rise - fall, excess + term
+        nearest = minimum(nearest, fabs(excess))
+    return count, (nearest < SUM_ERROR) | (excess < 0.0)
+
+
+@inlined
+def expansion(z: Vector, mean: Vector, chance: Vector) -> tuple[Vector, Vector]:
+    """Cornish and Fisher's, corrected for whole numbers, less the mean's whole part; and a bound on its error."""
+    both, square, root = chance * (1.0 - chance), z * z, sqrt(mean * (1.0 - chance))
+    inverse = 1.0 / root
+    value = mean - floor(mean) + root * z + (2.0 + 2.0 * chance + (1.0 - 2.0 * chance) * square) * (1 / 6)
+    value = value + z * (14.0 * both - 2.0 - (1.0 + 2.0 * both) * square) * (inverse * (1 / 72))
+    return value, (4.0 + 2.0 * square + square * square) * (inverse * inverse * (1 / 40)) + root * DOUBLE_ERROR
 
 
 @compiled
-def binomial_quantile(uniform: float, z: float, trials: float, chance: float) -> float:
-    """`z` is the uniform's normal quantile. The expansion is Cornish and Fisher's, corrected for whole numbers."""
+def store_counts(counts: Pointer, uniform: Vector, mean: Vector, chance: Vector, trials: Vector, work: Pointer) -> None:
+    """For a chance of at most a half. With a chance of zero and infinitely many trials, the counts are Poisson."""
+    variance, count, doubtful = mean * (1.0 - chance), double(0.0), 0
+    small = variance < EXPANDED_FROM
+    if flags(small & (mean > 0.0)):
+        count, doubt = _summed(uniform, where(small, mean, 0.0), chance)
+        doubtful = flags(doubt & small & (mean > 0.0))
+    if flags(~small):
+        value, bound = expansion(normal_quantile(uniform), mean, chance)
+        count = where(small, count, maximum(floor(mean) + floor(value), 0.0))
+        doubt = (floor(value - bound) != floor(value + bound)) | (minimum(count, trials - count) < LEAST_EXPANDED)
+        doubtful |= flags(doubt & ~small & (variance < SETTLED_BELOW))
+    store(counts, 0, 0, minimum(count, trials))
+    if doubtful:
+        store(work, 0, 0, uniform)
+        store(work, 0, WIDTH, mean)
+        store(work, 0, 2 * WIDTH, trials)
+    while doubtful:
+        lane = trailing_zeros(doubtful)
+        doubtful &= doubtful - 1
+        counts[lane] = exact_quantile(work[lane], work[WIDTH + lane], work[2 * WIDTH + lane], counts[lane])
+
+
+@inlined
+def store_binomials(counts: Pointer, uniform: Vector, trials: Vector, chance: Vector, work: Pointer) -> None:
     mirrored = chance > 0.5
-    if mirrored:
-        uniform, z, chance = 1 - uniform, -z, 1 - chance
-    mean, both, square = trials * chance, chance * (1 - chance), z * z
-    variance, whole = trials * both, mean // 1
-    root = math.sqrt(variance)
-    value = mean - whole + root * z + (2 + 2 * chance + (1 - 2 * chance) * square) / 6
-    if variance > 4:
-        value += z * (14 * both - 2 - (1 + 2 * both) * square) / (72 * root)
-    count = min(max(whole + value // 1, 0.0), trials)
-    bound = (4 + 2 * square + square * square) / (80 * variance) + root * DOUBLE_ERROR
-    if variance < EXPANDED_FROM or (variance < SETTLED_BELOW and (value - bound) // 1 != (value + bound) // 1):
-        count = exact_quantile(uniform, mean, trials, count)
-    return trials - count if mirrored else count
+    lesser = where(mirrored, 1.0 - chance, chance)
+    store_counts(counts, where(mirrored, 1.0 - uniform, uniform), trials * lesser, lesser, trials, work)
+    store(counts, 0, 0, where(mirrored, trials - load(counts, 0, 0), load(counts, 0, 0)))
 
 
 def draw_binomials(
     counts: Pointer, trials: Pointer, chances: Pointer, firings: Pointer, work: Pointer, replicates: Pointer, key: int
 ) -> int:
     """Replaces one vector's means by counts. The counter is how often the transfer has fired in each replicate."""
-    high, low, _, _ = philox(key, load(replicates, 0, 0), bits_of_double(load(firings, 0, 0) + 2.0**52), 0, 0)
-    uniform = uniform_of(high << 32 | low)
-    store(work, 0, 0, uniform)
-    store(work, 0, WIDTH, normal_quantile(uniform))
-    for lane in range(WIDTH):
-        if trials[lane] > 0 and 0 < chances[lane] < 1:
-            counts[lane] = binomial_quantile(work[lane], work[WIDTH + lane], trials[lane], chances[lane])
+    means, number, chance = load(counts, 0, 0), load(trials, 0, 0), load(chances, 0, 0)
+    drawn = (number > 0.0) & (number < np.inf) & (chance > 0.0) & (chance < 1.0)
+    if flags(drawn):
+        high, low, _, _ = philox(key, load(replicates, 0, 0), bits_of_double(load(firings, 0, 0) + 2.0**52), 0, 0)
+        store_binomials(
+            counts, uniform_of(high << 32 | low), where(drawn, number, 0.0), where(drawn, chance, 0.0), work
+        )
+        store(counts, 0, 0, where(drawn, load(counts, 0, 0), means))
     return 0

@@ -17,7 +17,7 @@ from seston.stochastic.solvers.faults import diagnose
 from seston.stochastic.solvers.timeline import Span, timeline
 
 # Tables are kept up to this size in all, since many blocks, and many runs of an analysis, come back to the same spans.
-TABLE_BYTES = 2**25
+TABLE_BYTES = 2**27
 _CLOCK, _STOP, _BOUNDARIES = map(ARGUMENTS.index, ("clock", "stop", "boundaries"))
 
 

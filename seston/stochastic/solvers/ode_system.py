@@ -33,7 +33,7 @@ class System:
         (self._model, self._solve), self._states = compiled, len(layout.model.states)
         self.block = layout.new_block(NARROW)
         self.own = routines.aligned(r.LANE_ROWS + r.STATE_GROUPS * self._states + len(layout.random), NARROW)
-        self.saved = routines.aligned(len(span.saves), len(layout.model.saved), NARROW)
+        self.saved = routines.aligned(len(span.saves), len(layout.model.recorded), NARROW)
         self._times, self.place = np.append(span.saves, np.inf), np.zeros(2, np.int64)
         # The shortest step. Late in a long run, a shorter one would be lost in the rounding of time.
         self.hop = 256 * float(np.spacing(float(simulation.schedule.end)))

@@ -28,7 +28,7 @@ class Stepper(Solver):
     ) -> None:
         """With `random`, counts are drawn: one event at a time with `events`, or else all of a step's at once.
 
-        With `calm`, the noise of forcings stays at its median.
+        With `calm`, the noise of forcings stays at its median, and rates have none.
         """
         super().__init__(simulation, write_step, events=events, midpoint=simulation.order == 2)
         model, layout = simulation.model, self.layout
@@ -44,11 +44,12 @@ class Stepper(Solver):
             "draw": draw().address if random and layout.random else 0,
             "draw_normals": routines.draw_normals().address if model.noisy and not calm else 0,
             "draw_binomials": routines.draw_binomials().address if random and model.counted_transfers else 0,
+            "draw_factors": routines.draw_factors().address if model.noisy_rates and not calm else 0,
             "sort_lanes": routines.sort_lanes().address if random and events else 0,
             "cut_back": routines.cut_back().address,
             "judge_overdraws": routines.judge_overdraws().address if layout.guarded else 0,
         }
-        self._kernel, self._quantities = Kernel(simulation, layout, source, given), len(model.saved)
+        self._kernel, self._quantities = Kernel(simulation, layout, source, given), len(model.recorded)
 
     def advance_leg(self, span: Span, replicates: Replicates) -> tuple[Floats, int]:
         return self._kernel.run(span, replicates, self._quantities)

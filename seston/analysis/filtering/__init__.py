@@ -1,0 +1,1 @@
+"""The filter that `forecast`, `infer` and `hindcast` share."""

@@ -1,0 +1,1 @@
+"""`seston forecast`."""

@@ -1,0 +1,51 @@
+"""Puts a forecast's saves into a store, as the tasks of an ordinary run would."""
+
+import numpy as np
+
+from seston.ensembles.scheduling.collector import Collector
+from seston.ensembles.scheduling.tasks import Task, TaskResult
+from seston.ensembles.statistics.moments import moments_of
+from seston.ensembles.statistics.quantiles import LEVEL_SIZE, pieces_of
+from seston.model.series import Floats
+from seston.stochastic.incidents import Incidents
+from seston.stochastic.observing import outputs_of
+from seston.stochastic.particles import Particles
+
+# Saves wait in memory until they take this much.
+WAITING_BYTES = 2**24
+
+
+class Recorder:
+    def __init__(self, collector: Collector) -> None:
+        self._collector, self._plan = collector, collector.plan
+        self._schedule = schedule = self._plan.simulation.schedule
+        self._times, self._waiting = schedule.saved_times(range(schedule.saves)), list[Floats]()
+        # How many saves have been written, and how many have been added.
+        self._written = self._added = 0
+        row_bytes = 8 * len(self._plan.replicates) * len(self._plan.simulation.model.recorded)
+        self._most = max(1, WAITING_BYTES // row_bytes)
+
+    def due_before(self, time: float) -> tuple[list[float], bool]:
+        """As many of the next saves as fit in memory, and whether they are all that come before this time."""
+        count = int(np.searchsorted(self._times, time)) - self._added
+        return self._times[self._added :][: min(count, self._most)].tolist(), count <= self._most
+
+    def add(self, recorded: Floats, particles: Particles) -> None:
+        """`recorded` is [save, quantity, particle]."""
+        self._waiting.append(recorded)
+        self._added += len(recorded)
+        if self._added - self._written >= self._most or (len(recorded) and self._added == len(self._times)):
+            self._write(particles)
+
+    def _write(self, particles: Particles) -> None:
+        plan, count, times = self._plan, len(particles), self._times[self._written : self._added].tolist()
+        saved = outputs_of(plan.simulation, np.concatenate(self._waiting), times, particles.indices)
+        following = self._schedule.saved_boundaries(range(self._added, self._added + 1))
+        stop = (
+            min(int(following[0]), self._schedule.steps) if self._added < len(self._times) else self._schedule.steps + 1
+        )
+        task = Task(0, range(self._collector.boundary, stop), plan.replicates, plan.kept)
+        blocks = (saved[:, :, first : first + LEVEL_SIZE] for first in range(0, count, LEVEL_SIZE) if plan.sketched)
+        paths, pieces = saved[:, :, : plan.kept].transpose(1, 2, 0), list(pieces_of(blocks, 0, count))
+        self._collector.take(TaskResult(task, [moments_of(saved)], paths, particles.state, pieces, Incidents()))
+        self._waiting, self._written = [], self._added

@@ -1,0 +1,36 @@
+"""`seston infer`."""
+
+from dataclasses import replace
+from typing import Any
+
+import seston
+from seston.cli.command import command, plotter
+from seston.cli.flags import DATA_FLAGS, FILTER_HELPS, PLOT, UPDATE, ModelArgument, run_flags_except
+from seston.cli.formatting.infer import inference_lines
+from seston.cli.formatting.printing import emit
+from seston.ensembles.planning.flags import Flag
+
+
+@command(
+    fit=Flag(
+        "NAME=LOW:HIGH",
+        'A parameter to infer, with a uniform prior, or any other as in "b=lognormal(0, 1)". '
+        "By default, all that have a distribution are inferred.",
+    ),
+    iterations=Flag("N", "The most that each chain may make (200).", kind=int),
+    plot=PLOT,
+    **DATA_FLAGS,
+    update=replace(UPDATE, help="By default it is particle, unless the samples are too precise or too many for that."),
+    **run_flags_except(
+        *("vary", "keep", "first_replicate", "totals", "save_every"),
+        **FILTER_HELPS,
+        replicates="The particles in each filter. By default, their number is chosen by measuring.",
+        output="Write a model file whose replicates draw rows of the posterior. It is needed for --resume.",
+    ),
+)
+def infer(model: ModelArgument, *, as_json: bool, plot: str | None = None, **keywords: Any) -> None:
+    """Calibrate the random model against samples, by Bayesian inference."""
+    draw, written = plotter("posterior", plot), {"output": keywords["output"]} if "output" in keywords else {}
+    findings = {**seston.infer(model, **{"data": None} | keywords, progress=True), **written}
+    emit(findings, as_json, inference_lines)
+    draw(findings)
