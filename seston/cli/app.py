@@ -13,9 +13,9 @@ from seston.cli.command import Terminated
 
 # In the order of the help. Each is the function of its name in the module of its name, in `commands`.
 COMMANDS = (
-    "run compare summary report models show check merge sensitivity fit infer forecast hindcast discover rare".split()
-)  # noqa: SIM905
-
+    *("run", "compare", "summary", "report", "models", "show", "check", "merge"),
+    *("sensitivity", "fit", "infer", "forecast", "hindcast", "discover", "rare"),
+)
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,

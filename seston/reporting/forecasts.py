@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -135,7 +136,7 @@ def _draw_skill(panels: list[Axes], findings: Findings, name: str) -> None:
     rows = sorted((row for row in findings["scores"] if row["observation"] == name), key=lambda row: row["lead"])
     key, leads = "crps" if rows[0]["log_crps"] is None else "log_crps", sorted({row["lead"] for row in rows})
     for number, kind in enumerate(dict.fromkeys(row["forecast"] for row in rows)):
-        style = {"color": COLOURS[number], "marker": "osD^"[number], "ms": 4}
+        style: dict[str, Any] = {"color": COLOURS[number], "marker": "osD^"[number], "ms": 4}
         scores.plot(
             leads, [row[key] for row in rows if row["forecast"] == kind], lw=1 if number else 2.5, label=kind, **style
         )

@@ -99,7 +99,8 @@ def forecast_sentences(findings: Findings) -> Iterator[str]:
         left = f", and the hardest left an effective {findings['least_ess']:,.0f} replicates" * (
             found["update"] == "particle"
         )
-        yield f"The log-likelihood of the samples is {'minus infinity' if likelihood is None else f'{likelihood:.2f}'}{left}."
+        size = "minus infinity" if likelihood is None else f"{likelihood:.2f}"
+        yield f"The log-likelihood of the samples is {size}{left}."
     for name, members in found["weather"].items():
         listed = f" ({members[0]} to {members[-1]})" * (len(members) > 1)
         yield f"For the days ahead, {name} has {len(members)} member{'s' * (len(members) > 1)}{listed}."

@@ -1,5 +1,6 @@
 """Whether the chains have converged, and whether the data have said anything."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from seston.model.series import Floats
 CROSSINGS = 3.5
 # The most that the chains' mean may move from one half of the sample to the other, in the posterior's sd.
 MOST_DRIFT = 0.2
-# A posterior this like its prior, in the sd and the mean of its scores, has learnt nothing.
-PRIOR_SD, PRIOR_MEAN = 0.87, 0.35
+# A posterior has learnt nothing if its divergence from the prior is less than this, in Kullback and Leibler's sense.
+# That of a posterior whose sd is 0.75 of the prior's, or whose mean has moved by 0.37 of it, is about as large.
+LEAST_DIVERGENCE = 0.07
 
 
 class Mixing(NamedTuple):
@@ -48,7 +50,8 @@ def mixing_of(scores: Floats) -> Mixing:
 
 
 def is_like_prior(scores: Floats) -> bool:
-    return bool(scores.std() > PRIOR_SD and abs(scores.mean()) < PRIOR_MEAN)
+    variance = max(float(scores.var()), 1e-300)
+    return (variance + float(scores.mean()) ** 2 - 1 - math.log(variance)) / 2 < LEAST_DIVERGENCE
 
 
 def presses_on_prior(scores: Floats, *, bounded: bool) -> bool:

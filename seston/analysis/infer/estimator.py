@@ -17,12 +17,12 @@ from seston.stochastic.densities import DENSITIES
 logger = logging.getLogger("seston")
 FEWEST, MOST = 32, 4096
 # A sampler does most for its cost where the log-likelihood's sd is near one (Doucet and others 2015).
-TOO_NOISY = 1.3
+TOO_NOISY = 1.1
 # A particle filter that needs more than this gives way to the Kalman update, where that fits and none was asked for.
 WORTH_RESAMPLING = 512
 KALMAN_PARTICLES = 128
 # How many points are estimated twice to measure the noise.
-PROBES = 32
+PROBES = 48
 LEAST_POSSIBLE = 30
 # The search for the best point: how many it begins with, and the sd that it ends with.
 CANDIDATES, FINAL_SD = 256, 0.05

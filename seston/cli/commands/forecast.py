@@ -20,7 +20,8 @@ _ahead = partial(Flag, panel="The days ahead")
     horizon=_ahead("D", 'How far to run on past the last sample, as in "14 days".', required=True),
     weather=_ahead(
         "FILE|NAME=FILE:COLUMN|past-years",
-        "The forcing after the last sample: a weather forecast, which may be an ensemble, or the same dates of earlier years.",
+        "The forcing after the last sample: a weather forecast, which may be an ensemble, "
+        "or the same dates of earlier years.",
         repeats=True,
     ),
     weather_units=_ahead("NAME=UNITS", "The units in that file."),

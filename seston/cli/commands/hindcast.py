@@ -28,6 +28,6 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS
 def hindcast(model: ModelArgument, *, as_json: bool, plot: str | None = None, **keywords: Any) -> None:
     """Score forecasts of past samples, beside three simple forecasts."""
     draw, written = plotter("skill", plot), {"output": keywords["output"]} if "output" in keywords else {}
-    findings = {**seston.hindcast(model, **{"data": None} | keywords, progress=True), **written}
+    findings = {**seston.hindcast(model, data=keywords.pop("data", []), **keywords, progress=True), **written}
     emit(findings, as_json, hindcast_lines)
     draw(findings)

@@ -31,6 +31,6 @@ from seston.ensembles.planning.flags import Flag
 def infer(model: ModelArgument, *, as_json: bool, plot: str | None = None, **keywords: Any) -> None:
     """Calibrate the random model against samples, by Bayesian inference."""
     draw, written = plotter("posterior", plot), {"output": keywords["output"]} if "output" in keywords else {}
-    findings = {**seston.infer(model, **{"data": None} | keywords, progress=True), **written}
+    findings = {**seston.infer(model, data=keywords.pop("data", []), **keywords, progress=True), **written}
     emit(findings, as_json, inference_lines)
     draw(findings)

@@ -14,7 +14,12 @@ def inference_lines(findings: Findings) -> Iterator[str]:
         show = partial(figure, digits=digits_for(ends := findings["intervals"][name]))
         doubts = {"the data say almost nothing": "uninformed", "at the edge of the prior": "at_prior_edge"}
         return [
-            *(name, findings["histograms"][name]["units"], show(findings["parameters"][name]), interval(*ends, show)),
+            *(
+                name,
+                findings["histograms"][name]["units"],
+                show(findings["parameters"][name]),
+                interval(ends[0], ends[1], show),
+            ),
             *(show(findings["best"][name]), f"{checks['effective_samples'][name]:.0f}"),
             "; ".join(text for text, key in doubts.items() if name in checks[key]),
         ]
