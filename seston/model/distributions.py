@@ -34,6 +34,7 @@ SAMPLE_KINDS = {
     "negative_binomial": (("mean", "size"), "mean >= 0 and size > 0"),
     "binomial": (("n", "p"), "n >= 0 and 0 <= p <= 1"),
 }
+COUNT_KINDS = ("poisson", "negative_binomial", "binomial")
 _RULES = {kind: parse(rule, kind).tree for kind, (_, rule) in KINDS.items()}
 
 

@@ -141,7 +141,8 @@ class NegativeBinomial(Count):
     def log_density(self, value: float, arguments: Arguments) -> Floats:
         mean, size = arguments[0], _one_if_equal(arguments[1])
         ways = -special.betaln(value + 1, size) - np.log(value + size)
-        return ways + _times_log(value, mean / size) - (size + value) * np.log1p(mean / size)
+        odds = mean / size
+        return ways + _times_log(value, odds) - (size + value) * np.log1p(odds)
 
     def log_below(self, limit: float, arguments: Arguments) -> Floats:
         mean, size = arguments

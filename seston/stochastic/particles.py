@@ -137,9 +137,13 @@ class Particles:
 
         The number of replicates may change. The places are then numbered on from the first index.
         """
-        same = len(parents) == len(self)
-        indices = self.indices if same else self.indices[0] + np.arange(len(parents), dtype=np.uint64)
-        self._replicates = self._replicates._replace(indices=indices, state=self.state.take(parents, axis=1))
+        if len(parents) != len(self):
+            indices = self.indices[0] + np.arange(len(parents), dtype=np.uint64)
+            self._replicates = self._replicates._replace(indices=indices, state=self.state.take(parents, axis=1))
+            return
+        for row in self.state:  # One at a time stays in the processor's cache, and many rows hold only zeros.
+            if row[0] or row.any():
+                row[:] = row.take(parents)
 
     def copy(self, places: slice = slice(None)) -> Particles:
         """The same replicates with the same random numbers, which can be advanced apart from these."""

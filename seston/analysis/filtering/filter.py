@@ -24,7 +24,7 @@ from seston.stochastic.solvers.base import Solver
 
 UPDATES: dict[str, type[Update]] = {update.name: update for update in (Resampling, Kalman)}
 # Below this effective number of particles, a band's ends rest on single ones.
-FEW = 25
+FEW, FEW_IN_A_GROUP = 25, 4
 # A Kalman update that finds a sample further off than this many standard deviations has lost the lake.
 FAR = 6
 # Work that is quicker than this is not worth starting threads for.
@@ -78,10 +78,10 @@ class Filter:
         jobs = threads * math.ceil(seconds / threads / task_seconds) if seconds > THREAD_SECONDS else 1
         return math.ceil(count / jobs / simulation.method.block) * simulation.method.block
 
-    def take(self, visit: Visit, recorded: Floats) -> None:
-        """`recorded` is [quantity, particle], at the visit."""
+    def take(self, visit: Visit, recorded: Floats) -> NDArray[np.int64] | None:
+        """`recorded` is [quantity, particle], at the visit. Gives the particles' parents, if they were only copied."""
         updated = self._update(self.particles, visit, recorded)
-        self.history.append((visit, updated))
+        self.history.append((visit, updated._replace(parents=None)))
         if (lost := updated.log_densities == -np.inf).all():
             self._causes[visit.time] = self._cause(updated.hardest, recorded)
         elif lost.any():  # Groups that cannot give the samples take the particles of others.
@@ -92,6 +92,8 @@ class Filter:
                     np.arange(*edges[donor : donor + 2]), self._groups.sizes[group]
                 )
             self.particles.resample(parents)
+            return None
+        return updated.parents
 
     def log_density(self, updated: Updated) -> float:
         """Of a visit's samples, given the earlier ones."""
@@ -114,7 +116,7 @@ class Filter:
                 f"{self._causes[lost[0][0].time]} The filter went on without it, and the likelihood is zero."
             )
         found = [updated for visit, updated in history if visit.time not in self._causes]
-        least = max(min(FEW, count / 5), 2 * len(self._groups) * (count > 10))
+        least = min(max(FEW, FEW_IN_A_GROUP * len(self._groups)), count / 5)
         if thin := [updated for updated in found if updated.effective.sum() < least]:
             worst = min(thin, key=lambda updated: updated.effective.sum())
             warn(

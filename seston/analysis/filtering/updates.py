@@ -5,6 +5,7 @@ from collections.abc import Collection
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seston.analysis.filtering.groups import Groups
 from seston.analysis.filtering.samples import Sample, Visit
@@ -30,6 +31,8 @@ class Updated(NamedTuple):
     surprise: float = 0.0
     # What a Kalman update added to each state, on average.
     added: Floats | None = None
+    # Of each particle, if the update only copied them.
+    parents: NDArray[np.int64] | None = None
 
 
 class Update(ABC):
@@ -66,4 +69,4 @@ class Resampling(Update):
         )
         particles.resample(parents)
         hardest = int(np.argmin([each.max() for each in weights])) if len(weights) > 1 else 0
-        return Updated(log_densities, effective, visit.samples[hardest])
+        return Updated(log_densities, effective, visit.samples[hardest], parents=parents)

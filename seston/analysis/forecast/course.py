@@ -32,7 +32,7 @@ def last_save_until(schedule: Schedule, time: Fraction) -> int:
 def through_samples(
     filtered: Filter, visits: Sequence[Visit], pause: Fraction, recorder: Recorder, show: Show
 ) -> Floats:
-    """Gives the particles' state at the time `pause`. A save at a visit is made after it, with the next stretch."""
+    """Gives the particles' state at the time `pause`. A save at a visit is made after its update."""
     particles, schedule = filtered.particles, filtered.particles.solver.simulation.schedule
     stops = {pause: Visit(pause, ())} | {visit.time: visit for visit in visits}
     for _, visit in sorted(stops.items()):
@@ -41,8 +41,9 @@ def through_samples(
             recorder.add(filtered.record(schedule.meant_time(due[0][-1]), due[0]), particles)
         recorded = filtered.record(visit.time, [*due[0], time])
         recorder.add(recorded[:-1], particles)
-        if visit.samples:
-            filtered.take(visit, recorded[-1])
+        parents = filtered.take(visit, recorded[-1]) if visit.samples else None
+        if parents is not None and recorder.is_due(time) and visit is not visits[-1]:
+            recorder.add(recorded[-1:].take(parents, axis=2), particles)
         if visit.time == pause:
             paused = particles.state.copy()
         show(visit.time)

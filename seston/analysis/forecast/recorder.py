@@ -30,6 +30,9 @@ class Recorder:
         count = int(np.searchsorted(self._times, time)) - self._added
         return self._times[self._added :][: min(count, self._most)].tolist(), count <= self._most
 
+    def is_due(self, time: float) -> bool:
+        return bool(self._times[self._added] == time)
+
     def add(self, recorded: Floats, particles: Particles) -> None:
         """`recorded` is [save, quantity, particle]."""
         self._waiting.append(recorded)

@@ -131,7 +131,7 @@ def infer(
             with writing(destination.path):
                 destination.draft.write_bytes(posterior_text(base, study, rows, destination.path.parent).encode())
             destination.publish()
-    prior = priors.values(random.standard_normal((20_000, len(priors.names))))
+    prior = priors.values(np.random.default_rng(0).standard_normal((20_000, len(priors.names))))
     return {
         "model": simulation.model.name,
         "method": simulation.method.name,

@@ -47,7 +47,7 @@ def gridded_table(path: Path, alternatives: Filter, wanted: str) -> tuple[Table,
 
 
 def gridded_members(path: Path, wanted: str) -> list[tuple[str, float | str]]:
-    """The labels along a variable's dimension of ensemble members, if it has one."""
+    """The labels along a variable's dimension of ensemble members, if it has one. With no name, of any variable."""
     import xarray
 
     try:
@@ -55,7 +55,7 @@ def gridded_members(path: Path, wanted: str) -> list[tuple[str, float | str]]:
             axes = [
                 axis
                 for name, v in dataset.variables.items()
-                if simple_name(str(name)) == simple_name(wanted)
+                if simple_name(wanted) in ("", simple_name(str(name)))
                 for axis in v.dims
             ]
             for axis in (str(axis) for axis in axes if re.search(WORDS["columns"]["members"], simple_name(str(axis)))):

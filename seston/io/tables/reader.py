@@ -119,7 +119,9 @@ class Reader:
         """All that a file holds. The filter serves to choose the point of a NetCDF file."""
         path = matching(path)[0]
         if read_bytes(path, 0, head=4) in _NETCDF:
-            return [self.table(Source(file=path, column="", where=where), place)]
+            member = next(iter(gridded_members(path, "")), None)
+            chosen = member and any(clause.name == member[0] for each in parse_filter(where, place) for clause in each)
+            return [self.table(Source(file=path, column="", where=where, member=None if chosen else member), place)]
         return self._flat(path, "")
 
     def members(self, source: Source, place: str) -> list[tuple[str, float | str]]:

@@ -162,7 +162,8 @@ def check_output_names(model: Model, varied: Iterable[str]) -> None:
     for name, entry in families(model.outcomes.values()).items():
         claim(name, entry.place, ("_time", "_probability", "_lower", "_upper"))
     for suffixes in (("_mean", "_sd", "_quantile"), ("",)):
-        for name, entry in families(model.outputs.values()).items():
+        samples = families(observation.simulated for observation in model.observations.values())
+        for name, entry in (*families(model.saved.values()).items(), *samples.items()):
             claim(name, entry.place, suffixes)
     for name in (*model.drawn, *varied):
         claim(flat_name(name), model.parameters[name].place, ("",))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from seston.model.definition import Entry, Forcing, Model, Observation, Outcome, Parameter, Process, Pulse, families
-from seston.model.distributions import KINDS, SAMPLE_KINDS, Distribution, PosteriorColumn
+from seston.model.distributions import COUNT_KINDS, KINDS, SAMPLE_KINDS, Distribution, PosteriorColumn
 from seston.model.expressions.trees import Call, Expression, Tree, call
 from seston.model.reading.conveyors import conveyor_of
 from seston.model.units.checking import Term, UnitChecker
@@ -164,7 +164,11 @@ def _observation(checker: UnitChecker, observation: Observation) -> Observation:
     units = observation.units
     for role, tree in zip(roles, observation.arguments, strict=True):
         inner = _argument_of_log(tree) if role.startswith("log_") else tree
-        if not units and role.removeprefix("log_") in ("mean", "location") and inner is not None:
+        if (
+            not (units or observation.kind in COUNT_KINDS)
+            and role.removeprefix("log_") in ("mean", "location")
+            and inner is not None
+        ):
             term = checker.term(replace(formula, tree=inner))
             if isinstance(inner, str) and inner in checker.entries and checker.entries[inner].units:
                 units = checker.entries[inner].units

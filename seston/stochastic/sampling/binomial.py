@@ -13,6 +13,7 @@ from seston.stochastic.jit.lanes import (
     fabs,
     flags,
     floor,
+    fma,
     inlined,
     load,
     maximum,
@@ -27,10 +28,12 @@ from seston.stochastic.sampling.generators import philox, uniform_of
 from seston.stochastic.sampling.poisson import DOUBLE_ERROR, SETTLED_BELOW
 
 # From this variance and this count on, the tests find the expansion within its bound.
-EXPANDED_FROM, LEAST_EXPANDED = 12.0, 4.0
+EXPANDED_FROM, LEAST_EXPANDED = 12.0, 6.0
+# Past this mean, the last word is quicker than the sum. Fitted for speed; it changes no count.
+SUMMED_UP_TO = 80.0
 # A bound on the rounding of the summed probability.
 SUM_ERROR = 1e-11
-RECIPROCALS = 1 / np.arange(1, 101)
+RECIPROCALS = 1 / np.arange(1, 161)
 
 
 @inlined
@@ -42,14 +45,14 @@ def _summed(uniform: Vector, mean: Vector, chance: Vector) -> tuple[Vector, Vect
     rise, fall = mean / rest, chance / rest
     excess, count = term - uniform, double(0.0)
     nearest = fabs(excess)
-    for inverse in RECIPROCALS:
-        if not flags(excess < 0.0):
-            break
-        count = count + where(excess < 0.0, 1.0, 0.0)
-        # The least value keeps terms from becoming subnormal, which some processors are slow at.
-        term = maximum(term * (rise * inverse), 1e-100)
-        rise, excess = rise - fall, excess + term
-        nearest = minimum(nearest, fabs(excess))
+    terms = 0
+    while flags(excess < 0.0) and terms < len(RECIPROCALS):
+        for _ in range(4):  # Fewer branches.
+            count = count + where(excess < 0.0, 1.0, 0.0)
+            # The small addend keeps terms from becoming subnormal, which some processors are slow at.
+            term = fma(term, rise * RECIPROCALS[terms], 1e-100)
+            rise, excess, terms = rise - fall, excess + term, terms + 1
+            nearest = minimum(nearest, fabs(excess))
     return count, (nearest < SUM_ERROR) | (excess < 0.0)
 
 
@@ -60,22 +63,23 @@ def expansion(z: Vector, mean: Vector, chance: Vector) -> tuple[Vector, Vector]:
     inverse = 1.0 / root
     value = mean - floor(mean) + root * z + (2.0 + 2.0 * chance + (1.0 - 2.0 * chance) * square) * (1 / 6)
     value = value + z * (14.0 * both - 2.0 - (1.0 + 2.0 * both) * square) * (inverse * (1 / 72))
-    return value, (4.0 + 2.0 * square + square * square) * (inverse * inverse * (1 / 40)) + root * DOUBLE_ERROR
+    return value, (4.0 + 2.0 * square + square * square) * (inverse * inverse * (1 / 80)) + root * DOUBLE_ERROR
 
 
 @compiled
 def store_counts(counts: Pointer, uniform: Vector, mean: Vector, chance: Vector, trials: Vector, work: Pointer) -> None:
     """For a chance of at most a half. With a chance of zero and infinitely many trials, the counts are Poisson."""
-    variance, count, doubtful = mean * (1.0 - chance), double(0.0), 0
-    small = variance < EXPANDED_FROM
-    if flags(small & (mean > 0.0)):
-        count, doubt = _summed(uniform, where(small, mean, 0.0), chance)
-        doubtful = flags(doubt & small & (mean > 0.0))
-    if flags(~small):
+    variance, count = mean * (1.0 - chance), double(0.0)
+    unsettled = (variance < EXPANDED_FROM) & (mean > 0.0)
+    if flags(variance >= EXPANDED_FROM):
         value, bound = expansion(normal_quantile(uniform), mean, chance)
-        count = where(small, count, maximum(floor(mean) + floor(value), 0.0))
+        count = where(variance < EXPANDED_FROM, 0.0, maximum(floor(mean) + floor(value), 0.0))
         doubt = (floor(value - bound) != floor(value + bound)) | (minimum(count, trials - count) < LEAST_EXPANDED)
-        doubtful |= flags(doubt & ~small & (variance < SETTLED_BELOW))
+        unsettled = unsettled | (doubt & (variance >= EXPANDED_FROM) & (variance < SETTLED_BELOW))
+    doubtful, small = flags(unsettled), unsettled & (mean < SUMMED_UP_TO)
+    if flags(small):
+        summed, doubt = _summed(uniform, where(small, mean, 0.0), chance)
+        count, doubtful = where(small, summed, count), doubtful & ~flags(small & ~doubt)
     store(counts, 0, 0, minimum(count, trials))
     if doubtful:
         store(work, 0, 0, uniform)

@@ -46,10 +46,10 @@ def timeline(simulation: Simulation, switches: Switches, constants: Mapping[str,
     last = min(schedule.boundary_before(span.until) + 1, schedule.steps)
     steps, around = np.arange(first, last + 1), (schedule.time_of(first), schedule.time_of(last))
     whole_times, ends = schedule.times(steps), [schedule.as_float(span.start.time), schedule.as_float(span.until)]
-    firings = {
-        name: np.array([float(time) for time in schedule.firings(pulse, constants, *around)])
-        for name, pulse in model.pulses.items()
-    }
+    # Many pulses have the same times, as all the transfers of a daily model do.
+    alike = {(pulse.at, pulse.every, pulse.until): pulse for pulse in model.pulses.values()}
+    shared = {key: np.array(schedule.firings(pulse, constants, *around), float) for key, pulse in alike.items()}
+    firings = {name: shared[pulse.at, pulse.every, pulse.until] for name, pulse in model.pulses.items()}
     times = np.unique(np.concatenate([whole_times, ends, *firings.values()]))
     times = np.union1d(times, timed.jumps(times, switches.splitting))
     begin, end = np.searchsorted(times, ends)

@@ -1,0 +1,198 @@
+"""Simulated samples, their densities, and white noise on rates."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy import special, stats
+from support import ERROR_RATE, METHODS, assert_mean, assert_moments, assert_same_data, model_file, model_of
+
+import seston
+from seston.stochastic.densities import DENSITIES
+from seston.stochastic.jit import routines
+from seston.stochastic.jit.sizes import GAMMA
+
+LAWS = {
+    "normal(3, 2)": stats.norm(3, 2),
+    "lognormal(1, 0.5)": stats.lognorm(0.5, scale=np.e),
+    "student_t(3, 1, 2)": stats.t(3, 1, 2),
+    "student_t(0.8, 0, 1)": stats.t(0.8),
+    "poisson(0.3)": stats.poisson(0.3),
+    "poisson(37.5)": stats.poisson(37.5),
+    "poisson(2e6)": stats.poisson(2e6),
+    "negative_binomial(12, 0.6)": stats.nbinom(0.6, 0.6 / 12.6),
+    "negative_binomial(12, 50)": stats.nbinom(50, 50 / 62),
+    "binomial(30, 0.8)": stats.binom(30, 0.8),
+    "binomial(900, 0.2)": stats.binom(900, 0.2),
+}
+TRAP = """
+    [populations]
+    caught = 0
+    [processes]
+    catching = { rate = 3, change = { caught = 1 } }
+    [observations]
+    trap = { distribution = "binomial(caught, 1)", reset = ["caught"] }
+"""
+
+
+def test_simulated_samples_have_their_distributions():
+    laws = "\n".join(f'y{n} = "{law}"' for n, law in enumerate([*LAWS, "log_student_t(4, 1, 0.5)"]))
+    result = seston.run(model_of(f"[pools]\nx = 1\n[observations]\n{laws}", duration=3), replicates=10_000, seed=1)
+    random, chances = np.random.default_rng(1), []
+    for n, law in enumerate(LAWS.values()):
+        drawn = result[f"y{n}_observed"].values.ravel()
+        below = law.cdf(drawn - 1) if hasattr(law.dist, "pmf") else law.cdf(drawn)
+        chances.append(stats.kstest(random.uniform(below, law.cdf(drawn)), "uniform").pvalue)
+    chances.append(stats.kstest(np.log(result[f"y{len(LAWS)}_observed"].values.ravel()), stats.t(4, 1, 0.5).cdf).pvalue)
+    assert min(chances) > ERROR_RATE / len(chances)
+    assert_mean((result.y0_observed[:, 0] - 3) * (result.y0_observed[:, 1] - 3), 0)
+
+
+@pytest.mark.parametrize("written", LAWS)
+def test_densities_and_tails_equal_scipys(written):
+    law, (kind, _, inside) = LAWS[written], written[:-1].partition("(")
+    arguments = [np.full(2, float(each)) for each in inside.split(",")]
+    for value in law.ppf([0.001, 0.3, 0.9, 0.9999]):
+        counts = hasattr(law.dist, "pmf")
+        expected = law.logpmf(value) if counts else law.logpdf(value)
+        assert DENSITIES[kind].log_weights(value, np.nan, arguments) == pytest.approx(expected, rel=1e-8)
+        if value > 0:
+            assert DENSITIES[kind].log_weights(0, value, arguments) == pytest.approx(
+                law.logcdf(value - counts), rel=1e-7
+            )
+
+
+def test_the_density_of_a_log_student_sample_is_in_its_own_units():
+    found = DENSITIES["log_student_t"].log_weights(7.0, np.nan, [np.array([each]) for each in (4.0, 1.0, 0.5)])
+    assert found == pytest.approx(stats.t.logpdf(np.log(7), 4, 1, 0.5) - np.log(7))
+
+
+@pytest.mark.parametrize("variance", [1e-12, 0.01, 1, 1.01, 30])
+def test_gamma_factors_have_their_distribution(variance):
+    (drawn,) = routines.variates(GAMMA, 7, 0.0, np.arange(100_000, dtype=np.uint64), variance)
+    assert stats.kstest(special.gammainc(1 / variance, drawn / variance), "uniform").pvalue > ERROR_RATE
+
+
+def test_resampling_gives_each_particle_its_share_of_copies_within_one():
+    random = np.random.default_rng(2)
+    for _ in range(200):
+        edges = np.append(0, random.integers(1, 40, 5).cumsum())
+        logs = np.where(random.random(edges[-1]) < 0.3, -np.inf, random.normal(-800, 3, edges[-1]))
+        parents, log_means, effective = routines.resample_groups(logs, edges, random.random(5))
+        for group, (first, last) in enumerate(pairwise(edges)):
+            copies, own = np.bincount(parents[first:last] - first, minlength=last - first), logs[first:last]
+            if np.isinf(own).all():
+                assert (copies == 1).all() and log_means[group] == -np.inf and effective[group] == 0
+                continue
+            shares = special.softmax(own)
+            assert (np.abs(copies - shares * len(own)) < 1).all()
+            assert log_means[group] == pytest.approx(special.logsumexp(own) - np.log(len(own)))
+            assert effective[group] == pytest.approx(1 / (shares**2).sum())
+
+
+@pytest.mark.parametrize("method", ["poisson", "exact", "ode"])
+def test_a_run_resets_at_each_save_after_taking_the_sample(method):
+    result = seston.run(model_of(TRAP, save_every=2), method=method, replicates=3000, seed=1)
+    assert np.allclose(result.trap_observed, result.caught)
+    if method == "ode":
+        assert np.allclose(result.caught[:, 1:], 6)
+    else:
+        assert_moments(result.caught.values[:, 1:], 6, 6)
+
+
+def test_samples_depend_only_on_the_seed_the_replicate_and_the_time():
+    model = model_of(TRAP.replace("caught, 1)", "caught, 0.5)"))
+    whole = seston.run(model, replicates=300, seed=1)
+    first = seston.run(model, replicates=300, seed=1, duration=4, workers=1)
+    assert (seston.run(model, initial=first, seed=1, duration=6).trap_observed == whole.trap_observed[:, 4:]).all()
+    assert (
+        seston.run(model, replicates=50, first_replicate=77, seed=1).trap_observed == whole.trap_observed[77:127]
+    ).all()
+    seston.run(model, replicates=300, seed=1, output="a.nc").close()
+    assert seston.summary("a.nc")["states"]["trap_observed"] == seston.summary(whole)["states"]["trap_observed"]
+
+
+def test_observations_change_no_path_and_the_other_commands_take_them():
+    plain = (
+        "[parameters]\nk = 1\n[populations]\nx = 50\n[processes]\nd = { rate = '0.1 * k * x', change = { x = -1 } }\n"
+    )
+    before = seston.run(model_of(plain), replicates=200, seed=1)
+    model = model_of(plain + '[observations]\nx = "poisson(x)"')
+    assert_same_data(before, seston.run(model, replicates=200, seed=1)[list(before.variables)])
+    assert set(seston.compare(model, replicates=200, seed=1)["states"]) == {"x"}
+    assert "x_observed" in seston.report(seston.run(model, replicates=20, seed=1)) and "poisson(x)" in seston.show(
+        model
+    )
+
+
+def test_an_indexed_observation_has_the_dimension_and_the_units_of_its_quantity():
+    body = """
+        [dimensions]
+        layer = 2
+        [pools]
+        x = { over = "layer", initial = [1, 5], units = "mg/L" }
+        [observations]
+        x = { over = "layer", distribution = "lognormal(log(x), 0)" }
+    """
+    samples = seston.run(model_of(body), replicates=2).x_observed
+    assert samples.dims[0] == "layer" and np.allclose(samples[:, 0, 0], [1, 5]) and samples.units == "mg/L"
+
+
+def test_the_units_of_an_observation_are_checked_or_converted():
+    body = '[pools]\nx = { initial = 2, units = "mg/L" }\n[observations]\n'
+    body += 'y = { distribution = "lognormal(log(x), 0)", units = "ug/L" }'
+    assert "1000" in model_of(body).unit_problems[0].replace(",", "")
+    assert seston.run(model_of(body, convert_units=True)).y_observed.values == pytest.approx(2000)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('y = "poison(x)"', "Did you mean 'poisson'"),
+        ('y = "normal(x)"', r"write normal\(mean, sd\)"),
+        ('y = "normal(z, 1)"', "unknown name 'z'"),
+        ('y = "x"', "is not a distribution"),
+        ('y = { distribution = "poisson(x)", reset = ["q"] }', "cannot reset 'q'"),
+        ('x = "poisson(x)"\n[let]\nx_observed = { value = 1, save = true }', "collides"),
+    ],
+)
+def test_a_wrong_observation_is_named(line, message):
+    with pytest.raises(seston.InputError, match=f"line .*{message}"):
+        model_of(f"[pools]\nx = 1\n[observations]\n{line}")
+
+
+NOISY = """
+    [populations]
+    x = 0
+    [pools]
+    load = 0
+    [processes]
+    arrival = { rate = 20, change = { x = 1 }, noise = 0.5 }
+    loading = { rate = 2, change = { load = 1 }, noise = 1.5 }
+"""
+
+
+@pytest.mark.parametrize(
+    ("method", "step", "order"), [("poisson", 2, 1), ("poisson", 0.02, 1), ("poisson", 0.5, 2), ("exact", 0.4, 1)]
+)
+def test_white_noise_is_as_strong_at_any_step(method, step, order):
+    options = {"method": method, "step": step, "order": order, "replicates": 20_000, "seed": 1}
+    result = seston.run(model_of(NOISY, duration=4, save_every=4), **options).isel(time=-1)
+    assert_moments(result.x, 80, 80 + 20**2 * 0.5**2 * 4)
+    assert stats.kstest(result["load"], stats.gamma(4 / 1.5**2, scale=2 * 1.5**2).cdf).pvalue > ERROR_RATE
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_white_noise_leaves_the_mean_of_a_decay_alone(order):
+    body = '[pools]\nx = 1\n[processes]\nloss = { rate = "0.2 * x", change = { x = -1 }, noise = 0.5 }'
+    result = seston.run(
+        model_of(body, step=0.01, duration=5, save_every=5), method="euler", order=order, seed=1, replicates=20_000
+    )
+    assert_mean(result.x[:, -1], (1 - 0.002) ** 500 if order == 1 else np.exp(-1))
+
+
+def test_methods_that_treat_white_noise_otherwise_say_so():
+    with pytest.warns(seston.SestonWarning, match="ode method leaves out the noise on arrival, loading"):
+        assert seston.run(model_file(NOISY), method=METHODS[-1]).x.values[0, -1] == pytest.approx(200)
+    with pytest.warns(seston.SestonWarning, match="the noise changes the mean"):
+        seston.run(model_file(NOISY.replace("rate = 20", "rate = '1 + 0.1 * x'")), method="exact", replicates=8)
