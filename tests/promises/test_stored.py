@@ -12,7 +12,7 @@ import seston
 OPTIONS = {"seed": 1, "replicates": 300, "keep": 3, "vary": {"death": [0.1, 0.4]}}
 
 
-@pytest.fixture(params=sorted((ROOT / "tests/stored").iterdir()), ids=lambda folder: folder.name, autouse=True)
+@pytest.fixture(params=sorted((ROOT / "tests/stored").glob("[0-9]*")), ids=lambda folder: folder.name, autouse=True)
 def _stored(request, tmp_path):
     shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
 

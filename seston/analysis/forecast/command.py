@@ -118,7 +118,7 @@ def produce_forecast(
                     bar(float((time - schedule.origin) / schedule.duration))
 
                 state = through_samples(
-                    filtered, visits, schedule.time_of(pause), recorder := Recorder(collector), show
+                    filtered, visits, schedule.time_of(pause), recorder := Recorder(collector, threads), show
                 )
                 through_days_ahead(filtered, weather.members, scheduler, recorder, show)
                 finish_store(schema, collector, threads)

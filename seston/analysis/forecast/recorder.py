@@ -1,9 +1,12 @@
 """Puts a forecast's saves into a store, as the tasks of an ordinary run would."""
 
+from functools import partial
+
 import numpy as np
 
 from seston.ensembles.scheduling.collector import Collector
 from seston.ensembles.scheduling.tasks import Task, TaskResult
+from seston.ensembles.scheduling.threads import Threads
 from seston.ensembles.statistics.moments import moments_of
 from seston.ensembles.statistics.quantiles import LEVEL_SIZE, pieces_of
 from seston.model.series import Floats
@@ -16,8 +19,8 @@ WAITING_BYTES = 2**24
 
 
 class Recorder:
-    def __init__(self, collector: Collector) -> None:
-        self._collector, self._plan = collector, collector.plan
+    def __init__(self, collector: Collector, threads: Threads) -> None:
+        self._collector, self._plan, self._threads = collector, collector.plan, threads
         self._schedule = schedule = self._plan.simulation.schedule
         self._times, self._waiting = schedule.saved_times(range(schedule.saves)), list[Floats]()
         # How many saves have been written, and how many have been added.
@@ -41,14 +44,19 @@ class Recorder:
             self._write(particles)
 
     def _write(self, particles: Particles) -> None:
-        plan, count, times = self._plan, len(particles), self._times[self._written : self._added].tolist()
-        saved = outputs_of(plan.simulation, np.concatenate(self._waiting), times, particles.indices)
-        following = self._schedule.saved_boundaries(range(self._added, self._added + 1))
-        stop = (
-            min(int(following[0]), self._schedule.steps) if self._added < len(self._times) else self._schedule.steps + 1
-        )
-        task = Task(0, range(self._collector.boundary, stop), plan.replicates, plan.kept)
-        blocks = (saved[:, :, first : first + LEVEL_SIZE] for first in range(0, count, LEVEL_SIZE) if plan.sketched)
-        paths, pieces = saved[:, :, : plan.kept].transpose(1, 2, 0), list(pieces_of(blocks, 0, count))
-        self._collector.take(TaskResult(task, [moments_of(saved)], paths, particles.state, pieces, Incidents()))
+        plan, schedule, times = self._plan, self._schedule, self._times[self._written : self._added].tolist()
+        following = schedule.saved_boundaries(range(self._added, self._added + 1))
+        stop = min(int(following[0]), schedule.steps) if self._added < len(self._times) else schedule.steps + 1
+        window = range(self._collector.boundary, stop)
+
+        def finished(first: int) -> TaskResult:
+            places = slice(first, first + LEVEL_SIZE)
+            recorded = np.concatenate([each[:, :, places] for each in self._waiting])
+            saved = outputs_of(plan.simulation, recorded, times, particles.indices[places])
+            task = Task(0, window, plan.replicates[places], min(max(plan.kept - first, 0), saved.shape[-1]))
+            paths = saved[:, :, : task.kept].transpose(1, 2, 0).copy()
+            pieces = list(pieces_of([saved] * plan.sketched, first, len(particles)))
+            return TaskResult(task, [moments_of(saved)], paths, particles.state[:, places], pieces, Incidents())
+
+        self._threads.run((partial(finished, n) for n in range(0, len(particles), LEVEL_SIZE)), self._collector.take)
         self._waiting, self._written = [], self._added

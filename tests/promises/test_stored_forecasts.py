@@ -1,0 +1,31 @@
+"""A posterior, a forecast and an unfinished inference, as they were first stored, still serve."""
+
+import shutil
+
+import pytest
+import xarray
+from support import ROOT
+
+import seston
+
+
+@pytest.fixture(autouse=True)
+def _stored(tmp_path):
+    shutil.copytree(ROOT / "tests/stored/forecasting", tmp_path, dirs_exist_ok=True)
+
+
+def test_the_next_forecast_goes_on_from_a_stored_one():
+    options = {"data": "samples.csv", "horizon": 2, "seed": 1, "replicates": 64}
+    later = seston.forecast("posterior.toml", initial="forecast.nc", **options)
+    whole = seston.forecast("posterior.toml", **options)
+    xarray.testing.assert_equal(later.x, whole.x.sel(time=later.time))
+    assert "the whole record" in seston.report("forecast.nc")
+
+
+def test_a_stored_inference_resumes(caplog):
+    with caplog.at_level("INFO", "seston"):
+        findings = seston.infer("model.toml", data="samples.csv", duration=4, output="unfinished.toml", resume=True)
+    assert "Resuming" in caplog.text
+    assert findings["parameters"]["rate"] == pytest.approx(
+        seston.load("posterior.toml").parameters["rate"].value.tree, rel=0.03
+    )
