@@ -9,7 +9,6 @@ import xarray
 from support import BIRTH_DEATH, METHODS, ROOT, assert_same_data, cli, cli_json, model_file, write
 
 import seston
-from seston.io.results.reading import FINAL_STATE_ATTRIBUTE
 
 # Pulses, a transfer and the conveyor all fall on day 10, and the trigger `late` holds from before it.
 POND = """
@@ -165,7 +164,7 @@ def test_a_result_of_the_first_release_gives_its_states_and_draws():
 def test_without_the_hidden_state_the_warning_names_what_starts_afresh(pond):
     first = seston.run(pond, seed=1, replicates=50)
     bare = first.copy()
-    del bare.attrs[FINAL_STATE_ATTRIBUTE]
+    del bare.attrs["final_state"]
     for part in (bare, first.isel(time=slice(9))):
         with pytest.warns(seston.SestonWarning, match="noise on 'warmth'.*conveyor 'young'.*trigger 'late'"):
             later = seston.run(pond, initial=part, seed=1)
