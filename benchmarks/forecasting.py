@@ -92,7 +92,7 @@ def lakes(data: Path, folder: Path) -> None:
             seston.plot.skill(found, ax=below.subplots())
             figure.savefig(DOCS / "images/reservoir-skill.png", dpi=90)
     header = ["Lake", "Samples", "Lead", "`reservoir`", "`climatology`", "`persistence`", "`seasonal_ar`"]
-    publish("hindcast.md", "scores", markdown([*header, "Minus `seasonal_ar` (95 %)", "In the 90 % band"], rows))
+    publish("guides/hindcast.md", "scores", markdown([*header, "Minus `seasonal_ar` (95 %)", "In the 90 % band"], rows))
     table = markdown(["`infer reservoir` on", "Time", "Filters", "Particles", "Converged"], timings)
     publish("speed.md", "inference", f"{table}\n\n{machine()}")
 
@@ -169,7 +169,9 @@ def samplers(data: Path, _: Path) -> None:
             )
         )
     publish(
-        "infer.md", "samplers", markdown(["Proposals", "Consett, 3 parameters", "Falling Creek, 12 parameters"], rows)
+        "guides/infer.md",
+        "samplers",
+        markdown(["Proposals", "Consett, 3 parameters", "Falling Creek, 12 parameters"], rows),
     )
 
 

@@ -87,7 +87,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory(dir=ROOT) as folder:
         output = Path(folder, "lake.nc")
         header = ["`seston run lake`", "File", "Peak memory", "That of `summary`", "Time"]
-        publish("cluster.md", "memory", markdown(header, memory(output)))
+        publish("guides/cluster.md", "memory", markdown(header, memory(output)))
         header = [
             "Kept",
             "Batches",
@@ -97,7 +97,7 @@ def main() -> None:
             "Of which writing",
             "Cores that it can feed",
         ]
-        publish("cluster.md", "feeding", markdown(header, feeding(output)))
+        publish("guides/cluster.md", "feeding", markdown(header, feeding(output)))
 
 
 if __name__ == "__main__":

@@ -15,8 +15,10 @@ if _TYPE_CHECKING:
     from seston.analysis.forecast.command import forecast
     from seston.analysis.hindcast.command import hindcast
     from seston.analysis.infer.command import infer
+    from seston.analysis.limit.command import limit
     from seston.analysis.rare.command import rare
     from seston.analysis.sensitivity.command import sensitivity
+    from seston.ensembles.export import export, to_frame
     from seston.ensembles.merge import merge
     from seston.ensembles.run import run
     from seston.ensembles.statistics.summary import summary
@@ -43,6 +45,9 @@ _HOMES = {
     "forecast": "analysis.forecast.command",
     "infer": "analysis.infer.command",
     "hindcast": "analysis.hindcast.command",
+    "limit": "analysis.limit.command",
+    "to_frame": "ensembles.export",
+    "export": "ensembles.export",
     "report": "reporting.page",
 }
 
@@ -56,10 +61,12 @@ __all__ = [
     "check",
     "compare",
     "discover",
+    "export",
     "fit",
     "forecast",
     "hindcast",
     "infer",
+    "limit",
     "load",
     "merge",
     "models",
@@ -70,6 +77,7 @@ __all__ = [
     "sensitivity",
     "show",
     "summary",
+    "to_frame",
 ]
 
 

@@ -1,5 +1,6 @@
 """The errors and the warning that Seston raises."""
 
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -7,9 +8,15 @@ from contextvars import ContextVar
 from difflib import get_close_matches
 from itertools import islice
 
+from seston.keywords import with_keywords
+
 
 class SestonError(Exception):
     """Any failure that Seston explains in words."""
+
+    def __str__(self) -> str:
+        """Messages are written with flags, and the command line prints them as they are in `args`."""
+        return with_keywords(super().__str__())
 
 
 class InputError(SestonError, ValueError):
@@ -62,7 +69,16 @@ def warn(message: str) -> None:
         if message in notes:
             return
         notes.append(message)
-    warnings.warn(message, SestonWarning, stacklevel=2)
+    warnings.warn(message, SestonWarning, stacklevel=_level_of_caller())
+
+
+def _level_of_caller() -> int:
+    """That of the user's line: the first that lies outside all of Seston's own, counted from `warn`."""
+    frame, level, outermost = inspect.currentframe(), 0, 1
+    while frame:
+        outermost = level if frame.f_globals.get("__name__", "").partition(".")[0] == "seston" else outermost
+        frame, level = frame.f_back, level + 1
+    return outermost + 1
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -3,8 +3,9 @@
 With `save`, it writes the figure to that .png or .svg file too.
 """
 
-from seston.reporting.analyses import fit, rare, sensitivity
+from seston.reporting.analyses import fit, limit, rare, sensitivity
 from seston.reporting.forecasts import forecast, posterior, skill
+from seston.reporting.measures import measure
 from seston.reporting.outcomes import probability, scenarios, times
 from seston.reporting.trajectories import budget, fan, forcing
 
@@ -14,6 +15,8 @@ __all__ = [
     "fit",
     "forcing",
     "forecast",
+    "limit",
+    "measure",
     "posterior",
     "probability",
     "rare",

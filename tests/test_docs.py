@@ -7,11 +7,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 from support import ROOT, outside, slow
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-WITH_SNIPPETS = [page for page in PAGES if re.search("```(bash|python)", page.read_text(encoding="utf-8"))]
+# The tutorial's cells build on each other, so it is run as a notebook.
+WITH_SNIPPETS = [
+    p for p in PAGES if re.search("```(bash|python)", p.read_text(encoding="utf-8")) and p.stem != "tutorial"
+]
 # A block is run, or with file=NAME is saved. `sh` blocks install things or need other machines.
 BLOCK = re.compile(r"^```(\w+)((?: \w+=\S+)*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
@@ -32,8 +37,9 @@ def test_the_snippets_run(page, tmp_path):
             Path(options["data"]).symlink_to(outside(f"data/{options['data']}"))
         if "file" in options:
             Path(options["file"]).write_text(text, encoding="utf-8")
-        elif language in ("bash", "python"):
-            shell = ["bash", "-ec"] if language == "bash" else [sys.executable, "-c"]
+        elif shell := {"bash": ["bash", "-ec"], "python": [sys.executable, "-c"], "r": ["Rscript", "-e"]}.get(language):
+            if not shutil.which(shell[0]):
+                pytest.skip(f"{shell[0]} is not installed")
             done = subprocess.run([*shell, text], env=environment, capture_output=True, text=True, timeout=300)
             assert done.returncode == 0, text + done.stderr
 
@@ -46,3 +52,23 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize(
+    ("tool", "page"), [("make_notebook", "tutorial.ipynb"), ("describe_python", "reference/python.md")]
+)
+def test_the_pages_that_tools_write_are_current(tool, page):
+    written = subprocess.run(
+        [sys.executable, ROOT / f"tools/{tool}.py"], capture_output=True, encoding="utf-8", check=True
+    )
+    assert written.stdout == (ROOT / "docs" / page).read_text(encoding="utf-8")
+
+
+def test_the_tutorial_runs_as_a_notebook_without_a_warning(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    notebook = nbclient.execute(nbformat.read(ROOT / "docs/tutorial.ipynb", 4), cwd=str(tmp_path), timeout=600)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 3
+    assert "The load must be below" in str(outputs) and "green_days" in (tmp_path / "mill-pond.html").read_text("utf-8")

@@ -1,4 +1,4 @@
-"""Prints docs/findings.md, from the types of the commands' findings. It fails if a field has no description."""
+"""Prints docs/reference/findings.md, from the types of the findings. It fails if a field has no description."""
 
 import ast
 import inspect
@@ -9,13 +9,13 @@ from typing import Any, get_args, get_type_hints, is_typeddict
 
 import seston
 
-COMMANDS = ("summary", "check", "compare", "sensitivity", "fit", "infer", "hindcast", "discover", "rare")
+COMMANDS = ("summary", "check", "compare", "limit", "sensitivity", "fit", "infer", "hindcast", "discover", "rare")
 INTRODUCTION = """\
 # The findings, field by field
 
 These functions return a plain dictionary, and their commands print it with `--json`. A command that writes a file adds
 the key `output`, with the file's name. `None` is `null` in JSON. The package ships these types, so an editor can
-complete the keys. `python tools/describe_findings.py > docs/findings.md` writes this page."""
+complete the keys. `python tools/describe_findings.py > docs/reference/findings.md` writes this page."""
 
 
 def described_fields(kind: type) -> Iterator[tuple[str, str, str]]:

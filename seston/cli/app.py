@@ -13,8 +13,8 @@ from seston.cli.command import Terminated
 
 # In the order of the help. Each is the function of its name in the module of its name, in `commands`.
 COMMANDS = (
-    *("run", "compare", "summary", "report", "models", "show", "check", "merge"),
-    *("sensitivity", "fit", "infer", "forecast", "hindcast", "discover", "rare"),
+    *("run", "compare", "summary", "report", "export", "models", "show", "check", "merge"),
+    *("limit", "sensitivity", "fit", "infer", "forecast", "hindcast", "discover", "rare"),
 )
 app = typer.Typer(
     no_args_is_help=True,

@@ -85,7 +85,7 @@ def _exit_codes(resumable: bool) -> Iterator[None]:
     try:
         yield
     except seston.SestonError as error:
-        say(f"Error: {error}")
+        say(f"Error: {error.args[0]}")
         raise typer.Exit(2 if isinstance(error, seston.InputError) else 1) from None
     except MemoryError:
         say("Error: out of memory. Use fewer --workers, or save less often with --save-every.")

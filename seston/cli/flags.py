@@ -25,8 +25,8 @@ DATA_FLAGS = {
         spellings=("--data", "--observations"),
         repeats=True,
     ),
-    "data_units": _observations("NAME=UNITS", "The units in the file."),
-    "data_where": _observations("NAME=FILTER", 'Which rows, as in "chlorophyll=Depth == 1".'),
+    "data_units": _observations("NAME=UNITS", "The units that the file uses, if it does not state them."),
+    "data_where": _observations("NAME=FILTER", 'Which rows of the file to use, as in "chlorophyll=Depth == 1".'),
 }
 
 
@@ -34,7 +34,7 @@ UPDATE = _observations(
     "particle|kalman", "How samples move the replicates: particle (default), or kalman for precise or frequent ones."
 )
 FILTER_HELPS = {
-    "start": "As in 2015-01-01. A model without a start date begins on the day of the first sample.",
+    "start": "The date at which the run begins. A model without one begins on the day of the first sample.",
     "end": "Use only the samples up to this date.",
     "duration": "Use only the samples within this time of the start.",
 }

@@ -31,7 +31,22 @@ _PATHS = ("realization", "kept")
 
 
 def merge(parts: Iterable[FilePath], output: FilePath | None = None, *, overwrite: bool = False) -> "xarray.Dataset":
-    """Joins results that differ only in `first_replicate` and `replicates`, given in any order."""
+    """Joins the slices of one run into the result that the whole run would have given.
+
+    Parameters
+    ----------
+    parts
+        The paths of results that differ only in `first_replicate` and `replicates`, in any order.
+    output
+        The NetCDF file to write. Without it, the result is in memory.
+    overwrite
+        Whether to replace an existing file.
+
+    Returns
+    -------
+    xarray.Dataset
+        The joined result.
+    """
     return as_dataset(join_slices(parts, output, overwrite))
 
 
@@ -105,7 +120,9 @@ def _in_order(slices: list[_Slice]) -> list[_Slice]:
         raise InputError("There is nothing to merge. Name the slices' files.")
     for other in slices:
         if changed := differences(slices[0].settings, other.settings, OF_ONE_SLICE):
-            raise InputError(f"{other.path}: is no slice of the same run as {slices[0].path}. It differs in {changed}.")
+            raise InputError(
+                f"{other.path}: is not a slice of the same run as {slices[0].path}. It differs in {changed}."
+            )
     slices = sorted(slices, key=lambda part: part.first)
     for before, after in pairwise(slices):
         if after.first <= before.last and before.size <= before.last - before.first:

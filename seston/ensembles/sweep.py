@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ from seston.stochastic.simulation import Simulation
 from seston.stochastic.solvers.base import Solver
 
 # It advances particles from the start, and gives an array with a row for each. For a cluster, it is pickled.
-Measure = Callable[[Particles], Floats]
+Measure = Callable[[Particles], NDArray[Any]]
 
 MAX_RUNS = 10**8
 MOST_BLOCKS_IN_A_JOB = 16
@@ -40,10 +41,14 @@ class Sweep:
         self._run_jobs = scheduler.job_runner(self.simulation)
 
     def run(
-        self, design: Mapping[str, Floats], measure: Measure, show: Callable[[float], None] = lambda _: None
-    ) -> Floats:
-        """[point, replicate, ...]. All points of the design get the same random numbers."""
-        points, repeats = len(next(iter(design.values()))), len(self._replicates)
+        self,
+        design: Mapping[str, Floats],
+        measure: Measure,
+        show: Callable[[float], None] = lambda _: None,
+        replicates: int | None = None,
+    ) -> NDArray[Any]:
+        """[point, replicate, ...], of all replicates or of the first ones. All points get the same random numbers."""
+        points, repeats = len(next(iter(design.values()))), len(self._replicates[:replicates])
         if (count := points * repeats) > MAX_RUNS:
             raise InputError(f"That makes {count:,} runs, past the limit of {MAX_RUNS:,}. Use fewer --replicates.")
         size, found, self.incidents = self._job_size(count), [], Incidents()
@@ -89,13 +94,19 @@ def warn_of_rounding(simulation: Simulation, names: Collection[str]) -> None:
     model, values = simulation.model, simulation.constants(0)
     for state in (state for state in model.declared if state.population and not simulation.initial):
         if (moved := model.sources(state.initial.names) & {*names}) and evaluate(state.initial.tree, values) < FEW:
-            warn(f"{state.name!r} starts as a small whole number, so it follows {min(moved)!r} only in jumps.")
+            warn(
+                f"{state.name!r} starts as a small whole number, and is rounded. "
+                f"So small changes of {min(moved)!r} may have no effect."
+            )
 
 
 def with_saved_let(model: Model, formula: str, flag: str) -> tuple[Model, str]:
     """The model with one more saved let, and its name."""
     name = "watched"
-    while any(known.startswith(name) for known in (*model.uses, *model.states, *model.outcomes, *model.dimensions)):
+    while any(
+        known.startswith(name)
+        for known in (*model.uses, *model.states, *model.outcomes, *model.measures, *model.dimensions)
+    ):
         name += "_"
     built = build(model.document.with_setting(("let", name), {"value": formula, "save": True}, flag))
     return replace(built, parameters=model.parameters, order=model.order), name

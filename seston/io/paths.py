@@ -2,6 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
+from typing import TYPE_CHECKING, Union
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
 
 FilePath = str | PathLike[str]
-DataFiles = FilePath | Sequence[FilePath] | Mapping[str, FilePath | tuple[FilePath, str]]
+# A file, or its like in memory.
+DataFile = Union[FilePath, "pandas.DataFrame", "pandas.Series", "xarray.Dataset", "xarray.DataArray"]
+DataFiles = DataFile | Sequence[DataFile] | Mapping[str, DataFile | tuple[DataFile, str]]

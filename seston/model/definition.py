@@ -9,9 +9,10 @@ from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 
-from seston.model.distributions import Distribution, PosteriorColumn
+from seston.model.distributions import Distribution
 from seston.model.expressions.trees import Call, Expression, Tree, call
 from seston.model.reading.document import Document
+from seston.model.tabulated import PosteriorColumn
 from seston.model.times import Months
 
 
@@ -147,19 +148,62 @@ class Conveyor(Entry):
     leak_to: str
 
 
+# A month, and a day of it.
+DayOfYear = tuple[int, int]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Window:
+    """When a measure or an outcome counts: from `after` until just before `before`, and in the `season`."""
+
+    after: Expression | None = None
+    before: Expression | None = None
+    # Its first and its last day.
+    season: tuple[DayOfYear, DayOfYear] | None = None
+    # Whether each year has a value of its own.
+    yearly: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measure(Entry):
+    """One number for each replicate, such as the `max` of a formula."""
+
+    kind: str
+    value: Expression
+    window: Window
+
+    @property
+    def is_peak(self) -> bool:
+        return self.kind in ("max", "min", "peak_time")
+
+    @property
+    def is_sum(self) -> bool:
+        return self.kind in ("mean", "integral", "time")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Outcome(Entry):
     condition: Expression
     after: Expression | None = None
+    before: Expression | None = None
+    # Only its season and its years. The other two are part of the `test`, so they may differ between replicates.
+    window: Window | None = None
+    # How long the condition must hold without a break.
+    lasting: Expression | None = None
     # A built-in extinction counts only once this amount has been above zero.
     once_present: Expression | None = None
 
     @property
     def test(self) -> Expression:
-        """The condition, once the time has come."""
-        if self.after is None:
-            return self.condition
-        return replace(self.condition, tree=call("and", call(">=", "t", self.after.tree), self.condition.tree))
+        """The condition, between `after` and `before`."""
+        tree = self.condition.tree
+        for sign, time in (("<", self.before), (">=", self.after)):
+            tree = call("and", call(sign, "t", time.tree), tree) if time else tree
+        return replace(self.condition, tree=tree)
+
+    @property
+    def yearly(self) -> bool:
+        return bool(self.window and self.window.yearly)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -216,7 +260,12 @@ class Model:
     pulses: Mapping[str, Pulse]
     conveyors: Mapping[str, Conveyor]
     outcomes: Mapping[str, Outcome]
+    measures: Mapping[str, Measure]
     observations: Mapping[str, Observation]
+    # The day on which a year begins, for what is counted per year.
+    year_start: DayOfYear
+    # The quantities that a report shows first.
+    highlight: tuple[str, ...]
     # The names that each parameter, forcing and let uses directly; every key comes after those it uses.
     uses: Mapping[str, frozenset[str]]
     document: Document
@@ -228,6 +277,12 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<seston.Model {self.name!r}: {len(self.states)} states, {len(self.processes)} processes>"
+
+    def _repr_html_(self) -> str:
+        """A notebook shows its equations and its parameters."""
+        from seston.model.describe import as_html
+
+        return as_html(self)
 
     @property
     def saved(self) -> dict[str, Entry]:
@@ -251,8 +306,27 @@ class Model:
 
     @property
     def conditions(self) -> list[Expression]:
-        """Of the triggers and the outcomes."""
-        return [*(p.when for p in self.pulses.values() if p.when), *(o.test for o in self.outcomes.values())]
+        """Of the triggers and the outcomes, and the formulas of the measures."""
+        tests = (*(p.when for p in self.pulses.values() if p.when), *(o.test for o in self.outcomes.values()))
+        return [*tests, *(measure.value for measure in self.measures.values())]
+
+    @property
+    def single_outcomes(self) -> dict[str, Outcome]:
+        """Those that are not counted per year."""
+        return {name: outcome for name, outcome in self.outcomes.items() if not outcome.yearly}
+
+    @property
+    def windows(self) -> dict[tuple[str, str], Window]:
+        """By the kind of entry and its name."""
+        found = {("outcome", name): each.window for name, each in self.outcomes.items() if each.window}
+        return found | {("measure", name): each.window for name, each in self.measures.items()}
+
+    @property
+    def acting_states(self) -> list[str]:
+        """Those on which anything depends. The others only keep accounts."""
+        formulas = [*self.rate_formulas, *self.event_formulas, *(o.distribution for o in self.observations.values())]
+        used = self.sources(name for formula in formulas for name in formula.names)
+        return [name for name in self.states if name in used or any(p.source == name for p in self.pulses.values())]
 
     @property
     def event_formulas(self) -> list[Expression]:

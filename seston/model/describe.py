@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from html import escape
+from textwrap import shorten
 from typing import Any
 
 from seston.model.definition import Model, families
@@ -13,9 +15,34 @@ Table = dict[str, Any]
 
 
 def show(model: ModelSource, *, toml: bool = False) -> str:
-    """The model's equations and units as text, or with `toml` a whole model file to start one's own from."""
+    """Writes out a model's equations, parameters and units.
+
+    Parameters
+    ----------
+    model
+        A library name, the path of a model file, a dictionary in the shape of one, or a loaded model.
+    toml
+        Whether to give a whole model file instead, from which to start one's own.
+
+    Returns
+    -------
+    str
+        The text.
+    """
     loaded = load(model)
     return loaded.document.text if toml else "\n".join(_lines(loaded)) + "\n"
+
+
+def as_html(model: Model) -> str:
+    """What `show` gives, with a heading for each section."""
+    head, *sections = (part.partition("\n") for part in "\n".join(_lines(model)).split("\n\n"))
+    parts = [f"<p><b>{escape(head[0])}</b><br>{escape(head[2])}</p>"]
+    parts += (
+        f"<details open><summary><b>{escape(title)}</b></summary>"
+        f'<pre style="white-space: pre-wrap">{escape(body)}</pre></details>'
+        for title, _, body in sections
+    )
+    return "\n".join(parts)
 
 
 def _lines(model: Model) -> Iterator[str]:
@@ -37,7 +64,7 @@ def _lines(model: Model) -> Iterator[str]:
             if main in entry:
                 worked_out = isinstance(entry[main], str) and name in values and not entry[main].isdigit()
                 text += f" = {_plain(entry[main])}" + (f" = {values[name]:.6g}" if worked_out else "")
-            text += f" ~ {_plain(entry['distribution'])}" if "distribution" in entry else ""
+            text += f" ~ {shorten(_plain(entry['distribution']), 200)}" if "distribution" in entry else ""
             rest = {key: value for key, value in entry.items() if key not in (main, *_APART)}
             text += f": {_plain(rest)[1:-1]}" if rest else ""
             units = entry.get("units") or derived.get(
@@ -69,6 +96,7 @@ def _lines(model: Model) -> Iterator[str]:
     yield from section("Transfers", tables.get("transfers", {}))
     built_in = {name: {"description": o.description} for name, o in model.outcomes.items() if o.once_present}
     yield from section("Outcomes", tables.get("outcomes", {}) | built_in, "value")
+    yield from section("Measures", tables.get("measures", {}), "value")
     yield from section("Observations", tables.get("observations", {}))
 
 

@@ -1,9 +1,8 @@
 """The distributions from which a parameter can be drawn, and those by which a sample scatters."""
 
-import hashlib
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
@@ -42,6 +41,10 @@ _RULES = {kind: parse(rule, kind).tree for kind, (_, rule) in KINDS.items()}
 class Distribution:
     call: Expression
 
+    def stream(self, parameter: str) -> tuple[str, str]:
+        """The random numbers from which it is drawn."""
+        return "draw", parameter
+
     def quantile(self, share: float, parameters: Mapping[str, float]) -> float:
         """The value below which this share of the draws falls."""
         kind, named = self._arguments(parameters)
@@ -62,26 +65,6 @@ class Distribution:
         assert isinstance(self.call.tree, Call)
         kind, trees = str(self.call.tree.operation), self.call.tree.arguments
         return kind, {name: evaluate_arrays(tree, parameters) for name, tree in zip(KINDS[kind][0], trees, strict=True)}
-
-
-@dataclass(frozen=True)
-class PosteriorColumn(Distribution):
-    """One parameter's values in the rows of a posterior. All columns share one uniform, so rows are drawn whole."""
-
-    values: tuple[float, ...] = field(repr=False)
-
-    @staticmethod
-    def of(values: Sequence[float], place: str) -> "PosteriorColumn":
-        # The text tells one posterior from another, where a run goes on from an earlier one.
-        text = f"posterior {hashlib.sha256(repr(values).encode()).hexdigest()[:8]}"
-        return PosteriorColumn(Expression(text, Call("posterior", ()), place), tuple(values))
-
-    def quantile(self, share: float, parameters: Mapping[str, float]) -> float:
-        return float(self.quantiles(np.array([share]), parameters)[0])
-
-    def quantiles(self, shares: Floats, parameters: Mapping[str, Any]) -> Floats:
-        """In the order of the rows, and not of the values."""
-        return np.take(self.values, (shares * len(self.values)).astype(int), mode="clip")
 
 
 def _are_valid(kind: str, named: Mapping[str, Any]) -> Any:
@@ -122,10 +105,6 @@ def _truncated(shares: Floats, low: Any, high: Any, sd: Any) -> Floats:
     below, above = special.ndtr(low / sd), special.ndtr(high / sd)
     found = np.where((above > below) & (sd > 0), special.ndtri(below + shares * (above - below)), 0.0)
     return np.where(flipped, -found, found)
-
-
-def parse_distribution(source: object, place: str, scope: Scope | None = None) -> Distribution:
-    return Distribution(parse_call(source, place, scope, KINDS, "uniform(0, 1)"))
 
 
 def parse_call(

@@ -185,7 +185,7 @@ def schedule_of(model: Model, origin: Fraction = Fraction(0), earlier_steps: int
     if saving and stride.denominator != 1:
         better = f'"{Months(math.ceil(stride) * model.step.count)}"' if isinstance(model.step, Months) else ""
         raise InputError(
-            f"{place('save_every')}: saving every {format_duration(saving, unit)} is no multiple of the "
+            f"{place('save_every')}: saving every {format_duration(saving, unit)} is not a multiple of the "
             f"step of {format_duration(schedule.written_step, unit)}, set at {place('step')}. "
             f"Try --save-every {better or f'{float(math.ceil(stride) * step):.10g}'}."
         )

@@ -67,6 +67,8 @@ def check_constants(model: Model, values: Mapping[str, float]) -> None:
         if finite_value(noise.sd, values) < 0:
             raise InputError(f"{noise.sd.place}: a standard deviation cannot be negative.")
         positive_length(noise.correlation_time, finite_value(noise.correlation_time, values))
+    for lasting in (outcome.lasting for outcome in model.outcomes.values() if outcome.lasting):
+        positive_length(lasting, finite_value(lasting, values))
     for sd in model.noisy_rates.values():
         if finite_value(sd, values) < 0:
             raise InputError(f"{sd.place}: a standard deviation cannot be negative.")
@@ -147,6 +149,7 @@ def is_sound(model: Model, values: Mapping[str, Any], states: Sequence[Any]) -> 
         tests += [value(change) % 1 == 0 for name, change in process.change.items() if model.states[name].population]
     for noise in model.noisy.values():
         tests += [value(noise.sd) >= 0, value(noise.correlation_time) > 0]
+    tests += [value(outcome.lasting) > 0 for outcome in model.outcomes.values() if outcome.lasting]
     tests += [value(sd) >= 0 for sd in model.noisy_rates.values()]
     for pulse in model.pulses.values():
         tests += [(value(time) > 0) | (time is not pulse.every) for time in pulse.time_formulas]

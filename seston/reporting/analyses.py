@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
 from seston.errors import InputError, suggest
 from seston.io.paths import FilePath
@@ -17,7 +18,22 @@ MOST_BARS = 12
 
 
 def sensitivity(findings: Findings, ax: Axes | None = None, *, save: FilePath | None = None) -> Axes:
-    """The largest effects with their signs, or Sobol's indices with their intervals."""
+    """Draws the largest effects with their signs, or Sobol's indices with their intervals.
+
+    Parameters
+    ----------
+    findings
+        What `sensitivity` returned.
+    ax
+        The matplotlib axes to draw on. By default, new ones are made.
+    save
+        A .png, .svg or .pdf file to write the figure to.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     with canvas(ax, save) as ax:
         rows = (findings.get("effects") or findings["indices"])[:MOST_BARS]
         places = np.arange(len(rows))
@@ -38,7 +54,24 @@ def sensitivity(findings: Findings, ax: Axes | None = None, *, save: FilePath | 
 
 
 def fit(findings: Findings, name: str | None = None, ax: Axes | None = None, *, save: FilePath | None = None) -> Axes:
-    """The curve that `fit` or `discover` found, through its observations. Without a `name`, all, each over its peak."""
+    """Draws a fitted curve through its samples.
+
+    Parameters
+    ----------
+    findings
+        What `fit` or `discover` returned.
+    name
+        The quantity to draw. By default, all are drawn, each as a share of its peak.
+    ax
+        The matplotlib axes to draw on. By default, new ones are made.
+    save
+        A .png, .svg or .pdf file to write the figure to.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     if name is not None and name not in findings["series"]:
         raise InputError(f"There is no series {name!r}. {suggest(name, findings['series'])}")
     chosen = {key: series for key, series in findings["series"].items() if name in (None, key)}
@@ -57,22 +90,82 @@ def fit(findings: Findings, name: str | None = None, ax: Axes | None = None, *, 
 
 
 def rare(findings: Findings, ax: Axes | None = None, *, save: FilePath | None = None) -> Axes:
-    """The chance of the outcome by each time, with the 95 % interval at the end."""
+    """Draws the probability of a rare outcome through time, with the 95 % interval at the end.
+
+    Parameters
+    ----------
+    findings
+        What `rare` returned.
+    ax
+        The matplotlib axes to draw on. By default, new ones are made.
+    save
+        A .png, .svg or .pdf file to write the figure to.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     with canvas(ax, save) as ax:
-        ax.set_ylabel(plain(f"Chance of {findings['outcome']} so far"))
-        if (chance := findings["probability"]) is None:
+        ax.set_ylabel(plain(f"Probability of {findings['outcome']} so far"))
+        if (share := findings["probability"]) is None:
             reason = "\n".join(map(plain, textwrap.wrap(findings["warnings"][-1], 60)))
             ax.text(0.5, 0.5, reason, ha="center", va="center", transform=ax.transAxes)
             ax.set_axis_off()
         else:
             times, shares = _times(findings, findings["times"]), np.array(findings["by_time"])
-            ax.semilogy(times, np.where(shares > 1e-4 * chance, shares, np.nan), color=BLUE)
+            ax.semilogy(times, np.where(shares > 1e-4 * share, shares, np.nan), color=BLUE)
             ax.errorbar(
-                times[-1], chance, [[chance - findings["lower"]], [findings["upper"] - chance]], fmt="ko", capsize=4
+                times[-1], share, [[share - findings["lower"]], [findings["upper"] - share]], fmt="ko", capsize=4
             )
             ax.set_xlim(left=times[0])
             ax.set_ylim(top=min(ax.get_ylim()[1], 1.2))
         label_time(ax, findings["time_unit"], _start(findings))
+    return ax
+
+
+def limit(findings: Findings, ax: Axes | None = None, *, save: FilePath | None = None) -> Axes:
+    """Draws an outcome's probability against a parameter, with the risk and where it is crossed.
+
+    Parameters
+    ----------
+    findings
+        What `limit` returned.
+    ax
+        The matplotlib axes to draw on. By default, new ones are made.
+    save
+        A .png, .svg or .pdf file to write the figure to.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    values, shares, lower, upper = (
+        np.array([p[key] for p in findings["curve"]]) for key in ("value", "probability", "lower", "upper")
+    )
+    with canvas(ax, save) as ax:
+        ax.errorbar(
+            values,
+            shares,
+            [shares - lower, upper - shares],
+            fmt="o",
+            ms=3,
+            lw=0.8,
+            color=BLUE,
+            label="with 95% interval",
+        )
+        ax.axhline(findings["risk"], color="black", lw=1, ls="--", label=f"risk of {100 * findings['risk']:g}%")
+        for found in findings["crossings"]:
+            ax.axvspan(found["lower"], found["upper"], color=VERMILION, alpha=0.25, lw=0)
+            ax.axvline(found["value"], color=VERMILION, lw=1.2, label=f"safe {found['safe_side']} {found['value']:.3g}")
+        if values[0] <= findings["present"] <= values[-1]:
+            ax.axvline(findings["present"], color="0.4", lw=1, ls=":", label="the model's value")
+        ax.set_xscale("log" if values[0] > 0 and values[-1] > 100 * values[0] else "linear")
+        ax.set_xlabel(axis_label(findings["parameter"], findings["units"]))
+        ax.set_ylabel(plain(f"Probability of {findings['outcome']}{' in the worst year' * findings['per_year']}"))
+        ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
     return ax
 
 

@@ -29,7 +29,26 @@ def forecast(
     recent: bool = False,
     save: FilePath | None = None,
 ) -> Axes:
-    """The samples of an observation, the filtered band, and the forecast. With `recent`, only the last part."""
+    """Draws the samples of an observation, the filtered band, and the forecast.
+
+    Parameters
+    ----------
+    result
+        What `forecast` returned, or the path of its file.
+    name
+        The observation. By default it is the one with the most samples.
+    ax
+        The matplotlib axes to draw on. By default, new ones are made.
+    recent
+        Whether to show only the last samples and the days ahead.
+    save
+        A .png, .svg or .pdf file to write the figure to.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     with viewing(result) as view, canvas(ax, save) as ax:
         if not view.forecast:
             raise InputError(f"{view.result.label}: is not a forecast. Make one with `seston forecast`.")
@@ -91,7 +110,24 @@ def _panels(
 def posterior(
     findings: Findings, name: str | None = None, ax: Axes | None = None, *, save: FilePath | None = None
 ) -> Axes:
-    """The posterior that `infer` found against the prior, for one parameter or in a panel for each."""
+    """Draws the posterior of each parameter against its prior.
+
+    Parameters
+    ----------
+    findings
+        What `infer` returned.
+    name
+        One parameter to draw. By default, each has a panel.
+    ax
+        The matplotlib axes to draw on. By default, new ones are made.
+    save
+        A .png, .svg or .pdf file to write the figure to.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     if name is not None and name not in findings["histograms"]:
         raise InputError(f"There is no inferred parameter {name!r}. {suggest(name, findings['histograms'])}")
     chosen = {key: found for key, found in findings["histograms"].items() if name in (None, key)}
@@ -121,7 +157,24 @@ def _draw_histogram(ax: Axes, name: str, found: Findings) -> None:
 
 
 def skill(findings: Findings, name: str | None = None, ax: Axes | None = None, *, save: FilePath | None = None) -> Axes:
-    """What `hindcast` found: the scores by lead, the model's gain over each null forecast, and its calibration."""
+    """Draws the scores by lead, the model's gain over each null forecast, and its calibration.
+
+    Parameters
+    ----------
+    findings
+        What `hindcast` returned.
+    name
+        One observation to draw. By default, each has a row of panels.
+    ax
+        The matplotlib axes to draw on. By default, new ones are made.
+    save
+        A .png, .svg or .pdf file to write the figure to.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     if name is not None and name not in findings["units"]:
         raise InputError(f"There is no scored observation {name!r}. {suggest(name, findings['units'])}")
     names = [each for each in findings["units"] if name in (None, each)][:8]

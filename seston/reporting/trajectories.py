@@ -20,6 +20,8 @@ from seston.reporting.canvas import BLUE, VERMILION, axis_label, canvas, plain, 
 from seston.reporting.view import Line, View, viewing
 
 SINGLE_RUNS = 4
+# Lines share an axis only if their peaks are within this factor.
+SHARED_AXIS = 20
 # The forcing is drawn as the mean and the range of this many instants, in each of about this many stretches.
 # The first is prime, so that it keeps out of step with the days in a stretch.
 SAMPLES, STRETCHES = 29, 365
@@ -35,10 +37,29 @@ def fan(
     data: DataFiles | None = None,
     save: FilePath | None = None,
 ) -> Axes:
-    """The median and the spread of a state or a saved let, with a few single replicates.
+    """Draws the median and the spread of a quantity through time, with a few single replicates.
 
-    Members and scenarios are drawn together, unless a name such as "phyto[2]" or a `scenario` picks among them.
-    `data` adds observations. The scale is logarithmic where the values need it, unless `log` says.
+    Parameters
+    ----------
+    result
+        A Dataset from `run` or `forecast`, a selection of one, or the path of its file.
+    name
+        A state or a saved let, or one member of it, as in "phyto[2]".
+    ax
+        The matplotlib axes to draw on. By default, new ones are made.
+    scenario
+        Which scenarios to draw, as in {"load_factor": 2}. By default, all are drawn.
+    log
+        Whether the scale is logarithmic. By default it is where the values need it.
+    data
+        Samples to draw too, as a file or as data of pandas or xarray.
+    save
+        A .png, .svg or .pdf file to write the figure to.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     with viewing(result) as view, canvas(ax, save) as ax:
         observed = within_run(view, read_observations(view.model, data, None, None, None, None))
@@ -55,7 +76,15 @@ def within_run(view: View, observed: Mapping[str, Observed]) -> dict[str, Observ
     return found
 
 
-def draw_fan(ax: Axes, view: View, lines: list[Line], observed: Mapping[str, Observed], log: bool | None) -> None:
+def draw_fan(
+    ax: Axes,
+    view: View,
+    lines: list[Line],
+    observed: Mapping[str, Observed],
+    log: bool | None,
+    *,
+    single_runs: bool = True,
+) -> None:
     time, alone, family, drawn = view.moments(view.elapsed), len(lines) == 1, lines[0].family, []
     baseline = view.result.record("comparison")["baseline"] if "comparison" in view.result.attributes else None
     for line, style in zip(lines, styles(), strict=False):
@@ -74,7 +103,7 @@ def draw_fan(ax: Axes, view: View, lines: list[Line], observed: Mapping[str, Obs
             sd, least = view.curve(f"{family}_sd", line.index), 0 if bands.min() >= 0 else None
             band = (bands[2] - sd).clip(least), bands[2] + sd
             ax.fill_between(time, *band, color=style["color"], alpha=0.2, lw=0, label="mean ± sd" * alone)
-        if alone and middle == "median":
+        if alone and single_runs and middle == "median":
             for n, path in enumerate(view.curve(family, (*line.index, slice(SINGLE_RUNS)))):
                 # Before a forecast's last sample, one place holds now this replicate and now that.
                 ax.plot(
@@ -86,18 +115,30 @@ def draw_fan(ax: Axes, view: View, lines: list[Line], observed: Mapping[str, Obs
                 )
         ax.plot(time, bands[2], lw=1.8, label=middle if alone else plain(line.label), **style)
         if (steady := f"{GROUP}/{family}_{baseline}") in view.result.variables:
-            colour, label = VERMILION if alone else style["color"], "without chance" * (line is lines[0])
+            colour, label = VERMILION if alone else style["color"], "deterministic run" * (line is lines[0])
             ax.plot(time, view.curve(steady, line.index), color=colour, lw=1.3, dashes=(4, 2), label=label)
     for n, name in enumerate(sorted(observed.keys() & {line.name for line in lines})):
         points = observed[name]
         ax.plot(view.moments(points.times), points.values, "ko", ms=3, label="observed" * (n == 0))
     entry = view.model.outputs[lines[0].name]
     ax.set_ylabel(axis_label(lines[0].name if len({line.name for line in lines}) == 1 else family, entry.units))
-    _choose_scale(ax, np.array(drawn), getattr(entry, "population", False), log)
+    choose_scale(ax, np.array(drawn), getattr(entry, "population", False), log)
     view.label_time(ax)
 
 
-def _choose_scale(ax: Axes, bands: Floats, counted: bool, log: bool | None) -> None:
+def alike_in_size(view: View, lines: list[Line]) -> list[list[Line]]:
+    """Groups that can share an axis, with the largest first."""
+    sizes = [float(np.nan_to_num(np.abs(view.curve(f"{line.family}_mean", line.index))).max()) for line in lines]
+    tops: list[float] = []
+    for size in sorted(sizes, reverse=True):
+        tops += [size] * (not tops or 0 < SHARED_AXIS * size < tops[-1])
+    return [
+        [line for line, size in zip(lines, sizes, strict=True) if min(t for t in tops if t >= size) == top]
+        for top in tops
+    ]
+
+
+def choose_scale(ax: Axes, bands: Floats, counted: bool, log: bool | None) -> None:
     """Logarithmic where the medians span over two decades. A count's axis is straight below 1, to show 0."""
     medians = bands[:, 2][np.isfinite(bands[:, 2])]
     positive = medians[medians > 0]
@@ -111,7 +152,24 @@ def _choose_scale(ax: Axes, bands: Floats, counted: bool, log: bool | None) -> N
 
 
 def forcing(result: ResultSource, name: str, ax: Axes | None = None, *, save: FilePath | None = None) -> Axes:
-    """One forcing, without its noise. For a series from a file, give the result's path."""
+    """Draws one forcing, without its noise.
+
+    Parameters
+    ----------
+    result
+        A result. For a series that came from data, it must be the path of the result's file.
+    name
+        The forcing's name.
+    ax
+        The matplotlib axes to draw on. By default, new ones are made.
+    save
+        A .png, .svg or .pdf file to write the figure to.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     with viewing(result) as view, canvas(ax, save) as ax:
         if name not in (sampled := sample_forcing(view)):
             raise InputError(f"{view.result.label}: holds no forcing {name!r}. {suggest(name, sampled)}")
@@ -151,7 +209,26 @@ def budget(
     scenario: Mapping[str, float] | None = None,
     save: FilePath | None = None,
 ) -> Axes:
-    """What each process whose total was kept has added to a state or taken from it, on average."""
+    """Draws what each process has added to a state or taken from it, on average.
+
+    Parameters
+    ----------
+    result
+        A result that was run with `totals`, or the path of its file.
+    name
+        The state's name.
+    ax
+        The matplotlib axes to draw on. By default, new ones are made.
+    scenario
+        Which scenario to draw. By default it is the first.
+    save
+        A .png, .svg or .pdf file to write the figure to.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     with viewing(result) as view, canvas(ax, save) as ax:
         line = view.lines("saved", name, scenario)[0]
         if not (terms := budget_terms(view, line)):
@@ -166,10 +243,8 @@ def _movers(view: View) -> list[Process | Pulse]:
 
 def budget_terms(view: View, line: Line) -> dict[str, Floats]:
     """A total tells what a process did to a state only where each event does the same. The others are lumped."""
-    model, scenario = view.model, line.index[: len(view.grid)]
-    fixed = {
-        name: value for name, value in view.constants(scenario).items() if not model.sources([name]) & {*model.drawn}
-    }
+    scenario = line.index[: len(view.grid)]
+    fixed = view.shared_constants(scenario)
     terms: dict[str, Floats] = {}
     for mover in _movers(view):
         change, total = mover.change.get(line.name), f"{mover.family}_total_mean"

@@ -23,6 +23,7 @@ from seston.io.tables.reader import Reader
 from seston.model.definition import Model, flat_name
 from seston.model.reading.build import build
 from seston.model.reading.document import parse_toml
+from seston.model.reading.plain import as_plain
 from seston.model.schedule import Schedule
 from seston.model.series import Floats, Series
 from seston.model.times import SECONDS
@@ -31,6 +32,7 @@ from seston.reporting.words import scenario_name
 
 MAX_TIMES = 2000
 MAX_LINES = 24
+_SINGULAR = {"saved": "trajectory", "measures": "measure"}
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,27 @@ class View:
     def constants(self, scenario: tuple[int, ...]) -> dict[str, float]:
         chosen = self.scenario(scenario)
         return constants(
-            self.model, {n: chosen[flat_name(n)] for n, _ in self.settings["vary"] if flat_name(n) in chosen}
+            self.model,
+            {n: chosen.get(flat_name(n), self.result.read(flat_name(n)).item(0)) for n, _ in self.settings["vary"]},
+        )
+
+    def shared_constants(self, scenario: tuple[int, ...] | None = None) -> dict[str, float]:
+        """Those that all replicates of a scenario share, or with None, those that all scenarios share too."""
+        differing = {
+            *self.model.drawn,
+            *(name for name, _ in self.settings["vary"] if scenario is None and flat_name(name) in self.grid),
+        }
+        values = self.constants(self.scenarios()[0] if scenario is None else scenario)
+        return {name: value for name, value in values.items() if not self.model.sources([name]) & differing}
+
+    def kind_of(self, name: str | None) -> str:
+        """Whether a name is among the "yearly" outcomes, the "measures", or the other "outcomes"."""
+        contents = self.result.record("contents")
+        if name is None:
+            return "outcomes" if contents["outcomes"] or "yearly" not in contents else "yearly"
+        return next(
+            (kind for kind in ("outcomes", "yearly", "measures") if name.partition("[")[0] in contents.get(kind, ())),
+            "outcomes",
         )
 
     def scenario(self, index: tuple[int, ...]) -> dict[str, float]:
@@ -76,7 +98,7 @@ class View:
 
     def scenarios(self, chosen: Mapping[str, float] | None = None) -> list[tuple[int, ...]]:
         """Those that have the chosen values."""
-        every = list(np.ndindex(*map(len, self.grid.values())))
+        chosen, every = as_plain(chosen), list(np.ndindex(*map(len, self.grid.values())))
         if not (found := [index for index in every if (chosen or {}).items() <= self.scenario(index).items()]):
             raise InputError(f"No scenario has {chosen}. The first is {self.scenario(every[0])}.")
         return found
@@ -85,9 +107,7 @@ class View:
         members = list(self.result.members(kind))
         if not (found := [member for member in members if name in (None, *member[:2])]):
             hint = suggest(str(name), (member[1] for member in members))
-            raise InputError(
-                f"{self.result.label}: has no {'outcome' if kind == 'outcomes' else 'trajectory'} {name!r}. {hint}"
-            )
+            raise InputError(f"{self.result.label}: has no {_SINGULAR.get(kind, 'outcome')} {name!r}. {hint}")
         scenarios, lines = self.scenarios(chosen), []
         for (member, family, index), scenario in ((member, each) for member in found for each in scenarios):
             short = member.removeprefix(family).strip("[]") if name and member != family else member

@@ -53,7 +53,7 @@ def step_verdict(check: Findings, step: float, time_unit: str) -> str:
         off = check.get("deterministic", [])
         halving = [name for name in check["moved"] if name not in off or check["states"][name]["significant"]]
         reasons = [
-            f"Even without chance, a step of {length} puts {', '.join(off)} off by more than 1% of the peak."
+            f"Even in a deterministic run, a step of {length} puts {', '.join(off)} off by more than 1% of the peak."
         ] * bool(off)
         reasons += [f"Halving the step of {length} moves {', '.join(halving)} beyond the error."] * bool(halving)
         return f"{' '.join(reasons)} Try --step {check['suggested_step']!r}"
@@ -62,7 +62,8 @@ def step_verdict(check: Findings, step: float, time_unit: str) -> str:
     if "verdict" not in check:
         return f"Halving the step of {length} moves no answer beyond its error."
     return (
-        f"This comparison cannot tell whether the step of {length} is short enough. Chance could hide a change of "
+        f"This comparison cannot tell whether the step of {length} is short enough. Randomness could hide a change "
+        f"of "
         f"5% in {', '.join(check['unresolved'])}. Try --replicates {check['suggested_replicates']}"
     )
 
@@ -109,3 +110,7 @@ def forecast_sentences(findings: Findings) -> Iterator[str]:
             f"The Kalman updates added {figure(moved['added'], 3)} and removed {figure(moved['removed'], 3)} "
             f"{moved['units']} of {name}, outside any budget."
         ).replace("  ", " ")
+
+
+def year_name(year: object, findings: Findings) -> str:
+    return str(year) if findings["start"] else f"year {year}"

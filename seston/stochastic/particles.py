@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,8 +45,9 @@ class Particles:
     ) -> Particles:
         """At the run's first instant. `parameters` has values for those that the simulation is `given`."""
         simulation, layout, indices = solver.simulation, solver.layout, np.array(indices, np.uint64)
-        model, state = simulation.model, np.zeros((layout.carried, len(indices)))
-        state[layout.outcomes] = np.inf
+        model, state = simulation.model, np.zeros((simulation.tally(scenario).rows, len(indices)))
+        state[layout.outcomes] = state[layout.since] = np.inf
+        simulation.tally(scenario).start(state)
         state[layout.armed] = np.array([pulse.armed for pulse in model.pulses.values() if pulse.when])[:, None]
         replicates = Replicates(indices, state, np.zeros(1, np.int64) if stop is None else stop, Incidents())
         instant = Instant(simulation.schedule.origin, settled=simulation.initial is not None)
@@ -97,7 +99,17 @@ class Particles:
 
     def first_times(self, outcome: str) -> Floats:
         """When each replicate first met an outcome; infinity if it has not."""
-        return self.state[self._layout.rows["outcome", outcome]].copy()
+        return self.times_by_period(outcome).min(axis=0)
+
+    def times_by_period(self, outcome: str) -> Floats:
+        """The same as [period, replicate]. There is one period, unless the outcome is counted per year."""
+        if self.solver.simulation.model.outcomes[outcome].window:
+            return self.solver.simulation.tally(self.scenario).first_times(outcome, self.state, self.instant.time)
+        return self.state[[self._layout.rows["outcome", outcome]]]
+
+    def measured(self, measure: str) -> Floats:
+        """[period, replicate], at the run's end."""
+        return self.solver.simulation.tally(self.scenario).measured(measure, self.state)
 
     def read(self, quantity: Tree) -> Floats:
         """The present value of a state, a let, a forcing, a parameter, or any formula of them."""
@@ -117,14 +129,20 @@ class Particles:
 
     def record(self, until: Fraction, saves: Iterable[float] = (), *, settle: bool = True) -> Floats:
         """As `advance`, but the arguments of the observations follow the saved quantities."""
-        simulation, left, parts = self.solver.simulation, tuple(saves), []
-        for time, states in simulation.resets(self.instant.time, until):
+        simulation, now, left, parts = self.solver.simulation, self.instant, tuple(saves), []
+        pauses = [*simulation.tally(self.scenario).edges(now.time, until, at_begin=not now.settled, at_end=settle)]
+        pauses += [(time, partial(self._reset, states)) for time, states in simulation.resets(now.time, until)]
+        for time, act in sorted(pauses, key=lambda pause: pause[0]):
             before = bisect_right(left, simulation.schedule.as_float(time))
             if before or time > self.instant.time or not self.instant.settled:
                 parts.append(self._move(time, left[:before], settle=True))
-            self.state[[self._layout.rows["state", name] for name in states]], left = 0, left[before:]
+            act(self.state)
+            left = left[before:]
         last = self._move(until, left, settle=settle)
         return np.concatenate([*parts, last]) if parts else last
+
+    def _reset(self, states: Iterable[str], state: Floats) -> None:
+        state[[self._layout.rows["state", name] for name in states]] = 0
 
     def _move(self, until: Fraction, saves: tuple[float, ...], *, settle: bool) -> Floats:
         span = Span(self.scenario, self.instant, until, settle, saves)
@@ -172,7 +190,7 @@ class Particles:
         for name, outcome in self._layout.model.outcomes.items():
             if outcome.once_present:
                 self.state[self._layout.rows["present", name], self.first_times(name) < np.inf] = 1
-        self.state[self._layout.outcomes] = np.inf
+        self.state[self._layout.outcomes] = self.state[self._layout.since] = np.inf
 
     def blocks(self) -> Iterator[Particles]:
         """Copies of as many replicates at a time as the method advances together."""
@@ -188,8 +206,8 @@ class Particles:
                 self.state[layout.states] = np.array(initial_state(model, values))[:, None]
             return
         missing = [name for name in layout.own_constants if name not in known]
-        streams = {name: ("draw", name) for name in model.drawn} | dict.fromkeys(model.inferred, ("posterior", ""))
-        shares = {name: self._uniforms(*stream) for name, stream in streams.items() if name in missing}
+        laws = {name: model.parameters[name].distribution for name in model.drawn if name in missing}
+        shares = {name: self._uniforms(*law.stream(name)) for name, law in laws.items() if law}
         given = {name: np.asarray(known[name], float) for name in layout.own_constants if name in known}
         found = own_values(model, missing, values | given, shares)
         for name in layout.own_constants:
@@ -216,7 +234,7 @@ class Particles:
             initial_state(layout.model, values)
         except InputError as error:
             own = ", ".join(f"{name} = {values[name]:.6g}" for name in simulation.own)
-            raise InputError(f"{error} This is replicate {self.indices[place]}, with {own}.") from None
+            raise InputError(f"{error.args[0]} This is replicate {self.indices[place]}, with {own}.") from None
 
     def _go_on_from(self, earlier: Mapping[RowKey, Floats]) -> None:
         from scipy import special

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.errors import InputError
 from seston.memo import Memo
 from seston.model.definition import Model
 from seston.model.expressions.trees import Expression, evaluate
@@ -21,6 +22,7 @@ from seston.model.values import constants
 from seston.stochastic.codegen.layout import Layout
 from seston.stochastic.incidents import Incidents
 from seston.stochastic.initial import InitialState
+from seston.stochastic.tally import Tally
 
 if TYPE_CHECKING:
     from seston.stochastic.methods.base import Method
@@ -63,6 +65,8 @@ class Simulation:
     lenient: bool = False
     # When each observation is sampled, which resets some states. None stands for every save.
     sample_times: Mapping[str, Sequence[Fraction]] | None = None
+    # From when measures and the windows of outcomes count, if that is not the run's first instant.
+    counted_from: Fraction | None = None
 
     @property
     def own(self) -> list[str]:
@@ -102,13 +106,40 @@ class Simulation:
     def shape(self) -> str:
         """All that a kernel's source depends on. The values of parameters are no part of it."""
         model = self.model
-        entries = (model.states, model.lets, model.forcing, model.processes, model.pulses, model.outcomes)
+        entries = (
+            model.states,
+            model.lets,
+            model.forcing,
+            model.processes,
+            model.pulses,
+            model.outcomes,
+            model.measures,
+        )
         return repr((entries, model.recorded, model.uses, list(model.parameters), self.own, model.ode_below_zero))
 
     @cached_property
     def layout(self) -> Layout:
         """For reading. Writing a kernel adds rows, so that takes a layout of its own."""
         return _layouts.get(self.shape, partial(Layout, self.model, self.own))
+
+    @cached_property
+    def _tallies(self) -> dict[int, Tally]:
+        return {}
+
+    def tally(self, scenario: int = 0) -> Tally:
+        scenario *= bool(self.model.measures)  # Only a measure's window can differ between scenarios.
+        if scenario not in self._tallies:
+            times = [time for each in self.model.windows.values() for time in (each.after, each.before) if time]
+            for time in times:
+                for name in sorted(self.model.sources(time.names) & {*self.own}):
+                    raise InputError(
+                        f"{time.place}: all replicates share a measure's window, so it cannot use {name!r}, which "
+                        "differs between them. Use --vary to try several windows."
+                    )
+            since = self.schedule.origin if self.counted_from is None else self.counted_from
+            constants = self.constants(scenario) if times else {}
+            self._tallies[scenario] = Tally(self.model, self.layout, self.schedule, constants, since)
+        return self._tallies[scenario]
 
     def constants(self, scenario: int) -> dict[str, float]:
         return constants(self.model, self.scenarios[scenario])

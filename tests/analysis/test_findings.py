@@ -56,7 +56,7 @@ def test_an_answer_fits_its_type(question):
 
 def test_the_manual_has_every_field():
     written = subprocess.check_output([sys.executable, ROOT / "tools/describe_findings.py"], encoding="utf-8")
-    assert written == (ROOT / "docs/findings.md").read_text(encoding="utf-8")
+    assert written == (ROOT / "docs/reference/findings.md").read_text(encoding="utf-8")
 
 
 def test_a_type_checker_knows_the_keywords_and_the_keys():

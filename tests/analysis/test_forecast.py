@@ -254,7 +254,7 @@ WARMED = """
 
 def warmed(**options):
     days = pd.date_range("2017-01-01", "2020-06-10")
-    pd.DataFrame({"date": days, "temperature (degC)": days.year - 2000 + days.dayofyear / 1000}).to_csv(
+    pd.DataFrame({"date": days, "temperature (degC)": days.year - 2000 + days.day_of_year / 1000}).to_csv(
         "met.csv", index=False
     )
     data = write("y.csv", "date,y\n2020-06-01,0\n2020-06-10,0\n")

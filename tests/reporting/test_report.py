@@ -47,11 +47,22 @@ def test_the_page_has_every_part_and_needs_no_network(browser):
     page = opened(browser, "lake.html")
     risk = findings["scenarios"][1]["outcomes"]["bloom"]["probability"]
     assert f"With load_factor=2, bloom happens in {risk:.1%} of the runs" in page.inner_text("#findings")
-    assert "without chance misses" in page.inner_text("#findings") and f"{risk:.1%}" in page.inner_text("#scenarios")
+    assert "The deterministic run has no bloom" in page.inner_text("#findings") and f"{risk:.1%}" in page.inner_text(
+        "#scenarios"
+    )
     assert "degC was assumed" in page.inner_text("#warnings") and "41" in page.inner_text("#provenance")
-    titles = page.locator("figure h3").all_inner_texts()
-    wanted = {"The chance of bloom", "The time of bloom", "bloom by scenario", "The budget of nutrient"}
+    titles = page.locator("figure h3").all_text_contents()
+    wanted = {"The probability of bloom", "The time of bloom", "bloom by scenario", "The budget of nutrient"}
     assert {*wanted, "chlorophyll", "temperature", "sunlight"} <= {*titles}
+    assert titles[0] == "bloom by scenario" and "chlorophyll > 50 ug/L" in page.inner_text("#scenarios")
+    assert "holds 10 L" in page.inner_text("#main") and "chlorophyll and the threshold of bloom" in page.inner_text(
+        "#main"
+    )
+    shown = page.locator("figure h3:visible").all_inner_texts()
+    assert not any(title.startswith("sediment") for title in shown) and any(
+        title.startswith("sediment") for title in titles
+    )
+    assert "phyto_extinction" not in page.inner_text("body") and "phyto_extinction" in page.text_content("#never")
     page.set_viewport_size({"width": 380, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
@@ -92,7 +103,7 @@ def test_plots_take_and_return_axes_and_draw_the_results_numbers():
         assert seston.plot.fan("lake.nc", "zoo", axes[0], data="seen.csv") is axes[0]
     np.testing.assert_array_equal(drawn(axes[0], "median"), result.zoo_quantile.sel(quantile=0.5))
     steady = seston.run("lake", method="euler", duration="150 days").zoo_mean
-    np.testing.assert_array_equal(drawn(axes[0], "without chance"), steady)
+    np.testing.assert_array_equal(drawn(axes[0], "deterministic run"), steady)
     assert drawn(axes[0], "observed") == [7] and axes[0].get_ylabel() == "zoo (animals)"
     assert axes[0].get_yscale() == "symlog"
     np.testing.assert_array_equal(drawn(seston.plot.probability(result, ax=axes[1]), "bloom"), result.bloom_probability)
@@ -136,3 +147,15 @@ def test_observations_outside_the_run_get_a_warning():
 def test_day_and_night_do_not_beat_in_the_forcings_mean(days):
     model = model_of('forcing.sun = "1 + sin(2 * pi * t)"\npools.x = 1', duration=days)
     np.testing.assert_allclose(seston.plot.forcing(seston.run(model, method="ode"), "sun").lines[0].get_ydata(), 1)
+
+
+def test_runs_that_hardly_differ_are_explained():
+    page = seston.report(seston.run("lake", parameters={"volume": 1e9}, replicates=20, duration="100 days", seed=1))
+    assert "The runs hardly differ" in page and "no noise on its forcing" in page and "holds 1 billion L" in page
+    assert "hardly differ" not in seston.report(seston.run(model_file(BIRTH_DEATH), seed=1))
+
+
+def test_quantities_of_very_different_size_get_their_own_axes():
+    body = 'dimensions.taxon = ["a", "b", "c"]\npools.x = { over = "taxon", initial = [1, 5000, 3] }\npools.y = 1'
+    page = seston.report(seston.run(model_file(body, highlight=["x"]), method="euler"))
+    assert "<h3>x (b)</h3>" in page and "<h3>x (a; c)</h3>" in page and "Other quantities (1)" in page

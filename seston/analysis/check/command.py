@@ -15,7 +15,20 @@ from seston.model.values import initial_state, unit_problems, values_at
 
 
 def check(model: ModelSource, **options: Any) -> Check:
-    """Checks a model, its forcing files and the keywords of `run`. Gives what was read, or raises InputError."""
+    """Checks a model, its data and the keywords of a run, without running it. A fault raises InputError.
+
+    Parameters
+    ----------
+    model
+        A library name, the path of a model file, a dictionary in the shape of one, or a loaded model.
+    **options
+        The keywords of `run`.
+
+    Returns
+    -------
+    dict
+        What `seston check --json` prints: what was read, the `unit_problems` and the `warnings`.
+    """
     loaded = load(model)
     findings: Check = {
         "model": loaded.name,

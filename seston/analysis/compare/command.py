@@ -33,9 +33,19 @@ _CURVES = {"euler": "under euler", "ode": "under ode", "half_step": "as the mean
 
 
 def compare(model: ModelSource, **options: Any) -> Comparison:
-    """Sets an ensemble against `euler`, `ode` and itself at half the step. It takes the keywords of `run`.
+    """Compares an ensemble with the deterministic runs, and with itself at half the step.
 
-    Gives what `seston compare --json` prints. With `output`, that file holds the ensemble and the curves too.
+    Parameters
+    ----------
+    model
+        A library name, the path of a model file, a dictionary in the shape of one, or a loaded model.
+    **options
+        The keywords of `run`. With `output`, that file holds the ensemble and the deterministic curves too.
+
+    Returns
+    -------
+    dict
+        What `seston compare --json` prints: what randomness changes in each state and outcome, and the `step_check`.
     """
     chosen = Options.of(options)
     with open_result(produce_result(model, chosen, partial(_comparison, chosen))) as result:
@@ -70,7 +80,7 @@ def _comparison(options: Options, plan: Plan, ensemble: Result, seconds: float, 
             except ResumableError:
                 raise
             except SimulationError as fault:
-                warn(f"The comparison goes without the run {side.title!r}. {fault}")
+                warn(f"The comparison goes without the run {side.title!r}. {fault.args[0]}")
         grid = [len(values) for values in plan.varied.values()]
         scenarios = [
             ScenarioRuns(plan, runs, index).findings(fixed)

@@ -75,7 +75,7 @@ class ScenarioRuns:
         return {
             "parameters": dict(parameters),
             "states": {name: self._state(name) for name in self.model.saved},
-            "outcomes": {name: self._outcome(name) for name in self.model.outcomes},
+            "outcomes": {name: self._outcome(name) for name in self.model.single_outcomes},
             "step_check": self._step_check() if checkable else None,
         }
 
@@ -140,7 +140,7 @@ class ScenarioRuns:
             gap, error, peak = self._gap(name, "half_step", "ensemble")
             excess[name] = self._excess(gap, error, peak).max()
             doubt[name] = np.nan_to_num(np.abs(gap) + 2 * error).max() / (RESOLUTION * peak or np.inf)
-        outcomes = {name: self._outcome_change(name) for name in self.model.outcomes}
+        outcomes = {name: self._outcome_change(name) for name in self.model.single_outcomes}
         for name, found in outcomes.items():
             change = abs(found["change"])
             excess[name] = max(excess.get(name, 0), change / max(self.threshold * found["error"], NEGLIGIBLE))

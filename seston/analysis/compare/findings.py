@@ -82,7 +82,7 @@ class StepCheck(TypedDict):
     deterministic: list[str]
     """The quantities in which `euler` departs from `ode` by more than 1 % of the peak."""
     unresolved: list[str]
-    """The quantities and outcomes that did not move, but in which chance could hide a change of 5 %."""
+    """The quantities and outcomes that did not move, but in which randomness could hide a change of 5 %."""
     suggested_replicates: int | None
     """Enough replicates to tell, if these are too few."""
     suggested_step: float | None

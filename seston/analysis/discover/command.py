@@ -20,7 +20,7 @@ from seston.ensembles.planning.plan import Plan, make_plan
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
 from seston.errors import InputError, SimulationError, collect_warnings, suggest
-from seston.io.paths import FilePath
+from seston.io.paths import DataFile, FilePath
 from seston.io.results.destination import refuse_early, write_file
 from seston.io.tables.sources import path_text
 from seston.model.definition import Source
@@ -29,6 +29,7 @@ from seston.model.expressions.parser import parse
 from seston.model.expressions.trees import evaluate
 from seston.model.reading.build import build
 from seston.model.reading.document import Document
+from seston.model.reading.plain import as_plain
 from seston.model.series import Floats
 from seston.model.study import commented
 from seston.stochastic.methods.euler import Euler
@@ -44,7 +45,7 @@ Terms = Mapping[str, Sequence[str]]
 
 
 def discover(
-    data: FilePath,
+    data: DataFile,
     output: FilePath | None = None,
     *,
     columns: str | Iterable[str] = (),
@@ -55,11 +56,33 @@ def discover(
     where: str = "",
     **options: Any,
 ) -> Discovery:
-    """Finds differential equations for a table's columns, and writes them to `output`. Gives what `--json` prints.
+    """Finds differential equations for the columns of a table.
 
-    `terms` are expressions of the columns, for all states or by state; by default the quadratic ones. `method` is
-    "exact" least squares or "greedy", which stops at `tolerance`. `alpha` is the level of the F tests.
-    Other keywords, as in `run`: time_column, date_order, step, workers, scheduler, client, overwrite, progress.
+    Parameters
+    ----------
+    data
+        A time series, as a file or as data of pandas or xarray.
+    output
+        A model file to write.
+    columns
+        The columns that are states. By default, all that hold measurements are.
+    terms
+        The expressions to try, for all states or by state. By default, they are the quadratic ones.
+    method
+        "exact" is least squares. "greedy" adds one term at a time, and stops at `tolerance`.
+    alpha
+        The significance level of the F tests that drop terms.
+    tolerance
+        Where "greedy" stops.
+    where
+        A filter that chooses rows, as in "depth == 1".
+    **options
+        These keywords of `run`: time_column, date_order, step, workers, scheduler, client, overwrite and progress.
+
+    Returns
+    -------
+    dict
+        What `seston discover --json` prints: the `equations`, and how well they follow the data.
     """
     chosen = Options.of(options, [name for name in vars(Options()) if name not in _OPTIONS])
     # For each way to regress: where it stops, if it is greedy.
@@ -74,7 +97,7 @@ def discover(
     )
     with collect_warnings() as warnings:
         series = read_time_series(source, _listed(columns))
-    wanted = _terms_by_state(list(series.values), terms)
+    wanted = _terms_by_state(list(series.values), as_plain(terms))
 
     with scheduler_of(chosen) as scheduler, progress_bar(f"{path.name} (discover)", chosen.progress) as show:
         prunings = {}

@@ -47,7 +47,9 @@ def read_time_series(source: Source, columns: Iterable[str]) -> TimeSeries:
     times = complete.elapsed(unit, complete.first_date)
     values = {name: each.values[np.isin(each.times, shared)] for name, each in zip(names, readings, strict=True)}
     for name in (name for name in names if np.ptp(values[name]) == 0):
-        raise InputError(f"{table.label}: {name!r} never changes, so it is no state. Leave it out with --columns.")
+        raise InputError(
+            f"{table.label}: {name!r} never changes, so it cannot be a state. Leave it out with --columns."
+        )
     units = {name: reading.file_units for name, reading in zip(names, readings, strict=True)}
     return TimeSeries(unit, complete.first_date, times - times[0], values, units)
 
@@ -62,7 +64,7 @@ def _measured(table: Table, source: Source) -> list[Column]:
         distinct = set(numbers[~np.isnan(numbers)])
         (found if column.name and len(distinct) > 1 and distinct != {0, 1} else skipped).append(column)
     if named := [column.header for column in skipped if column.name]:
-        warn(f"{table.label}: taken as no states: {', '.join(named)}. --columns can say otherwise.")
+        warn(f"{table.label}: these columns were not taken as states: {', '.join(named)}. Use --columns to choose.")
     return found
 
 

@@ -15,6 +15,7 @@ from seston.analysis.filtering.updates import Update, Updated
 from seston.model.definition import Model
 from seston.model.expressions.trees import Call, names_in, subtrees
 from seston.model.series import Floats
+from seston.model.tabulated import Tabulated
 from seston.stochastic.densities import DENSITIES, Arguments, Density
 from seston.stochastic.particles import Particles
 from seston.stochastic.simulation import Simulation
@@ -31,7 +32,7 @@ class Kalman(Update):
     def __init__(self, simulation: Simulation, groups: Groups, held: Collection[str]) -> None:
         super().__init__(simulation, groups, held)
         model, rows = simulation.model, simulation.layout.rows
-        self._states = {name: rows["state", name] for name in _acting_states(model)}
+        self._states = {name: rows["state", name] for name in model.acting_states}
         self._noise = [rows["noise", name] for name in simulation.noisy if simulation.method.stepped]
         self._drawn = [name for name in model.drawn if name not in held]
         self._on_logs = {name: _is_on_logs(model, name) for name in model.observations}
@@ -90,6 +91,8 @@ class Kalman(Update):
         distribution, now = self.simulation.model.parameters[name].distribution, np.asarray(values[name])
         assert distribution
         low, high = (distribution.quantiles(np.array([end]), values) for end in (0.0, 1.0))
+        if isinstance(distribution, Tabulated):
+            low, high = np.array([[min(distribution.values)], [max(distribution.values)]])
         if np.isfinite(low + high).all():
             score = special.ndtri(np.clip((now - low) / (high - low), 1e-15, 1 - 1e-15))
             moved = low + (high - low) * special.ndtr(score + shift.of(score))
@@ -142,13 +145,6 @@ class _Shift:
         groups = self._groups
         from_first = values - groups.each(values[groups.edges[:-1]])
         return groups.each(groups.mean(from_first * self._departures)) * self._steps
-
-
-def _acting_states(model: Model) -> list[str]:
-    """Those on which anything depends. The others only keep the books, and must go on adding up what has happened."""
-    formulas = [*model.rate_formulas, *model.event_formulas, *(o.distribution for o in model.observations.values())]
-    used = model.sources(name for formula in formulas for name in formula.names)
-    return [name for name in model.states if name in used or any(p.source == name for p in model.pulses.values())]
 
 
 def _is_on_logs(model: Model, name: str) -> bool:

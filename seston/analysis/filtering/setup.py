@@ -16,6 +16,8 @@ from seston.io.results.ending import Ending, read_ending
 from seston.io.tables.forcing import Forced, read_forcing
 from seston.io.tables.reader import Reader
 from seston.model.definition import Model
+from seston.model.reading.build import build
+from seston.model.reading.plain import as_plain
 from seston.model.schedule import Schedule
 from seston.model.times import Months, as_fraction, elapsed_between, format_time, months_later, parse_date, parse_length
 
@@ -63,7 +65,7 @@ class Setup:
 
     def later(self, time: Fraction, length: Length, flag: str) -> Fraction:
         unit = self._base.time_unit
-        parsed = parse_length(length, unit, self.start, flag, zero=True)
+        parsed = parse_length(as_plain(length), unit, self.start, flag, zero=True)
         return months_later(self.start, unit, time, parsed.count) if isinstance(parsed, Months) else time + parsed
 
     def moment(self, time: float | Fraction) -> str:
@@ -95,14 +97,20 @@ class Setup:
         samples: list[Sample],
         horizon: Length = 0,
         read: Callable[[Model, Schedule, Reader], dict[str, Forced]] = read_forcing,
+        *,
+        counts_ahead: bool = False,
     ) -> Study:
         """Samples from before the run only tell how often each observation is sampled."""
-        end = self.later(max(as_fraction(samples[-1].time), self.origin), horizon, "--horizon")
+        end = self.later(last := max(as_fraction(samples[-1].time), self.origin), horizon, "--horizon")
         start = self._options.start if self._earlier or self.start == self._base.start else self.start
         options = replace(self._options, start=start, end=None, duration=end - self.origin or 1)  # type: ignore[arg-type]
-        plan = make_plan(self._base, options, self._earlier, read)
+        # Only a forecast has any use for measures and outcomes.
+        kept = self._base.document
+        for section in () if counts_ahead else {"measures", "outcomes"} & kept.tables.keys():
+            kept = kept.with_setting((section,), None, "--data")
+        plan = make_plan(build(kept), options, self._earlier, read, last if counts_ahead else None)
         visits = visits_of(samples, plan.simulation.schedule)
-        simulation = replace(plan.simulation, sample_times=_reset_times(plan, visits))
+        simulation = replace(plan.simulation, sample_times=_reset_times(plan, visits), counted_from=visits[-1].time)
         visits = [visit for visit in visits if visit.time >= self.origin]
         settings = plan.settings | {"data": self._files.checksums}
         return Study(

@@ -28,6 +28,7 @@ from seston.io.results.destination import refuse_early, write_file
 from seston.io.tables.observations import read_observations
 from seston.io.tables.reader import files_of
 from seston.model.reading.catalog import ModelSource, load
+from seston.model.reading.plain import as_plain
 from seston.model.series import Floats
 from seston.model.study import study_text
 from seston.stochastic.methods.euler import Euler
@@ -48,14 +49,33 @@ def fit(
     data_where: Mapping[str, str] | None = None,
     **options: Any,
 ) -> Fit:
-    """Bounded least squares of the deterministic model, after a global search. Gives what `--json` prints.
+    """Calibrates the deterministic model against samples, by bounded least squares after a global search.
 
-    `fit` gives each parameter's (low, high), and `data` names observations as `forcing` does series. A weight is a
-    number, or a column of the same file. `output` is a model file to write. Other keywords are those of `run`.
+    Parameters
+    ----------
+    model
+        A library name, the path of a model file, a dictionary in the shape of one, or a loaded model.
+    data
+        Samples, as a file or as data of pandas or xarray. Columns are matched to the model's quantities by name.
+    fit
+        The parameters to fit, as (low, high) by name.
+    weights
+        By quantity: a number, or a column of the same data, that multiplies the squared residuals.
+    log
+        Whether to fit the logarithms.
+    data_units, data_where
+        By quantity: the units in the data, and a filter that chooses its rows.
+    **options
+        The keywords of `run`. `output` is a model file to write.
+
+    Returns
+    -------
+    dict
+        What `seston fit --json` prints: the `parameters`, their `intervals`, and any doubts about them.
     """
     chosen = Options.of({"method": Euler.name, "seed": 0} | options, (*ENSEMBLE_OPTIONS, "replicates"))
     if (method := method_of(chosen)).random:
-        raise InputError(f"--method: a fit is of the deterministic model, so it is euler or ode, not {chosen.method}.")
+        raise InputError(f"--method: `fit` runs the deterministic model, so use euler or ode, not {chosen.method}.")
     if not (bounds := parse_ranges(fit, "--fit")):
         raise InputError("Name the parameters to fit, with --fit NAME=LOW:HIGH.")
     base, box = load(model), Box(bounds)
@@ -72,7 +92,7 @@ def fit(
                 *plan.files,
                 *(p for o in observed.values() for p in files_of(o.source)),
             )
-        targets = targets_of(steady, observed, weights or {}, log)
+        targets = targets_of(steady, observed, as_plain(weights) or {}, log)
         if (count := sum(len(target.times) for target in targets.values())) <= len(bounds):
             raise InputError(f"Too few observations: {count} for {len(bounds)} parameters. Fit fewer, or add data.")
         sampler, times = (
@@ -98,7 +118,7 @@ def fit(
         fitted = with_distributions(run_model, best, covariance, bounds, doubts["held"])
         comment = f"Fitted by Seston to {count} observations of {', '.join(targets)}."
         comment += " Run it with the same --initial as the fit." if plan.simulation.initial else ""
-        text = study_text(base.document, fitted, Path(chosen.output).expanduser().parent, comment)
+        text = study_text(base.document, fitted, Path(chosen.output).expanduser(), comment)
         write_file(chosen.output, text.encode(), chosen.overwrite)
     half = special.stdtrit(count - len(bounds), 0.975) * solution.errors
     limits = box.values(np.clip([solution.point - half, solution.point + half], 0, 1))
@@ -122,14 +142,18 @@ def _doubts(names: list[str], solution: Solution) -> Doubts:
     on_bound = [name for name, at in zip(names, solution.point, strict=True) if min(at, 1 - at) < 1e-4]
     idle, tangled = [names[n] for n in solution.idle], [[names[n] for n in group] for group in solution.tangled]
     if on_bound:
-        warn(f"On a bound, which then decides the value: {', '.join(on_bound)}. Widen it, or doubt the model.")
+        warn(
+            f"The fit ended on a bound of {', '.join(on_bound)}, so that bound decides the value. "
+            "Widen the bounds, or check the model."
+        )
     if idle:
-        warn(f"The data say next to nothing about {', '.join(idle)}.")
+        warn(f"The data say almost nothing about {', '.join(idle)}.")
     held = [names[n] for n in solution.held]
     for group in tangled:
         warn(
-            f"The data cannot separate {' and '.join(group)}. Fix one, or observe something else. "
-            f"The fitted model gives no spread to {' and '.join(name for name in group if name in held)}."
+            f"The data cannot separate {' and '.join(group)}. Fix one at a known value, or measure "
+            "another quantity. "
+            f"The fitted model has no distribution for {' and '.join(name for name in group if name in held)}."
         )
     return {"on_bound": on_bound, "unconstrained": idle, "inseparable": tangled, "held": held}
 

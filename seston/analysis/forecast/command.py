@@ -62,7 +62,7 @@ def forecast(
     Parameters
     ----------
     model
-        A library name, the path of a model file, or a loaded model. It must have `[observations]`.
+        A library name, a model file, a dictionary in its shape, or a loaded model. It must have `[observations]`.
     data
         The samples. Columns are matched to the model's observations by name, as those of `forcing` are.
     horizon
@@ -103,7 +103,7 @@ def produce_forecast(
         weather = Weather(
             ahead.files, ahead.units, ahead.where, options.time_column, options.date_order, samples[-1].time
         )
-        study = setup.study(samples, horizon, weather.read)
+        study = setup.study(samples, horizon, weather.read, counts_ahead=True)
         plan = replace(study.plan, settings=study.plan.settings | {"update": kind.name, "weather": weather.checksums})
         simulation, schedule = plan.simulation, plan.simulation.schedule
         # The state that is handed on has taken the samples of its own instant already.
@@ -122,7 +122,7 @@ def produce_forecast(
                 )
                 through_days_ahead(filtered, weather.members, scheduler, recorder, show)
                 finish_store(schema, collector, threads)
-            store.write(FILTERED_STATE, (slice(None), slice(None)), state)
+            store.write(FILTERED_STATE, (slice(None), slice(None)), state[: simulation.layout.carried])
             filtered.warn(since)
             first_time = restart.first_time if restart else float(schedule.origin)
             counts = Counter(restart.counts if restart else {})

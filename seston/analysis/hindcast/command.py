@@ -38,6 +38,7 @@ from seston.io.results.destination import refuse_early
 from seston.model.definition import Model
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.reading.fields import parse_moment
+from seston.model.reading.plain import as_plain
 from seston.model.series import Floats
 from seston.model.times import DAY, SECONDS, Months, format_time, parse_length
 from seston.stochastic.densities import DENSITIES
@@ -65,7 +66,7 @@ def hindcast(
     Parameters
     ----------
     model
-        A library name, the path of a model file, or a loaded model. It must have `[observations]`.
+        A library name, a model file, a dictionary in its shape, or a loaded model. It must have `[observations]`.
     data
         The samples. Columns are matched to the model's observations by name, as those of `forcing` are.
     since
@@ -89,7 +90,7 @@ def hindcast(
         sized = replace(chosen, replicates=chosen.replicates or DEFAULT_REPLICATES)
         setup = Setup(base := load(model), sized, Data(data, data_units, data_where))
         first, lengths = (
-            parse_moment(since, base.time_unit, setup.start, "--since"),
+            parse_moment(as_plain(since), base.time_unit, setup.start, "--since"),
             _lengths(leads, base.time_unit, setup.start),
         )
         study = setup.study(setup.within_run())
@@ -129,7 +130,9 @@ def hindcast(
 
 
 def _lengths(leads: Length | Iterable[Length], time_unit: str, start: datetime | None) -> list[Fraction | Months]:
-    items = leads.split(",") if isinstance(leads, str) else list(leads) if isinstance(leads, Iterable) else [leads]
+    items = (
+        leads.split(",") if isinstance(leads, str) else given if isinstance(given := as_plain(leads), list) else [given]
+    )
     lengths = list(dict.fromkeys(parse_length(item, time_unit, start, "--leads") for item in items))
     if not 0 < len(lengths) <= MOST_LEADS:
         raise InputError(f"--leads: give 1 to {MOST_LEADS} lengths of time, as in 7days,14days.")

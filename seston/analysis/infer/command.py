@@ -59,7 +59,7 @@ def infer(
     Parameters
     ----------
     model
-        A library name, the path of a model file, or a loaded model. It must have `[observations]`.
+        A library name, a model file, a dictionary in its shape, or a loaded model. It must have `[observations]`.
     data
         The samples. Columns are matched to the model's observations by name, as those of `forcing` are.
     fit
@@ -129,7 +129,7 @@ def infer(
             places = np.linspace(0, len(scores) - 1, min(ROWS, len(scores))).astype(int)
             rows = priors.values(random.permutation(sampled.scores.swapaxes(0, 1).reshape(scores.shape)[places]))
             with writing(destination.path):
-                destination.draft.write_bytes(posterior_text(base, study, rows, destination.path.parent).encode())
+                destination.draft.write_bytes(posterior_text(base, study, rows, destination.path).encode())
             destination.publish()
     prior = priors.values(np.random.default_rng(0).standard_normal((20_000, len(priors.names))))
     return {

@@ -3,6 +3,7 @@
 import json
 import textwrap
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,11 @@ from seston.model.study import study_text
 from seston.model.times import format_time
 
 
-def posterior_text(base: Model, study: Study, rows: Mapping[str, Floats], folder: Path) -> str:
+def posterior_text(base: Model, study: Study, rows: Mapping[str, Floats], output: Path) -> str:
     """It extends the model, and keeps the flags of the inference."""
     simulation = study.plan.simulation
     model, document, last = simulation.model, simulation.model.document, study.visits[-1].time
+    document = replace(document, tables=base.document.tables | document.tables)  # With its measures and outcomes.
     for name, values in rows.items():
         entry = {"value": float(f"{np.median(values):.9g}"), "distribution": "posterior"}
         document = document.with_setting(("parameters", name), entry, "--fit")
@@ -28,7 +30,7 @@ def posterior_text(base: Model, study: Study, rows: Mapping[str, Floats], folder
     comment += " Run it with the same --initial as the inference." if simulation.initial else ""
     # A library would give each number a line of its own.
     columns = (f"{json.dumps(name, ensure_ascii=False)} = [\n{_wrapped(values)}\n]\n" for name, values in rows.items())
-    return f"{study_text(base.document, document, folder, comment)}\n[posterior.rows]\n{''.join(columns)}"
+    return f"{study_text(base.document, document, output, comment)}\n[posterior.rows]\n{''.join(columns)}"
 
 
 def _wrapped(values: Floats) -> str:

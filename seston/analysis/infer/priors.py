@@ -8,7 +8,9 @@ from scipy import special
 
 from seston.analysis.ranges import parse_ranges
 from seston.errors import InputError
+from seston.model.reading.plain import as_plain
 from seston.model.series import Floats
+from seston.model.tabulated import Column, distribution_text
 from seston.model.values import constant_names, own_values
 from seston.stochastic.simulation import Simulation
 
@@ -20,9 +22,13 @@ FURTHEST = 8.0
 
 def distributions_of(fit: Fitted | None) -> dict[str, str]:
     """A range stands for a uniform distribution."""
-    if not isinstance(fit or {}, Mapping):
+    if not isinstance((fit := as_plain(fit)) or {}, Mapping):
         raise InputError(f'--fit: expected a dictionary by name of (low, high) or "normal(0, 1)", not {fit!r}.')
-    laws = {name: prior for name, prior in (fit or {}).items() if isinstance(prior, str) and "(" in prior}
+    laws = {
+        name: distribution_text(prior, f"--fit {name}")
+        for name, prior in (fit or {}).items()
+        if hasattr(prior, "cdf") or (isinstance(prior, str) and "(" in prior)
+    }
     ranges = parse_ranges({name: prior for name, prior in (fit or {}).items() if name not in laws}, "--fit")
     return {name: laws.get(name) or "uniform({!r}, {!r})".format(*ranges[name]) for name in fit or {}}
 
@@ -49,6 +55,8 @@ class Priors:
                     f"{model.parameters[name].place}: {name!r} is drawn from a posterior already, which cannot be a "
                     "prior. Infer from the model that this file extends, with all the samples."
                 )
+            if isinstance(model.parameters[name].distribution, Column):
+                raise InputError(f"--fit {name}: a list of values cannot be a prior. Give a range or a distribution.")
             if others := model.sources([name]) & {*model.drawn} - {*self.names}:
                 raise InputError(f"--fit {name}: its prior depends on {min(others)!r}, which is drawn. Infer that too.")
         self._constants = simulation.constants(0)

@@ -1,4 +1,4 @@
-"""`seston.rare`: probabilities too small to count by brute force."""
+"""`seston.rare`: probabilities that is too small to find by counting replicates."""
 
 import math
 from collections.abc import Iterable
@@ -42,22 +42,44 @@ def rare(
     runs: int | None = None,
     **options: Any,
 ) -> Rare:
-    """The probability of an outcome, by multilevel splitting. Gives what `seston rare --json` prints.
+    """Estimates the probability of an outcome that is too rare to count, by multilevel splitting.
 
-    `score` is an expression that falls as the outcome nears; by default it comes from the outcome's condition. Enough
-    independent runs are made for an interval of ± `precision`, unless `runs` says how many. If the outcome cannot
-    be reached, `probability`, `lower` and `upper` are None, and `warnings` says why. Other keywords are those of `run`.
+    Parameters
+    ----------
+    model
+        A library name, the path of a model file, a dictionary in the shape of one, or a loaded model.
+    outcome
+        The outcome's name.
+    score
+        An expression that gets smaller as the outcome gets closer, such as "zoo" for extinction. By default it comes
+        from the outcome's condition.
+    precision
+        How far the interval may reach to either side, as a share of the probability.
+    runs
+        The number of independent runs. By default, there are enough for that precision.
+    **options
+        The keywords of `run`.
+
+    Returns
+    -------
+    dict
+        What `seston rare --json` prints: the `probability`, and its interval from `lower` to `upper`. If the outcome
+        cannot be reached, these are None, and `warnings` says why.
     """
     runs = None if runs is None else whole_number(runs, "--runs", 2, 100_000)
     chosen = Options.of(options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS, "replicates"))
     plan, wanted = make_plan(model, chosen), parse_share(precision, "--precision")
     name, outcomes = plan.simulation.model.name, plan.simulation.model.outcomes
     if not plan.simulation.method.stepped or len(plan.replicates) == 1:
-        raise InputError(f"--method: under {chosen.method} there is no chance to split on. Use poisson or exact.")
+        raise InputError(
+            f"--method: under {chosen.method} nothing is random, so no outcome is rare. Use poisson or exact."
+        )
     if (outcome := str(outcome).replace(" ", "")) not in outcomes:
         raise InputError(f"--outcome: {name} has no outcome {outcome!r}. {suggest(outcome, outcomes)}")
 
     with scheduler_of(chosen) as scheduler, collect_warnings() as warnings:
+        if outcomes[outcome].yearly:
+            warn(f"{outcome!r} is counted per year, but this is its probability in any year of the run.")
         simulation = _with_places_to_split(plan.simulation)
         nearness, run_jobs = score_of(simulation.model, outcome, score), scheduler.job_runner(simulation)
         with progress_bar(plan.title, chosen.progress) as show:
@@ -121,13 +143,15 @@ def _estimate(found: list[SplittingRun], outcome: str, schedule: Schedule) -> Ra
     nothing: RareEstimate = {"probability": None, "lower": None, "upper": None, "times": [], "by_time": []}
     if not mean:
         warn(
-            f"No run reached {outcome}, so there is no figure: the score went from {found[0].first_score:.4g} no lower "
-            f"than {nearest:.4g}. It may be impossible, or rarer than splitting can reach, or need a better --score."
+            f"No run reached {outcome}, so there is no estimate. The score went from {found[0].first_score:.4g} "
+            f"no lower than {nearest:.4g}. The outcome may be impossible, or rarer than splitting can reach, or it may "
+            "need a better --score."
         )
         return nothing
     if error > HOPELESS_ERROR:
         warn(
-            f"A few of the {len(found)} runs decide the chance of {outcome}, so there is no figure. Try more "
+            f"A few of the {len(found)} runs decide the probability of {outcome}, so there is no estimate. "
+            "Try more "
             "--runs, a shorter --step, or a better --score."
         )
         return nothing

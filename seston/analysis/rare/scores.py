@@ -13,7 +13,10 @@ def score_of(model: Model, outcome: str, given: str | None) -> Tree:
         return extended.lets[name].value.tree
     condition = model.outcomes[outcome].condition
     if (distance := _distance(condition.tree, model, 1)) is None:
-        raise InputError(f"{condition.place}: this does not tell how near it is. Give a --score that falls to it.")
+        raise InputError(
+            f"{condition.place}: this condition does not show how close the outcome is. "
+            "Give a --score, which is an expression that gets smaller as the outcome gets closer."
+        )
     return distance
 
 

@@ -17,7 +17,9 @@ from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
 from seston.ensembles.sweep import Sweep, check_design, warn_of_rounding
 from seston.errors import InputError, collect_warnings, warn
-from seston.model.reading.catalog import ModelSource
+from seston.model.definition import Model
+from seston.model.reading.catalog import ModelSource, load
+from seston.model.reading.plain import as_plain
 from seston.model.series import Floats
 from seston.stochastic.methods.euler import Euler
 from seston.stochastic.methods.poisson import Poisson
@@ -41,12 +43,33 @@ def sensitivity(
     sobol: int | None = None,
     **options: Any,
 ) -> Sensitivity:
-    """Ranks parameters by their effect on a response such as "max(algae)". Gives what `--json` prints.
+    """Ranks parameters by their effect on a response.
 
-    Each of the `factors` moves by `change` either way, and each of the `ranges` between its ends. The design is a
-    two-level factorial, or with `sobol` that many base samples for Sobol's indices. Other keywords are those of `run`.
+    Parameters
+    ----------
+    model
+        A library name, the path of a model file, a dictionary in the shape of one, or a loaded model.
+    response
+        The name of one of the model's measures, or a formula such as "max(algae)" or "probability(bloom)".
+    factors
+        The parameters that are moved up and down by `change`.
+    change
+        How far they move, as in "10%" or 0.1.
+    ranges
+        Parameters that move between two ends instead, as (low, high) by name.
+    after
+        A time or a date, before which the response does not count.
+    sobol
+        The number of base samples for Sobol's indices. Without it, every combination of the ends is run.
+    **options
+        The keywords of `run`.
+
+    Returns
+    -------
+    dict
+        What `seston sensitivity --json` prints: the `effects`, or Sobol's `indices`, with the largest first.
     """
-    usual = {"method": Poisson.name if parse_response(response)[0] == "probability" else Euler.name}
+    usual = {"method": Poisson.name if _needs_random_runs(model := load(model), response) else Euler.name}
     usual_count = {"replicates": SOBOL_REPLICATES if sobol else None}
     chosen = Options.of(usual | usual_count | options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS))
     plan = make_plan(model, chosen)
@@ -57,9 +80,11 @@ def sensitivity(
     check_design(plan.simulation.model, names, "--factors")
     values = plan.simulation.constants(0)
     for name in (name for name in names if name not in given and values[name] == 0):
-        raise InputError(f"--factors {name}: it is zero, which no percentage moves. Give --range {name}=LOW:HIGH.")
+        raise InputError(
+            f"--factors {name}: it is zero, so a percentage cannot change it. Give --range {name}=LOW:HIGH."
+        )
     ends = {name: given.get(name) or sorted(values[name] * (1 + side * share) for side in (-1, 1)) for name in names}
-    measured = Response(plan.simulation, response, after)
+    measured = Response(plan.simulation, response, as_plain(after))
 
     with (
         scheduler_of(chosen) as scheduler,
@@ -93,6 +118,12 @@ def sensitivity(
         "warnings": plan.warnings + warnings,
     }
     return cast(Sensitivity, findings)
+
+
+def _needs_random_runs(model: Model, response: str) -> bool:
+    """A probability needs random runs, and a measure is the mean of what they give, as in a summary."""
+    kind, subject = parse_response(response)
+    return kind in ("probability", "measure") or (kind == "mean" and subject in model.measures)
 
 
 def _factorial(names: list[str], evaluate: Evaluate) -> dict[str, Any]:

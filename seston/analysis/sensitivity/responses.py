@@ -7,9 +7,11 @@ from functools import partial
 
 import numpy as np
 
+from seston.ensembles.planning.window_advice import seen_periods
 from seston.ensembles.scheduling.tasks import saves_at_once
 from seston.ensembles.sweep import Measure, with_saved_let
 from seston.errors import InputError, suggest, warn
+from seston.model.expressions.parser import NAME
 from seston.model.expressions.trees import Expression, call
 from seston.model.reading.fields import parse_moment
 from seston.model.series import Floats
@@ -23,6 +25,8 @@ _SYNONYMS = {"argmax": "peak_time", "time_of_peak": "peak_time", "time_of_max": 
 
 def parse_response(text: str) -> tuple[str, str]:
     """Its kind, and what it is of."""
+    if re.fullmatch(rf"\s*(?:{NAME})(\[[^\]]*\])?\s*", str(text)):
+        return "measure", str(text).replace(" ", "")
     if not (found := re.fullmatch(r"\s*(\w+)\s*\((.+)\)\s*", str(text), re.DOTALL)):
         raise InputError(f'--response: write it as in "max(algae)", with one of {", ".join(KINDS)}; not {text!r}.')
     if (kind := _SYNONYMS.get(found[1], found[1])) not in KINDS:
@@ -38,16 +42,24 @@ class Response:
         if start > schedule.end:
             raise InputError(f"--after: {after} is past the end of the run. Lengthen --duration.")
         self.measure: Measure
-        if self.kind == "probability":
+        named = subject.replace(" ", "")
+        if self.kind == "measure" or (self.kind == "mean" and named in model.measures):
+            if named not in model.measures:
+                raise InputError(
+                    f'--response: name a measure of the model, or write it as in "max(algae)", with one of '
+                    f"{', '.join(KINDS)}. There is no measure {text!r}. {suggest(named, model.measures)}"
+                )
+            if start:
+                raise InputError(f"--after: a measure has its own window. Give {named!r} an `after` in the model.")
+            self.measure = partial(_measured, named)
+        elif self.kind == "probability":
             if not (outcome := model.outcomes.get(subject.replace(" ", ""))):
                 hint = suggest(subject, model.outcomes)
                 raise InputError(f"--response: {model.name} has no outcome {subject!r}. {hint}")
             since = call("max", float(start), outcome.after.tree if outcome.after else 0.0)
             later = replace(outcome, after=Expression(str(after), since, "--after")) if start else outcome
-            model, self.measure = (
-                replace(model, outcomes={**model.outcomes, outcome.name: later}),
-                partial(_met, outcome.name),
-            )
+            model = replace(model, outcomes={**model.outcomes, outcome.name: later})
+            self.measure = partial(_met, outcome.name, seen_periods(replace(simulation, model=model), later))
         else:
             model, name = with_saved_let(model, subject, "--response")
             self.measure = partial(_over_saves, self.kind, list(model.saved).index(name), float(start))
@@ -60,9 +72,21 @@ class Response:
             warn(f"The peak's time is read at the saved times, and moves by only a few of them. Shorten {shorter}.")
 
 
-def _met(outcome: str, particles: Particles) -> Floats:
+def _met(outcome: str, periods: list[int], particles: Particles) -> Floats:
+    """If it is per year, the share of the years in which it is met."""
     particles.advance(particles.solver.simulation.schedule.end)
-    return np.isfinite(particles.first_times(outcome)) * 1.0
+    return np.isfinite(particles.times_by_period(outcome)[periods]).mean(axis=0)
+
+
+def _measured(measure: str, particles: Particles) -> Floats:
+    """If it is per year, the mean of its years."""
+    particles.advance((simulation := particles.solver.simulation).schedule.end)
+    periods = sorted({stretch.period for stretch in simulation.tally().stretches["measure", measure]})
+    if not (periods and np.isfinite(values := particles.measured(measure)[periods]).all()):
+        raise InputError(
+            f"--response: {measure!r} is not a finite number in every run. Check its window and its formula."
+        )
+    return values.mean(axis=0)
 
 
 def _over_saves(kind: str, row: int, after: float, particles: Particles) -> Floats:

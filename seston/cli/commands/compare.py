@@ -12,7 +12,7 @@ from seston.ensembles.planning.options import FLAGS
 
 @command(**FLAGS)
 def compare(model: ModelArgument, *, as_json: bool, **options: Any) -> None:
-    """Set an ensemble against the deterministic runs, and check the step."""
+    """Compare an ensemble with the deterministic runs, and check that the step is short enough."""
     loaded = seston.load(model)
     output = options.setdefault("output", file_name(loaded.name, "-compare.nc"))
     findings = seston.compare(loaded, **options, progress=True)

@@ -19,11 +19,11 @@ Data = Annotated[str, typer.Argument(metavar="DATA", help="A table with a time a
 
 
 @command(
-    columns=Flag("A,B,C", "The states; by default all measurements."),
-    terms=Flag("[STATE=]A,B", "In place of the quadratic ones.", repeats=True),
-    method=Flag("M", "exact least squares (default), or Mobley's greedy method."),
-    alpha=Flag("P", "The level of the F tests (0.25).", kind=float),
-    tolerance=Flag("GAIN", "Where the greedy method stops (5e-5).", kind=float),
+    columns=Flag("A,B,C", "The columns that are states. By default, all that hold measurements are."),
+    terms=Flag("[STATE=]A,B", "The terms to try. By default they are the quadratic ones.", repeats=True),
+    method=Flag("M", "Use exact least squares (the default), or Mobley's greedy method."),
+    alpha=Flag("P", "The significance level of the F tests. The default is 0.25.", kind=float),
+    tolerance=Flag("GAIN", "The gain at which the greedy method stops. The default is 5e-5.", kind=float),
     where=Flag("FILTER", "Which rows."),
     plot=PLOT,
     **run_flags(*OUTPUT_OPTIONS, "time_column", "date_order", "step", "workers", "scheduler"),

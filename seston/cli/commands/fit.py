@@ -13,7 +13,9 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS
 
 @command(
     fit=Flag("NAME=LOW:HIGH", "A parameter to fit, with its bounds.", required=True),
-    weights=Flag("NAME=W", "A number, or a column of the file.", spellings=("--weight",)),
+    weights=Flag(
+        "NAME=W", "The weight of a quantity's samples: a number, or a column of the same file.", spellings=("--weight",)
+    ),
     log=Flag("", "Fit the logarithms.", kind=bool),
     plot=PLOT,
     **DATA_FLAGS,
@@ -21,13 +23,13 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS
         *ENSEMBLE_OPTIONS,
         "replicates",
         "normal_above",
-        method="euler (default) or ode.",
-        seed="Of the search (0).",
+        method="The method is euler (the default) or ode.",
+        seed="The seed of the search. The default is 0.",
         output="The fitted model file to write.",
     ),
 )
 def fit(model: ModelArgument, *, as_json: bool, plot: str | None = None, **keywords: Any) -> None:
-    """Calibrate parameters against observations, and write the fitted model."""
+    """Calibrate the deterministic model against samples, and write the fitted model."""
     if "data" not in keywords:
         raise seston.InputError("Name the observations, with --data FILE or --data NAME=FILE:COLUMN.")
     loaded, draw = seston.load(model), plotter("fit", plot)

@@ -21,7 +21,7 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS
         *ENSEMBLE_OPTIONS,
         "save_every",
         **FILTER_HELPS,
-        replicates="How many replicates (10000).",
+        replicates="How many replicates to filter. The default is 10,000.",
         output="Write every forecast beside its sample, as NetCDF.",
     ),
 )

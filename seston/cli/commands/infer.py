@@ -17,7 +17,7 @@ from seston.ensembles.planning.flags import Flag
         'A parameter to infer, with a uniform prior, or any other as in "b=lognormal(0, 1)". '
         "By default, all that have a distribution are inferred.",
     ),
-    iterations=Flag("N", "The most that each chain may make (200).", kind=int),
+    iterations=Flag("N", "The most iterations that each chain may make. The default is 200.", kind=int),
     plot=PLOT,
     **DATA_FLAGS,
     update=replace(UPDATE, help="By default it is particle, unless the samples are too precise or too many for that."),

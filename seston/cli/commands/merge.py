@@ -12,7 +12,7 @@ from seston.cli.formatting.printing import emit
 from seston.cli.formatting.summary import summary_lines
 from seston.ensembles.planning.options import FLAGS
 
-Parts = Annotated[list[str], typer.Argument(metavar="PART.nc...", help="Runs that differ in --first-replicate.")]
+Parts = Annotated[list[str], typer.Argument(metavar="PART.nc...", help="Results that differ only in their replicates.")]
 
 
 @command(output=replace(FLAGS["output"], required=True), **run_flags("overwrite"))

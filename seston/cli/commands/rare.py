@@ -14,19 +14,19 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS
 @command(
     outcome=Flag("NAME", "The outcome whose probability is wanted.", required=True),
     score=Flag("EXPRESSION", "An expression that gets smaller as the outcome gets closer, such as zoo for extinction."),
-    precision=Flag("SHARE", "The interval's half-width to aim for (10%)."),
-    runs=Flag("N", "Independent runs, in place of a precision.", kind=int),
+    precision=Flag("SHARE", "How far the interval may reach to either side. The default is 10%."),
+    runs=Flag("N", "The number of independent runs, in place of --precision.", kind=int),
     plot=PLOT,
     **run_flags_except(
         *ENSEMBLE_OPTIONS,
         *OUTPUT_OPTIONS,
         "replicates",
-        method="poisson (default), normal or exact.",
-        seed="Without it, one is drawn and printed.",
+        method="The method is poisson (the default), normal or exact.",
+        seed="The same seed gives the same numbers. Without it, one is drawn and printed.",
     ),
 )
 def rare(model: ModelArgument, *, as_json: bool, plot: str | None = None, **keywords: Any) -> None:
-    """Estimate a probability too small to count by brute force."""
+    """Estimate a probability that is too small to find by counting replicates."""
     draw = plotter("rare", plot)
     emit(findings := seston.rare(model, **keywords, progress=True), as_json, rare_lines)
     draw(findings)

@@ -12,19 +12,21 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS
 
 
 @command(
-    response=Flag("KIND(X)", "max, min, mean, final, peak_time or probability.", required=True),
-    factors=Flag("A,B,C", "The parameters to move."),
-    change=Flag("SHARE", "How far they move either way (10%)."),
-    ranges=Flag("NAME=LOW:HIGH", "A factor with its own range.", spellings=("--range",)),
-    after=Flag("TIME", "Skip a spin-up."),
-    sobol=Flag("N", "Sobol's indices from N samples, as 1024.", kind=int),
+    response=Flag(
+        "KIND(X)", "A measure's name, or max, min, mean, final, peak_time or probability of something.", required=True
+    ),
+    factors=Flag("A,B,C", "The parameters to move up and down."),
+    change=Flag("SHARE", "How far they move in each direction. The default is 10%."),
+    ranges=Flag("NAME=LOW:HIGH", "A parameter that moves between these two ends instead.", spellings=("--range",)),
+    after=Flag("TIME", "Count the response only from this time or date on."),
+    sobol=Flag("N", "Give Sobol's indices, from N base samples such as 1024.", kind=int),
     plot=PLOT,
     **run_flags_except(
         *ENSEMBLE_OPTIONS,
         *OUTPUT_OPTIONS,
-        method="As for run; by default euler, or poisson for a probability.",
-        replicates="At each point, where the model is random (2000, or 128 with --sobol).",
-        seed="Without it, one is drawn and printed.",
+        method="By default it is euler, or poisson for a probability or a measure.",
+        replicates="The replicates at each point of a random model: 2000, or 128 with --sobol.",
+        seed="The same seed gives the same numbers. Without it, one is drawn and printed.",
     ),
 )
 def sensitivity(model: ModelArgument, *, as_json: bool, plot: str | None = None, **keywords: Any) -> None:

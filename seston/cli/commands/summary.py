@@ -10,9 +10,9 @@ from seston.cli.formatting.summary import summary_lines
 from seston.ensembles.planning.flags import Flag
 
 
-@command(csv=Flag("FILE", "Write them for a spreadsheet too."), **run_flags("overwrite"))
+@command(csv=Flag("FILE", "Also write the findings to this CSV file."), **run_flags("overwrite"))
 def summary(result: ResultArgument, *, as_json: bool, **keywords: Any) -> None:
-    """Print a result's probabilities, median times, peaks and spreads."""
+    """Print a result's probabilities, measures, peaks and spreads."""
     findings = seston.summary(result, **keywords)
     for message in findings["warnings"]:
         say(f"Warning: {message}")

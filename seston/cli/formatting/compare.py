@@ -37,7 +37,8 @@ def _states(states: Findings, baseline: str) -> Iterator[str]:
             for name, found in states.items()
         ),
     )
-    yield "Each difference is the largest of the run ± its standard error (as a share of the peak); * is beyond chance."
+    yield "Each difference is the largest during the run, with its standard error and its share of the peak."
+    yield "A star marks one that is too large to come from randomness alone."
     if kinds := list(next(iter(states.values()))["spread"]):
         shares = {name: [found["spread"][kind]["share"] for kind in kinds] for name, found in states.items()}
         rows = ([name, *("-" if part is None else f"{part:.1%}" for part in parts)] for name, parts in shares.items())
@@ -47,8 +48,8 @@ def _states(states: Findings, baseline: str) -> Iterator[str]:
 def _outcomes(outcomes: Findings, findings: Findings) -> list[str]:
     def row(found: Findings) -> list[str]:
         times = [moment(found[f"{run}_time"], findings) for run in ("euler", "ode")]
-        chance = [percent(found["probability"]), interval(found["lower"], found["upper"], percent)]
-        return [*chance, *times, "yes" if found["missed"] else "no"]
+        shares = [percent(found["probability"]), interval(found["lower"], found["upper"], percent)]
+        return [*shares, *times, "yes" if found["missed"] else "no"]
 
     header = ["Outcome", "Probability", "95% interval", "Under euler", "Under ode", "Missed without noise"]
     return table(header, ([name, *row(found)] for name, found in outcomes.items()))

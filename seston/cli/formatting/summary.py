@@ -15,6 +15,7 @@ from seston.reporting.words import (
     percent,
     scenario_name,
     step_sentence,
+    year_name,
 )
 
 
@@ -32,16 +33,32 @@ def summary_lines(findings: Findings) -> Iterator[str]:
     varied, several = "scenarios" in findings, findings["replicates"] > 1
 
     def rows(kind: str) -> Iterator[tuple[list[str], Findings]]:
-        for name in scenarios[0][kind]:
+        for name in scenarios[0].get(kind, ()):
             for scenario in scenarios:
-                yield ([name, *([scenario_name(scenario["parameters"])] if varied else [])], scenario[kind][name])
+                whole, label = scenario[kind][name], [scenario_name(scenario["parameters"])] if varied else []
+                yield from (
+                    ([f"{name} in {year_name(year, findings)}", *label], whole | each | {"difference": None})
+                    for year, each in whole.get("years", {}).items()
+                )
+                together = {"outcomes": " in any year", "measures": " in all years"}.get(kind, "") * ("years" in whole)
+                yield from [([name + together, *label], whole)] * (len(whole.get("years", ())) != 1)
+
+    def measure(found: Findings) -> list[str]:
+        values = [found["mean"], found["lower"], found["upper"], *map(found["quantiles"].get, ("0.05", "0.5", "0.95"))]
+        mean, lower, upper, low, middle, high = values
+        show = partial(figure, digits=digits_for([low, high], 4))
+        return [
+            found["units"],
+            show(mean),
+            *[interval(lower, upper, show), show(middle), interval(low, high, show)] * several,
+        ]
 
     def outcome(found: Findings) -> list[str]:
         when = moment(found["median_time"], findings)
         if not several:
             return ["yes" if found["count"] else "no", when]
         cells = [percent(found["probability"]), interval(found["lower"], found["upper"], percent), when]
-        if "difference" not in found:
+        if found.get("difference") is None:
             return cells + [""] * varied
         paired = interval(found["difference_lower"], found["difference_upper"], lambda share: percent(share, "+"))
         return [*cells, f"{percent(found['difference'], '+')} ({paired})"]
@@ -60,10 +77,15 @@ def summary_lines(findings: Findings) -> Iterator[str]:
         yield from table(
             ["Outcome", *["Scenario"] * varied, "Met", "At"], (a + outcome(b) for a, b in rows("outcomes"))
         )
+        yield from table(
+            ["Measure", *["Scenario"] * varied, "Units", "Value"], (a + measure(b) for a, b in rows("measures"))
+        )
         header = ["State", *["Scenario"] * varied, "Units", "Peak", "At", "Final"]
         yield from table(header, (a + state(b) for a, b in rows("states")))
         return
     header = ["Outcome", *["Scenario"] * varied, "Probability", "95% interval", "Median time"]
     yield from table(header + ["Change from the first (95%)"] * varied, (a + outcome(b) for a, b in rows("outcomes")))
+    header = ["Measure", *["Scenario"] * varied, "Units", "Mean", "95% interval", "Median", "5-95% of the runs"]
+    yield from table(header, (a + measure(b) for a, b in rows("measures")))
     header = ["State", *["Scenario"] * varied, "Units", "Peak of mean", "At", "Final mean", "Final sd", "Final 5-95%"]
     yield from table(header, (a + state(b) for a, b in rows("states")))

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from seston.errors import warn
+from seston.errors import suggest, warn
+from seston.model.definition import families
 from seston.model.expressions.trees import evaluate
 from seston.model.series import Floats
 from seston.model.times import format_duration
@@ -19,6 +20,13 @@ _GOLDEN = 0.6180339887498949
 def warn_of_settings(simulation: Simulation) -> None:
     model, step = simulation.model, format_duration(simulation.schedule.step, simulation.model.time_unit)
     values = [simulation.constants(scenario) for scenario in range(len(simulation.scenarios))]
+    # A study of a library model may have hidden what that model highlights.
+    shown, place = families(model.saved.values()), model.document.place("highlight")
+    for name in (name for name in model.highlight if name not in shown and not place.startswith("library/")):
+        warn(
+            f"{place}: {name!r} is neither a state nor a saved let, "
+            f"so the report cannot show it. {suggest(name, shown)}"
+        )
     if not simulation.method.stepped:
         if noisy := [*simulation.noisy, *simulation.noisy_rates]:
             warn(
@@ -43,7 +51,8 @@ def warn_of_settings(simulation: Simulation) -> None:
             taken = "its mean over each step" if name in simulation.series else "its value at each step's start"
             warn(
                 f"The forcing {name!r} varies strongly within a step of {step}, and the run uses only {taken}. "
-                "That misleads where the response is not linear, as to light. Shorten --step."
+                "That is misleading if the response is not linear, as the response to light is not."
+                " Shorten --step."
             )
 
 

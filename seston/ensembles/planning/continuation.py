@@ -115,7 +115,7 @@ def _check_amounts(earlier: Ending, model: Model, amounts: Mapping[str, Floats],
         state = model.states[name]
         if not np.isfinite(values).all() or (values.min() < 0 and not state.signed):
             raise InputError(
-                f"--initial: in {earlier.label}, {name!r} ends negative or is no number. It cannot start so."
+                f"--initial: in {earlier.label}, {name!r} ends negative or not a number. No run can start from that."
             )
         if state.population and method.random and ((values > 0) & (values <= 0.5)).any():
             warn(
@@ -144,7 +144,7 @@ def _check_cohorts(earlier: Ending, model: Model) -> dict[RowKey, Floats]:
             conveyor_of(n) == conveyor and n not in names for n in theirs
         ):
             raise InputError(
-                f"--initial: the conveyor {conveyor!r} has another number of places than in {earlier.label}. "
+                f"--initial: the conveyor {conveyor!r} has a different number of places than in {earlier.label}. "
                 "Keep its `transit` and `every` as they were."
             )
     return earlier.unsaved

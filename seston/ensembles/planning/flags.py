@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 from seston.errors import InputError
 
@@ -29,16 +30,17 @@ class Flag:
         return self.metavar.startswith("NAME=")
 
 
-def whole_number(value: object, flag: str, low: int, high: int) -> int:
+def whole_number(value: Any, flag: str, low: int, high: int) -> int:
+    value = value.item() if getattr(value, "shape", None) == () else value
     whole = isinstance(value, Integral) or (isinstance(value, Real) and math.isfinite(value) and value % 1 == 0)
-    if not (whole and low <= int(value) <= high):  # type: ignore[call-overload]
+    if not (whole and low <= int(value) <= high):
         raise InputError(f"{flag}: must be a whole number from {low} to {high:,}, not {value!r}.")
-    return int(value)  # type: ignore[call-overload]
+    return int(value)
 
 
 def parse_share(given: str | float, flag: str) -> float:
     """From "10%" or 0.1."""
-    text = str(given).strip()
+    text = str(float(given) if hasattr(given, "shape") else given).strip()
     try:
         share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     except ValueError:

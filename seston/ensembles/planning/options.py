@@ -1,6 +1,6 @@
 """The options of a run. Each is declared here once: as a keyword in Python, and as a flag on the command line."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from datetime import date, timedelta
 from functools import partial
@@ -29,54 +29,93 @@ _model, _time, _forcing, _machine = (
 @dataclass(frozen=True, kw_only=True)
 class Options:
     replicates: Annotated[
-        int | None, _model("N", f"How many replicates ({DEFAULT_REPLICATES}).", kind=int, limits=(1, MAX_REPLICATES))
+        int | None,
+        _model(
+            "N",
+            f"How many runs to make, each with its own random numbers. The default is {DEFAULT_REPLICATES}.",
+            kind=int,
+            limits=(1, MAX_REPLICATES),
+        ),
     ] = None
     seed: Annotated[
-        int | None, _model("S", "Without it, one is drawn, printed and stored.", kind=int, limits=(0, 2**63 - 1))
+        int | None,
+        _model(
+            "S",
+            "The same seed gives the same numbers. Without it, one is drawn and printed.",
+            kind=int,
+            limits=(0, 2**63 - 1),
+        ),
     ] = None
-    method: Annotated[str, _model("M", "poisson (default), normal, exact, euler or ode.")] = "poisson"
+    method: Annotated[
+        str,
+        _model(
+            "M", "The methods poisson (the default), normal and exact are random. The methods euler and ode are not."
+        ),
+    ] = "poisson"
     parameters: Annotated[
-        Mapping[str, float | str] | None, _model("NAME=VALUE", "Set a parameter.", spellings=("--set",))
+        Mapping[str, float | str] | None, _model("NAME=VALUE", "Give a parameter a new value.", spellings=("--set",))
     ] = None
     vary: Annotated[
-        Mapping[str, Iterable[float]] | None, _model("NAME=A,B,C", "One scenario for each value; several give a grid.")
+        Mapping[str, Iterable[float]] | None,
+        _model("NAME=A,B,C", "Run one scenario for each value. Several of these flags give a grid."),
     ] = None
     draw: Annotated[
-        Mapping[str, str] | None, _model("NAME=DISTRIBUTION", 'Draw it for each replicate, as in "b=uniform(0, 1)".')
+        Mapping[str, Any] | None,
+        _model("NAME=DISTRIBUTION", 'Draw a parameter for each replicate, as in "b=uniform(0, 1)".'),
     ] = None
     initial: Annotated[Initial | None, _model("RESULT.nc", "Go on from where an earlier result ended.")] = None
     first_replicate: Annotated[
         int | None,
         _model(
-            "K", "The first replicate's index, for one slice of a job array.", kind=int, limits=(0, MAX_REPLICATES - 1)
+            "K",
+            "The index of the first replicate, for one slice of a job array.",
+            kind=int,
+            limits=(0, MAX_REPLICATES - 1),
         ),
     ] = None
     normal_above: Annotated[
-        float, _model("MEAN", "Where the normal method starts to approximate (1000).", kind=float)
+        float,
+        _model("MEAN", "The mean count above which the normal method approximates. The default is 1000.", kind=float),
     ] = 1000
 
-    duration: Annotated[Length | None, _time("D", 'A number in the time unit, or as in "2 years".')] = None
-    step: Annotated[Length | None, _time("D", 'As in "30 min".')] = None
-    order: Annotated[int | None, _time("1|2", "Of the step (1). 2 is far more accurate.", kind=int, limits=(1, 2))] = (
-        None
-    )
-    tolerance: Annotated[
-        float | str | None, _time("SHARE", "Choose the order and the step for this error, as in 1%.")
+    duration: Annotated[
+        Length | None, _time("D", 'How long the run is: a number in the time unit of the model, or as in "2 years".')
     ] = None
-    save_every: Annotated[Length | None, _time("D", "A multiple of the step.")] = None
-    start: Annotated[str | date | None, _time("DATE", "As in 2015-01-01.")] = None
-    end: Annotated[str | date | None, _time("DATE", "In place of --duration.")] = None
+    step: Annotated[Length | None, _time("D", 'The length of a step, as in "30 min".')] = None
+    order: Annotated[
+        int | None,
+        _time("1|2", "The order of the step. The default is 1, and 2 is far more accurate.", kind=int, limits=(1, 2)),
+    ] = None
+    tolerance: Annotated[
+        float | str | None,
+        _time("SHARE", "Choose the order and the step so that the error is below this share, as in 1%."),
+    ] = None
+    save_every: Annotated[
+        Length | None, _time("D", "The time from one save to the next. It is a multiple of the step.")
+    ] = None
+    start: Annotated[str | date | None, _time("DATE", "The date at which the run begins, as in 2015-01-01.")] = None
+    end: Annotated[str | date | None, _time("DATE", "The date at which the run ends, in place of --duration.")] = None
 
     forcing: Annotated[
-        DataFiles | None, _forcing("FILE|NAME=FILE:COLUMN", "A table, workbook or NetCDF file.", repeats=True)
+        DataFiles | None,
+        _forcing(
+            "FILE|NAME=FILE:COLUMN",
+            "A CSV, Excel or NetCDF file. Columns are matched to the forcings by name.",
+            repeats=True,
+        ),
     ] = None
-    forcing_units: Annotated[Mapping[str, str] | None, _forcing("NAME=UNITS", "The units in the file.")] = None
+    forcing_units: Annotated[
+        Mapping[str, str] | None, _forcing("NAME=UNITS", "The units that the file uses, if it does not state them.")
+    ] = None
     forcing_where: Annotated[
-        Mapping[str, str] | None, _forcing("NAME=FILTER", 'Which rows, as in "temperature=Depth == 1".')
+        Mapping[str, str] | None,
+        _forcing("NAME=FILTER", 'Which rows of the file to use, as in "temperature=Depth == 1".'),
     ] = None
-    time_column: Annotated[str | None, _forcing("COLUMN", "Where the times are, if they are not found.")] = None
+    time_column: Annotated[str | None, _forcing("COLUMN", "The column of the times, if Seston does not find it.")] = (
+        None
+    )
     date_order: Annotated[
-        str | None, _forcing("ORDER", "day-first, month-first or year-first, for ambiguous dates.")
+        str | None, _forcing("ORDER", "How to read ambiguous dates: day-first, month-first or year-first.")
     ] = None
 
     output: Annotated[FilePath | None, _machine("FILE", "The file to write.", spellings=("--output", "-o"))] = None
@@ -84,7 +123,7 @@ class Options:
         Iterable[str] | bool | None,
         _machine(
             "PROCESS",
-            "Save a process's running total, or with `all` every one's.",
+            "Save the running total of this process. The word `all` saves every total.",
             spellings=("--total",),
             repeats=True,
         ),
@@ -92,14 +131,22 @@ class Options:
     keep: Annotated[
         int | None,
         _machine(
-            "N", "Keep only the first N trajectories; statistics cover all.", kind=int, limits=(0, MAX_REPLICATES)
+            "N",
+            "Keep only the first N trajectories. The statistics are still of all replicates.",
+            kind=int,
+            limits=(0, MAX_REPLICATES),
         ),
     ] = None
-    workers: Annotated[int | None, _machine("N", "Threads (all cores).", kind=int, limits=(1, 4096))] = None
+    workers: Annotated[
+        int | None,
+        _machine("N", "The number of threads. By default there is one for each core.", kind=int, limits=(1, 4096)),
+    ] = None
     scheduler: Annotated[FilePath | None, _machine("ADDRESS", "A Dask scheduler's address, or its scheduler file.")] = (
         None
     )
-    resume: Annotated[bool, _machine("", "Go on from the checkpoint, if there is one.", kind=bool)] = False
+    resume: Annotated[
+        bool, _machine("", "Go on from where an interrupted run stopped, if there is one.", kind=bool)
+    ] = False
     overwrite: Annotated[bool, _machine("", "Replace an existing output.", kind=bool)] = False
 
     # These two exist only in Python.
@@ -116,7 +163,7 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, flag in FLAGS.items():
-            value = getattr(self, name)
+            object.__setattr__(self, name, value := _plain_option(name, getattr(self, name)))
             if flag.limits and value is not None:
                 object.__setattr__(self, name, whole_number(value, flag_of(name), *flag.limits))
             if flag.is_dictionary and not isinstance(value or {}, Mapping):
@@ -143,6 +190,20 @@ class Options:
     def initial_states(self) -> Mapping[str, float | str] | None:
         """`initial`, where it sets states by name. A Dataset is a mapping too."""
         return self.initial if isinstance(self.initial, Mapping) and not hasattr(self.initial, "data_vars") else None  # type: ignore[return-value]
+
+
+def _plain_option(name: str, value: Any) -> Any:
+    """A Series, an array or a generator stands for a dictionary, a number or a list."""
+    if value is None or type(value) in (str, int, float, bool) or (name == "initial" and hasattr(value, "data_vars")):
+        return value
+    if name == "forcing":  # That is data, and its reader takes it as it is.
+        return list(value) if isinstance(value, Iterator) else value
+    from seston.model.reading.plain import as_plain  # These need NumPy, which the help must not wait for.
+    from seston.model.tabulated import distribution_text
+
+    if name == "draw" and hasattr(value, "items"):
+        return {key: distribution_text(law, f"--draw {key}") for key, law in value.items()}
+    return as_plain(value)
 
 
 FLAGS: dict[str, Flag] = {

@@ -7,8 +7,6 @@ from fractions import Fraction
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from seston.ensembles.planning.options import Options, flag_of
 from seston.errors import InputError, suggest, warn
 from seston.io.tables.reader import Reader
@@ -94,12 +92,10 @@ def _with_initial_states(model: Model, document: Document, given: Mapping[str, A
 
 
 def plain_value(value: Any) -> Any:
-    """A number, an array or a table of them, as a model file would hold it."""
+    """A number, a list or a table of them, as a model file would hold it."""
     if isinstance(value, Mapping):
         return {key: plain_value(part) for key, part in value.items()}
-    if hasattr(value, "shape"):
-        return plain_value(np.asarray(value).tolist())
-    if isinstance(value, Iterable) and not isinstance(value, str):
+    if isinstance(value, list):
         return [plain_value(part) for part in value]
     return float(value) if isinstance(value, Real) else value
 
@@ -123,7 +119,8 @@ def _with_times(model: Model, options: Options, origin: Fraction) -> Document:
     if not (method := method_of(options)).leaps and (options.order == 2 or options.tolerance):
         flag = "--tolerance" if options.tolerance else "--order"
         raise InputError(
-            f"{flag}: it is for poisson, normal and euler. The {method.name} method makes no leaps. Leave it out."
+            f"{flag}: it is for poisson, normal and euler. The {method.name} method has no error of the step."
+            " Leave it out."
         )
     if "step" not in document.tables and (options.tolerance or not method.needs_step(model)):
         document = document.with_setting(("step",), options.save_every or model.save_every or 1, "--save-every")

@@ -18,6 +18,7 @@ from seston.ensembles.planning.options import DEFAULT_REPLICATES, MAX_REPLICATES
 from seston.ensembles.planning.overrides import apply_options, method_of, plain_value, varied_values
 from seston.ensembles.planning.step_error import with_chosen_step
 from seston.ensembles.planning.timing_advice import warn_of_timing
+from seston.ensembles.planning.window_advice import warn_of_windows
 from seston.errors import InputError, collect_warnings, warn
 from seston.io.results.ending import Ending, read_ending
 from seston.io.tables.forcing import Forced, read_forcing
@@ -82,8 +83,9 @@ def make_plan(
     options: Options,
     earlier: Ending | None = None,
     read: Callable[[Model, Schedule, Reader], dict[str, Forced]] = read_forcing,
+    counted_from: Fraction | None = None,
 ) -> Plan:
-    """A forecast has its own way to read `options.initial` and the forcing, and gives them as `earlier` and `read`."""
+    """A forecast reads `options.initial` and the forcing in its own way, and counts from its last sample."""
     with collect_warnings() as warnings:
         base, reader, method = load(source), Reader(), method_of(options)
         if options.earlier_result is not None:
@@ -101,7 +103,7 @@ def make_plan(
         forcing = read(model, schedule, reader)
         series = {name: forced.series for name, forced in forcing.items()}
         seed = secrets.randbelow(10**9) if options.seed is None else options.seed
-        simulation = Simulation(model, schedule, series, method, seed, scenarios, initial)
+        simulation = Simulation(model, schedule, series, method, seed, scenarios, initial, counted_from=counted_from)
         replicates = _replicates(simulation, options, earlier)
         if options.tolerance:
             simulation = with_chosen_step(simulation, float(options.tolerance), options.order)
@@ -110,6 +112,7 @@ def make_plan(
             warn(problem)
         warn_of_timing(simulation)
         warn_of_settings(simulation)
+        warn_of_windows(simulation)
     settings = {
         "model": _digest(base),
         "forcing": {name: _describe_source(model, name, forced) for name, forced in forcing.items()},

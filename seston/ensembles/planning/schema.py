@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from seston.ensembles.planning.plan import Plan
+from seston.ensembles.planning.window_advice import unseen_years
 from seston.ensembles.statistics.quantiles import PERCENTILES, QUANTILES
 from seston.io.results.cf_units import time_units, unit_attributes
 from seston.io.results.reading import FINAL_STATE, FORMAT_VERSION
@@ -17,6 +18,7 @@ from seston.io.results.store import Schema, Store, Variable
 from seston.model.definition import Entry, families, flat_name
 from seston.model.reading.checks import GROUP
 from seston.model.times import SECONDS
+from seston.model.wording import measure_text, outcome_text
 from seston.stochastic.initial import RowKey, unsaved_rows
 from seston.stochastic.sampling.streams import STREAM_VERSION
 from seston.version import __version__
@@ -64,6 +66,7 @@ def coordinate_variables(plan: Plan) -> dict[str, Variable]:
             name: Variable((name,), {"long_name": name}, str if isinstance(values[0], str) else "i8")
             for name, values in model.dimensions.items()
         },
+        **({"year": Variable(("year",), {"long_name": "year"}, "i8")} if plan.simulation.tally().years else {}),
         "time": Variable(("time",), dates or elapsed),
         "elapsed": Variable(("time",), elapsed),
     }
@@ -75,6 +78,7 @@ def schema_of(plan: Plan, *, for_merging: bool = False) -> Schema:
     paths = "realization" if plan.keep is None else "kept"
     sizes = grid | {name: len(values) for name, values in model.dimensions.items()}
     sizes |= {"realization": len(plan.replicates), "quantile": len(QUANTILES), "time": plan.simulation.schedule.saves}
+    sizes |= {"year": len(years)} if (years := plan.simulation.tally().years) else {}
     variables = coordinate_variables(plan) | {
         "realization": Variable(("realization",), index, "i8"),
         "quantile": Variable(("quantile",), {"long_name": "share of the replicates below", "units": "1"}),
@@ -105,12 +109,21 @@ def schema_of(plan: Plan, *, for_merging: bool = False) -> Schema:
     for name in model.drawn:
         add(flat_name(name), (), ("realization",), labels(model.parameters[name]))
     for outcome in model.outcomes.values():
-        name, over, meaning = outcome.family, outcome.over, {"comment": outcome.description or outcome.condition.text}
+        name, over, meaning = (
+            outcome.family,
+            outcome.over,
+            {"comment": outcome.description or outcome_text(model, outcome)},
+        )
         first = {"long_name": f"first time of {name}", "units": time_units(model.time_unit)}
-        add(f"{name}_time", over, ("realization",), first | meaning)
-        add(f"{name}_probability", over, ("time",), _pure(f"probability of {name} by this time") | meaning)
+        axis, within = ("year", "in this year") if outcome.yearly else ("time", "by this time")
+        add(f"{name}_time", over, ("year",) * outcome.yearly + ("realization",), first | meaning)
+        add(f"{name}_probability", over, (axis,), _pure(f"probability of {name} {within}") | meaning)
         for bound in ("lower", "upper"):
-            add(f"{name}_{bound}", over, ("time",), _pure(f"{bound} 95 % limit on the probability of {name}"))
+            add(f"{name}_{bound}", over, (axis,), _pure(f"{bound} 95 % limit on the probability of {name}"))
+    for measure in model.measures.values():
+        described = labels(measure) | {"long_name": measure.description or measure_text(model, measure)}
+        described |= {"units": time_units(model.time_unit)} if measure.kind in ("time", "peak_time") else {}
+        add(measure.family, measure.over, ("year",) * measure.window.yearly + ("realization",), described)
     if plan.kept and (rows := final_rows(plan)):
         sizes[f"{GROUP}/row"] = len(rows)
         add(FINAL_STATE, (), (f"{GROUP}/row", paths), {"long_name": "what a later run needs to go on; see `contents`"})
@@ -134,7 +147,8 @@ def attributes_of(plan: Plan) -> dict[str, Any]:
     contents = {
         "states": list(families(model.declared)),
         "saved": list(families(model.outputs.values())),
-        "outcomes": list(families(model.outcomes.values())),
+        "outcomes": list(families(model.single_outcomes.values())),
+        **_counted(plan),
         "drawn": list(map(flat_name, model.drawn)),
         "varied": list(plan.grid),
         "dimensions": model.dimensions,
@@ -166,6 +180,19 @@ def attributes_of(plan: Plan) -> dict[str, Any]:
     }
 
 
+def _counted(plan: Plan) -> dict[str, Any]:
+    """The measures and the outcomes that are per year, if there are any."""
+    model = plan.simulation.model
+    yearly = list(families(outcome for outcome in model.outcomes.values() if outcome.yearly))
+    found: dict[str, Any] = {
+        "measures": list(families(model.measures.values())),
+        "yearly": yearly,
+        "unseen": unseen_years(plan.simulation),
+    }
+    found["yearly_measures"] = list(families(each for each in model.measures.values() if each.window.yearly))
+    return {key: value for key, value in found.items() if value}
+
+
 @cache
 def _versions() -> dict[str, str]:
     libraries = {name: version(name) for name in ("numpy", "numba", "scipy", "dask", "xarray", "netCDF4")}
@@ -176,6 +203,8 @@ def write_times(store: Store, plan: Plan) -> None:
     schedule = plan.simulation.schedule
     for name, values in {**plan.varied, **plan.simulation.model.dimensions}.items():
         store.write(flat_name(name), (slice(None),), np.array(values, object if isinstance(values[0], str) else None))
+    if years := plan.simulation.tally().years:
+        store.write("year", (slice(None),), np.array(years))
     for first in range(0, schedule.saves, SLAB):
         saves = range(first, min(first + SLAB, schedule.saves))
         index = (slice(saves.start, saves.stop),)

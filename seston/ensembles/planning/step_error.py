@@ -138,5 +138,6 @@ def _warn_of_few(pilots: Pilots, parts: int) -> None:
     if few:
         warn(
             f"--tolerance judges the step with every count at its mean, but {few[0]!r} has fewer than {FEW} "
-            "individuals, where chance adds an error of its own. Check it with `seston compare`, or use --method exact."
+            "individuals, where randomness adds another error."
+            " Check it with `seston compare`, or use --method exact."
         )

@@ -13,7 +13,7 @@ from seston.ensembles.scheduling.tasks import Task, TaskResult, band_from
 from seston.ensembles.statistics.moments import NO_MOMENTS, Moments
 from seston.ensembles.statistics.quantiles import PERCENTILES, QUANTILES, Piece, Sketch
 from seston.io.results.reading import FINAL_STATE
-from seston.io.results.store import Store
+from seston.io.results.store import Index, Store
 from seston.model.definition import flat_name
 from seston.model.series import Floats
 from seston.stochastic.incidents import Incidents
@@ -90,14 +90,14 @@ class Collector:
                         )
                         self.store.write(variable, (*leading, slice(None), saves), found)
         if task.window.stop > schedule.steps:
-            for name, index, values in self._endings(result.state):
+            for name, index, values in self._endings(task.scenario, result.state):
                 self.store.write(name, (*scenario, *index, columns), values)
             if task.kept and FINAL_STATE in self.store:  # A run that the first release began has no place for it.
                 rows = [self.layout.rows[key] for key in final_rows(plan)]
                 self.store.write(FINAL_STATE, (*scenario, slice(None), kept), result.state[rows, : task.kept])
         else:
             if not self.carried.size:
-                self.carried = np.zeros((len(self.band), self.layout.carried, len(plan.replicates)))
+                self.carried = np.zeros((len(self.band), len(result.state), len(plan.replicates)))
             self.carried[task.scenario - self.band.start, :, columns] = result.state
         self.moments, self.sketch = (NO_MOMENTS, Sketch(len(plan.replicates))) if complete else (moments, sketch)
         self.incidents.include(result.incidents)
@@ -107,11 +107,26 @@ class Collector:
             if self.boundary > schedule.steps:
                 self.band, self.boundary, self.carried = band_from(plan, self.band.stop), 0, np.zeros(0)
 
-    def _endings(self, carried: Floats) -> Iterator[tuple[str, tuple[int, ...], Floats]]:
-        model, rows = self.plan.simulation.model, self.layout.rows
-        for outcome, times in zip(model.outcomes.values(), carried[self.layout.outcomes], strict=True):
-            yield f"{outcome.family}_time", outcome.index, np.where(np.isinf(times), np.nan, times)
+    def _endings(self, scenario: int, carried: Floats) -> Iterator[tuple[str, Index, Floats]]:
+        simulation, rows = self.plan.simulation, self.layout.rows
+        model, tally = simulation.model, simulation.tally(scenario)
+        for name, outcome in model.outcomes.items():
+            times = (
+                tally.first_times(name, carried, simulation.schedule.end)
+                if outcome.window
+                else carried[[rows["outcome", name]]]
+            )
+            yield (
+                f"{outcome.family}_time",
+                *_by_year(outcome.index, np.where(np.isinf(times), np.nan, times), outcome.yearly),
+            )
+        for name, measure in model.measures.items():
+            yield measure.family, *_by_year(measure.index, tally.measured(name, carried), measure.window.yearly)
         for state in model.declared:
             yield f"{state.family}_cuts", state.index, carried[rows["cuts", state.name]]
         for name in model.drawn:
             yield flat_name(name), (), carried[rows["constant", name]]
+
+
+def _by_year(member: Index, values: Floats, yearly: bool) -> tuple[Index, Floats]:
+    return ((*member, slice(None)), values) if yearly else (member, values[0])

@@ -35,6 +35,34 @@ class OutcomeSummary(OutcomeStatistics):
     """The lower end of that difference's paired 95 % interval."""
     difference_upper: NotRequired[float]
     """The upper end of that interval."""
+    years: NotRequired[dict[str, OutcomeStatistics]]
+    """If it is per year: each year in which it can be met. The other figures are then of meeting it in any year."""
+
+
+class MeasureStatistics(TypedDict):
+    """A measure over the replicates. A value that is not finite is None."""
+
+    mean: float | None
+    """The mean."""
+    lower: float | None
+    """The lower end of that mean's 95 % interval."""
+    upper: float | None
+    """The upper end of that interval."""
+    sd: float | None
+    """The standard deviation."""
+    quantiles: dict[str, float | None]
+    """The quantiles, by their share, as in "0.05"."""
+
+
+class MeasureSummary(MeasureStatistics):
+    """A measure in one scenario. If it is per year, these figures are of all years together."""
+
+    units: str
+    """Its units, or empty text."""
+    description: str
+    """Its description, or else its formula."""
+    years: NotRequired[dict[str, MeasureStatistics]]
+    """If it is per year: each year that has a value."""
 
 
 class StateSummary(TypedDict):
@@ -63,6 +91,8 @@ class ScenarioSummary(TypedDict):
     """The outcomes, by name."""
     states: dict[str, StateSummary]
     """The states and the saved lets, by name."""
+    measures: NotRequired[dict[str, MeasureSummary]]
+    """The measures, if the model has any."""
 
 
 class RunDescription(TypedDict):
@@ -91,7 +121,7 @@ class RunDescription(TypedDict):
 
 
 class EstimatedError(TypedDict):
-    """The largest error that the step gives any saved quantity, from pilots without chance."""
+    """The largest error that the step gives any saved quantity, from deterministic test runs."""
 
     share: float | None
     """As a share of that quantity's peak, or None if the step is so long that the pilots do not converge."""
@@ -144,5 +174,7 @@ class Summary(RunDescription):
     """The outcomes, where no parameter is varied."""
     states: NotRequired[dict[str, StateSummary]]
     """The states and the saved lets, where no parameter is varied."""
+    measures: NotRequired[dict[str, MeasureSummary]]
+    """The measures, where the model has any and no parameter is varied."""
     scenarios: NotRequired[list[ScenarioSummary]]
     """The scenarios, where parameters are varied."""

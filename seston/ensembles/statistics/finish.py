@@ -33,6 +33,18 @@ def finishing_jobs(store: Store, schema: Schema, sample: int | None) -> Iterator
             for times in slabs(SLAB_VALUES // 8):
                 yield partial(_probabilities, store, name, leading, times)
 
+    for name in contents.get("yearly", ()):
+        for leading in np.ndindex(schema.shape(f"{name}_probability")[:-1]):
+            yield partial(_yearly_probabilities, store, name, leading, contents.get("unseen", {}).get(name, []))
+
+
+def _yearly_probabilities(store: Store, name: str, leading: tuple[int, ...], unseen: list[int]) -> None:
+    for number, year in enumerate(store.read("year", (slice(None),)).tolist()):
+        met = ~np.isnan(store.read(f"{name}_time", (*leading, number, slice(None))))
+        found = (met.mean(), *clopper_pearson(met.sum(), len(met)))
+        for suffix, value in zip(("probability", "lower", "upper"), found, strict=True):
+            store.write(f"{name}_{suffix}", (*leading, number), np.array(np.nan if year in unseen else value))
+
 
 def _quantiles(store: Store, name: str, leading: tuple[int, ...], sample: int, times: slice) -> None:
     found = np.full((len(QUANTILES), times.stop - times.start), np.nan)

@@ -19,7 +19,16 @@ if TYPE_CHECKING:
     import xarray
 
 _NOT_KEPT = "Some selected replicates have no trajectories, so their states are not described. Use a larger --keep."
-_LAST_AXES = ("realization", "kept", "quantile", "time")
+_LAST_AXES = ("year", "realization", "kept", "quantile", "time")
+
+
+def warn_if_cut_short(result: Result) -> list[str]:
+    """Gives the warning too. Measures were gathered during the run, so no selection can change them."""
+    contents = result.record("contents")
+    if _has_all_times(result) or not (counted := [*contents.get("measures", ()), *contents.get("yearly", ())]):
+        return []
+    warn(message := f"Selecting times does not change {', '.join(counted)}. Give them a window, or select a `year`.")
+    return [message]
 
 
 @contextmanager
@@ -45,10 +54,12 @@ def _is_whole(result: Result) -> bool:
         result
     ):
         return False
-    duration = float(Fraction(result.record("settings")["duration"]))
-    return bool(result.shape("elapsed")[0]) and math.isclose(
-        result.read("elapsed", (-1,)) - result.read("elapsed", (0,)), duration
-    )
+    return _has_all_times(result)
+
+
+def _has_all_times(result: Result) -> bool:
+    elapsed, duration = result.read("elapsed").ravel(), float(Fraction(result.record("settings")["duration"]))
+    return bool(len(elapsed)) and math.isclose(elapsed[-1] - elapsed[0], duration)
 
 
 def _has_all_replicates(result: Result) -> bool:
@@ -82,12 +93,19 @@ def _with_axes(dataset: "xarray.Dataset", contents: Mapping[str, Any]) -> "xarra
     owners: dict[str, dict[str, tuple[str, ...]]] = {
         "time": {"saved": ("", "_mean", "_sd", "_quantile"), "outcomes": ("_probability", "_lower", "_upper")},
         "quantile": {"saved": ("_quantile",)},
-        "realization": {"states": ("_cuts",), "outcomes": ("_time",), "drawn": ("",)},
+        "realization": {
+            "states": ("_cuts",),
+            "outcomes": ("_time",),
+            "drawn": ("",),
+            "yearly": ("_time",),
+            "measures": ("",),
+        },
+        "year": {"yearly": ("_time", "_probability", "_lower", "_upper"), "yearly_measures": ("",)},
     }
     owners.setdefault(paths, {})["saved"] = ("",)
     for axis, kinds in owners.items():
         if axis in dataset.coords and axis not in dataset.dims:
-            names = [name + end for kind, ends in kinds.items() for name in contents[kind] for end in ends]
+            names = [name + end for kind, ends in kinds.items() for name in contents.get(kind, ()) for end in ends]
             names = [name for name in (axis, *names, *["elapsed"] * (axis == "time")) if name in dataset.variables]
             widened = {name: dataset.variables[name].set_dims((axis, *dataset[name].dims)) for name in names}
             dataset = dataset.drop_vars(names).assign(widened)
@@ -120,8 +138,9 @@ def _gather_again(dataset: "xarray.Dataset", contents: Mapping[str, Any]) -> Non
         for kind, values in found.items():
             dataset[f"{name}_{kind}"] = values.variable.copy()
             dataset[f"{name}_{kind}"].attrs = stale[kind].attrs
-    for name in contents["outcomes"]:
-        hits = (dataset[f"{name}_time"] <= dataset.elapsed).sum("realization")
+    for name in (*contents["outcomes"], *contents.get("yearly", ())):
+        until = dataset.elapsed if name in contents["outcomes"] else np.inf
+        hits = (dataset[f"{name}_time"] <= until).sum("realization")
         bounds = dict(zip(("lower", "upper"), clopper_pearson(hits.values, len(chosen)), strict=True))
         for kind, shares in {"probability": hits.values / len(chosen), **bounds}.items():
             dataset[f"{name}_{kind}"] = hits.dims, shares, dataset[f"{name}_{kind}"].attrs

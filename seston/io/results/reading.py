@@ -117,10 +117,10 @@ class Result:
         return tuple(self[name].values.shape)
 
     def members(self, kind: str) -> Iterator[tuple[str, str, tuple[int, ...]]]:
-        """Of the "saved" quantities or the "outcomes": each one's name, its variable's, and its index there."""
+        """Of "saved", "outcomes", "yearly" or "measures": each one's name, its variable's, and its index there."""
         contents = self.record("contents")
-        for family in contents[kind]:
-            dimensions = self[f"{family}_{'mean' if kind == 'saved' else 'time'}"].dimensions
+        for family in contents.get(kind, ()):
+            dimensions = self[family + {"saved": "_mean", "measures": ""}.get(kind, "_time")].dimensions
             axes = [self.read(name).tolist() for name in dimensions if name in contents["dimensions"]]
             for index, labels in zip(np.ndindex(*map(len, axes)), product(*axes), strict=True):
                 yield member_name(family, labels), family, index

@@ -18,6 +18,7 @@ from seston.errors import InputError, suggest
 from seston.io.tables.cells import MAX_CELLS, Rows, cell_text, text_rows, workbook_rows
 from seston.io.tables.headers import split_units, table_of
 from seston.io.tables.table import Column, Table
+from seston.model.reading.held import held
 from seston.model.reading.text import read_bytes
 
 MAX_MEGABYTES = 200
@@ -28,7 +29,7 @@ _COMPRESSED |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 10)}
 
 def tables_in(path: Path, sheet: str) -> list[Table]:
     try:
-        return _tables(read_bytes(path, MAX_MEGABYTES), path, sheet, depth=0)
+        return _tables(found[0] if (found := held(path)) else read_bytes(path, MAX_MEGABYTES), path, sheet, depth=0)
     except (
         OSError,
         EOFError,
@@ -43,7 +44,7 @@ def tables_in(path: Path, sheet: str) -> list[Table]:
 
 def _tables(content: bytes, path: Path, sheet: str, depth: int) -> list[Table]:
     if depth > 2:
-        raise InputError(f"{path}: is packed too many times over. Unpack it first.")
+        raise InputError(f"{path}: has too many layers of packing. Unpack it first.")
     for mark, opener in _COMPRESSED.items():
         if content.startswith(mark):
             return _tables(_limited(opener(io.BytesIO(content)), path), path, sheet, depth + 1)

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,28 @@ from seston.io.tables.filters import Clause, Filter
 from seston.io.tables.table import Column, Table, simple_name
 from seston.io.tables.time_axis import since_origin
 from seston.io.tables.vocabulary import WORDS
+from seston.model.reading.held import held
 from seston.model.reading.text import read_bytes
 
 _SYNONYMS = {"lat": "latitude", "lon": "longitude", "long": "longitude"}
+_CLASSIC = (b"CDF\x01", b"CDF\x02")
 _HORIZONTAL = ("latitude", "longitude", "x", "y")
+
+
+def is_gridded(path: Path) -> bool:
+    if found := held(path):
+        return not isinstance(found[0], bytes)
+    return read_bytes(path, 0, head=4) in (*_CLASSIC, b"CDF\x05", b"\x89HDF")
+
+
+def _opened(path: Path) -> AbstractContextManager[Any]:
+    import xarray
+
+    if found := held(path):
+        return nullcontext(found[0].copy())
+    # The NetCDF library crashes on a damaged classic file, and reads zeros past the end of a truncated one.
+    engine = "scipy" if read_bytes(path, 0, head=4) in _CLASSIC else "netcdf4"
+    return xarray.open_dataset(path.absolute(), engine=engine, decode_times=False)
 
 
 def gridded_table(path: Path, alternatives: Filter, wanted: str) -> tuple[Table, Filter]:
@@ -26,15 +45,11 @@ def gridded_table(path: Path, alternatives: Filter, wanted: str) -> tuple[Table,
 
     Variables that still have several points are left out, unless one is `wanted`, which is an error.
     """
-    import xarray
-
-    # The NetCDF library crashes on a damaged classic file, and reads zeros past the end of a truncated one.
-    engine = "scipy" if read_bytes(path, 0, head=4) in (b"CDF\x01", b"CDF\x02") else "netcdf4"
     notes: list[str] = []
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            with xarray.open_dataset(path.absolute(), engine=engine, decode_times=False) as raw:
+            with _opened(path) as raw:
                 dataset, alternatives = _at_depth(_with_dates(raw), str(path), alternatives)
                 found = _table(dataset, str(path), alternatives, wanted, notes)
     except InputError:
@@ -48,10 +63,8 @@ def gridded_table(path: Path, alternatives: Filter, wanted: str) -> tuple[Table,
 
 def gridded_members(path: Path, wanted: str) -> list[tuple[str, float | str]]:
     """The labels along a variable's dimension of ensemble members, if it has one. With no name, of any variable."""
-    import xarray
-
     try:
-        with xarray.open_dataset(path.absolute(), decode_times=False) as dataset:
+        with _opened(path) as dataset:
             axes = [
                 axis
                 for name, v in dataset.variables.items()
@@ -134,6 +147,8 @@ def _table(dataset: Any, label: str, alternatives: Filter, wanted: str, notes: l
             f"{label}: holds several points ({choices}). Choose one with --forcing-where or --data-where, or in a "
             f'model file where = "{example}".'
         )
+    if time.dtype.kind == "m":
+        time = (time / np.timedelta64(1, "D")).assign_attrs(units="days")
     columns = [Column(time.name, time.name, str(time.attrs.get("units", "")), _real_dates(time))]
     for name, variable in series.items():
         if variable.ndim == 1 and variable.dtype.kind in "fiub":
@@ -146,7 +161,8 @@ def _literal(value: Any) -> str:
 
 
 def _is_dates(variable: Any) -> bool:
-    return variable.dtype.kind == "M" or " since " in str(variable.encoding.get("units"))
+    of_calendar = variable.dtype == object and variable.size and hasattr(variable.values.flat[0], "calendar")
+    return bool(of_calendar) or variable.dtype.kind == "M" or " since " in str(variable.encoding.get("units"))
 
 
 def _real_dates(time: Any) -> NDArray[Any]:

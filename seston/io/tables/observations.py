@@ -8,6 +8,7 @@ from seston.io.paths import DataFiles
 from seston.io.tables.reader import Reader, Reading
 from seston.io.tables.sources import named_columns
 from seston.model.definition import Model, Source
+from seston.model.reading.plain import as_plain
 from seston.model.series import Floats
 
 
@@ -58,7 +59,7 @@ def data_sources(
     flag: str = "--data",
 ) -> dict[str, Source]:
     """Where a flag finds some of the model's `names`, which are of this `kind`."""
-    units, where, found = units or {}, where or {}, {}
+    units, where, found = as_plain(units) or {}, as_plain(where) or {}, {}
     columns = named_columns(data, list(names), where.values(), flag, reader)
     for name in {*units, *where} - columns.keys():
         raise InputError(f"No file gives {name!r}, which has units or a filter. Add {flag} {name}=FILE:COLUMN.")

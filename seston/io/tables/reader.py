@@ -16,7 +16,7 @@ from seston.errors import InputError, warn
 from seston.io.tables.containers import tables_in
 from seston.io.tables.dates import day_seconds
 from seston.io.tables.filters import Clause, apply_filter, parse_filter
-from seston.io.tables.gridded import gridded_members, gridded_table
+from seston.io.tables.gridded import gridded_members, gridded_table, is_gridded
 from seston.io.tables.measures import (
     PER_INTERVAL,
     conversion_of,
@@ -30,13 +30,12 @@ from seston.io.tables.table import Column, Table, simple_name
 from seston.io.tables.time_axis import YEAR_APART, TimeAxis, time_axis
 from seston.io.tables.vocabulary import WORDS
 from seston.model.definition import Source
-from seston.model.reading.text import read_bytes
+from seston.model.reading.held import held
 from seston.model.series import Floats
 from seston.model.times import DAY, SECONDS
 from seston.model.units.converting import Conversion
 
 EPOCH = datetime(1970, 1, 1)
-_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,8 @@ class Reading:
             return (new_years + days * DAY - (start - EPOCH).total_seconds()) / SECONDS[time_unit]
         if not self.time_unit:
             warn(
-                f'{self.label}: its times name no unit, and were taken as {time_unit}s. Head them "time ({time_unit})".'
+                f"{self.label}: its times name no unit, and were taken as {time_unit}s. "
+                f'Name the column "time ({time_unit})".'
             )
         return self.times * SECONDS[self.time_unit] / SECONDS[time_unit] if self.time_unit else self.times
 
@@ -103,7 +103,7 @@ class Reader:
         path, alternatives = files_of(source)[0], parse_filter(source.where, place)
         if source.member:
             alternatives = [[*clauses, Clause(source.member[0], "==", source.member[1])] for clauses in alternatives]
-        if read_bytes(path, 0, head=4) in _NETCDF:
+        if is_gridded(path):
             table, alternatives = gridded_table(path, alternatives, source.column)
             return apply_filter(table, alternatives)
         tables = self._flat(path, source.sheet)
@@ -111,14 +111,14 @@ class Reader:
         if others:
             warn(
                 f"{first.label}: was read, though other sheets or files in it have {source.column!r} too. "
-                '`sheet = "..."` chooses.'
+                'To read another, give sheet = "..." in the model file.'
             )
         return apply_filter(first, alternatives)
 
     def tables(self, path: Path, where: str, place: str) -> list[Table]:
         """All that a file holds. The filter serves to choose the point of a NetCDF file."""
         path = matching(path)[0]
-        if read_bytes(path, 0, head=4) in _NETCDF:
+        if is_gridded(path):
             member = next(iter(gridded_members(path, "")), None)
             chosen = member and any(clause.name == member[0] for each in parse_filter(where, place) for clause in each)
             return [self.table(Source(file=path, column="", where=where, member=None if chosen else member), place)]
@@ -126,7 +126,7 @@ class Reader:
 
     def members(self, source: Source, place: str) -> list[tuple[str, float | str]]:
         """The members of the weather ensemble that a file holds, or none."""
-        if read_bytes(path := files_of(source)[0], 0, head=4) in _NETCDF:
+        if is_gridded(path := files_of(source)[0]):
             return gridded_members(path, source.column)
         table = self.table(source, place)
         for column in table.columns:
@@ -145,6 +145,8 @@ class Reader:
 
     def checksum(self, source: Source) -> str:
         for path in (paths := files_of(source)):
+            if found := held(path):
+                self._checksums[path] = found[1]
             if path not in self._checksums:
                 with path.open("rb") as file:
                     self._checksums[path] = hashlib.file_digest(file, "sha256").hexdigest()
@@ -205,7 +207,7 @@ class Reader:
         if any(PER_INTERVAL in found.facts for found in conversions.values()):
             if not (seconds := {"date": 1, "day of year": DAY, **SECONDS}.get(axis.unit)):
                 raise InputError(
-                    f'{label}: holds sums over intervals, but its times name no unit. Head them "time (day)".'
+                    f'{label}: holds sums over intervals, but its times name no unit. Name the column "time (day)".'
                 )
             times, merged = rates_of_sums(times * seconds, merged, hold, label)
             times, least = times / seconds, np.full(len(times), np.nan)
@@ -221,6 +223,8 @@ def files_of(source: Source) -> list[Path]:
 
 
 def matching(path: Path) -> list[Path]:
+    if held(path):
+        return [Path(path.name)]
     if os.path.exists(path) or not re.search(r"[*?[]", path.name):
         return [path]
     if not (found := sorted(each for each in path.parent.glob(re.sub(r"\*+", "*", path.name)) if each.is_file())):

@@ -12,6 +12,7 @@ from typing import Any
 from seston.errors import InputError
 from seston.io.paths import DataFiles
 from seston.io.tables.reader import Reader
+from seston.model.reading.held import hold, is_data
 
 
 def named_columns(
@@ -46,19 +47,20 @@ def _matches(path: Path, names: Sequence[str], filters: Iterable[str], flag: str
 
 
 def path_text(given: object, flag: str) -> str:
+    if is_data(given):
+        return str(hold(given)[0])
     if not isinstance(given, str | PathLike):
-        raise InputError(
-            f"{flag}: expected a file's path, not a {type(given).__name__}. "
-            "Save a table first, as with .to_csv(path) or .to_netcdf(path), and give that path."
-        )
+        raise InputError(f"{flag}: expected a file's path, or data of pandas or xarray, not a {type(given).__name__}.")
     return os.fspath(given)
 
 
 def _files(given: DataFiles | None, flag: str) -> list[tuple[str, Path, str]]:
     """Each as its name, file and column; the first and the last may be empty."""
-    if isinstance(given, Mapping) and not hasattr(given, "to_netcdf"):
+    if isinstance(given, Mapping) and not is_data(given):
         return [
-            (name, *split_column(each, f"{flag} {name}")) for name, source in given.items() for each in _listed(source)
+            (str(name), *(hold(each, str(name)) if is_data(each) else split_column(each, f"{flag} {name}")))
+            for name, source in given.items()
+            for each in _listed(source)
         ]
     files = []
     for each in [] if given is None else given if isinstance(given, list | tuple | Set | Iterator) else [given]:

@@ -1,6 +1,6 @@
 """The forcing of the days ahead: the members of a weather ensemble, or the same dates of earlier years."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -15,6 +15,7 @@ from seston.io.tables.forcing import Forced, Uncovered, fit_to_run, read_forcing
 from seston.io.tables.observations import data_sources
 from seston.io.tables.reader import Reader, Reading, files_of
 from seston.model.definition import Model, Source
+from seston.model.reading.held import is_data
 from seston.model.schedule import Schedule
 from seston.model.series import Floats, Series
 from seston.model.times import SECONDS, format_time
@@ -86,11 +87,13 @@ class Weather:
     def _split(self, model: Model) -> tuple[list[str], DataFiles | None]:
         """The forcings that repeat earlier years, and the files that were given."""
         given = self.given
-        if isinstance(given, Mapping):
-            repeated = [name for name, source in given.items() if isinstance(source, str) and source == PAST_YEARS]
-            others: DataFiles = {name: source for name, source in given.items() if name not in repeated}
+        if isinstance(given, Mapping) and not is_data(given):
+            repeated = [str(name) for name, source in given.items() if isinstance(source, str) and source == PAST_YEARS]
+            others: DataFiles = {str(name): source for name, source in given.items() if name not in repeated}
         else:
-            items: list[Any] = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+            items: list[Any] = (
+                [] if given is None else list(given) if isinstance(given, list | tuple | Iterator) else [given]
+            )
             words = {item: item.rpartition("=") for item in items if isinstance(item, str)}
             words = {item: parts for item, parts in words.items() if parts[2].strip() == PAST_YEARS}
             from_files = [name for name, forcing in model.forcing.items() if forcing.file]

@@ -14,6 +14,7 @@ from seston.model.expressions.parser import parse
 from seston.model.expressions.trees import Expression, call, total
 from seston.model.reading import checks
 from seston.model.reading.conveyors import Mover, boarding, unroll
+from seston.model.reading.counting import WINDOW_KEYS, read_day, read_measure, read_outcome
 from seston.model.reading.document import Document
 from seston.model.reading.entries import SOURCE_KEYS, EntryReader, labels_of
 from seston.model.reading.fields import Fields, parse_moment
@@ -26,7 +27,7 @@ from seston.model.times import SECONDS, parse_date
 T = TypeVar("T", bound=Entry)
 SETTINGS = (
     *("name", "description", "extends", "time_unit", "step", "duration", "save_every", "start", "utc_offset"),
-    *("order", "ode_below_zero", "convert_units"),
+    *("order", "ode_below_zero", "convert_units", "year_start", "highlight"),
 )
 _TIMING = ("at", "every", "until", "when", "armed")
 SECTIONS = {
@@ -39,7 +40,8 @@ SECTIONS = {
     "processes": ("rate", "change", "total", "noise"),
     "pulses": (*_TIMING, "change", "set"),
     "transfers": (*_TIMING, "from", "to", "probability", "change", "total"),
-    "outcomes": ("value", "after"),
+    "outcomes": ("value", "lasting", *WINDOW_KEYS),
+    "measures": ("value", *WINDOW_KEYS),
     "observations": ("distribution", "reset"),
 }
 
@@ -80,7 +82,7 @@ def _build(document: Document) -> Model:
         processes[name] = replace(process, random=any(states[n].population for n in process.change if n in states))
     _keep_totals(_members(top, "processes"), processes, states, lets)
     _keep_totals(_members(top, "transfers"), pulses, states, lets)
-    outcomes = read("outcomes", reader.outcome)
+    outcomes = read("outcomes", partial(read_outcome, times))
     uses = checks.dependency_order(parameters, forcing, lets)
 
     model = Model(
@@ -104,6 +106,9 @@ def _build(document: Document) -> Model:
         pulses=pulses,
         conveyors=conveyors,
         outcomes=outcomes | _by_name(_extinctions(top, {outcome.family for outcome in outcomes.values()})),
+        measures=read("measures", partial(read_measure, times)),
+        year_start=read_day(top.table.get("year_start", "01-01"), top.place("year_start")),
+        highlight=_highlight(top),
         observations=read("observations", reader.observation),
         inferred_until=_inferred_until(top.inner("posterior"), time_unit, start),
         uses=uses,
@@ -124,6 +129,11 @@ def _inferred_until(posterior: Fields, time_unit: str, start: datetime | None) -
     if "last_sample" not in posterior:
         return None
     return parse_moment(posterior.table["last_sample"], time_unit, start, posterior.place("last_sample"))
+
+
+def _highlight(top: Fields) -> tuple[str, ...]:
+    given = top.table.get("highlight", [])
+    return tuple(map(str, given if isinstance(given, list) else [given]))
 
 
 def _utc_offset(top: Fields) -> float:
@@ -167,7 +177,10 @@ def _keep_totals(
             family, place = entry.key[-1], entry.place()
             name = f"{family}_total{entry.name.removeprefix(family)}"
             if name in states or name in lets or "total" in entry.changed:
-                raise InputError(f"{place}: its total cannot be kept as {name!r}, which is taken or only one member.")
+                raise InputError(
+                    f"{place}: its total cannot be kept as {name!r}, since that name is taken, "
+                    "or the total is of only one member."
+                )
             labels: Mapping[str, Any] = labels_of(entry) | {"name": name, "units": ""}
             labels = {**labels, "description": f"running total of {family}"}
             if mover := movers.get(entry.name):

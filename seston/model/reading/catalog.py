@@ -1,11 +1,12 @@
 """Finds a model by library name or path, and follows `extends`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from importlib.util import find_spec
 from itertools import permutations
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
@@ -13,6 +14,7 @@ from seston.errors import InputError, suggest
 from seston.model.definition import Model
 from seston.model.reading.build import build
 from seston.model.reading.checks import QUANTITIES
+from seston.model.reading.dictionary import parse_dictionary
 from seston.model.reading.document import Document, parse_toml, relative_to
 from seston.model.reading.entries import SOURCE_KEYS
 from seston.model.reading.text import decode, read_bytes
@@ -23,23 +25,45 @@ from seston.model.values import check_values
 LIBRARY = Path(__file__).parents[2] / "library"
 MAX_MEGABYTES = 20
 
-ModelSource = Model | str | PathLike[str]
+ModelSource = Model | str | PathLike[str] | Mapping[str, Any]
 
 
 def load(model: ModelSource) -> Model:
-    """Reads and checks a model, given as a library name or as the path of a TOML or SBML file."""
+    """Reads a model and checks it.
+
+    Parameters
+    ----------
+    model
+        A library name, the path of a TOML or SBML file, a dictionary in the shape of the TOML file, or a model that is
+        loaded already.
+
+    Returns
+    -------
+    Model
+        Every other function takes it. A notebook displays its equations and parameters.
+    """
     if isinstance(model, Model):
         return model
-    if not isinstance(model, str | PathLike):
-        raise InputError(f"A model is a library name or a path, not {type(model).__name__}.")
-    path = _find(str(model), Path(model).expanduser(), "")
-    loaded = build(replace(_read(path, ()), source=path.stem if path.parent == LIBRARY else path.absolute()))
+    if isinstance(model, Mapping):
+        document = _extended(parse_dictionary(model), Path("model").absolute(), ())
+    elif isinstance(model, str | PathLike):
+        path = _find(str(model), Path(model).expanduser(), "")
+        document = replace(_read(path, ()), source=path.stem if path.parent == LIBRARY else path.absolute())
+    else:
+        raise InputError(f"A model is a library name, a path or a dictionary, not a {type(model).__name__}.")
+    loaded = build(document)
     check_values(loaded, {})
     return loaded
 
 
 def models() -> dict[str, str]:
-    """The library's models: each name, with its description."""
+    """Lists the models of the library.
+
+    Returns
+    -------
+    dict
+        Each name, with its description.
+    """
     return {name: load(name).description for name in _library_names()}
 
 
@@ -69,7 +93,11 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> Document:
         from seston.model.sbml.importer import read_sbml
 
         return read_sbml(text, path)
-    document = parse_toml(text, path, label)
+    return _extended(parse_toml(text, path, label), path, extended_by)
+
+
+def _extended(document: Document, path: Path, extended_by: tuple[Path, ...]) -> Document:
+    """Merged with the model that it extends, if any."""
     document.tables.setdefault("name", path.stem)
     if "extends" not in document.tables:
         return document

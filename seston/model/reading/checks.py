@@ -23,7 +23,7 @@ QUANTITIES = ("parameters", "forcing", "populations", "pools", "conveyors", "let
 
 def check_names(top: Fields) -> None:
     """Quantities and dimensions share one set of names, as pulses and transfers do. The rest have their own."""
-    apart = (("processes",), ("tables",), ("outcomes",), ("observations",))
+    apart = (("processes",), ("tables",), ("outcomes",), ("measures",), ("observations",))
     for sections in ((*QUANTITIES, "dimensions"), ("pulses", "transfers"), *apart):
         taken: dict[str, str] = {}
         for entries, name in ((top.inner(section), name) for section in sections for name in top.inner(section).table):
@@ -130,23 +130,31 @@ def _check_references(model: Model) -> None:
         allow_changes({**pulse.change, **pulse.set})
         for name, change in pulse.change.items() if pulse.source else ():
             if model.states[name].population and not model.states[pulse.source].population:
-                raise InputError(f"{change.place}: a share of a pool is no whole number, so it cannot change {name!r}.")
+                raise InputError(
+                    f"{change.place}: a share of a pool is not a whole number, so it cannot change {name!r}."
+                )
         for time in pulse.time_formulas:
             allow(time, constants, _TIME_RULE)
     for outcome in model.outcomes.values():
         allow(outcome.condition)
-        allow(outcome.after, constants, _TIME_RULE)
+        for length in (outcome.after, outcome.before, outcome.lasting):
+            allow(length, constants, _TIME_RULE)
+    for measure in model.measures.values():
+        allow(measure.value)
+        for moment in (measure.window.after, measure.window.before):
+            allow(moment, constants, _TIME_RULE)
     for observation in model.observations.values():
         allow(observation.distribution)
         for name in observation.reset:
             if name not in model.states:
                 hint = suggest(name, model.states)
-                raise InputError(f"{observation.place}: cannot reset {name!r}, which is no population or pool. {hint}")
+                raise InputError(f"{observation.place}: cannot reset {name!r}, which is not a state. {hint}")
 
 
 def check_output_names(model: Model, varied: Iterable[str]) -> None:
     """No two variables of the output may share a name, now or when a reserved suffix comes into use."""
     owners = dict.fromkeys((*COORDINATES, GROUP), "a fixed name of the output")
+    owners |= {"year": "the output's axis of years"} if any(each.yearly for each in model.windows.values()) else {}
     totals = {state.family for state in model.states.values() if state.role == "total"}
     for name in families((*model.declared, *model.processes.values())):
         owners |= {
@@ -167,5 +175,7 @@ def check_output_names(model: Model, varied: Iterable[str]) -> None:
             claim(name, entry.place, suffixes)
     for name in (*model.drawn, *varied):
         claim(flat_name(name), model.parameters[name].place, ("",))
+    for name, entry in families(model.measures.values()).items():
+        claim(name, entry.place, ("",))
     for name in model.dimensions:
         claim(name, model.document.place("dimensions", name), ("",))

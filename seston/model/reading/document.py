@@ -25,6 +25,7 @@ SHORTHAND = {
     "conveyors": "transit",
     "let": "value",
     "outcomes": "value",
+    "measures": "value",
     "observations": "distribution",
 }
 

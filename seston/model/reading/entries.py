@@ -4,29 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 from seston.errors import InputError
-from seston.model.definition import (
-    Conveyor,
-    Forcing,
-    Let,
-    Noise,
-    Observation,
-    Outcome,
-    Parameter,
-    Process,
-    Pulse,
-    Source,
-    State,
-)
-from seston.model.distributions import SAMPLE_KINDS, PosteriorColumn, parse_call, parse_distribution
+from seston.model.definition import Conveyor, Forcing, Let, Noise, Observation, Parameter, Process, Pulse, Source, State
+from seston.model.distributions import SAMPLE_KINDS, Distribution, parse_call
 from seston.model.expressions.parser import parse
 from seston.model.reading.checks import MAX_STATES
 from seston.model.reading.fields import Fields
 from seston.model.reading.indexing import ABSENT
 from seston.model.reading.timing import TimeReader, as_expression
+from seston.model.tabulated import PosteriorColumn, Tabulated, parse_distribution
 from seston.model.times import DATE_ORDERS, Months, format_duration, parse_duration
 
 SOURCE_KEYS = ("column", "file_units", "where", "time_column", "date_order", "sheet")
@@ -55,10 +43,13 @@ class EntryReader:
         if entry.own("distribution") == "posterior":
             if not (column := self.posterior.get(entry.name)):
                 raise InputError(f"{entry.place('distribution')}: [posterior.rows] has no values of {entry.name!r}.")
-            value = entry.optional_expression("value") or parse(median(column.values), column.call.place)
-            return Parameter(**labels_of(entry), value=value, distribution=column)
-        distribution = parse_distribution(entry.own("distribution"), entry.place("distribution"), entry.scope)
-        return Parameter(**labels_of(entry), value=entry.optional_expression("value"), distribution=distribution)
+            distribution: Distribution = column
+        else:
+            distribution = parse_distribution(entry.own("distribution"), entry.place("distribution"), entry.scope)
+        value = entry.optional_expression("value")
+        if isinstance(distribution, Tabulated):  # Its middle place does not hold its median.
+            value = value or parse(distribution.quantile(0.5, {}), distribution.call.place)
+        return Parameter(**labels_of(entry), value=value, distribution=distribution)
 
     def forcing(self, entry: Fields) -> Forcing:
         noise = None
@@ -145,11 +136,6 @@ class EntryReader:
             leak=entry.optional_expression("leak"),
             leak_to=entry.target("leak_to") if "leak_to" in entry else "",
         )
-
-    def outcome(self, entry: Fields) -> Outcome:
-        after = self.times.moment(entry, "after", entry.own("after")) if "after" in entry else None
-        since = as_expression(after, self.times.time_unit, entry.place("after")) if after else None
-        return Outcome(**labels_of(entry), condition=entry.expression("value"), after=since)
 
     def pulse(self, entry: Fields) -> Pulse:
         if not (entry.inner("change").table or entry.inner("set").table):

@@ -30,7 +30,7 @@ _LABELLED = """
 
 
 def without_later_labels(document: Document) -> dict[str, Any]:
-    tables = dict(document.tables)
+    tables = {key: value for key, value in document.tables.items() if key != "highlight"}  # It changes no data.
     for section, name in (key.split(".") for key in _LABELLED.split()):
         if document.origins.get((section, name, "units"), "").startswith("library/") and name in tables.get(
             section, {}

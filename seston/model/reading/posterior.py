@@ -3,8 +3,8 @@
 import math
 
 from seston.errors import InputError
-from seston.model.distributions import PosteriorColumn
 from seston.model.reading.fields import Fields
+from seston.model.tabulated import PosteriorColumn
 
 MAX_ROWS = 100_000
 
@@ -22,5 +22,5 @@ def read_posterior(top: Fields) -> dict[str, PosteriorColumn]:
                     f"{rows.place(name)}: has {len(listed)} values, but {other!r} has {len(column.values)}. "
                     "Each row of a posterior has one value of every parameter."
                 )
-        columns[name] = PosteriorColumn.of(list(map(float, listed)), rows.place(name))
+        columns[name] = PosteriorColumn.of("posterior", list(map(float, listed)), rows.place(name))
     return columns

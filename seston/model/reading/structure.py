@@ -56,7 +56,7 @@ def _size(formula: Expression, parameters: Fields, sizes: dict[str, float], dept
     for name in sorted(formula.names - sizes.keys()):
         if name not in parameters or depth > 20 or "distribution" in parameters.inner(name):
             hint = "" if name in parameters else suggest(name, parameters.table)
-            raise InputError(f"{formula.place}: {name!r} is no fixed parameter, so it cannot be a size. {hint}")
+            raise InputError(f"{formula.place}: {name!r} is not a fixed parameter, so it cannot be a size. {hint}")
         sizes[name] = _size(parameters.inner(name).expression("value"), parameters, sizes, depth + 1)
     return evaluate(formula.tree, sizes)
 

@@ -5,11 +5,24 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from seston.model.definition import Entry, Forcing, Model, Observation, Outcome, Parameter, Process, Pulse, families
-from seston.model.distributions import COUNT_KINDS, KINDS, SAMPLE_KINDS, Distribution, PosteriorColumn
+from seston.errors import InputError
+from seston.model.definition import (
+    Entry,
+    Forcing,
+    Measure,
+    Model,
+    Observation,
+    Outcome,
+    Parameter,
+    Process,
+    Pulse,
+    families,
+)
+from seston.model.distributions import COUNT_KINDS, KINDS, SAMPLE_KINDS, Distribution
 from seston.model.expressions.trees import Call, Expression, Tree, call
 from seston.model.reading.conveyors import conveyor_of
 from seston.model.units.checking import Term, UnitChecker
+from seston.model.units.converting import Conversion, conversion
 from seston.model.units.parsing import Unit
 
 
@@ -39,6 +52,7 @@ def with_units_checked(model: Model, convert: bool) -> Model:
         processes={name: _process(checker, model, process) for name, process in model.processes.items()},
         pulses={name: _pulse(checker, pulse) for name, pulse in model.pulses.items()},
         outcomes={name: _outcome(checker, outcome) for name, outcome in model.outcomes.items()},
+        measures={name: _measure(checker, each, model.time_unit) for name, each in model.measures.items()},
         observations={name: _observation(checker, each) for name, each in model.observations.items()},
         unit_problems=(*model.document.notes, *_populations(checker, model), *checker.problems.values()),
         derived_units={name: _in_words(term) for name, term in derived.items() if term.known},
@@ -62,7 +76,7 @@ def _amount(checker: UnitChecker, formula: Expression, name: str, *, difference:
 
 def checked_parameter(checker: UnitChecker, parameter: Parameter) -> Parameter:
     name, distribution = parameter.name, parameter.distribution
-    if distribution and not isinstance(distribution, PosteriorColumn):
+    if type(distribution) is Distribution:
         formula = distribution.call
         assert isinstance(formula.tree, Call)
 
@@ -155,7 +169,41 @@ def _outcome(checker: UnitChecker, outcome: Outcome) -> Outcome:
         outcome,
         condition=_plain(checker, outcome.condition),
         after=outcome.after and checker.time_length(outcome.after),
+        before=outcome.before and checker.time_length(outcome.before),
+        lasting=outcome.lasting and checker.time_length(outcome.lasting),
     )
+
+
+def _measure(checker: UnitChecker, measure: Measure, time_unit: str) -> Measure:
+    """It is given the units that it has. Those that it declares are checked."""
+    window, formula = measure.window, measure.value
+    after, before = (time and checker.time_length(time) for time in (window.after, window.before))
+    measure, wanted = (
+        replace(measure, window=replace(window, after=after, before=before)),
+        checker.measured_in(measure.name, measure.units),
+    )
+    if measure.kind in ("time", "peak_time"):
+        if wanted.unit and not (
+            wanted.unit.dimensions == checker.time.dimensions and conversion(wanted.unit, checker.time) == Conversion()
+        ):
+            raise InputError(
+                f"{measure.place}: a measure of time is in the model's time unit, {time_unit}. Remove `units`."
+            )
+        return replace(measure, value=_plain(checker, formula), units=time_unit)
+    if wanted.unit:
+        wanted = replace(wanted, unit=wanted.unit.times(checker.time, -1)) if measure.kind == "integral" else wanted
+        return replace(measure, value=checker.fitted(formula, wanted, f"the units of {measure.family!r} ask for"))
+    units = measure.units or _units_of(checker, formula)
+    units = f"{units} * {time_unit}" if units and not measure.units and measure.kind == "integral" else units
+    return replace(measure, value=_plain(checker, formula), units=units)
+
+
+def _units_of(checker: UnitChecker, formula: Expression) -> str:
+    """As a quantity declares them, or as they follow beyond doubt. Otherwise it is empty."""
+    if isinstance(name := formula.tree, str) and name in checker.entries and checker.entries[name].units:
+        return checker.entries[name].units
+    term = checker.term(formula)
+    return str(term.unit) if term.known and term.unit and term.unit.dimensions and {*term.numbers} <= {1} else ""
 
 
 def _observation(checker: UnitChecker, observation: Observation) -> Observation:
@@ -169,11 +217,7 @@ def _observation(checker: UnitChecker, observation: Observation) -> Observation:
             and role.removeprefix("log_") in ("mean", "location")
             and inner is not None
         ):
-            term = checker.term(replace(formula, tree=inner))
-            if isinstance(inner, str) and inner in checker.entries and checker.entries[inner].units:
-                units = checker.entries[inner].units
-            elif term.known and term.unit and term.unit.dimensions and all(number == 1 for number in term.numbers):
-                units = str(term.unit)
+            units = _units_of(checker, replace(formula, tree=inner))
     wanted = checker.measured_in(observation.name, observation.units)
 
     def argument(role: str, tree: Tree) -> Tree:

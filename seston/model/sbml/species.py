@@ -45,8 +45,8 @@ def uncounted(model: Any, path: Path, amounts: Mapping[str, float]) -> set[str]:
     found |= {name for change in changes for name, amount in change.items() if amount % 1}
     if found:
         warn(
-            f"{path}: fractional amounts or stoichiometries show that these are no counts: "
-            f"{', '.join(sorted(found)[:20])}. Each is read as a pool, and a reaction among pools has no chance in it."
+            f"{path}: fractional amounts or stoichiometries show that these are not counts: "
+            f"{', '.join(sorted(found)[:20])}. Each is read as a pool, and a reaction among pools is not random."
         )
     return found
 

@@ -7,6 +7,7 @@ since waiting times have no memory, nothing is lost by starting afresh at the ne
 from itertools import accumulate
 
 from seston.stochastic.codegen.graph import Literal, Node, apply, fold, poison, walk, where
+from seston.stochastic.codegen.measure_code import write_peaks, write_sums
 from seston.stochastic.codegen.phases import Phases
 from seston.stochastic.codegen.pulse_code import triggers, write_pulses
 from seston.stochastic.codegen.writer import EACH_VECTOR, row
@@ -57,11 +58,15 @@ def _write_turns(phases: Phases, start: Node, length: Node) -> None:
             # Adding zero makes a total of -0 positive. The next event need not wait for this division.
             now, live = waited + wait / (total + 0.0), wait < (length - waited) * total
             code.line(f"live = {code.any(live)}")
+            write_peaks(phases, start + waited, waited < length)
+            write_sums(phases, where(live, now, length) - waited)
             with code.under("if not live:"):
                 code.line("break")
             moved = _fire(phases, live, Node("load(draws, 0, drawn + WIDTH)") * total, sums, changes)
             if pools := [node for state, node in moved.items() if not phases.model.states[state].population]:
                 phases.fail_if(poison(pools), BAD_CHANGE, evidence)
+            # A lane whose wait only rounding keeps within the step has gathered its measures to the step's end.
+            now = where(live, now, length) if phases.model.measures else now
             code.store({rows["waited",]: now} | {rows["state", state]: node for state, node in moved.items()})
             # An idle lane's state has been tested already. Its time must stay within the step.
             _write_tests(phases, start + where(waited < length, waited, 0.0))

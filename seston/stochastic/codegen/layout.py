@@ -72,6 +72,11 @@ class Layout:
         self.armed = rows.span("armed", (name for name, pulse in model.pulses.items() if pulse.when))
         rows.span("noise", model.noisy)
         rows.span("firings", model.counted_transfers)
+        # When the condition of an outcome that must last became true.
+        self.since = rows.span("since", (name for name, outcome in model.outcomes.items() if outcome.lasting))
+        # Of each measure: what has been gathered, the time of that, and the latest value of its formula.
+        for kind in ("gathered", "gathered at", "latest"):
+            rows.span(kind, model.measures)
         self.events, self.failed = rows["events",], rows["failed",]
         # The rows so far are all that a replicate carries from one step to the next.
         self.carried = len(rows)

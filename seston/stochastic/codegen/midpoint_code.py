@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from seston.model.expressions.trees import Tree, names_in, subtrees
 from seston.model.switches import switch_in
 from seston.stochastic.codegen.graph import Node, apply, fold, poison, translate, truth, where
+from seston.stochastic.codegen.measure_code import write_sums
 from seston.stochastic.codegen.phases import Phases
 from seston.stochastic.codegen.writer import row
 
@@ -34,13 +35,15 @@ def write_midpoint(start: Phases, times: Mapping[Tree, Node], length: Node) -> N
     broken = truth(poison(values.values()))
     values = {index: where(broken, row(index), node) for index, node in values.items()}
     start.code.store(values | start.means(values))
+    write_sums(middle_phases, length)
 
 
 def _jumps(start: Phases) -> dict[Tree, Node]:
     """The jumps that depend on populations keep their values, or `x >= 1` would fail for the last individual."""
     model = start.model
     counted = {name for name, state in model.states.items() if state.population}
-    used = model.sources(name for formula in model.rate_formulas for name in formula.names)
-    formulas = [*model.rate_formulas, *(let.value for name, let in model.lets.items() if name in used)]
+    acting = [*model.rate_formulas, *(measure.value for measure in model.measures.values())]
+    used = model.sources(name for formula in acting for name in formula.names)
+    formulas = [*acting, *(let.value for name, let in model.lets.items() if name in used)]
     jumps = (tree for formula in formulas for tree in subtrees(formula.tree) if switch_in(tree) is tree)
     return {tree: translate(tree, start.names) for tree in jumps if model.sources(names_in(tree)) & counted}

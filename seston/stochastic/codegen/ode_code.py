@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 
 from seston.model.expressions.curves import Curve
 from seston.model.expressions.operations import COMPARISONS
 from seston.model.expressions.trees import Call, Tree, call
 from seston.stochastic.codegen.graph import Literal, Node, apply, fold, number, poison, translate, truth, walk, where
 from seston.stochastic.codegen.layout import Layout
+from seston.stochastic.codegen.measure_code import measured_values, write_latest, write_peaks, write_sums
 from seston.stochastic.codegen.phases import Phases
 from seston.stochastic.codegen.pulse_code import triggers, write_pulses
 from seston.stochastic.codegen.writer import Hoisted, Writer, row
@@ -82,6 +85,7 @@ def write_ode(layout: Layout) -> OdeSource:
     phases, ahead = phases_at(time), row(exchanged.start + r.AHEAD)
     amounts = {mover.amount: rate for mover, rate in phases.rates.items()} | phases.changes(layout.processes)
     conditions = [*phases.outcome_signs().values(), *phases.outcomes_met().values(), *triggers(phases).values()]
+    conditions += [value for _, value in measured_values(phases)]
     empty = {name: truth(phases.held("empty", name)) for name in bounded}
 
     for n, name in enumerate(ARGUMENTS):
@@ -119,13 +123,21 @@ def write_ode(layout: Layout) -> OdeSource:
             code.store({rows["input", " ".join(key)]: Literal(0.0) for key in due.values()})
         else:
             phases.test_outcomes(instant)
+        write_latest(phases)
+    with code.under(f"if task == {r.GATHER}:"):
+        # A lane that takes no step has a negative weight.
+        write_peaks(phases, instant, (weight := row(exchanged.start + r.WEIGHT)) >= 0.0)
+        write_sums(phases, weight)
     sizes = {
         "states": len(model.states),
         "randoms": 0 if model.ode_below_zero else len(layout.random),
         "inputs": len(inputs),
         "quantities": len(model.recorded),
+        "measures": len(model.measures),
+        "first_gathered_at": rows["gathered at", next(iter(model.measures))] if model.measures else 0,
+        "peaks": reduce(or_, (measure.is_peak << n % 63 for n, measure in enumerate(model.measures.values())), 0),
     }
-    watched = any(not outcome.once_present for outcome in model.outcomes.values()) or triggers(phases)
+    watched = any(not outcome.once_present for outcome in model.outcomes.values()) or triggers(phases) or model.measures
     choices = {"paced": int(bool(reaches)), "watched": int(bool(watched))}
     settings = firsts | sizes | choices | {"exchanged": exchanged.start, "first_amount": layout.amounts.start}
     return OdeSource(code.source("task, block, arguments"), hoisted.writer.source("block, i"), settings, inputs, shared)

@@ -83,6 +83,8 @@ class Phases:
         """Where `test_outcomes` has anything to record. It joins numbers, since joining wide masks is slow."""
         news = []
         for name, met in self.outcomes_met().items():
+            if self.model.outcomes[name].lasting:
+                continue
             if amount := self.model.outcomes[name].once_present:
                 present = self.held("present", name)
                 news.append(where(self.formula(amount) > 0.0, Literal(1.0) - present, present))
@@ -95,12 +97,26 @@ class Phases:
         updates = {}
         for name, met in self.outcomes_met().items():
             first = self.held("outcome", name)
+            if lasting := self.model.outcomes[name].lasting:
+                self._test_lasting(name, met, time, self.formula(lasting))
+                continue
             updates[self.rows["outcome", name]] = where(met & (first >= math.inf), time, first)
             if amount := self.model.outcomes[name].once_present:
                 updates[self.rows["present", name]] = self.formula(amount) > 0.0
         if updates:
             with self.code.under(f"if {self.code.any(self.outcome_news(time))}:"):
                 self.code.store(updates)
+
+    def _test_lasting(self, name: str, holds: Node, time: Node, lasting: Node) -> None:
+        """The condition is taken to have held until now. So the outcome's time may lie before the present instant."""
+        first, since = self.held("outcome", name), self.held("since", name)
+        reached = (since + lasting * (1 - 1e-9) <= time) & (first >= math.inf)
+        self.code.store(
+            {
+                self.rows["outcome", name]: where(reached, apply("min", since + lasting, time), first),
+                self.rows["since", name]: where(holds, where(since >= math.inf, time, since), math.inf),
+            }
+        )
 
     def find_amounts(self, length: Node, also: str = "") -> None:
         """Stores each process's rate times `length`, and its changes."""

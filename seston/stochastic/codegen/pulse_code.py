@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from seston.stochastic.codegen.graph import Literal, Node, apply, fold, number, poison, truth, where
+from seston.stochastic.codegen.measure_code import write_before_pulses
 from seston.stochastic.codegen.phases import Phases
 from seston.stochastic.codegen.writer import row
 from seston.stochastic.jit.sizes import BAD_PULSE, ENDLESS_PULSES
@@ -54,6 +55,7 @@ def write_pulses(phases: Phases, time: Node, timed: Mapping[str, Node], whole: N
         due = {name: truth(phases.held("pulse", name)) for name in due}
         phases.fail_if(fold("or", due.values()) & (turn >= float(MAX_ROUNDS)), ENDLESS_PULSES, {})
 
+        write_before_pulses(phases, time, fold("or", due.values()) & (turn < 1.0))
         values, settings = {}, []
         for mover in layout.pulses:
             for state, index in mover.changes.items():

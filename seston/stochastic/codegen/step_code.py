@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 from seston.model.expressions.trees import Tree
 from seston.stochastic.codegen.event_code import write_events
-from seston.stochastic.codegen.graph import Node, apply, fold, translate, where
+from seston.stochastic.codegen.graph import Literal, Node, apply, fold, translate, where
 from seston.stochastic.codegen.layout import Layout
+from seston.stochastic.codegen.measure_code import write_latest, write_peaks, write_sums
 from seston.stochastic.codegen.midpoint_code import write_midpoint
 from seston.stochastic.codegen.phases import Phases
 from seston.stochastic.codegen.pulse_code import triggers, write_pulses
@@ -95,9 +96,15 @@ def write_step(layout: Layout, *, events: bool, midpoint: bool = False) -> Kerne
             code.line(f"saved = at(saved, {len(model.recorded)}, 0)")
         with code.under(EACH_VECTOR):
             phases.test_outcomes(time)
+            write_latest(phases)
             phases.find_amounts(length, also=f" and not {instant}")
         with code.under(f"if {instant}:"):
             code.line("continue")
+        if model.measures:
+            # The exact method gathers them from event to event, and the second-order step at its middle.
+            with code.under("if not random:" if events and layout.random else "if True:"), code.under(EACH_VECTOR):
+                write_peaks(phases, time)
+                write_sums(phases, Literal(0.0) if midpoint else length)
         if midpoint:
             with code.under(EACH_VECTOR):
                 write_midpoint(phases, {name: clock.input("middle", name) for name in ("t", "day_of_year")}, length)

@@ -30,6 +30,9 @@ CHECK_EVERY = 2000
 # Past the first, a stiff system is better left to an implicit solver. Past the second, so many times in a row, it is
 # hopeless.
 STIFF_ABOVE, HOPELESS_ABOVE, HOPELESS_CHECKS = 3e5, 1e8, 25
+# Four points of Gauss's quadrature on a step, and its two ends, which only peaks need.
+NODES = np.array([0, *(np.polynomial.legendre.leggauss(4)[0] + 1) / 2, 1])
+WEIGHTS = np.array([0, *np.polynomial.legendre.leggauss(4)[1] / 2, 0])
 
 
 @inlined
@@ -173,6 +176,34 @@ def _negative_rates(settings: Pointer, block: Pointer, own: Pointer, chosen: Vec
 
 
 @compiled
+def _gather_at(settings: Pointer, block: Pointer, own: Pointer, stop: Pointer, share: Vector, weight: Vector) -> None:
+    _move_to(settings, block, own, share)
+    store(block, settings[r.FIRST_EXCHANGED] + r.WEIGHT, 0, weight)
+    ask(r.GATHER, settings, block, stop, fma(share, load(own, r.TAKEN, 0), load(own, r.NOW, 0)))
+
+
+@compiled
+def _gather(settings: Pointer, block: Pointer, own: Pointer, stop: Pointer, accepted: Vector, good: Vector) -> None:
+    """The measures, over the good share of a step. Sums are Gauss's quadrature, and a peak is closed in on."""
+    now, length = load(own, r.NOW, 0), load(own, r.TAKEN, 0)
+    for n in range(len(NODES)):
+        _gather_at(settings, block, own, stop, good * NODES[n], where(accepted, good * length * WEIGHTS[n], -1.0))
+    for measure in range(settings[r.MEASURES]):
+        row = settings[r.FIRST_GATHERED_AT] + measure
+        searching, reach = accepted & (load(block, row, 0) >= now), double(1e-5)
+        # The first look is close by. If the peak does not move, it is at an end of the step, as it mostly is.
+        for look in range(24 * (settings[r.PEAKS] >> measure % 63 & 1)):
+            if not flags(searching):
+                break
+            before = load(block, row, 0)
+            for side in (-1.0, 1.0):
+                share = minimum(maximum(fma(reach, side * good, (before - now) / length), 0.0), good)
+                _gather_at(settings, block, own, stop, where(searching, share, 0.0), where(searching, 0.0, -1.0))
+            searching = searching if look else searching & (fabs(load(block, row, 0) - before) > 1e-6 * good * length)
+            reach = reach * 0.5 if look else double(0.17)
+
+
+@compiled
 def _accept(
     settings: Pointer, block: Pointer, own: Pointer, stop: Pointer, times: Pointer, saved: Pointer, accepted: Vector
 ) -> int:
@@ -191,6 +222,8 @@ def _accept(
         _move_to(settings, block, own, where(due, (time - now) / length, 0.0))
         ask(r.SAVE, settings, block, stop, time)
         _save(settings, block, own, times, saved, due)
+    if settings[r.MEASURES]:
+        _gather(settings, block, own, stop, accepted, where(accepted, share, 0.0))
     _move_to(settings, block, own, share)
     refilled = turns
     for state in range(states):

@@ -1,22 +1,32 @@
 """What the ode solver, a model's routine and Python agree on."""
 
 # What a model's routine is asked to do, at the time and the states that its block holds.
-DERIVE, WATCH, PACE, SAVE, SETTLE = range(5)
+DERIVE, WATCH, PACE, SAVE, SETTLE, GATHER = range(6)
 
 # The first rows of a block, after those that replicates carry. T is the time as formulas see it, and TIME the real one.
-EXCHANGED = ("t", "time", "ahead", "sign", "reach")
-T, TIME, AHEAD, SIGN, REACH = range(len(EXCHANGED))
+EXCHANGED = ("t", "time", "ahead", "sign", "reach", "weight")
+T, TIME, AHEAD, SIGN, REACH, WEIGHT = range(len(EXCHANGED))
 
-# The solver's settings, as one array of integers. The last ones are the first rows of some runs of rows in the block.
+# The solver's settings, as one array of integers. The last ones are the first rows of some runs of rows in the block,
+# and then a bit for each measure that is a peak.
 SETTINGS = (
     *("model", "arguments", "stop", "stops", "saves", "given_steps", "paced", "watched"),
-    *("states", "randoms", "inputs", "quantities"),
-    *("exchanged", "first_slope", "first_empty", "first_amount", "first_input", "first_saved"),
+    *("states", "randoms", "inputs", "quantities", "measures"),
+    *(
+        "exchanged",
+        "first_slope",
+        "first_empty",
+        "first_amount",
+        "first_input",
+        "first_saved",
+        "first_gathered_at",
+        "peaks",
+    ),
 )
 (
     MODEL, ARGUMENTS, STOP, STOPS, SAVES, GIVEN_STEPS, PACED, WATCHED,
-    STATES, RANDOMS, INPUTS, QUANTITIES,
-    FIRST_EXCHANGED, FIRST_SLOPE, FIRST_EMPTY, FIRST_AMOUNT, FIRST_INPUT, FIRST_SAVED,
+    STATES, RANDOMS, INPUTS, QUANTITIES, MEASURES,
+    FIRST_EXCHANGED, FIRST_SLOPE, FIRST_EMPTY, FIRST_AMOUNT, FIRST_INPUT, FIRST_SAVED, FIRST_GATHERED_AT, PEAKS,
 ) = range(len(SETTINGS))  # fmt: skip
 
 # A row of the table of stops begins with these, and goes on with the inputs of the block.

@@ -29,7 +29,9 @@ class Exact(Method):
         return Stepper(simulation, random=True, events=True)
 
     def needs_step(self, model: Model) -> bool:
-        changing = Switches(model).varies_between_jumps(model.rate_formulas)
+        changing = Switches(model).varies_between_jumps(
+            [*model.rate_formulas, *(each.value for each in model.measures.values())]
+        )
         return changing or bool(model.noisy_rates) or not all(process.random for process in model.processes.values())
 
     def seconds_per_step(self, simulation: Simulation, replicates: int) -> float:

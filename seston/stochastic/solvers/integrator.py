@@ -49,7 +49,7 @@ class Integrator(Solver):
         layout, state = self.layout, replicates.state
         # Spare lanes repeat the last replicate, so that they cannot fail where it does not.
         padded = places[np.minimum(np.arange(NARROW), len(places) - 1)]
-        system.start(state[:, padded])
+        system.start(state[: layout.carried, padded])
         self._prepare(system.block, 0)
         if reason := solve_implicitly(system) if implicit else system.solve():
             lane = int(np.argmax(system.block[layout.faulty]))
@@ -58,7 +58,7 @@ class Integrator(Solver):
         status = system.own[r.STATUS, : len(places)]
         done = np.flatnonzero(status == r.GOING)
         system.block[layout.states] = system.group(r.VALUES)
-        state[:, places[done]], saved[:, :, places[done]] = (
+        state[: layout.carried, places[done]], saved[:, :, places[done]] = (
             system.block[: layout.carried, done],
             system.saved[:, :, done],
         )

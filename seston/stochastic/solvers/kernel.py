@@ -77,7 +77,7 @@ class Kernel:
     def _run(self, span: Span, table: Table, replicates: Replicates, quantities: int) -> tuple[Floats, int]:
         if (buffers := getattr(self._thread, "buffers", None)) is None:
             buffers = self._thread.buffers = KernelBuffers(self._layout, self._given)
-        (rows, count), saves = replicates.state.shape, len(span.saves)
+        rows, count, saves = self._layout.carried, len(replicates.indices), len(span.saves)
         arguments, blocks = buffers.arguments, -(-count // BLOCK)
         arguments[_CLOCK], arguments[_BOUNDARIES] = table.address, table.boundaries
         arguments[_STOP] = address(replicates.stop)

@@ -1,0 +1,25 @@
+"""Prints docs/tutorial.ipynb, from docs/tutorial.md."""
+
+import json
+import re
+import sys
+from pathlib import Path
+
+PAGE = Path(__file__).parents[1] / "docs/tutorial.md"
+
+
+def notebook() -> dict[str, object]:
+    text = PAGE.read_text(encoding="utf-8").replace(" It is also [a notebook](tutorial.ipynb).", "")
+    cells = []
+    for number, part in enumerate(re.split(r"^```(?:python)?\n", text, flags=re.MULTILINE)):
+        kind = (
+            {"cell_type": "code", "execution_count": None, "outputs": []} if number % 2 else {"cell_type": "markdown"}
+        )
+        cells.append(kind | {"id": f"cell-{number}", "metadata": {}, "source": part.strip().splitlines(keepends=True)})
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    return {"cells": cells, "metadata": {"kernelspec": kernel}, "nbformat": 4, "nbformat_minor": 5}
+
+
+if __name__ == "__main__":
+    sys.stdout.reconfigure(encoding="utf-8")
+    print(json.dumps(notebook(), indent=1, ensure_ascii=False))
