@@ -103,8 +103,8 @@ def distribution_text(given: Any, place: str) -> Any:
     if quantile := getattr(given, "ppf", None) or getattr(given, "icdf", None):
         from scipy import stats
 
-        law: Any = getattr(given, "dist", None)
-        if law and type(getattr(stats, str(law.name), None)) is type(law):
+        law: Any = getattr(given, "dist", given)
+        if hasattr(given, "dist") and type(getattr(stats, str(law.name), None)) is type(law):
             names = [*(law.shapes or "").replace(",", " ").split(), "loc", "scale"]
             named = {"loc": 0.0} | dict(zip(names, given.args, strict=False)) | given.kwds
             if all(np.ndim(each) == 0 for each in named.values()):

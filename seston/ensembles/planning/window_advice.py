@@ -57,11 +57,12 @@ def warn_of_windows(simulation: Simulation) -> None:
         if not window.yearly:
             continue
         whole = {n: sum(end - begin for begin, end in calendar.seasons(window, years[n])) for n in lengths}
-        if parts := [
+        parts = [
             f"{float(lengths[n] / whole[n]):.0%} of the year {years[n]}"
             for n in lengths
             if lengths[n] < (1 - SMALL_LACK) * whole[n]
-        ]:
+        ]
+        if parts and simulation.counted_from is None:  # a forecast is meant to cover only its horizon
             warn(
                 f"{entry.place}: {name!r} covers only {' and '.join(parts)}{' in its season' * bool(window.season)}. "
                 "Do not compare such a year with whole ones."
