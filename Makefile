@@ -1,6 +1,6 @@
 # Each target builds the environment that it needs, in a folder of this checkout.
 PYTHON ?= python3
-.PHONY: demo test test-all lint benchmark
+.PHONY: demo test test-all test-platforms lint benchmark
 
 demo: .venv/ready
 	mkdir -p demo
@@ -12,6 +12,11 @@ test: .venv-dev/ready
 
 test-all: .venv-dev/ready
 	.venv-dev/bin/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# Windows, ARM, and the oldest and newest libraries. See docs/reference/platforms.md.
+SCRATCH ?= $(or $(TMPDIR),/tmp)/seston-platforms
+test-platforms: .venv-dev/ready
+	setsid --wait .venv-dev/bin/python tools/platforms/run.py "$(SCRATCH)" $(PLATFORMS)
 
 lint: .venv-dev/ready
 	.venv-dev/bin/ruff check .

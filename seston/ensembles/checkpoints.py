@@ -6,7 +6,7 @@ import time
 import zipfile
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from copy import deepcopy
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,8 @@ from seston.io.results.destination import Destination
 from seston.io.results.store import FileStore, writing
 
 CHECKPOINT_VERSION = 2
-INTERVAL_SECONDS = 0.2
+# From one checkpoint to the next: on a laptop, and on a large cluster, whose main process has little time to spare.
+INTERVAL_SECONDS, LONGEST_INTERVAL_SECONDS = 0.2, 8.0
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Checkpoint:
 
 
 def read_checkpoint(destination: Destination) -> Checkpoint | None:
-    if not (destination.checkpoint.exists() and destination.draft.exists()):
+    if not destination.unfinished:
         return None
     try:
         with np.load(destination.checkpoint) as archive:
@@ -53,23 +54,33 @@ def write_checkpoint(path: Path, settings: Mapping[str, Any], window: int, state
             np.savez(file, version=CHECKPOINT_VERSION, settings=json.dumps(settings), window=window, **state)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        # On Windows, another program may have the last checkpoint open. That one stays valid until the next try.
+        with suppress(PermissionError):
+            draft.replace(path)
 
 
 class Checkpointer:
     """It waits for the disk in a thread of its own, so that the run does not."""
 
-    def __init__(self, destination: Destination, store: FileStore, settings: Mapping[str, Any], window: int) -> None:
-        self._path, self._store = destination.checkpoint, store
+    def __init__(
+        self,
+        destination: Destination,
+        store: FileStore,
+        settings: Mapping[str, Any],
+        window: int,
+        threads: Callable[[], int],
+    ) -> None:
+        self._destination, self._store, self._threads = destination, store, threads
         self._settings, self._window = settings, window
-        self._due = time.monotonic() + INTERVAL_SECONDS
+        self._due, self._interval = time.monotonic() + INTERVAL_SECONDS, INTERVAL_SECONDS
         self._thread = ThreadPoolExecutor(1, "seston")
         self._saving: Future[None] | None = None
 
     def save_if_due(self, state: Callable[[], Mapping[str, Any]]) -> None:
         if time.monotonic() >= self._due and (self._saving is None or self._saving.done()):
             self.wait()
-            self._saving = self._thread.submit(self._write, deepcopy(state()))
+            self._interval = min(INTERVAL_SECONDS * max(1, self._threads() / 8), LONGEST_INTERVAL_SECONDS)
+            self._saving = self._thread.submit(self._write, state())
 
     def save(self, state: Mapping[str, Any]) -> None:
         self.wait()
@@ -85,8 +96,9 @@ class Checkpointer:
 
     def _write(self, state: Mapping[str, Any]) -> None:
         """The data reaches the disk first, so that a checkpoint never claims more than the file holds."""
+        self._destination.require_lock()
         self._store.sync()
         began = time.monotonic()
-        write_checkpoint(self._path, self._settings, self._window, state)
+        write_checkpoint(self._destination.checkpoint, self._settings, self._window, state)
         # A large checkpoint on a slow disk must not become the main work.
-        self._due = time.monotonic() + max(INTERVAL_SECONDS, 4 * (time.monotonic() - began))
+        self._due = time.monotonic() + max(self._interval, 4 * (time.monotonic() - began))

@@ -16,12 +16,14 @@ from seston.ensembles.planning.step_error import estimated_error
 from seston.ensembles.scheduling.cluster import Cluster, cluster_of
 from seston.ensembles.scheduling.collector import Collector
 from seston.ensembles.scheduling.driver import fill_store
+from seston.ensembles.scheduling.machine import free_memory
 from seston.ensembles.scheduling.tasks import split_plan
 from seston.ensembles.statistics.cautions import stored_warnings
 from seston.ensembles.statistics.quantiles import EXACT
 from seston.ensembles.statistics.summary import json_number
 from seston.errors import InputError, ResumableError, SestonError, collect_warnings, warn
 from seston.io.results.destination import Destination, megabytes
+from seston.io.results.packing import write_compressed
 from seston.io.results.reading import Result, open_result, result_in
 from seston.io.results.store import Addition, FileStore, MemoryStore, Schema
 from seston.model.reading.catalog import ModelSource
@@ -29,7 +31,7 @@ from seston.model.reading.catalog import ModelSource
 logger = logging.getLogger("seston")
 # A run that is not plainly a slice holds no more than this for the sake of `merge`.
 PERCENTILE_BYTES = 2**25
-SHRINK = "Keep fewer trajectories (--keep 100), save less often (--save-every), or run fewer --replicates."
+SHRINK = "Keep fewer trajectories (--keep 100, or --save), save less often (--save-every), or run fewer --replicates."
 
 
 # An analysis that follows a run, given its plan, its result, the seconds that it took and its cluster.
@@ -78,19 +80,11 @@ def run_in_memory(plan: Plan, options: Options, cluster: Cluster | None) -> tupl
 
 
 def require_memory(schema: Schema) -> None:
-    if schema.bytes > 10**8 and schema.bytes > (free := _free_memory()):
+    if schema.bytes > 10**8 and schema.bytes > (free := free_memory()):
         raise InputError(
             f"The result would take {megabytes(schema.bytes)} of memory, but {megabytes(free)} is free. "
             f"Write it to a file (output=...). Or else: {SHRINK}"
         )
-
-
-def _free_memory() -> int:
-    import psutil
-    from distributed.system import memory_limit
-
-    # A job's or a container's limit may be far below the machine's.
-    return min(psutil.virtual_memory().available, memory_limit())
 
 
 def _run_to_file(
@@ -125,7 +119,7 @@ def _run_to_file(
     if checkpoint:
         logger.info(f"Resuming {destination.name}.")
     else:
-        destination.require_space(schema.bytes, SHRINK)
+        destination.require_space(schema.bytes * (2 if options.compress else 1), SHRINK)
     with collect_warnings() as warnings:
         partition = split_plan(plan, checkpoint.window if checkpoint else None)
     if not checkpoint:
@@ -136,9 +130,9 @@ def _run_to_file(
         if not checkpoint:
             write_coordinates(store, plan)
         collector = Collector(plan, store, checkpoint.state if checkpoint else None)
-        with _checkpointed(
-            Checkpointer(destination, store, plan.settings, partition.window), collector, destination
-        ) as due:
+        threads = (lambda: cluster.threads) if cluster else (lambda: 1)
+        saver = Checkpointer(destination, store, plan.settings, partition.window, threads)
+        with _checkpointed(saver, collector, destination) as due:
             seconds = fill_store(partition, schema, collector, options, cluster, due)
             result = result_in(store.file, destination.name)
             warned = stored_warnings(plan.warnings + warnings, collector.incidents.told(plan.simulation), result)
@@ -146,10 +140,19 @@ def _run_to_file(
             additions = [warned] * (warned.attributes["warnings"] != schema.attributes["warnings"] or bool(checkpoint))
             additions += [follow_up(plan, result, seconds, cluster)] if follow_up else []
         for addition in additions:
-            destination.checkpoint.unlink(missing_ok=True)
+            destination.drop_checkpoint()
             store.append(addition)
         store.sync()
-    destination.publish()
+    destination.publish(_compressed(destination, schema) if options.compress else None)
+
+
+def _compressed(destination: Destination, schema: Schema) -> Path | None:
+    try:
+        write_compressed(destination.draft, destination.compressed, json.loads(schema.attributes["contents"])["saved"])
+    except ResumableError as fault:  # The run's work is worth more than the space.
+        warn(f"{destination.name} is complete, but it is not compressed. {fault.args[0].partition('). ')[0]}).")
+        return None
+    return destination.compressed
 
 
 @contextmanager
@@ -173,7 +176,7 @@ def _earlier_work(options: Options, destination: Destination) -> tuple[Checkpoin
     """The checkpoint to go on from, and the settings of that or of a finished run."""
     if not options.resume:
         destination.refuse_to_replace(options.overwrite)
-        if destination.checkpoint.exists() and not options.overwrite:
+        if destination.unfinished and not options.overwrite:
             raise InputError(
                 f"{destination.name}: an unfinished run is in {destination.folder.name}. "
                 "Add --resume to go on with it, or --overwrite to start again."

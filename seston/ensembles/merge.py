@@ -162,7 +162,7 @@ def _joined_schema(first: Result, slices: list[_Slice]) -> Schema:
             sample = {"sample_size": total if known else min(kept, EXACT)} if "sample_size" in stored.attributes else {}
             variables[name] = Variable(stored.dimensions, {**stored.attributes, **sample}, stored.values.dtype)
     sizes[PERCENTILE] = len(PERCENTILES)
-    for name in first.record("contents")["saved"] if known and kept < total else ():
+    for name in first.record("contents")["saved"] if known and (kept < total or "save" in settings) else ():
         mean = variables[f"{name}_mean"]
         variables[percentiles_of(name)] = Variable(
             (*mean.dimensions[:-1], PERCENTILE, "time"), {"long_name": f"percentiles of {name}"}

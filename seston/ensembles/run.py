@@ -84,6 +84,12 @@ def run(model: ModelSource, **options: Any) -> "xarray.Dataset":
         The processes whose running totals are saved, or True for all.
     keep
         How many trajectories to keep. The statistics are still of all replicates.
+    save
+        The names of the quantities whose trajectories are kept. All quantities still get statistics.
+    single_precision
+        Whether to keep the trajectories with seven digits, which halves their size.
+    compress
+        Whether to compress the trajectories in the finished file.
     workers
         The number of threads. By default, there is one for each core.
     scheduler, client

@@ -158,7 +158,7 @@ def schedule_of(model: Model, origin: Fraction = Fraction(0), earlier_steps: int
     step, duration, saving = model.step, model.duration, model.save_every
     if duration is None or step is None:
         key = "duration" if duration is None else "step"
-        raise InputError(f"{place()}: the model has no `{key}`. Give one with --{key}.")
+        raise InputError(f"{place()}: the model has no `{key}`. Add it to the model, or give --{key}.")
     if isinstance(duration, Months):
         duration = months_later(model.start, unit, origin, duration.count) - origin
     step = step.mean(unit) if isinstance(step, Months) else step

@@ -98,17 +98,24 @@ def _from_scipy(name: str, arguments: list[float], written: Expression) -> FromS
     return distribution
 
 
+def _scipy_text(frozen: Any) -> str | None:
+    """Of one of SciPy's own distributions, whose arguments are single numbers."""
+    from scipy import stats
+
+    if not hasattr(frozen, "dist") or type(getattr(stats, str(frozen.dist.name), None)) is not type(frozen.dist):
+        return None
+    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    named = {"loc": 0.0} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    if any(np.ndim(each) for each in named.values()):
+        return None
+    return f"scipy.{frozen.dist.name}({', '.join(repr(float(named[name])) for name in names if name in named)})"
+
+
 def distribution_text(given: Any, place: str) -> Any:
     """As a model file would write a SciPy distribution or an array of values. So a result can record it."""
     if quantile := getattr(given, "ppf", None) or getattr(given, "icdf", None):
-        from scipy import stats
-
-        law: Any = getattr(given, "dist", given)
-        if hasattr(given, "dist") and type(getattr(stats, str(law.name), None)) is type(law):
-            names = [*(law.shapes or "").replace(",", " ").split(), "loc", "scale"]
-            named = {"loc": 0.0} | dict(zip(names, given.args, strict=False)) | given.kwds
-            if all(np.ndim(each) == 0 for each in named.values()):
-                return f"scipy.{law.name}({', '.join(repr(float(named[name])) for name in names if name in named)})"
+        if text := _scipy_text(given):
+            return text
         try:
             return f"choice({_listed(quantile((np.arange(QUANTILES) + 0.5) / QUANTILES).tolist())})"
         except (TypeError, ValueError):

@@ -95,7 +95,7 @@ def _is_volume(units: str) -> bool:
 
 
 def sameness(view: View, findings: Findings) -> str:
-    """Empty, unless the replicates hardly differ in any scenario."""
+    """Empty, unless the replicates hardly differ in any scenario. A model's `highlight` says what counts."""
     model, least = view.model, np.inf
     if findings["replicates"] == 1:
         return ""
@@ -105,7 +105,8 @@ def sameness(view: View, findings: Findings) -> str:
                 np.nan_to_num(view.curve(f"{entry.family}_{end}", scenario + entry.index)) for end in ("mean", "sd")
             )
             # A lake's level moves little beside its size, so the change over the run counts where there is one.
-            if sd.max() > ALIKE * max(np.ptp(mean), 0.1 * np.abs(mean).max()):
+            differs = sd.max() > ALIKE * max(np.ptp(mean), 0.1 * np.abs(mean).max())
+            if differs and (entry.family in model.highlight or not model.highlight):
                 return ""
             least = (
                 min(least, mean.max()) if getattr(model.states.get(name), "population", False) and mean.any() else least
@@ -119,7 +120,7 @@ def sameness(view: View, findings: Findings) -> str:
         else "The model has no noise on its forcing or its rates, and no uncertain parameter.",
     ]
     return (
-        f"The runs hardly differ: their spread is under {ALIKE:.0%} of every quantity's range. {' '.join(reasons)} "
+        f"The runs hardly differ: their spread is under {ALIKE:.0%} of each main quantity's range. {' '.join(reasons)} "
         "So a probability near 0% or 100% does not mean that the real lake is that certain. To show the real "
         "uncertainty, give the forcing `noise` and the parameters a `distribution`."
     )

@@ -105,9 +105,6 @@ def of_quantities(
         description = view.model.outputs[every[0].name].description
         for lines in trajectories.alike_in_size(view, every):
             caption = "Lines are medians, and bands hold 9 runs in 10." * (len(lines) > 1)
-            caption = (
-                caption if name in view.result.variables else "No single run was kept, so bands are the mean ± sd."
-            )
             caption *= findings["replicates"] > 1
             if not indexed and lines[0] is every[0]:
                 caption = f"{sentences.state_sentence(name, states[name], findings)} {caption}"

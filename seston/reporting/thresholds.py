@@ -82,4 +82,8 @@ class Threshold:
             )
             choose_scale(ax, bands[None], self.level == 0, None)
             view.label_time(ax)
+        if ax.get_yscale() == "log" and self.level <= 0:  # Such an axis has no place for the threshold.
+            top = ax.get_ylim()[1]
+            ax.set_yscale("symlog", linthresh=1, linscale=0.5)
+            ax.set_ylim(self.level, top)
         ax.axhline(self.level, color=VERMILION, lw=1.5, ls="--", clip_on=False, label=f"threshold, {self.level:.4g}")

@@ -88,9 +88,9 @@ def draw_fan(
     time, alone, family, drawn = view.moments(view.elapsed), len(lines) == 1, lines[0].family, []
     baseline = view.result.record("comparison")["baseline"] if "comparison" in view.result.attributes else None
     for line, style in zip(lines, styles(), strict=False):
-        if family in view.result.variables and view.result.shape("realization")[0] > 1:
-            bands, middle = view.curve(f"{family}_quantile", (*line.index, slice(None))), "median"
-        else:
+        bands, middle = view.curve(f"{family}_quantile", (*line.index, slice(None))), "median"
+        # The first release found quantiles only where it kept trajectories.
+        if np.isnan(bands).all() or view.result.shape("realization")[0] == 1:
             bands, middle = np.tile(view.curve(f"{family}_mean", line.index), (5, 1)), "mean"
         drawn.append(bands)
         for low, shade, label in ((0, 0.15, "9 runs in 10"), (1, 0.25, "half of the runs"))[

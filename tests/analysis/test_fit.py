@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -134,10 +136,10 @@ def test_setting_one_fitted_parameter_moves_no_other(model):
     assert usual.k.std() > 0 and (usual.k == changed.k).all()
 
 
-def test_a_table_in_memory_is_refused_in_plain_words(model):
-    table = pd.DataFrame({"day": TIMES, "x": logistic(TIMES)})
-    for given in (table, table.to_xarray(), {"x": table.x}):
-        with pytest.raises(seston.InputError, match="expected a file's path"):
-            seston.fit(model, data=given, fit={"r": (0, 1)})
-    with pytest.raises(seston.InputError, match="expected a file's path"):
-        seston.discover(table)
+def test_a_table_in_memory_is_fitted_as_its_file_is(model):
+    table, bounds = pd.DataFrame({"day": TIMES, "x": logistic(TIMES)}), {"r": (0, 5)}
+    table.to_csv("x.csv", index=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = [seston.fit(model, data=given, fit=bounds)["parameters"] for given in ("x.csv", table)]
+    assert found[0] == found[1]

@@ -268,7 +268,7 @@ def test_the_days_ahead_can_repeat_earlier_years():
     assert seston.summary(result)["forecast"]["weather"] == {"temperature": ["2019", "2018", "2017"]}
     assert result.now.sel(time="2020-06-12").values == pytest.approx(np.tile([19, 18, 17], 100) + 0.1635)
     assert result.now.sel(time="2020-06-05").values == pytest.approx(20.1575)
-    with pytest.raises(seston.InputError, match=r"covers .* to 2020-06-10.*--weather past-years"):
+    with pytest.raises(seston.InputError, match=r"covers .* to 2020-06-10.*weather=.past-years"):
         warmed()
 
 

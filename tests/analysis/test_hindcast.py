@@ -88,10 +88,8 @@ def test_the_null_forecasts_of_falling_creek_have_the_known_scores():
     known = {"climatology": [0.295] * 3, "seasonal_ar": [0.253, 0.263, 0.271]}
     for null, scores in known.items():
         assert [row(findings, null, lead)["log_crps"] for lead in (7, 14, 28)] == pytest.approx(scores, abs=0.006)
-    # How the known random walk was fitted is not stated. Ours must be no weaker a rival.
-    assert np.less(
-        [row(findings, "persistence", lead)["log_crps"] for lead in (7, 14, 28)], [0.286, 0.322, 0.406]
-    ).all()
+    walk = [row(findings, "persistence", lead)["log_crps"] for lead in (7, 14, 28)]
+    assert walk == pytest.approx([0.286, 0.322, 0.406], abs=0.0005)  # To the printed digits.
     assert {each["samples"] for each in findings["scores"]} == {83}
 
 

@@ -120,7 +120,7 @@ def test_it_resumes_with_the_same_answer_on_any_number_of_threads(monkeypatch):
     monkeypatch.setattr(Likelihood, "_estimate", counted)
     with pytest.raises(KeyboardInterrupt):
         seston.infer(model_file(TRAP), **keywords)
-    with pytest.raises(seston.InputError, match="Add --resume"):
+    with pytest.raises(seston.InputError, match="Add resume=True"):
         seston.infer("model.toml", **keywords)
     with pytest.raises(seston.InputError, match="differs in step"):
         seston.infer("model.toml", **keywords, resume=True, step=0.5)
@@ -147,8 +147,8 @@ def test_draws_under_which_the_model_fails_only_lose():
     ("keywords", "message"),
     [
         ({}, "no parameter with a `distribution`"),
-        ({"fit": {"brith": (0, 1)}}, "--fit brith: .*Did you mean 'birth'"),
-        ({"fit": {"birth": "gamma(1, 2)"}}, "--fit birth: there is no distribution 'gamma'"),
+        ({"fit": {"brith": (0, 1)}}, "fit..brith..: .*Did you mean 'birth'"),
+        ({"fit": {"birth": "gamma(1, 2)"}}, "fit..birth..: there is no distribution 'gamma'"),
         ({"fit": {"birth": (0, 1)}, "parameters": {"birth": 1}}, "Keep one"),
         (
             {"fit": {"birth": (0, 1)}, "parameters": {"arrivals": 0}, "initial": {"zoo": 0}},

@@ -82,7 +82,7 @@ def test_an_outcome_out_of_reach_gets_no_number():
     ("flags", "message"),
     [
         (("--outcome", "blom"), "Did you mean 'bloom'"),
-        (("--outcome", "bloom", "--method", "euler"), "no chance to split on"),
+        (("--outcome", "bloom", "--method", "euler"), "nothing is random"),
         (("--outcome", "bloom", "--score", "-chlorophyl"), "Did you mean 'chlorophyll'"),
         (("--outcome", "bloom", "--method", "exact", "--set", "volume=1e12"), "--method poisson"),
     ],

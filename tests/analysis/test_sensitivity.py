@@ -123,7 +123,7 @@ def test_a_peaks_time_that_the_saves_cannot_resolve_gets_a_warning():
 
 
 def test_a_small_initial_count_is_said_to_move_in_jumps():
-    with pytest.warns(seston.SestonWarning, match="follows 'start_count' only in jumps"):
+    with pytest.warns(seston.SestonWarning, match="small changes of 'start_count' may have no effect"):
         seston.sensitivity(model_of(BIRTH_DEATH), factors="start_count,birth", change="1%", response="final(x)")
 
 

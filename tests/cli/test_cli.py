@@ -48,7 +48,7 @@ def test_an_output_is_replaced_only_on_request():
         ("run lake --set zoo=5", "It is a state"),
         ("run lake --method poison", "Did you mean 'poisson'"),
         ("run lake --replicates 0", "--replicates: must be a whole number"),
-        ("run lake --step 5", "no multiple of the step of 5 hours, set at --step"),
+        ("run lake --step 5", "not a multiple of the step of 5 hours, set at --step"),
         ("run lake --start soon", "--start: 'soon' is not a date"),
         ("run lake --end 2020-01-01", "not after the start"),
         ("run lake --first-replicate 5", "needs a --seed"),

@@ -4,15 +4,28 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
+import time
+import warnings
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
+import dask
+import numpy as np
 import pytest
 import xarray
-from distributed import Client
-from support import BIRTH_DEATH, ROOT, SESTON, assert_same_data, model_file, process, slow, wait_until, write
+from distributed import Client, LocalCluster, get_client
+from support import BIRTH_DEATH, ROOT, SESTON, assert_same_data, cli, model_file, process, slow, wait_until, write
+from troubled_jobs import die_once, job_that
 
 import seston
+from seston.ensembles.planning.options import Options
+from seston.ensembles.planning.plan import make_plan
+from seston.ensembles.scheduling.cluster import Cluster
+from seston.ensembles.scheduling.collector import Collector
+from seston.ensembles.scheduling.dispatch import WAVES_AHEAD, Dispatcher
+from seston.ensembles.scheduling.threads import Pace
 
 DASK = [sys.executable, "-m", "dask"]
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -74,18 +87,9 @@ def test_other_methods_and_faults_travel(two_workers, method):
         seston.run(model, client=two_workers[0], parameters={"death": -1}, **options)
 
 
-def test_the_analyses_run_on_a_cluster_as_on_a_thread(two_workers):
-    model = model_file(BIRTH_DEATH)
-    for ask, question in (
-        (seston.rare, {"outcome": "x_extinction", "runs": 4}),
-        (seston.sensitivity, {"factors": "birth,death", "response": "final(x)"}),
-    ):
-        assert ask(model, seed=1, client=two_workers[0], **question) == ask(model, seed=1, workers=1, **question)
-
-
 def test_a_worker_unpacks_a_model_once_and_tasks_in_flight_are_bounded(two_workers):
     def unpacked():
-        from seston.ensembles.scheduling.cluster import _solver
+        from seston.ensembles.scheduling.dispatch import _solver
 
         return _solver.cache_info().misses
 
@@ -102,12 +106,12 @@ def test_a_worker_unpacks_a_model_once_and_tasks_in_flight_are_bounded(two_worke
     client = two_workers[0]
     client.run_on_scheduler(watch)
     before, tasks = client.run(unpacked), sum(tasks_done(client).values())
-    seston.run("lake", replicates=256, seed=2, keep=0, duration=24, vary={"depth": range(1, 41)}, client=client)
+    seston.run("lake", replicates=256, seed=2, keep=0, duration=24, vary={"depth": range(1, 81)}, client=client)
     assert {worker: count - before[worker] for worker, count in client.run(unpacked).items()} == dict.fromkeys(
         before, 1
     )
-    assert sum(tasks_done(client).values()) - tasks > 40
-    assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.most_tasks) < 20
+    assert sum(tasks_done(client).values()) - tasks > 80
+    assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.most_tasks) < 4 * WAVES_AHEAD + 8
 
 
 def test_a_run_outlives_a_killed_worker_and_a_ctrl_c(tmp_path):
@@ -137,7 +141,102 @@ def test_a_worker_with_another_version_is_named_before_any_work(tmp_path):
 
 
 def test_a_scheduler_that_is_no_address_is_refused():
-    assert "neither a scheduler file nor an address" in process("run", "lake", "--scheduler", "x.json", code=2).stderr
+    with dask.config.set({"distributed.comm.timeouts.connect": "300ms"}):
+        assert "neither a scheduler file nor an address" in cli("run", "lake", "--scheduler", "x.json", code=2).stderr
+
+
+def test_a_scheduler_file_may_come_late(two_workers):
+    threading.Timer(1.5, shutil.copy, (two_workers[1], "late.json")).start()
+    options = {"replicates": 8, "duration": 48, "seed": 1}
+    assert_same_data(seston.run("lake", scheduler="late.json", **options), seston.run("lake", workers=1, **options))
+
+
+def test_a_scheduler_that_wants_a_certificate_or_lacks_seston_is_named(two_workers):
+    with pytest.raises(seston.InputError, match="uses TLS"):
+        seston.run("lake", scheduler=two_workers[0].scheduler.address.replace("tcp", "tls"))
+    client = two_workers[0]
+    client.run_on_scheduler(lambda: sys.modules.update(hidden=sys.modules.get("seston"), seston=None))
+    try:
+        with pytest.raises(seston.InputError, match=r"The scheduler .* has no Seston"):
+            seston.run("lake", client=client)
+    finally:
+        client.run_on_scheduler(lambda: sys.modules.update(seston=sys.modules.pop("hidden")))
+
+
+IN_PROCESS = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+
+def test_an_adaptive_cluster_grows_from_nothing_and_a_run_may_be_a_task():
+    def nested(named):
+        import seston
+
+        client = {"client": get_client()} if named else {}
+        return seston.run("lake", replicates=8, duration=48, seed=1, **client).chlorophyll.values
+
+    expected = seston.run("lake", replicates=8, duration=48, seed=1).chlorophyll.values
+    with LocalCluster(n_workers=0, threads_per_worker=1, **IN_PROCESS) as local, Client(local) as client:
+        local.adapt(minimum=0, maximum=1, interval="200ms", wait_count=100)
+        assert (nested(named=True) == expected).all()
+        assert all((client.submit(nested, named).result(60) == expected).all() for named in (False, True))
+
+
+def test_batches_that_the_workers_join_give_the_data_of_one_thread(two_workers, monkeypatch):
+    model, options = model_file(BIRTH_DEATH), {"replicates": 70_000, "seed": 1, "keep": 3, "vary": {"birth": [0, 0.1]}}
+    monkeypatch.setattr(Cluster, "pace", lambda _: Pace(16, 1.0, 1.0, 16))
+    joined, take = [], Collector.take
+    with monkeypatch.context() as watching:
+        watching.setattr(Collector, "take", lambda self, found: (joined.append(found), take(self, found)))
+        together = seston.run(model, client=two_workers[0], **options)
+    assert_same_data(together, seston.run(model, workers=1, **options))
+    assert max(len(each.task.replicates) for each in joined) >= 4 * 8192
+
+
+def run_jobs(client, jobs):
+    found = []
+    Cluster(client).job_runner(make_plan("lake", Options()).simulation)(jobs, found.append)
+    return found
+
+
+def test_a_stuck_worker_does_not_hold_up_the_others(tmp_path):
+    with cluster(tmp_path / "cluster", *[{"PYTHONPATH": str(Path(__file__).parent)}] * 2) as (client, _, _):
+        stuck = partial(job_that, partial(time.sleep, 3600), [tmp_path / "mark"])
+        assert run_jobs(client, [stuck] + [partial(job_that, None, [])] * 99) == [1] + [0] * 99
+
+
+def test_a_job_outlives_more_workers_than_dask_allows(tmp_path, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")  # So that one death stands for four.
+    with cluster(tmp_path / "cluster", *[{"PYTHONPATH": str(Path(__file__).parent)}] * 2) as (client, _, _):
+        assert run_jobs(client, [partial(job_that, partial(os._exit, 1), [tmp_path / "mark"])]) == [1]
+        assert len(client.nthreads()) == 1
+
+
+def test_every_analysis_outlives_a_lost_worker(tmp_path, monkeypatch):
+    """Each loses the worker that has its first job, while that job is running."""
+    model = model_file(BIRTH_DEATH + "[observations]\ncount = 'poisson(x + 1)'")
+    write("counts.csv", "day,count\n" + "".join(f"{n / 2},{20 + n % 5}\n" for n in range(1, 20)))
+    questions = [
+        (seston.rare, {"outcome": "x_extinction", "runs": 4}),
+        (seston.sensitivity, {"factors": "birth,death", "response": "final(x)"}),
+        (seston.limit, {"outcome": "x_extinction", "risk": 0.5, "range": {"death": (0, 1)}, "precision": "10%"}),
+        (seston.infer, {"data": "counts.csv", "fit": {"birth": (0, 0.3)}, "replicates": 128}),
+        (seston.hindcast, {"data": "counts.csv", "since": 6, "leads": "1day", "replicates": 256}),
+    ]
+    fatal, launch = [], Dispatcher._launch
+
+    def launch_and_kill(self, flight, **where):
+        if fatal:
+            flight.batch.jobs[0] = partial(die_once, fatal.pop(), flight.batch.jobs[0])
+        launch(self, flight, **where)
+
+    monkeypatch.setattr(Dispatcher, "_launch", launch_and_kill)
+    workers = [{"PYTHONPATH": str(Path(__file__).parent)}] * (len(questions) + 1)
+    with cluster(tmp_path / "cluster", *workers) as (client, _, _), warnings.catch_warnings():
+        warnings.simplefilter("ignore", seston.SestonWarning)
+        for ask, question in questions:
+            alone = ask(model, seed=1, workers=1, **question)
+            fatal.append(tmp_path / ask.__name__)
+            np.testing.assert_equal(ask(model, seed=1, client=client, **question), alone)
+        assert len(client.nthreads()) == 1
 
 
 @pytest.mark.parametrize(

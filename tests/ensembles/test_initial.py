@@ -180,7 +180,7 @@ def test_states_can_be_set_directly(pond):
     assert start.x_mean.values.tolist() == [50, 7] and start.elapsed == 0
     with pytest.raises(seston.InputError, match="cannot be resumed"):
         seston.run(pond, initial={"x[2]": 8}, output="a.nc", resume=True)
-    for given, message in (({"adult": 1}, "Did you mean 'adults'"), ({"adults": -1}, "--initial adults: starts at -1")):
+    for given, message in (({"adult": 1}, "Did you mean 'adults'"), ({"adults": -1}, "adults..: starts at -1")):
         with pytest.raises(seston.InputError, match=message):
             seston.run(pond, initial=given)
 
@@ -192,7 +192,7 @@ def test_what_does_not_fit_is_refused(pond):
     write("hourly.toml", Path(pond).read_text().replace('"day"', '"hour"'))
     for arguments, message in [
         (("lake",), "Only the result has x[1], x[2], adults, spent. Only the model has phyto, zoo,"),
-        (("slow.toml",), "'young' has another number of places"),
+        (("slow.toml",), "'young' has a different number of places"),
         (("hourly.toml",), "counts time in days"),
         ((pond, "--start", "2030-01-01"), "goes on from the end of first.nc, at 2025-03-11"),
         ((pond, "--end", "2025-03-05"), "not after the start, 2025-03-11"),

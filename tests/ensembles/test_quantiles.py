@@ -1,10 +1,12 @@
+from functools import reduce
+
 import numpy as np
 import pytest
 from support import model_of
 
 import seston
 from seston.ensembles.scheduling import tasks
-from seston.ensembles.statistics.quantiles import QUANTILES, Sketch, pieces_of, values_held
+from seston.ensembles.statistics.quantiles import QUANTILES, Piece, Sketch, values_held
 
 MODEL = """
     parameters.k = { distribution = "lognormal(-1.2, 0.3)" }
@@ -24,8 +26,8 @@ def rank_error(values, found):
 def sketch_of(values, cuts):
     sketch = Sketch(count := values.shape[-1])
     for first, last in zip([0, *cuts], [*cuts, count], strict=True):
-        blocks = (values[:, n : min(n + 128, last)] for n in range(first, last, 128))
-        for piece in pieces_of(blocks, first, count):
+        blocks = (Piece(0, values[:, n : min(n + 128, last)]) for n in range(first, last, 128))
+        for piece in reduce(Sketch.plus, blocks, Sketch(count, first=first)).pieces:
             sketch = sketch.plus(piece)
             assert sum(each.values.shape[-1] for each in sketch.pieces) <= values_held(count)
     return sketch

@@ -70,7 +70,7 @@ def test_assumed_units_get_a_warning():
     [
         (RAMP, {"duration": 11}, "covers 2015-01-01 to 2015-01-11, but the run lasts from 2015-01-01 to 2015-01-12"),
         (RAMP, {"start": "2014-12-31"}, "covers 2015-01-01 to 2015-01-11, but the run lasts from 2014-12-31"),
-        (RAMP.replace("warmth", "air"), {}, r"no column has a name that --forcing can use .* are date, air \(degC\)"),
+        (RAMP.replace("warmth", "air"), {}, r"no column has a name that `forcing` can use .* are date, air \(degC\)"),
         (RAMP.replace("degC", "m/s"), {}, "m/s, cannot be converted to degC"),
         (RAMP.replace(",4", ",four"), {}, "line 3, column 'warmth .degC.': 'four' is not a finite number"),
         (RAMP, {"forcing_where": {"warmth": "Depth == 1"}}, "no column 'Depth'"),

@@ -62,10 +62,10 @@ def test_a_bad_model_gets_its_place_and_cause(body, message):
         ({"time_unit": None}, "'time_unit' is missing"),
         ({"step": 0}, "more than zero"),
         ({"step": "3 fortnights"}, "not a unit of time"),
-        ({"step": 2, "save_every": 3}, "saving every 3 days is no multiple of the step of 2 days"),
+        ({"step": 2, "save_every": 3}, "saving every 3 days is not a multiple of the step of 2 days"),
         ({"step": 1e-9}, "past the limit of 1,000,000,000 steps"),
         ({"start": "2015-02-30"}, "is not a date"),
-        ({"duration": None}, "Give one with --duration"),
+        ({"duration": None}, "Add it to the model, or give `duration`"),
     ],
 )
 def test_bad_times_are_refused(settings, message):

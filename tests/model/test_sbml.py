@@ -145,7 +145,7 @@ def test_species_that_react_with_a_fractional_one_are_no_counts():
     sbml.reaction("one", "A", {"A": -1, "B": 1})
     sbml.reaction("two", "B", {"B": -1, "C": 1})
     sbml.reaction("halve", "X", {"X": -1, "H": 0.5})
-    with pytest.warns(seston.SestonWarning, match="no counts: A, B, C, H"):
+    with pytest.warns(seston.SestonWarning, match="not counts: A, B, C, H"):
         result = sbml.run("poisson", step=0.01, replicates=4)
     np.testing.assert_allclose(result.A[:, -1], 0.5 * 0.99**400)
     assert (result.H == (100 - result.X) / 2).all()

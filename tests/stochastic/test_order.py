@@ -117,7 +117,7 @@ def test_it_says_when_counts_are_too_small_for_its_pilots():
     "options", [{"order": 3}, {"order": 2, "method": "exact"}, {"tolerance": 0.01, "method": "ode"}, {"tolerance": 5}]
 )
 def test_what_has_no_meaning_is_refused(options):
-    with pytest.raises(InputError, match=r"--order|--tolerance"):
+    with pytest.raises(InputError, match=r"`order`|`tolerance`"):
         seston.run(model_of(CYCLE), **options)
 
 

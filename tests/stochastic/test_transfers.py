@@ -139,7 +139,7 @@ def test_what_a_process_brings_boards_when_the_conveyor_next_moves():
         (BELT.replace("belt = 100", "belt = -1"), "can only be added to"),
         (BELT.replace('to = "done"', 'to = "dune"'), "Did you mean 'done'"),
         (SPLIT.replace(", at = 2.5 }", " }"), "give a transfer either times"),
-        (SPLIT.replace('raid = { from = "eggs"', 'raid = { from = "shells"'), "no whole number"),
+        (SPLIT.replace('raid = { from = "eggs"', 'raid = { from = "shells"'), "not a whole number"),
         (SPLIT.replace('to = "eaten"', 'to = "eggs"'), "Name each state once"),
     ],
 )

@@ -14,7 +14,7 @@ from seston.analysis.compare.differences import DETERMINISTIC, ScenarioRuns, bas
 from seston.analysis.compare.findings import Comparison
 from seston.analysis.variants import noise_kinds, with_only
 from seston.ensembles.execution import produce_result, run_in_memory
-from seston.ensembles.planning.options import Options
+from seston.ensembles.planning.options import STORAGE_OPTIONS, Options
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import labels
 from seston.ensembles.scheduling.cluster import Cluster
@@ -47,7 +47,7 @@ def compare(model: ModelSource, **options: Any) -> Comparison:
     dict
         What `seston compare --json` prints: what randomness changes in each state and outcome, and the `step_check`.
     """
-    chosen = Options.of(options)
+    chosen = Options.of(options, STORAGE_OPTIONS)
     with open_result(produce_result(model, chosen, partial(_comparison, chosen))) as result:
         if "comparison" not in result.attributes:
             raise InputError(f"{result.label}: is a run without a comparison. Choose another output.")

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from seston.ensembles.scheduling.collector import Collector
-from seston.ensembles.scheduling.tasks import Task, TaskResult
+from seston.ensembles.scheduling.results import Gatherer, TaskResult
+from seston.ensembles.scheduling.tasks import task_of
 from seston.ensembles.scheduling.threads import Threads
-from seston.ensembles.statistics.moments import moments_of
-from seston.ensembles.statistics.quantiles import LEVEL_SIZE, pieces_of
+from seston.ensembles.statistics.quantiles import LEVEL_SIZE
 from seston.model.series import Floats
 from seston.stochastic.incidents import Incidents
 from seston.stochastic.observing import outputs_of
@@ -53,10 +53,9 @@ class Recorder:
             places = slice(first, first + LEVEL_SIZE)
             recorded = np.concatenate([each[:, :, places] for each in self._waiting])
             saved = outputs_of(plan.simulation, recorded, times, particles.indices[places])
-            task = Task(0, window, plan.replicates[places], min(max(plan.kept - first, 0), saved.shape[-1]))
-            paths = saved[:, :, : task.kept].transpose(1, 2, 0).copy()
-            pieces = list(pieces_of([saved] * plan.sketched, first, len(particles)))
-            return TaskResult(task, [moments_of(saved)], paths, particles.state[:, places], pieces, Incidents())
+            gatherer = Gatherer(task_of(plan, 0, window, places.start, places.stop), plan.simulation)
+            gatherer.add(saved)
+            return gatherer.result(particles.state[:, places], Incidents())
 
         self._threads.run((partial(finished, n) for n in range(0, len(particles), LEVEL_SIZE)), self._collector.take)
         self._waiting, self._written = [], self._added

@@ -23,7 +23,7 @@ from seston.analysis.infer.priors import Fitted, Priors, distributions_of
 from seston.analysis.variants import noise_kinds
 from seston.ensembles.checkpoints import Checkpoint, read_checkpoint
 from seston.ensembles.planning.flags import whole_number
-from seston.ensembles.planning.options import Options
+from seston.ensembles.planning.options import STORAGE_OPTIONS, Options
 from seston.ensembles.planning.overrides import check_parameter
 from seston.ensembles.planning.plan import differences
 from seston.ensembles.scheduling.cluster import scheduler_of
@@ -39,7 +39,7 @@ from seston.model.series import Floats
 from seston.stochastic.sampling.streams import stream_key
 
 logger = logging.getLogger("seston")
-NOT_FOR_INFERENCE = ("vary", "keep", "first_replicate", "totals", "save_every")
+NOT_FOR_INFERENCE = ("vary", "keep", "first_replicate", "totals", "save_every", *STORAGE_OPTIONS)
 ROWS, BINS = 1000, 60
 
 
@@ -157,7 +157,7 @@ def _earlier_work(options: Options, destination: Destination) -> Checkpoint | No
     if options.resume and destination.path.exists() and not options.overwrite:
         raise InputError(f"{destination.name}: is finished already. Add --overwrite to infer it again.")
     destination.refuse_to_replace(options.overwrite)
-    if destination.checkpoint.exists() and not options.overwrite:
+    if destination.unfinished and not options.overwrite:
         raise InputError(
             f"{destination.name}: an unfinished inference is in {destination.folder.name}. "
             "Add --resume to go on with it, or --overwrite to start again."

@@ -9,7 +9,7 @@ from seston.cli.flags import DATA_FLAGS, FILTER_HELPS, UPDATE, ModelArgument, ru
 from seston.cli.formatting.printing import emit
 from seston.cli.formatting.summary import summary_lines
 from seston.ensembles.planning.flags import Flag
-from seston.ensembles.planning.options import Options
+from seston.ensembles.planning.options import STORAGE_OPTIONS, Options
 
 _ahead = partial(Flag, panel="The days ahead")
 
@@ -30,6 +30,7 @@ _ahead = partial(Flag, panel="The days ahead")
         "vary",
         "first_replicate",
         "resume",
+        *STORAGE_OPTIONS,
         **FILTER_HELPS,
         initial="Go on from an earlier forecast, and take only newer samples. Any other result gives its end.",
     ),

@@ -137,6 +137,14 @@ class Options:
             limits=(0, MAX_REPLICATES),
         ),
     ] = None
+    save: Annotated[
+        Iterable[str] | None,
+        _machine("NAME", "Keep the trajectories of only these quantities. All still get statistics.", repeats=True),
+    ] = None
+    single_precision: Annotated[
+        bool, _machine("", "Keep the trajectories with seven digits, which halves their size.", kind=bool)
+    ] = False
+    compress: Annotated[bool, _machine("", "Compress the trajectories in the finished file.", kind=bool)] = False
     workers: Annotated[
         int | None,
         _machine("N", "The number of threads. By default there is one for each core.", kind=int, limits=(1, 4096)),
@@ -178,6 +186,8 @@ class Options:
             raise InputError("--first-replicate needs a --seed, the same for every slice of the run.")
         if self.resume and self.output is None:
             raise InputError("--resume needs an output file, beside which the checkpoint is kept.")
+        if self.compress and self.output is None:
+            raise InputError("--compress needs an output file. A result in memory cannot be compressed.")
         if self.scheduler is not None and self.client is not None:
             raise InputError("Give either `scheduler` or `client`.")
 
@@ -209,8 +219,10 @@ def _plain_option(name: str, value: Any) -> Any:
 FLAGS: dict[str, Flag] = {
     name: hint.__metadata__[0] for name, hint in Options.__annotations__.items() if hasattr(hint, "__metadata__")
 }
+# How `run` stores trajectories.
+STORAGE_OPTIONS = ("save", "single_precision", "compress")
 # The options that have a meaning only where one ensemble is stored, and those that have one only with an output file.
-ENSEMBLE_OPTIONS = ("vary", "keep", "first_replicate", "totals", "resume")
+ENSEMBLE_OPTIONS = ("vary", "keep", "first_replicate", "totals", "resume", *STORAGE_OPTIONS)
 OUTPUT_OPTIONS = ("output", "overwrite")
 
 

@@ -119,8 +119,7 @@ def _with_times(model: Model, options: Options, origin: Fraction) -> Document:
     if not (method := method_of(options)).leaps and (options.order == 2 or options.tolerance):
         flag = "--tolerance" if options.tolerance else "--order"
         raise InputError(
-            f"{flag}: it is for poisson, normal and euler. The {method.name} method has no error of the step."
-            " Leave it out."
+            f"{flag} is for poisson, normal and euler. The {method.name} method has no error of the step. Leave it out."
         )
     if "step" not in document.tables and (options.tolerance or not method.needs_step(model)):
         document = document.with_setting(("step",), options.save_every or model.save_every or 1, "--save-every")

@@ -4,9 +4,10 @@ import hashlib
 import json
 import math
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from itertools import product
 from os import PathLike
 from pathlib import Path
@@ -19,11 +20,11 @@ from seston.ensembles.planning.overrides import apply_options, method_of, plain_
 from seston.ensembles.planning.step_error import with_chosen_step
 from seston.ensembles.planning.timing_advice import warn_of_timing
 from seston.ensembles.planning.window_advice import warn_of_windows
-from seston.errors import InputError, collect_warnings, warn
+from seston.errors import InputError, collect_warnings, suggest, warn
 from seston.io.results.ending import Ending, read_ending
 from seston.io.tables.forcing import Forced, read_forcing
 from seston.io.tables.reader import Reader, files_of
-from seston.model.definition import Model, flat_name
+from seston.model.definition import Model, families, flat_name
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.reading.checks import check_output_names
 from seston.model.reading.later_labels import without_later_labels
@@ -56,6 +57,9 @@ class Plan:
     # Beside the progress bar.
     title: str
     quantiles: bool = True
+    # The quantities whose trajectories are kept; None for all.
+    save: tuple[str, ...] | None = None
+    path_dtype: str = "f8"
 
     @property
     def grid(self) -> dict[str, int]:
@@ -69,7 +73,13 @@ class Plan:
     @property
     def sketched(self) -> bool:
         """Whether the quantiles are gathered as the run goes, since the trajectories will not all be there."""
-        return self.quantiles and self.kept < len(self.replicates)
+        return self.quantiles and (self.kept < len(self.replicates) or self.save is not None)
+
+    @cached_property
+    def path_rows(self) -> tuple[int, ...]:
+        """Those of the model's outputs whose trajectories are kept."""
+        outputs = self.simulation.model.outputs.values()
+        return tuple(row for row, entry in enumerate(outputs) if self.save is None or entry.family in self.save)
 
     def with_simulation(self, simulation: Simulation, title: str, replicates: int | None = None) -> "Plan":
         """For a run beside this one, on the same random numbers. It has no trajectories and no quantiles."""
@@ -113,6 +123,7 @@ def make_plan(
         warn_of_timing(simulation)
         warn_of_settings(simulation)
         warn_of_windows(simulation)
+    save = _chosen_quantities(model, options.save)
     settings = {
         "model": _digest(base),
         "forcing": {name: _describe_source(model, name, forced) for name, forced in forcing.items()},
@@ -136,6 +147,8 @@ def make_plan(
         "replicates": len(replicates),
         "first_replicate": replicates.start,
         "keep": options.keep,
+        **({"save": list(save)} if save else {}),
+        **({"single_precision": True} if options.single_precision else {}),
         "stream_version": STREAM_VERSION,
         **(earlier.as_settings() if earlier else {}),
         **({"initial_states": plain_value(options.initial_states)} if options.initial_states else {}),
@@ -146,7 +159,19 @@ def make_plan(
     ]
     files += [Path(options.initial)] if isinstance(options.initial, str | PathLike) else []
     title = f"{model.name} ({method.name})"
-    return Plan(simulation, replicates, options.keep, varied, forcing, files, settings, warnings, title)
+    plan = Plan(simulation, replicates, options.keep, varied, forcing, files, settings, warnings, title)
+    return replace(plan, save=save, path_dtype="f4" if options.single_precision else "f8")
+
+
+def _chosen_quantities(model: Model, given: Iterable[str] | None) -> tuple[str, ...] | None:
+    """In the model's order, or None for all."""
+    if given is None:
+        return None
+    known = list(families(model.outputs.values()))
+    names = [name.strip() for each in ([given] if isinstance(given, str) else given) for name in str(each).split(",")]
+    for name in (name for name in names or [""] if name not in known):
+        raise InputError(f"--save: the model saves no quantity {name!r}. {suggest(name, known)}")
+    return None if {*names} == {*known} else tuple(name for name in known if name in names)
 
 
 def _calendar_lengths(model: Model) -> dict[str, Months]:

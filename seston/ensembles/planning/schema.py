@@ -87,13 +87,15 @@ def schema_of(plan: Plan, *, for_merging: bool = False) -> Schema:
         sizes[paths] = plan.kept
         variables[paths] = Variable((paths,), index, "i8")
 
-    def add(name: str, over: tuple[str, ...], dimensions: tuple[str, ...], attributes: dict[str, Any]) -> None:
+    def add(
+        name: str, over: tuple[str, ...], dimensions: tuple[str, ...], attributes: dict[str, Any], dtype: str = "f8"
+    ) -> None:
         beside = {"coordinates": "elapsed"} if "time" in dimensions and "/" not in name else {}
-        variables[name] = Variable((*grid, *over, *dimensions), attributes | beside)
+        variables[name] = Variable((*grid, *over, *dimensions), attributes | beside, dtype)
 
     for name, entry in families(model.outputs.values()).items():
-        if plan.kept:
-            add(name, entry.over, (paths, "time"), labels(entry))
+        if plan.kept and (plan.save is None or name in plan.save):
+            add(name, entry.over, (paths, "time"), labels(entry), plan.path_dtype)
         add(f"{name}_mean", entry.over, ("time",), labels(entry, "mean of "))
         spread = labels(entry, "standard deviation of ")
         spread |= {"units_metadata": "temperature: difference"} if "units_metadata" in spread else {}
@@ -166,6 +168,7 @@ def attributes_of(plan: Plan) -> dict[str, Any]:
         "time_unit": model.time_unit,
         "method": simulation.method.name,
         "seed": simulation.seed,
+        "seed_text": str(simulation.seed),  # R rounds an integer above 2^53.
         **{
             key: json.dumps(value, ensure_ascii=False)
             for key, value in {

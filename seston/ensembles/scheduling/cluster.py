@@ -1,31 +1,30 @@
-"""Runs tasks on dask.distributed. Workers need Seston, but none of the user's files."""
+"""Finds a dask.distributed cluster, and checks it. Workers need Seston, but none of the user's files."""
 
 import logging
 import os
-import pickle
+import re
 import sys
-import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import lru_cache
+from contextlib import closing, contextmanager
 from typing import Any
 
-import numpy as np
-
 from seston.ensembles.planning.options import Options
-from seston.ensembles.scheduling.threads import Job, JobRunner, Threads
-from seston.errors import InputError, ResumableError, SestonError
-from seston.stochastic.sampling.streams import STREAM_VERSION
+from seston.ensembles.scheduling.dispatch import RELEASE, Batch, Dispatcher, mismatch
+from seston.ensembles.scheduling.machine import in_dask_task
+from seston.ensembles.scheduling.threads import Job, JobRunner, Pace, Threads
+from seston.errors import InputError
 from seston.stochastic.simulation import Simulation
-from seston.stochastic.solvers.base import Solver
-from seston.version import __version__
 
 logger = logging.getLogger("seston")
-RELEASE = f"{__version__} (streams {STREAM_VERSION})"
 CONNECT_SECONDS = 15
+# An interruption loses a few waves of tasks, so even the largest cluster's are short.
+LONGEST_TASK_SECONDS = 3.0
+# About twice what a task costs the scheduler.
+SCHEDULER_SECONDS = 0.004
+# The main process takes about this many results of each wave of tasks. The workers join the rest.
+RESULTS_IN_A_WAVE = 4
 
 
 @contextmanager
@@ -33,41 +32,81 @@ def cluster_of(options: Options) -> Iterator["Cluster | None"]:
     """The cluster that was named, or else the active one, unless a number of threads was asked for."""
     client = options.client
     if options.scheduler is not None:
-        with _connect(os.fspath(options.scheduler)) as client:
+        with _connect(os.fspath(options.scheduler)) as client, _seceded():
             yield Cluster(client)
         return
-    if client is None and options.workers is None and "distributed" in sys.modules:
+    if client is None and options.workers is None and "distributed" in sys.modules and not in_dask_task():
         try:
             client = sys.modules["distributed"].default_client()
         except ValueError:
             client = None
-    yield client and Cluster(client)
+    if client is None:
+        yield None
+        return
+    with _seceded():
+        yield Cluster(client)
+
+
+@contextmanager
+def _seceded() -> Iterator[None]:
+    """A task that waits for other tasks must give up its worker's thread, or they may never start."""
+    from distributed import worker_client
+
+    if in_dask_task():
+        with worker_client():
+            yield
+    else:
+        yield
 
 
 def _connect(scheduler: str) -> Any:
     from distributed import Client
 
-    is_file = os.path.isfile(scheduler)
-    if not is_file and ":" not in scheduler:
-        raise InputError(f"--scheduler: {scheduler!r} is neither a scheduler file nor an address, as tcp://host:8786.")
+    is_address = not os.path.isfile(scheduler) and re.search(r"://|:\d+$", scheduler)
+    where = {"address": scheduler} if is_address else {"scheduler_file": _once_written(scheduler)}
     try:
-        where = {"scheduler_file" if is_file else "address": scheduler}
         return Client(**where, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, KeyError) as error:
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        if re.search("TLS|SSL|encryption", repr(error) + repr(error.__cause__)):
+            raise InputError(
+                f"--scheduler: {scheduler} uses TLS, and no certificate that it accepts was given. In Dask's "
+                "configuration, set ca-file, client.cert and client.key under distributed.comm.tls."
+            ) from None
         raise InputError(f"--scheduler: cannot reach {scheduler} ({error}). Is `dask scheduler` running?") from None
 
 
-class Cluster:
-    task_seconds = 1.0
+def _once_written(scheduler_file: str) -> str:
+    """A job script often starts the scheduler and the run together. It waits as long as Dask waits to connect."""
+    import dask.config
+    from dask.utils import parse_timedelta
 
+    path, seconds = os.path.expanduser(scheduler_file), dask.config.get("distributed.comm.timeouts.connect")
+    deadline = time.monotonic() + (seconds := parse_timedelta(seconds))
+    if not os.path.isfile(path):
+        logger.info(f"Waiting for {scheduler_file}.")
+    while not os.path.isfile(path):
+        if time.monotonic() > deadline:
+            raise InputError(
+                f"--scheduler: {scheduler_file!r} is neither a scheduler file nor an address, such as "
+                f"tcp://host:8786. No such file appeared within {seconds:g} seconds."
+            )
+        time.sleep(0.2)
+    return path
+
+
+class Cluster:
     def __init__(self, client: Any) -> None:
-        self._client, self._counted, self._threads = client, -np.inf, 0
-        if not client.nthreads():
+        self._client, self._counted, self._threads = client, -float("inf"), 0
+        if client.run_on_scheduler(_release_finder()) is None:
+            raise InputError(
+                f"The scheduler {client.scheduler.address} has no Seston, so it cannot read the tasks. "
+                "Install Seston where `dask scheduler` runs."
+            )
+        if not client.nthreads():  # The tasks go out all the same, since an adaptive cluster grows only for them.
             logger.info("Waiting for the cluster's first worker.")
-            client.wait_for_workers(1)
-        for address, release in client.run(_release_finder()).items():
+        for address, release in client.run(_release_finder(), on_error="ignore").items():
             if release != RELEASE:
-                raise InputError(_mismatch(address, release, RELEASE))
+                raise InputError(mismatch(address, release, RELEASE))
 
     @property
     def threads(self) -> int:
@@ -76,26 +115,23 @@ class Cluster:
             self._counted, self._threads = time.monotonic(), sum(self._client.nthreads().values())
         return max(self._threads, 1)
 
-    def job_runner(self, simulation: Simulation) -> JobRunner:
-        # As a task's result it reaches each worker once, and unlike scattered data it outlives them all.
-        parcel = self._client.submit(bytes, pickle.dumps(simulation), pure=False)
+    @property
+    def task_seconds(self) -> float:
+        return min(max(1.0, self.threads / 16), LONGEST_TASK_SECONDS)
 
-        def run_jobs(work: Iterable[Job], take: Callable[[Any], None]) -> None:
-            flying: deque[Any] = deque()
+    def pace(self) -> Pace:
+        threads, seconds = self.threads, self.task_seconds
+        batch = 2 ** (max(1, threads // RESULTS_IN_A_WAVE).bit_length() - 1)
+        return Pace(threads, seconds, min(threads * SCHEDULER_SECONDS, seconds), batch)
+
+    def job_runner(self, simulation: Simulation) -> JobRunner:
+        dispatcher = Dispatcher(self._client, simulation, lambda: self.threads)
+
+        def run_jobs(work: Iterable[Job | Batch], take: Callable[[Any], None]) -> None:
             # Signals strike the main thread, so another takes the results: none is ever half taken.
-            taker = ThreadPoolExecutor(1, "seston")
-            try:
-                for order, job in enumerate(work):
-                    parts = pickle.dumps(job)
-                    flying.append(self._client.submit(_run_job, RELEASE, parcel, parts, pure=False, priority=-order))
-                    while len(flying) > 2 * self.threads:
-                        taker.submit(take, _result(flying.popleft())).result()
-                while flying:
-                    taker.submit(take, _result(flying.popleft())).result()
-            finally:
-                taker.shutdown()
-                for future in flying:
-                    future.release()
+            with ThreadPoolExecutor(1, "seston") as taker, closing(dispatcher.results(work)) as results:
+                for result in results:
+                    taker.submit(take, result).result()
 
         return run_jobs
 
@@ -109,21 +145,6 @@ def scheduler_of(options: Options) -> Iterator[Scheduler]:
         yield cluster or Threads(options.workers)
 
 
-def _result(future: Any) -> Any:
-    try:
-        result = future.result()
-    except Exception as error:
-        raise ResumableError(f"The cluster failed ({error!r}). Restart it, and run again with --resume.") from None
-    if isinstance(result, SestonError):
-        raise result
-    return result
-
-
-def _mismatch(worker: str, theirs: str | None, ours: str) -> str:
-    has = f"has Seston {theirs}" if theirs else "has no Seston"
-    return f"The worker {worker} {has}, but this is {ours}. Install the same version on every worker."
-
-
 def _release_finder() -> Callable[[], str | None]:
     def release() -> str | None:  # A local function travels whole, so it runs where Seston is missing.
         try:
@@ -134,24 +155,3 @@ def _release_finder() -> Callable[[], str | None]:
         return f"{version.__version__} (streams {streams.STREAM_VERSION})"
 
     return release
-
-
-_unpacking = threading.Lock()
-
-
-@lru_cache(maxsize=4)
-def _solver(parcel: bytes) -> Solver:
-    simulation = pickle.loads(parcel)
-    return simulation.method.solver(simulation)
-
-
-def _run_job(release: str, parcel: bytes, parts: bytes) -> Any:
-    """Runs on a worker, which may have joined after the first check."""
-    if release != RELEASE:
-        return ResumableError(_mismatch(sys.modules["distributed"].get_worker().address, RELEASE, release))
-    with _unpacking:
-        solver = _solver(parcel)
-    try:
-        return pickle.loads(parts)(solver, np.zeros(1, np.int64))
-    except SestonError as fault:
-        return fault

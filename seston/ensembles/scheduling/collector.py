@@ -1,7 +1,7 @@
 """Takes finished tasks in their order, and puts what they found in the store."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import reduce
 from typing import Any
 
@@ -9,12 +9,12 @@ import numpy as np
 
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import final_rows, percentiles_of
-from seston.ensembles.scheduling.tasks import Task, TaskResult, band_from
-from seston.ensembles.statistics.moments import NO_MOMENTS, Moments
+from seston.ensembles.scheduling.results import TaskResult
+from seston.ensembles.scheduling.tasks import Task, band_from
+from seston.ensembles.statistics.moments import GROUP_SIZE, NO_MOMENTS, Moments
 from seston.ensembles.statistics.quantiles import PERCENTILES, QUANTILES, Piece, Sketch
 from seston.io.results.reading import FINAL_STATE
-from seston.io.results.store import Index, Store
-from seston.model.definition import flat_name
+from seston.io.results.store import Store
 from seston.model.series import Floats
 from seston.stochastic.incidents import Incidents
 
@@ -27,7 +27,9 @@ class Collector:
         # The present scenarios, the first boundary of their present window, and how many replicates are through it.
         self.band = band_from(plan, int(state["scenario"]) if state else 0)
         self.boundary = self.done = 0
-        self.moments, self.sketch, self.incidents = NO_MOMENTS, Sketch(len(plan.replicates)), Incidents()
+        self.sketch, self.incidents = Sketch(len(plan.replicates)), Incidents()
+        # Of the whole groups of replicates, and of the group that is still open.
+        self.moments = self.open = NO_MOMENTS
         # [scenario, row, replicate], between the windows of a run that has several.
         self.carried = np.zeros(0)
         # How many of the jobs that follow the last window are done.
@@ -35,6 +37,10 @@ class Collector:
         if state:
             self.boundary, self.done, self.finished = (int(state[key]) for key in ("boundary", "done", "finished"))
             self.moments = Moments(int(state["count"]), state["mean"], state["squares"])
+            if "open_count" in state:
+                self.open = Moments(int(state["open_count"]), state["open_mean"], state["open_squares"])
+            elif self.moments.count < GROUP_SIZE:  # The first release had no groups.
+                self.moments, self.open = NO_MOMENTS, self.moments
             self.carried = state["carried"]
             if "levels" in state:
                 pieces = (Piece(int(level), state[f"piece_{n}"]) for n, level in enumerate(state["levels"]))
@@ -49,9 +55,10 @@ class Collector:
             "finished": self.finished,
         }
         gathered = {
-            "carried": self.carried,
+            "carried": self.carried.copy(),  # Nothing else is ever changed in place.
             "incidents": json.dumps(self.incidents),
             "quantiles": self.plan.quantiles,
+            **{f"open_{key}": value for key, value in vars(self.open).items()},
             "levels": [piece.level for piece in self.sketch.pieces],
             **{f"piece_{n}": piece.values for n, piece in enumerate(self.sketch.pieces)},
         }
@@ -71,15 +78,18 @@ class Collector:
         scenario = tuple(map(int, np.unravel_index(task.scenario, [len(v) for v in plan.varied.values()])))
         saves = slice(schedule.saves_before(task.window.start), schedule.saves_before(task.window.stop))
         entries = list(model.outputs.values()) if saves.stop > saves.start else []
-        kept, moments = slice(columns.start, columns.start + task.kept), self.moments
+        kept, moments, group = slice(columns.start, columns.start + task.kept), self.moments, self.open
         for block in result.moments:
-            moments = moments.join(block)
+            group = group.join(block)
+            if (count := moments.count + group.count) % GROUP_SIZE == 0 or count == len(plan.replicates):
+                moments, group = moments.join(group), NO_MOMENTS
+        paths = dict(zip(task.rows, result.paths, strict=True)) if task.kept else {}
         complete = moments.count == len(plan.replicates)
         sd, sketch = moments.sd if complete else None, reduce(Sketch.plus, result.pieces, self.sketch)
         for row, entry in enumerate(entries):
             name, leading = entry.family, (*scenario, *entry.index)
-            if task.kept:
-                self.store.write(name, (*leading, kept, saves), result.paths[row])
+            if row in paths:
+                self.store.write(name, (*leading, kept, saves), paths[row])
             if sd is not None:
                 self.store.write(f"{name}_mean", (*leading, saves), moments.mean[:, row])
                 self.store.write(f"{name}_sd", (*leading, saves), sd[:, row])
@@ -90,8 +100,8 @@ class Collector:
                         )
                         self.store.write(variable, (*leading, slice(None), saves), found)
         if task.window.stop > schedule.steps:
-            for name, index, values in self._endings(task.scenario, result.state):
-                self.store.write(name, (*scenario, *index, columns), values)
+            for (name, index), values in result.endings.items():
+                self.store.write(name, (*scenario, *index, *[slice(None)] * (values.ndim - 1), columns), values)
             if task.kept and FINAL_STATE in self.store:  # A run that the first release began has no place for it.
                 rows = [self.layout.rows[key] for key in final_rows(plan)]
                 self.store.write(FINAL_STATE, (*scenario, slice(None), kept), result.state[rows, : task.kept])
@@ -100,33 +110,10 @@ class Collector:
                 self.carried = np.zeros((len(self.band), len(result.state), len(plan.replicates)))
             self.carried[task.scenario - self.band.start, :, columns] = result.state
         self.moments, self.sketch = (NO_MOMENTS, Sketch(len(plan.replicates))) if complete else (moments, sketch)
+        self.open = group
         self.incidents.include(result.incidents)
         self.done += len(task.replicates)
         if self.done == len(plan.replicates) * len(self.band):
             self.boundary, self.done = task.window.stop, 0
             if self.boundary > schedule.steps:
                 self.band, self.boundary, self.carried = band_from(plan, self.band.stop), 0, np.zeros(0)
-
-    def _endings(self, scenario: int, carried: Floats) -> Iterator[tuple[str, Index, Floats]]:
-        simulation, rows = self.plan.simulation, self.layout.rows
-        model, tally = simulation.model, simulation.tally(scenario)
-        for name, outcome in model.outcomes.items():
-            times = (
-                tally.first_times(name, carried, simulation.schedule.end)
-                if outcome.window
-                else carried[[rows["outcome", name]]]
-            )
-            yield (
-                f"{outcome.family}_time",
-                *_by_year(outcome.index, np.where(np.isinf(times), np.nan, times), outcome.yearly),
-            )
-        for name, measure in model.measures.items():
-            yield measure.family, *_by_year(measure.index, tally.measured(name, carried), measure.window.yearly)
-        for state in model.declared:
-            yield f"{state.family}_cuts", state.index, carried[rows["cuts", state.name]]
-        for name in model.drawn:
-            yield flat_name(name), (), carried[rows["constant", name]]
-
-
-def _by_year(member: Index, values: Floats, yearly: bool) -> tuple[Index, Floats]:
-    return ((*member, slice(None)), values) if yearly else (member, values[0])

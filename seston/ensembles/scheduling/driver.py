@@ -8,9 +8,11 @@ from itertools import islice
 from seston.ensembles.planning.options import Options
 from seston.ensembles.scheduling.cluster import Cluster
 from seston.ensembles.scheduling.collector import Collector
+from seston.ensembles.scheduling.dispatch import Batch
 from seston.ensembles.scheduling.progress import progress_bar
-from seston.ensembles.scheduling.tasks import Partition, TaskResult, simulate_task
-from seston.ensembles.scheduling.threads import Threads
+from seston.ensembles.scheduling.results import TaskResult, join_results, simulate_task
+from seston.ensembles.scheduling.tasks import Partition, Task
+from seston.ensembles.scheduling.threads import Job, Threads
 from seston.ensembles.statistics.finish import finishing_jobs
 from seston.ensembles.statistics.quantiles import EXACT
 from seston.io.results.store import Schema
@@ -32,6 +34,11 @@ def fill_store(
     scheduler = cluster or threads
     run_jobs = scheduler.job_runner(plan.simulation)
     began = time.perf_counter()
+
+    def job_of(tasks: list[Task]) -> Job | Batch:
+        jobs: list[Job] = [partial(simulate_task, task, collector.carried_into(task)) for task in tasks]
+        return jobs[0] if len(jobs) == 1 else Batch(jobs, join_results)
+
     with progress_bar(plan.title, options.progress) as show:
 
         def take(result: TaskResult) -> None:
@@ -45,10 +52,7 @@ def fill_store(
 
         while collector.band:
             window = partition.window_from(collector.boundary)
-            tasks = partition.tasks(
-                collector.band, window, collector.done, lambda: scheduler.threads, scheduler.task_seconds
-            )
-            run_jobs((partial(simulate_task, task, collector.carried_into(task)) for task in tasks), take)
+            run_jobs(map(job_of, partition.batches(collector.band, window, collector.done, scheduler.pace)), take)
         finish_store(schema, collector, threads, on_progress)
         show(1)
     return time.perf_counter() - began

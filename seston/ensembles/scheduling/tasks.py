@@ -1,27 +1,19 @@
-"""Splits a run into tasks, and does one. No split changes a bit of the result."""
+"""Splits a run into tasks, and gathers those in batches."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from seston.ensembles.planning.plan import Plan
-from seston.ensembles.statistics.moments import Moments, moments_of
-from seston.ensembles.statistics.quantiles import EXACT, FIRST_THINNING, LEVEL_SIZE, Piece, pieces_of, values_held
-from seston.model.series import Floats
-from seston.stochastic.incidents import Incidents
-from seston.stochastic.observing import outputs_of
-from seston.stochastic.particles import Particles
-from seston.stochastic.simulation import Replicates, Simulation
-from seston.stochastic.solvers.base import Solver
-from seston.stochastic.solvers.timeline import Instant
+from seston.ensembles.scheduling.threads import Pace
+from seston.ensembles.statistics.quantiles import EXACT, LEVEL_SIZE, values_held
+from seston.stochastic.simulation import Simulation
 
-# No task runs much longer than a second, so that little is lost with it, or holds more than this many bytes.
-TASK_BYTES = 2**23
+# No task's trajectories or states, and no batch's states, take more than this.
+TASK_BYTES, BATCH_BYTES = 2**23, 2**27
 LONGEST_WINDOW = 2**16
-# A window is so short that the values which wait for its quantiles take no more than this.
-SKETCH_BYTES = 2**26
+# A window is so short that the values which wait for its quantiles take no more than this. They may take up to
+# the second figure where that saves holding a still larger state between windows.
+SKETCH_BYTES, MOST_SKETCH_BYTES = 2**26, 2**29
 # Scenarios go through time in bands of about this many replicates, which bounds what waits between windows.
 BAND_REPLICATES = 2**16
 
@@ -34,22 +26,19 @@ class Task:
     replicates: range
     # How many of its replicates keep their trajectories.
     kept: int
-    # If it gathers values for the quantiles: the position of its first replicate, and how many the run has.
-    sketch: tuple[int, int] | None = None
+    # That of its first replicate, among the run's.
+    position: int
+    # How many replicates the run has, if the task gathers values for the quantiles, and otherwise zero.
+    sketched: int
+    # The quantities whose trajectories are kept, and their precision.
+    rows: tuple[int, ...]
+    dtype: str
 
 
-@dataclass(frozen=True)
-class TaskResult:
-    task: Task
-    # For each block; [save, quantity].
-    moments: list[Moments]
-    # [quantity, replicate, save]
-    paths: Floats
-    # [row, replicate], after the window.
-    state: Floats
-    # [save, quantity, value]
-    pieces: list[Piece]
-    incidents: Incidents
+def task_of(plan: Plan, scenario: int, window: range, first: int, last: int) -> Task:
+    replicates, sketched = plan.replicates[first:last], len(plan.replicates) * plan.sketched
+    kept = min(max(plan.kept - first, 0), len(replicates))
+    return Task(scenario, window, replicates, kept, first, sketched, plan.path_rows, plan.path_dtype)
 
 
 @dataclass(frozen=True)
@@ -63,28 +52,47 @@ class Partition:
     def window_from(self, boundary: int) -> range:
         return range(boundary, min(boundary + self.window, self.plan.simulation.schedule.steps + 1))
 
-    def tasks(
-        self, band: range, window: range, done: int, threads: Callable[[], int], seconds: float
-    ) -> Iterator[Task]:
-        """Those of a window, after the first `done` replicates, counted through the band's scenarios."""
-        plan, schedule, size = self.plan, self.plan.simulation.schedule, self.plan.simulation.method.block
-        count, scenarios = len(plan.replicates), len(band)
-        saves = len(schedule.saves_in(window))
-        path_bytes = 8 * (saves * len(plan.simulation.model.outputs) + 1)
-        by_time = seconds / (size * (self.seconds_per_step * len(window) + 2e-7))
-        while done < count * scenarios:
-            scenario, first = divmod(done, count)
-            by_memory = TASK_BYTES / (path_bytes * (size if first < plan.kept or plan.sketched else 2))
-            thinned = plan.sketched and first >= plan.kept and count > EXACT
-            by_memory *= FIRST_THINNING if thinned else 1
-            # Tasks shrink towards the end, so that all threads finish together.
-            by_share = (count * scenarios - done) / (size * threads() * 2) if threads() > 1 else by_time
-            last = first + size * max(1, int(min(by_time, by_memory, by_share)))
-            if thinned and last // LEVEL_SIZE * LEVEL_SIZE > first:  # So that the task itself can do the thinning.
-                last -= last % LEVEL_SIZE
-            replicates, sketch = plan.replicates[first:last], (first, count) if plan.sketched else None
-            yield Task(band[scenario], window, replicates, min(max(plan.kept - first, 0), len(replicates)), sketch)
-            done += len(replicates)
+    def batches(self, band: range, window: range, done: int, pace: Callable[[], Pace]) -> Iterator[list[Task]]:
+        """The tasks of a window, after the first `done` replicates, counted through the band's scenarios."""
+        count = len(self.plan.replicates)
+        while done < count * len(band):
+            (scenario, first), now = divmod(done, count), pace()
+            size = self._task_size(window, first, count * len(band) - done, count * len(band), now)
+            together = now.batch if first >= self.plan.kept else 1
+            last = min(_end(first, max(size, min(size * together, BATCH_BYTES // self._state_bytes))), count)
+            batch = []
+            while first < last:
+                end = min(_end(first, size), last)
+                batch.append(task_of(self.plan, band[scenario], window, first, end))
+                done, first = done + end - first, end
+            yield batch
+
+    @property
+    def _state_bytes(self) -> int:
+        return 8 * len(self.plan.simulation.layout.rows)
+
+    def _task_size(self, window: range, first: int, left: int, total: int, pace: Pace) -> int:
+        plan, block = self.plan, self.plan.simulation.method.block
+        path_bytes = 8 * (len(plan.simulation.schedule.saves_in(window)) * len(plan.simulation.model.outputs) + 1)
+        if first < plan.kept or (plan.sketched and len(plan.replicates) <= EXACT):
+            by_memory = TASK_BYTES / path_bytes
+        else:  # The task reduces its own values.
+            by_memory = TASK_BYTES / self._state_bytes
+        seconds = self.seconds_per_step * len(window) + 2e-7
+        # Tasks shrink towards the end, so that all threads finish together.
+        least = min(pace.least_seconds / seconds, total / pace.threads)
+        by_share = max(left / (2 * pace.threads), least) if pace.threads > 1 else total + block
+        size = block * max(1, int(min(pace.seconds / seconds, by_memory, by_share) / block))
+        return size if size < LEVEL_SIZE else _power_below(size)
+
+
+def _end(first: int, size: int) -> int:
+    """Large ranges end on multiples of a power of two, since only such can be reduced by themselves."""
+    return first + size if size < LEVEL_SIZE else (first // (unit := _power_below(size)) + 1) * unit
+
+
+def _power_below(number: int) -> int:
+    return 1 << (number.bit_length() - 1)
 
 
 def band_from(plan: Plan, scenario: int) -> range:
@@ -98,7 +106,9 @@ def split_plan(plan: Plan, window: int | None = None) -> Partition:
     by_memory = simulation.schedule.stride * saves_at_once(simulation)
     if plan.sketched:
         values = values_held(len(plan.replicates)) * len(simulation.model.outputs)
-        by_memory = min(by_memory, simulation.schedule.stride * max(1, SKETCH_BYTES // (8 * values)))
+        carried = 3 * 8 * len(simulation.layout.rows) * len(plan.replicates)  # With its copies for the checkpoint.
+        allowed = min(max(SKETCH_BYTES, carried), MOST_SKETCH_BYTES)
+        by_memory = min(by_memory, simulation.schedule.stride * max(1, allowed // (8 * values)))
     steps = int(min(1 / (method.block * cost), by_memory, LONGEST_WINDOW))
     pause = method.pause_steps(simulation.schedule)
     return Partition(plan, window or max(steps // pause, 1) * pause, cost)
@@ -107,30 +117,3 @@ def split_plan(plan: Plan, window: int | None = None) -> Partition:
 def saves_at_once(simulation: Simulation) -> int:
     """How many saves of one block may be held in memory."""
     return max(1, 4 * TASK_BYTES // (8 * simulation.method.block * len(simulation.model.outputs)))
-
-
-def simulate_task(task: Task, state: Floats | None, solver: Solver, stop: NDArray[np.int64]) -> TaskResult:
-    """`state` is where the replicates stood after the window before, if there was one."""
-    schedule, window = solver.simulation.schedule, task.window
-    indices = np.arange(task.replicates.start, task.replicates.stop, dtype=np.uint64)
-    if state is None:
-        particles = Particles.start(solver, indices, scenario=task.scenario, stop=stop)
-    else:
-        instant = Instant(schedule.time_of(window.start), settled=False)
-        particles = Particles(solver, task.scenario, Replicates(indices, state, stop, Incidents()), instant)
-    saves = schedule.saved_times(schedule.saves_in(window)).tolist()
-    moments, states, paths = [], [], np.empty((len(solver.simulation.model.outputs), task.kept, len(saves)))
-
-    def advanced() -> Iterator[Floats]:
-        for number, block in enumerate(particles.blocks()):
-            recorded = block.record(schedule.time_of(window.stop), saves, settle=window.stop > schedule.steps)
-            saved = outputs_of(solver.simulation, recorded, saves, block.indices)
-            first = number * solver.simulation.method.block
-            paths[:, first : first + len(block)] = saved[:, :, : max(task.kept - first, 0)].transpose(1, 2, 0)
-            moments.append(moments_of(saved))
-            states.append(block.state)
-            if task.sketch:
-                yield saved
-
-    pieces = list(pieces_of(advanced(), *task.sketch or (0, 0)))
-    return TaskResult(task, moments, paths, np.hstack(states), pieces, particles.incidents)

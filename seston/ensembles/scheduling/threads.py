@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import dask.threaded
 import numpy as np
-from dask.system import CPU_COUNT
 from numpy.typing import NDArray
 
+from seston.ensembles.scheduling.machine import usable_cores
 from seston.errors import SestonError
 from seston.stochastic.simulation import Simulation
 from seston.stochastic.solvers.base import Solver
@@ -19,18 +19,32 @@ from seston.stochastic.solvers.base import Solver
 T = TypeVar("T")
 # A job is given the solver, and a flag that calls it off. For a cluster, it is pickled.
 Job = Callable[[Solver, NDArray[np.int64]], Any]
-JobRunner = Callable[[Iterable[Job], Callable[[Any], None]], None]
+JobRunner = Callable[[Iterable[Any], Callable[[Any], None]], None]
 
 # A graph holds this many jobs, so that its size does not grow with the run.
 GRAPH_JOBS = 1000
+
+
+class Pace(NamedTuple):
+    """How large a scheduler wants its tasks."""
+
+    threads: int
+    seconds: float
+    # Tasks shrink towards the end of a run, but not below this.
+    least_seconds: float = 0.0
+    # The workers join the results of this many tasks.
+    batch: int = 1
 
 
 class Threads:
     task_seconds = 0.15
 
     def __init__(self, count: int | None) -> None:
-        self.threads = count or CPU_COUNT
+        self.threads = count or usable_cores()
         self.stop = np.zeros(1, np.int64)
+
+    def pace(self) -> Pace:
+        return Pace(self.threads, self.task_seconds)
 
     def job_runner(self, simulation: Simulation) -> JobRunner:
         solver = simulation.method.solver(simulation)

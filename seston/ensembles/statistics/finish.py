@@ -52,10 +52,10 @@ def _quantiles(store: Store, name: str, leading: tuple[int, ...], sample: int, t
         sketch = Sketch(sample)
         for first in range(0, sample, LEVEL_SIZE):
             paths = store.read(name, (*leading, slice(first, first + LEVEL_SIZE), times))
-            sketch = sketch.plus(Piece(0, paths.T.copy()))
+            sketch = sketch.plus(Piece(0, paths.T.astype(float, order="C")))
         found = np.where(np.isnan(store.read(f"{name}_mean", (*leading, times))), np.nan, sketch.quantiles(...))
     elif sample:
-        paths = store.read(name, (*leading, slice(sample), times))
+        paths = np.asarray(store.read(name, (*leading, slice(sample), times)), float)
         for first in range(0, paths.shape[1], 32):  # A few at a time stay in the processor's cache.
             found[:, first : first + 32] = quantiles_of(paths[:, first : first + 32])
     store.write(f"{name}_quantile", (*leading, slice(None), times), found)

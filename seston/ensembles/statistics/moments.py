@@ -1,10 +1,16 @@
 """Means and spreads that can be joined without losing digits."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from seston.model.series import Floats
+
+# Blocks are joined in order within groups of this many replicates, and then the groups are joined in order. So a worker
+# can join a group by itself, and the rounding does not depend on who does the work.
+GROUP_SIZE = 8192
 
 
 @dataclass(frozen=True)
@@ -40,3 +46,15 @@ def moments_of(values: Floats) -> Moments:
         departures -= offset[..., None]
         departures *= departures
         return Moments(values.shape[-1], values[..., 0] + offset, departures.sum(axis=-1))
+
+
+def joined_groups(parts: Iterable[Moments], position: int) -> list[Moments]:
+    """Of neighbouring replicates from `position` on. Those that make up a whole group are joined."""
+    found, waiting = list[Moments](), list[Moments]()
+    for part in parts:
+        waiting.append(part)
+        position += part.count
+        if position % GROUP_SIZE == 0:
+            whole = sum(each.count for each in waiting) == GROUP_SIZE
+            found, waiting = found + ([reduce(Moments.join, waiting)] if whole else waiting), []
+    return found + waiting

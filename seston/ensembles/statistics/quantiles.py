@@ -5,7 +5,7 @@ Lindsay's sketch: a full level is sorted, and every few of its values go up to t
 Which values go up depends only on the replicates' positions, so no split of the work changes a bit.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ _GOLDEN = 0.6180339887498949
 class Piece(NamedTuple):
     """Some neighbouring replicates."""
 
-    # Zero for their own values, and one for those that are left after thinning.
+    # Zero for their own values, and one more for each thinning.
     level: int
     # [..., value]
     values: Floats
@@ -36,25 +36,8 @@ class Piece(NamedTuple):
 
 def values_held(replicates: int) -> int:
     """The most that a sketch holds for one quantity at one time."""
-    return (
-        replicates
-        if replicates <= EXACT
-        else LEVEL_SIZE * (replicates // (LEVEL_SIZE * FIRST_THINNING)).bit_length() + 2 * LEVEL_SIZE
-    )
-
-
-def pieces_of(blocks: Iterable[Floats], first: int, replicates: int) -> Iterator[Piece]:
-    """Does the first thinning where the values arise. They begin at position `first` among all the `replicates`."""
-    waiting: list[Floats] = []
-    for block in blocks:
-        waiting.append(block)
-        first += block.shape[-1]
-        if first % LEVEL_SIZE == 0 and replicates > EXACT:
-            values, waiting = np.concatenate(waiting, axis=-1), []
-            whole = values.shape[-1] == LEVEL_SIZE
-            yield Piece(1, _thinned(values, 0, first // LEVEL_SIZE - 1)) if whole else Piece(0, values)
-    if waiting:
-        yield Piece(0, np.concatenate(waiting, axis=-1))
+    levels = (replicates // (LEVEL_SIZE * FIRST_THINNING)).bit_length()
+    return replicates if replicates <= EXACT else LEVEL_SIZE // 2 * levels + 2 * LEVEL_SIZE
 
 
 def _thinned(values: Floats, level: int, number: int) -> Floats:
@@ -70,24 +53,29 @@ def _weight(level: int) -> int:
 
 @dataclass(frozen=True)
 class Sketch:
-    """It takes the replicates in their order. No piece of level 0 may reach across a multiple of LEVEL_SIZE."""
+    """It takes neighbouring replicates in their order. No piece of level 0 may reach across a multiple of LEVEL_SIZE.
+
+    The sketch of a part of a run thins what it can, and its pieces can be added to the sketch of the part before.
+    """
 
     replicates: int
-    # By falling level.
     pieces: tuple[Piece, ...] = ()
+    # The position of its first replicate, among all the `replicates`.
+    first: int = 0
 
     def plus(self, piece: Piece) -> "Sketch":
-        pieces = (*self.pieces, piece)
+        pieces = [*self.pieces, piece]
+        end = self.first + sum(each.values.shape[-1] * _weight(each.level) for each in pieces)
         while self.replicates > EXACT:
             level = pieces[-1].level
-            last = [each.values for each in pieces if each.level == level]
-            if sum(values.shape[-1] for values in last) < LEVEL_SIZE:
+            number, rest = divmod(end, span := LEVEL_SIZE * _weight(level))
+            if rest or end - span < self.first:
                 break
-            pieces = pieces[: -len(last)]
-            before = sum(each.values.shape[-1] * _weight(each.level) for each in pieces)
-            thinned = _thinned(np.concatenate(last, axis=-1), level, before // (LEVEL_SIZE * _weight(level)))
-            pieces = (*pieces, Piece(level + 1, thinned))
-        return Sketch(self.replicates, pieces)
+            last: list[Floats] = []
+            while sum(values.shape[-1] for values in last) < LEVEL_SIZE:
+                last.insert(0, pieces.pop().values)
+            pieces.append(Piece(level + 1, _thinned(np.concatenate(last, axis=-1), level, number - 1)))
+        return Sketch(self.replicates, tuple(pieces), self.first)
 
     def quantiles(self, index: Any, shares: Sequence[float] = QUANTILES) -> Floats:
         """[share, column], for the columns that `index` picks of the leading axes."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from seston.errors import InputError, suggest
-from seston.io.results.frames import Columns, trajectories
+from seston.io.results.frames import Columns, kept_members, trajectories
 from seston.io.results.reading import Result
 from seston.io.results.spreadsheet import as_text
 from seston.model.reading.document import parse_toml
@@ -26,7 +26,7 @@ def challenge_pieces(result: Result, labels: Mapping[str, str], variables: Mappi
             f"--efi: {result.label} has scenarios, but that format holds one forecast. Run it without --vary."
         )
     tables = parse_toml(result.attributes["model_text"], Path("."), result.label).tables
-    columns = {name: name for name, _, _ in result.members("saved")}
+    columns = {name: name for name, _, _ in kept_members(result)}
     sampled = {
         name.replace("_observed", "", 1): name
         for name in columns

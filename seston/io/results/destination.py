@@ -2,15 +2,15 @@
 
 import os
 import shutil
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
 
-from filelock import FileLock, Timeout
-
 from seston.errors import InputError, ResumableError
+from seston.io.results.locks import lock_in
 from seston.io.results.store import writing
 
 
@@ -23,7 +23,7 @@ class Destination:
         self.path = Path(os.path.realpath(os.path.expanduser(output)))
         self.folder = self.path.parent / f"{self.path.name}.partial"
         self.draft, self.checkpoint = self.folder / "draft", self.folder / "checkpoint"
-        self._lock = FileLock(self.folder / "lock", timeout=0, thread_local=False)
+        self.compressed = self.folder / "compressed"
 
     def __enter__(self) -> "Destination":
         try:
@@ -32,11 +32,9 @@ class Destination:
             if not self.path.parent.is_dir():
                 raise InputError(f"{self.name}: cannot be written, since its folder does not exist. Make it first.")
             self.folder.mkdir(exist_ok=True)
-            self._lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"{self.name}: another run is writing it. Wait for it, or choose another output."
-            ) from None
+            self._lock = lock_in(self.folder)
+            if not self._lock.acquire():
+                raise InputError(f"{self.name}: another run is writing it. Wait for it, or choose another output.")
         except (OSError, ValueError) as error:
             if isinstance(error, InputError):
                 raise
@@ -45,14 +43,23 @@ class Destination:
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        if not self.checkpoint.exists():
-            self.discard()
-        with suppress(OSError):
-            if not self.checkpoint.exists():
-                os.unlink(self._lock.lock_file)
-        self._lock.release()
+        if not (unfinished := self.unfinished):
+            with suppress(ResumableError):
+                self.discard()
+        self._lock.release(remove=not unfinished)
         with suppress(OSError):
             self.folder.rmdir()
+
+    @property
+    def unfinished(self) -> bool:
+        """Whether there is work to resume."""
+        with suppress(OSError):
+            return self.checkpoint.stat().st_size > 0 and self.draft.exists()
+        return False
+
+    def require_lock(self) -> None:
+        if self._lock.lost:
+            raise ResumableError(f"{self.name}: another run took it over while this one was suspended.")
 
     def refuse_to_replace(self, overwrite: bool) -> None:
         if self.path.exists() and not overwrite:
@@ -70,21 +77,42 @@ class Destination:
                 f"{self.name}: would take {megabytes(size)}, but the disk has {megabytes(free)} free. {remedy}"
             )
 
+    def drop_checkpoint(self) -> None:
+        """On Windows, a file that another program has open cannot be removed. It can usually be emptied."""
+        self.require_lock()
+        with writing(self.checkpoint):
+            try:
+                self.checkpoint.unlink(missing_ok=True)
+            except PermissionError:
+                _patiently(lambda: self.checkpoint.write_bytes(b""))
+
     def discard(self) -> None:
-        for path in (self.checkpoint, self.checkpoint.with_suffix(".new"), self.draft):
+        self.drop_checkpoint()
+        for path in (self.checkpoint.with_suffix(".new"), self.draft, self.compressed):
             with suppress(OSError):
                 path.unlink()
 
-    def publish(self) -> None:
+    def publish(self, draft: Path | None = None) -> None:
         """A reader that has the earlier file open keeps it."""
+        self.require_lock()
         try:
-            self.draft.replace(self.path)
+            _patiently(lambda: (draft or self.draft).replace(self.path))
         except OSError as error:
             raise ResumableError(
                 f"{self.name}: cannot be replaced ({error.strerror}). Close what has it open, and try again "
                 "with --resume."
             ) from None
         self.discard()
+
+
+def _patiently(change: Callable[[], object]) -> None:
+    """Virus scanners and synchronising programs hold a new file open for a moment."""
+    for pause in (0.05, 0.15, 0.3, 0.5, 1.0):
+        with suppress(PermissionError):
+            change()
+            return
+        time.sleep(pause)
+    change()
 
 
 def refuse_early(output: str | PathLike[str], overwrite: bool, *inputs: object) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seston.errors import InputError
+from seston.errors import InputError, warn
 from seston.io.results.reading import (
     FINAL_STATE,
     OF_ONE_SLICE,
@@ -103,6 +103,10 @@ class _LastValues:
         self._result, settings = result, result.record("settings")
         if settings["keep"] == 0:
             raise InputError(f"{result.label}: keeps no replicates to start from. Run it again without --keep 0.")
+        if "save" in settings:
+            raise InputError(f"{result.label}: lacks some trajectories, so no run can go on. Run it without --save.")
+        if settings.get("single_precision"):
+            warn(f"{result.label} has single precision, so the states start rounded to seven digits.")
         self.paths = "realization" if settings["keep"] is None else "kept"
         self.kept = result.read(self.paths).ravel()
         self.grid = {name: result.read(flat_name(name)).ravel().tolist() for name, _ in settings["vary"]}

@@ -45,12 +45,18 @@ def _times(result: Result) -> Columns:
     return {"time": np.datetime64(start, "ms") + seconds, "elapsed": elapsed}
 
 
+def kept_members(result: Result) -> list[tuple[str, str, tuple[int, ...]]]:
+    """The saved quantities that have trajectories."""
+    chosen = result.record("settings").get("save")
+    return [member for member in result.members("saved") if not chosen or member[1] in chosen]
+
+
 def trajectories(result: Result, scenario: Scenario) -> Iterator[Columns]:
     if result.record("settings")["keep"] == 0:
         raise InputError(
             f"{result.label}: keeps no trajectories. Use --what statistics, or run it with a larger --keep."
         )
-    times, members = _times(result), list(result.members("saved"))
+    times, members = _times(result), kept_members(result)
     indices, saves = result.read("kept" if "kept" in result.variables else "realization"), len(times["time"])
     for first in range(0, len(indices), most := max(1, PIECE_ROWS // saves)):
         some = slice(first, first + most)

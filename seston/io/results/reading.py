@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seston.errors import InputError
-from seston.io.results.store import Index, MemoryStore, netcdf_lock
+from seston.io.results.netcdf import netcdf_lock, open_dataset, open_netcdf
+from seston.io.results.store import Index, MemoryStore
 from seston.model.reading.checks import GROUP
 from seston.model.reading.indexing import member_name
 
@@ -36,13 +37,11 @@ OF_ONE_SLICE = ("replicates", "first_replicate", "initial_checksum")
 
 
 def as_dataset(source: MemoryStore | Path) -> "xarray.Dataset":
-    import xarray
-
     with warnings.catch_warnings():
         # Dates past 2262 become cftime objects, which is as it should be.
         warnings.filterwarnings("ignore", "Unable to decode time axis")
         if isinstance(source, Path):
-            dataset = xarray.open_dataset(source.absolute(), engine="netcdf4", decode_timedelta=False)
+            dataset = open_dataset(source, decode_timedelta=False)
             # Trajectories may outgrow memory. The rest stays plain, so that it needs no cluster to be read.
             for name in json.loads(dataset.attrs["contents"])["saved"]:
                 if name in dataset:
@@ -168,11 +167,9 @@ def result_in(file: Any, label: str) -> Result:
 
 @contextmanager
 def _open_file(path: str | PathLike[str]) -> Iterator[Any]:
-    import netCDF4
-
     try:
         with netcdf_lock():
-            file = netCDF4.Dataset(Path(path).expanduser().absolute())
+            file = open_netcdf(Path(path).expanduser())
     except OSError as error:
         raise InputError(f"{path}: cannot be read as NetCDF ({error.strerror}). Check the path.") from None
     try:

@@ -3,10 +3,9 @@
 import errno
 import math
 import os
-import sys
-import threading
+import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -14,8 +13,10 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from seston.errors import ResumableError
+from seston.errors import ResumableError, SestonError
+from seston.io.results.netcdf import netcdf_lock, open_netcdf
 
+_NO_SPACE = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 Index = tuple[int | slice, ...]
 
 
@@ -39,7 +40,9 @@ class Schema:
 
     @property
     def bytes(self) -> int:
-        return sum(8 * math.prod(self.shape(name)) for name in self.variables)
+        return sum(
+            (np.dtype(v.dtype).itemsize or 8) * math.prod(self.shape(name)) for name, v in self.variables.items()
+        )
 
 
 @dataclass(frozen=True)
@@ -81,24 +84,32 @@ class MemoryStore:
         self.arrays |= {name: values for name, (_, values) in addition.variables.items()}
 
 
-def netcdf_lock() -> Any:
-    """The NetCDF library is not safe for threads. Where xarray is in use, its lock is the one to share."""
-    return sys.modules["xarray.backends.netCDF4_"].NETCDF4_PYTHON_LOCK if "xarray" in sys.modules else _LOCK
-
-
-_LOCK = threading.Lock()
-
-
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, RuntimeError) as error:
+        if isinstance(error, SestonError):
+            raise
         reason = getattr(error, "strerror", None) or error
         raise ResumableError(
-            f"{path}: the write failed ({reason}). The disk may be full: free some space, and run the same "
-            "command with --resume."
+            f"{path}: the write failed ({reason}). {_remedy(path, error)}, and run the same command with --resume."
         ) from None
+
+
+def _remedy(path: Path, error: Exception) -> str:
+    """The NetCDF library gives no cause of its own, so for its errors the disk is asked."""
+    code = getattr(error, "errno", None)
+    if code in _NO_SPACE:
+        return "The disk may be full: free some space"
+    if code is None or code < 0:
+        with suppress(OSError):
+            if shutil.disk_usage(path.parent).free < 2**26:
+                return "The disk may be full: free some space"
+        return "Check that the disk is connected and that your quota is not used up"
+    if isinstance(error, PermissionError):
+        return "Check that you may write there, close any program that has the file open"
+    return "Remove that cause"
 
 
 class FileStore:
@@ -108,20 +119,16 @@ class FileStore:
     """
 
     def __init__(self, path: Path) -> None:
-        import netCDF4
-
-        self.path, self._lock = path, netcdf_lock()
-        with self._lock:
-            self.file = netCDF4.Dataset(path, "r+")
+        self.path = path
+        with writing(path), netcdf_lock():
+            self.file = open_netcdf(path, "r+")
             self.file.set_auto_maskandscale(False)
 
     @staticmethod
     def create(path: Path, schema: Schema) -> None:
-        import netCDF4
-
         with writing(path), netcdf_lock():
             _claim_space(path, schema.bytes + 2**20 + sum(len(str(text)) for text in schema.attributes.values()))
-            with netCDF4.Dataset(path, "w") as file:
+            with open_netcdf(path, "w") as file:
                 file.set_fill_off()
                 file.setncatts(schema.attributes)
                 for dimension, size in schema.sizes.items():
@@ -135,11 +142,11 @@ class FileStore:
             _reserve(path, path.stat().st_size)
 
     def write(self, name: str, index: Index, values: NDArray[Any]) -> None:
-        with writing(self.path), self._lock:
+        with writing(self.path), netcdf_lock():
             self.file[name][index] = values
 
     def read(self, name: str, index: Index) -> NDArray[Any]:
-        with self._lock:
+        with netcdf_lock():
             return self.file[name][index]
 
     def __contains__(self, name: str) -> bool:
@@ -149,20 +156,20 @@ class FileStore:
 
     def append(self, addition: Addition) -> None:
         """This writes metadata, so no checkpoint may rely on the file meanwhile."""
-        with writing(self.path), self._lock:
+        with writing(self.path), netcdf_lock():
             self.file.setncatts(addition.attributes)
             for name, (variable, values) in addition.variables.items():
                 _define(self.file, name, variable)[...] = values
 
     def sync(self) -> None:
         with writing(self.path):
-            with self._lock:
+            with netcdf_lock():
                 self.file.sync()
             with self.path.open("r+b") as file:
                 os.fsync(file.fileno())
 
     def close(self) -> None:
-        with writing(self.path), self._lock:
+        with writing(self.path), netcdf_lock():
             if self.file.isopen():
                 self.file.close()
 
@@ -186,5 +193,5 @@ def _reserve(path: Path, size: int) -> None:
             os.posix_fallocate(file.fileno(), 0, size)
         except (AttributeError, OSError) as error:
             # Some systems cannot reserve space; only a refusal for lack of it counts.
-            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+            if getattr(error, "errno", None) in _NO_SPACE:
                 raise

@@ -79,7 +79,7 @@ def _order(days: list[list[str]], place: str) -> str:
         return DATE_ORDERS[second > first] if unclear else ""
     raise InputError(
         f"{place}: these dates are ambiguous, since {cause}. Say which comes first with --date-order "
-        'day-first, month-first or year-first (in a model file, date_order = "day-first").'
+        'day-first (in a model file, date_order = "day-first"). The others are month-first and year-first.'
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seston.errors import InputError, suggest, warn
+from seston.io.results.netcdf import open_dataset
 from seston.io.tables.cells import MAX_CELLS
 from seston.io.tables.dates import parse_dates
 from seston.io.tables.filters import Clause, Filter
@@ -36,8 +37,9 @@ def _opened(path: Path) -> AbstractContextManager[Any]:
     if found := held(path):
         return nullcontext(found[0].copy())
     # The NetCDF library crashes on a damaged classic file, and reads zeros past the end of a truncated one.
-    engine = "scipy" if read_bytes(path, 0, head=4) in _CLASSIC else "netcdf4"
-    return xarray.open_dataset(path.absolute(), engine=engine, decode_times=False)
+    if read_bytes(path, 0, head=4) in _CLASSIC:
+        return xarray.open_dataset(path.absolute(), engine="scipy", decode_times=False)
+    return open_dataset(path, decode_times=False)
 
 
 def gridded_table(path: Path, alternatives: Filter, wanted: str) -> tuple[Table, Filter]:

@@ -69,7 +69,7 @@ class Weather:
                 raise
             raise InputError(
                 f"{error.facts} For the days ahead, add --weather {PAST_YEARS}, or give a weather forecast with "
-                "--weather FILE."
+                "--weather met.csv."
             ) from None
         forced: dict[str, list[Forced]] = {}
         for name, members in ahead.items():
@@ -165,7 +165,7 @@ def _past_years(observed: Mapping[str, Timed], schedule: Schedule, since: float)
     if not shifts:
         raise InputError(
             f"--weather {PAST_YEARS}: no earlier year has {' and '.join(observed)} for the same dates as the days "
-            "ahead. Give longer files, or a weather forecast with --weather FILE."
+            "ahead. Give longer files, or a weather forecast with --weather met.csv."
         )
     return {
         name: {label: (reading, times + shift) for label, shift in shifts.items()}

@@ -1,31 +1,29 @@
-"""Compiles routines with Numba, and keeps their machine code on disk.
-
-Numba's own cache trusts its files and needs somewhere to write. This one checks each file's digest and
-replaces files atomically, so a missing, read-only, damaged or contended cache costs only time.
-"""
+"""Compiles routines with Numba. It uses parts of Numba that are not public, and says so if they have changed."""
 
 import ctypes
 import hashlib
 import logging
-import os
 import pickle
 import sys
-import tempfile
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import platformdirs
+from seston.errors import InputError, warn
+from seston.stochastic.jit.cache import read_cached, write_cached
 
 logger = logging.getLogger("seston")
 
 # Compiled code may inline any module in this folder or below it, and no other.
 SOURCES = Path(__file__).parents[1]
 
+UNTESTED_NUMBA = "0.69"
+# The names that NUMBA_CPU_NAME may give to such processors.
+_WITHOUT_FMA = ("generic", "x86-64", "x86-64-v2", "core2", "nehalem", "westmere", "sandybridge", "ivybridge")
 _C_TYPES: dict[str, Any] = {"int64": ctypes.c_int64, "uint64": ctypes.c_uint64, "float64": ctypes.c_double}
 _lock = threading.Lock()
 _loaded: dict[str, "Routine"] = {}
@@ -52,11 +50,12 @@ def address(value: Any) -> Any:
 
 def compile_routine(source: str, arguments: Sequence[str]) -> Routine:
     """The function that `source` binds to `routine`. Arguments are Numba's type names, with * for a pointer."""
-    with _lock:
+    with _lock, _usable_numba():
         digest = hashlib.sha256(repr((source, arguments, _environment())).encode()).hexdigest()[:40]
         if digest not in _loaded:
-            path = cache_directory() / f"{digest}.bin"
-            _loaded[digest] = _read(path, arguments) or _compile(source, arguments, path)
+            if not _loaded:
+                _warn_of_processor()
+            _loaded[digest] = _load(digest, arguments) or _compile(source, arguments, digest)
         return _loaded[digest]
 
 
@@ -66,11 +65,19 @@ def shared_routine(module: str, name: str, arguments: tuple[str, ...]) -> Routin
     return compile_routine(f"from seston.stochastic.{module} import {name} as routine", arguments)
 
 
-def cache_directory() -> Path:
-    chosen = os.environ.get("SESTON_CACHE_DIR")
-    if not chosen and "NUMBA_CACHE_DIR" in os.environ:
-        return Path(os.environ["NUMBA_CACHE_DIR"]) / "seston"
-    return Path(chosen or platformdirs.user_cache_dir("seston", appauthor=False))
+@contextmanager
+def _usable_numba() -> Iterator[None]:
+    import numba
+
+    if numba.config.DISABLE_JIT:
+        raise InputError("Seston needs Numba's compiler, which NUMBA_DISABLE_JIT turns off. Unset that variable.")
+    try:
+        yield
+    except (ImportError, AttributeError) as error:
+        raise InputError(
+            f"Seston cannot work with Numba {numba.__version__} ({error}). Upgrade Seston, or install the Numba that "
+            f'it was tested with: pip install "numba<{UNTESTED_NUMBA}".'
+        ) from error
 
 
 @cache
@@ -86,45 +93,38 @@ def _environment() -> str:
     return repr((hashlib.sha256(inlined).hexdigest(), versions, sys.version_info[:2], _codegen().magic_tuple()))
 
 
-def _read(path: Path, arguments: Sequence[str]) -> Routine | None:
+def _warn_of_processor() -> None:
+    """Without the instruction, each fused multiply-add is a slow call. Leaving it unfused would change the results."""
+    triple, name, features = _codegen().magic_tuple()
+    if triple.startswith("x86") and ("+fma" not in features.split(",") if features else name in _WITHOUT_FMA):
+        warn(
+            "This processor has no FMA instructions, so Seston may be 100 times slower than usual. The results are the "
+            "same. In a virtual machine, let it use the host's processor type. On a Mac with an Apple chip, install "
+            "the ARM build of Python."
+        )
+
+
+def _load(digest: str, arguments: Sequence[str]) -> Routine | None:
     from numba.core.compiler_lock import global_compiler_lock
 
-    try:
-        content = path.read_bytes()
-    except OSError:
+    if not (payload := read_cached(digest)):
         return None
-    if content[:32] != _seal(path, content[32:]):
-        return None
-    symbol, code = pickle.loads(content[32:])
+    symbol, code = pickle.loads(payload)
     with global_compiler_lock:
         return Routine(_codegen().unserialize_library(code), symbol, arguments)
 
 
-def _seal(path: Path, payload: bytes) -> bytes:
-    return hashlib.sha256(path.name.encode() + payload).digest()
-
-
-def _compile(source: str, arguments: Sequence[str], path: Path) -> Routine:
+def _compile(source: str, arguments: Sequence[str], digest: str) -> Routine:
     from numba import types
     from numba.core.ccallback import CFunc
 
     logger.info("Compiling. This is done once for a model, and takes some seconds.")
-    namespace: dict[str, Any] = {"__name__": f"seston_{path.stem}"}
+    namespace: dict[str, Any] = {"__name__": f"seston_{digest}"}
     exec(source, namespace)
     function: Callable[..., int] = namespace["routine"]
     kinds = [types.CPointer(getattr(types, k[:-1])) if k[-1] == "*" else getattr(types, k) for k in arguments]
     compiled = CFunc(function, (kinds, types.int64), {}, {"error_model": "numpy", "_nrt": False})
     compiled.compile()
     library = compiled._library
-    payload = pickle.dumps((compiled.native_name, library.serialize_using_object_code()))
-    with suppress(OSError):
-        _write(path, _seal(path, payload) + payload)
+    write_cached(digest, pickle.dumps((compiled.native_name, library.serialize_using_object_code())))
     return Routine(library, compiled.native_name, arguments)
-
-
-def _write(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as private:
-        draft = Path(private) / path.name
-        draft.write_bytes(content)
-        draft.replace(path)

@@ -1,0 +1,78 @@
+"""Opens NetCDF files, from any thread, under any name, and on disks that have no locks."""
+
+import ctypes
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from seston.io.results.locks import has_locks
+
+if TYPE_CHECKING:
+    import xarray
+
+_LOCK = threading.RLock()
+
+
+@contextmanager
+def netcdf_lock() -> Iterator[None]:
+    """The NetCDF library is not safe for threads. Once xarray can read files, its lock is held too."""
+    with _LOCK, getattr(sys.modules.get("xarray.backends.netCDF4_"), "NETCDF4_PYTHON_LOCK", None) or nullcontext():
+        yield
+
+
+def open_netcdf(path: Path, mode: Literal["r", "r+", "w"] = "r") -> Any:
+    """The caller holds the lock. The file must exist, even to be written anew."""
+    locks = _allow_for_locks(path)
+    import netCDF4
+
+    if name := _library_name(path):
+        try:
+            return netCDF4.Dataset(name, mode)
+        except OSError:
+            if locks:
+                raise
+            remedy = "set the environment variable HDF5_USE_FILE_LOCKING to FALSE before Python starts"
+            raise OSError(0, f"this disk has no file locks; {remedy}") from None
+    if mode == "r":
+        return netCDF4.Dataset("file", memory=path.read_bytes())
+    with suppress(ValueError):
+        if (relative := os.path.relpath(path)).isascii():
+            return netCDF4.Dataset(relative, mode)
+    try:
+        return netCDF4.Dataset(str(path), mode, encoding="mbcs")
+    except UnicodeError:
+        raise OSError(0, "on this disk, the NetCDF library needs a path with only English letters") from None
+
+
+def open_dataset(path: Path, **decoding: Any) -> "xarray.Dataset":
+    with _LOCK:  # xarray takes its own lock, but not for all of the opening.
+        _allow_for_locks(path)
+        import xarray
+
+        if name := _library_name(path):
+            return xarray.open_dataset(name, engine="netcdf4", **decoding)
+        dataset = xarray.open_dataset(xarray.backends.NetCDF4DataStore(open_netcdf(path)), **decoding)
+        dataset.encoding["source"] = str(path)
+        return dataset
+
+
+def _allow_for_locks(path: Path) -> bool:
+    """HDF5 refuses a file that it cannot lock, unless it is told otherwise before it starts."""
+    if not (locks := has_locks(path)):
+        os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    return locks
+
+
+def _library_name(path: Path) -> str | None:
+    """On Windows, netCDF4 passes a name in UTF-8, which its C library reads in the code page. Only ASCII is safe."""
+    name = str(path.absolute())
+    if sys.platform == "win32" and not name.isascii():
+        path.stat()  # So that a missing file is reported as missing.
+        short = ctypes.create_unicode_buffer(2**15)
+        found = ctypes.windll.kernel32.GetShortPathNameW(name, short, len(short))
+        return short.value if found and short.value.isascii() else None
+    return name
