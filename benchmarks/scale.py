@@ -1,20 +1,23 @@
 """Memory against the size of a run, and what the scheduler and the writer cost."""
 
+import json
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from unittest.mock import patch
 
+import psutil
+from distributed import Client
 from pages import ROOT, markdown, publish
-from timing import duration, seconds
 
 import seston
-from seston.ensembles.scheduling.collector import Collector
-from seston.ensembles.scheduling.tasks import TaskResult
 
+HERE = Path(__file__).resolve().parent
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 # A child's peak includes that of whatever started it, so a small process stands between.
 _MEASURE = """
 import resource, subprocess, sys
@@ -32,7 +35,8 @@ def memory(output: Path) -> Iterator[tuple[str, ...]]:
     for flags in (
         "--replicates 10000",
         "--replicates 100000",
-        "--replicates 1000000 --keep 100",
+        "--replicates 100000 --keep 100",
+        "--replicates 10000000 --keep 100 --duration 5days",
         "--replicates 128 --duration 200years",
         "--replicates 128 --vary volume=1,2,3,4,5,6,7,8,9,10,11,12,13,14,15,16,17,18,19,20 --vary depth=1,2,3,4,5",
     ):
@@ -49,56 +53,86 @@ def memory(output: Path) -> Iterator[tuple[str, ...]]:
         )
 
 
-def feeding(output: Path) -> Iterator[tuple[str, ...]]:
-    """Processor time by process, with a scheduler and one worker on loopback."""
-    import psutil
-    from distributed import Client
+def storage(output: Path) -> Iterator[tuple[str, ...]]:
+    for flags in ("", "--save chlorophyll", "--single-precision", "--compress", "--single-precision --compress"):
+        began = time.perf_counter()
+        peak_megabytes("run", "lake", "--replicates", 10_000, *flags.split(), "--seed", 1, "-o", output, "--overwrite")
+        taken = time.perf_counter() - began
+        yield f"`{flags}`" if flags else "None", f"{output.stat().st_size / 1e6:,.0f} MB", f"{taken:.1f} s"
 
-    common = ["--scheduler-file", str(output.with_suffix(".json")), "--host", "127.0.0.1", "--no-dashboard"]
-    common += ["--dashboard-address", "127.0.0.1:0"]
-    kinds = (["scheduler", "--port", "0"], ["worker", "--no-nanny", "--nthreads", "1"])
+
+@contextmanager
+def cluster(scheduler_file: Path, *workers: str) -> Iterator[list[psutil.Popen]]:
+    """A scheduler on loopback, and one process of workers."""
+    scheduler_file.unlink(missing_ok=True)
+    scheduler = ["-m", "dask", "scheduler", "--port", "0", "--scheduler-file", str(scheduler_file), *LOOPBACK]
     daemons = [
-        psutil.Popen([sys.executable, "-m", "dask", *kind, *common], stderr=subprocess.DEVNULL) for kind in kinds
+        psutil.Popen([sys.executable, *each], cwd=HERE, stderr=subprocess.DEVNULL) for each in (scheduler, workers)
     ]
-    watched, writes, take = [psutil.Process(), *daemons], [], Collector.take
-
-    def timed_take(collector: Collector, result: TaskResult) -> None:
-        writes.append(seconds(lambda: take(collector, result)))
-
     try:
-        with Client(scheduler_file=common[1]) as client, patch.object(Collector, "take", timed_take):
-            seston.run("lake", replicates=1)
-            for keep in (100, None):
-                writes.clear()
-                before = [sum(process.cpu_times()[:2]) for process in watched]
-                seston.run("lake", replicates=100_000, keep=keep, seed=1, output=output, overwrite=True, client=client)
-                main, scheduler, worker = (
-                    (sum(process.cpu_times()[:2]) - start) / len(writes)
-                    for process, start in zip(watched, before, strict=True)
-                )
-                costs = map(duration, (worker, scheduler, main, sum(writes) / len(writes)))
-                yield str(keep or "all"), str(len(writes)), *costs, f"{worker / max(main, scheduler):.0f}"
+        yield daemons
     finally:
         for daemon in daemons:
             daemon.kill()
 
 
-def main() -> None:
+def feeding(output: Path) -> Iterator[tuple[str, ...]]:
+    """Processor time by process, with one real worker."""
+    file = output.with_suffix(".json")
+    worker = ("-m", "dask", "worker", "--no-nanny", "--nthreads", "1", "--scheduler-file", str(file), *LOOPBACK)
+    with cluster(file, *worker) as daemons, Client(scheduler_file=str(file)):
+        watched = [daemons[1], daemons[0], psutil.Process()]
+
+        def used(work: Callable[[], object]) -> list[float]:
+            before = [sum(process.cpu_times()[:2]) for process in watched]
+            work()
+            return [sum(process.cpu_times()[:2]) - start for process, start in zip(watched, before, strict=True)]
+
+        seston.run("lake", replicates=1)
+        for keep in (100, None):
+            times = used(
+                partial(seston.run, "lake", replicates=100_000, keep=keep, seed=1, output=output, overwrite=True)
+            )
+            yield str(keep or "all"), *(f"{each:.2f} s" for each in times), f"{times[0] / max(times[1:]):.0f}"
+        yield "Idle for 30 s", *(f"{each:.2f} s" for each in used(lambda: time.sleep(30))), ""
+
+
+def simulation(output: Path) -> Iterator[tuple[str, ...]]:
+    file = output.with_suffix(".json")
+    for threads, replicates in ((512, 10**7), (512, 4 * 10**7), (2048, 4 * 10**7)):
+        with cluster(file, "-c", f"import asyncio, stand_ins; asyncio.run(stand_ins.serve({str(file)!r}, {threads}))"):
+            script = f"import stand_ins; stand_ins.drive({str(file)!r}, {replicates}, {str(output)!r})"
+            work, wall, main, scheduler, peak = json.loads(
+                subprocess.check_output([sys.executable, "-c", script], cwd=HERE)
+            )
+        times = (f"{each:,.1f} s" for each in (scheduler, main))
+        cores = f"{work / max(main, scheduler):,.0f}"
+        yield (
+            f"{threads:,}",
+            f"{replicates:,}",
+            f"{work:,.0f} s",
+            *times,
+            cores,
+            f"{wall:.0f} s",
+            f"{peak / 1e6:,.0f} MB",
+        )
+
+
+TIMES = ["Workers", "Scheduler", "Main process", "Cores that it can feed"]
+HEADERS = {
+    simulation: ["Threads", "Lake-years", *TIMES, "Elapsed", "Main process's memory"],
+    memory: ["`seston run lake`", "File", "Peak memory", "That of `summary`", "Time"],
+    storage: ["Flags", "File", "Time"],
+    feeding: ["Kept", *TIMES],
+}
+
+
+def main(*chosen: str) -> None:
     with tempfile.TemporaryDirectory(dir=ROOT) as folder:
-        output = Path(folder, "lake.nc")
-        header = ["`seston run lake`", "File", "Peak memory", "That of `summary`", "Time"]
-        publish("guides/cluster.md", "memory", markdown(header, memory(output)))
-        header = [
-            "Kept",
-            "Batches",
-            "Worker",
-            "Scheduler",
-            "Main process",
-            "Of which writing",
-            "Cores that it can feed",
-        ]
-        publish("guides/cluster.md", "feeding", markdown(header, feeding(output)))
+        for table, header in HEADERS.items():
+            if table.__name__ in chosen or not chosen:
+                publish("guides/cluster.md", table.__name__, markdown(header, table(Path(folder, "lake.nc"))))
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

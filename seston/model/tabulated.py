@@ -102,7 +102,7 @@ def _scipy_text(frozen: Any) -> str | None:
     """Of one of SciPy's own distributions, whose arguments are single numbers."""
     from scipy import stats
 
-    if not hasattr(frozen, "dist") or type(getattr(stats, str(frozen.dist.name), None)) is not type(frozen.dist):
+    if not hasattr(frozen, "dist") or not isinstance(getattr(stats, str(frozen.dist.name), None), type(frozen.dist)):
         return None
     names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     named = {"loc": 0.0} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds

@@ -1,0 +1,110 @@
+"""A simulated cluster. The scheduler and the main process are real, but the workers only wait, and replay results.
+
+Each task takes as long as it would on this machine. What reaches the main process has its true size and shape. What
+the workers send each other does not, since two cores could not move it.
+"""
+
+import json
+import resource
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import psutil
+from distributed import Client, Worker
+
+import seston
+from seston.ensembles.planning.options import Options
+from seston.ensembles.planning.plan import make_plan
+from seston.ensembles.scheduling import driver
+from seston.ensembles.scheduling.dispatch import Batch
+from seston.ensembles.scheduling.results import TaskResult, simulate_task
+from seston.ensembles.scheduling.tasks import Task, task_of
+from seston.ensembles.statistics.moments import GROUP_SIZE
+from seston.ensembles.statistics.quantiles import LEVEL_SIZE, Piece
+
+WORKERS, BLOCK = 64, 128
+
+
+@cache
+def prepared() -> tuple[TaskResult, float]:
+    """The true result of one group of replicates, and the processor's seconds for each."""
+    plan = make_plan("lake", Options(replicates=10**6, keep=0, seed=1))
+    solver, steps = plan.simulation.method.solver(plan.simulation), range(plan.simulation.schedule.steps + 1)
+    for count in (BLOCK, GROUP_SIZE):  # The first loads the compiled code.
+        began = time.process_time()
+        result = simulate_task(task_of(plan, 0, steps, 0, count), None, solver, np.zeros(1, np.int64))
+    return result, (time.process_time() - began) / GROUP_SIZE
+
+
+def parts_of(replicates: range) -> Iterator[int]:
+    """The sizes of the parts to which a worker would have reduced them."""
+    first = replicates.start
+    while left := replicates.stop - first:
+        sizes = (BLOCK, LEVEL_SIZE, *(GROUP_SIZE << n for n in range(20)))
+        yield (size := max((each for each in sizes if first % each == 0 and each <= left), default=left))
+        first += size
+
+
+def replayed(task: Task) -> TaskResult:
+    true, pieces, moments = prepared()[0], [], []
+    for size in parts_of(task.replicates):
+        level = (size // GROUP_SIZE).bit_length() + (size >= LEVEL_SIZE)
+        values = true.pieces[0].values
+        pieces.append(Piece(level, values if level > 1 else values[..., ::4][..., :size].copy()))
+        counts = [GROUP_SIZE] * (size // GROUP_SIZE) or [min(size, BLOCK)] * max(1, size // BLOCK)
+        mean, squares = true.moments[0].mean, true.moments[0].squares
+        moments += [replace(true.moments[0], count=n, mean=mean.copy(), squares=squares.copy()) for n in counts]
+    endings = {key: np.resize(values, len(task.replicates)) for key, values in true.endings.items()}
+    return replace(true, task=task, pieces=tuple(pieces), moments=moments, endings=endings)
+
+
+def wait(task: Task, *_: Any) -> Task:
+    time.sleep(len(task.replicates) * prepared()[1])
+    return task
+
+
+def alone(task: Task, *arguments: Any) -> TaskResult:
+    return simulate_task(task, *arguments) if task.kept else replayed(wait(task))
+
+
+def join(count: int, tasks: list[Task]) -> Task | TaskResult:
+    task = replace(tasks[0], replicates=range(tasks[0].replicates.start, tasks[-1].replicates.stop))
+    return replayed(task) if len(task.replicates) == count else task
+
+
+def batch(jobs: list[Any], _: Any) -> Batch:
+    tasks = [job.args[0] for job in jobs]
+    return Batch([partial(wait, task) for task in tasks], partial(join, sum(len(task.replicates) for task in tasks)))
+
+
+async def serve(scheduler_file: str, threads: int) -> None:
+    prepared()
+    quiet = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0", "memory_limit": None}
+    workers = [
+        await Worker(scheduler_file=scheduler_file, nthreads=threads // WORKERS, **quiet) for _ in range(WORKERS)
+    ]
+    await workers[0].finished()
+
+
+def drive(scheduler_file: str, replicates: int, output: str) -> None:
+    with Client(scheduler_file=scheduler_file, timeout=120) as client:
+        client.wait_for_workers(WORKERS)
+        seston.run("lake", replicates=1, workers=1)
+        scheduler = psutil.Process(client.run_on_scheduler(lambda: psutil.Process().pid))
+        (each,) = client.run(lambda: sys.modules["stand_ins"].prepared()[1], workers=[*client.nthreads()][:1]).values()
+
+        def clocks() -> np.ndarray:
+            return np.array([time.perf_counter(), time.process_time(), sum(scheduler.cpu_times()[:2])])
+
+        with patch.multiple(driver, simulate_task=alone, Batch=batch):
+            began = clocks()
+            seston.run("lake", replicates=replicates, keep=100, seed=1, output=output, overwrite=True, client=client)
+            taken = clocks() - began
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    print(json.dumps([each * replicates, *taken, peak]))
