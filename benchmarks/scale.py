@@ -99,7 +99,7 @@ def feeding(output: Path) -> Iterator[tuple[str, ...]]:
 
 def simulation(output: Path) -> Iterator[tuple[str, ...]]:
     file = output.with_suffix(".json")
-    for threads, replicates in ((512, 10**7), (512, 4 * 10**7), (2048, 4 * 10**7)):
+    for threads, replicates in ((512, 10**7), (512, 2 * 10**7)):
         with cluster(file, "-c", f"import asyncio, stand_ins; asyncio.run(stand_ins.serve({str(file)!r}, {threads}))"):
             script = f"import stand_ins; stand_ins.drive({str(file)!r}, {replicates}, {str(output)!r})"
             work, wall, main, scheduler, peak = json.loads(

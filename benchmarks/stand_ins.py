@@ -78,9 +78,11 @@ def join(count: int, tasks: list[Task]) -> Task | TaskResult:
     return replayed(task) if len(task.replicates) == count else task
 
 
-def batch(jobs: list[Any], _: Any) -> Batch:
-    tasks = [job.args[0] for job in jobs]
-    return Batch([partial(wait, task) for task in tasks], partial(join, sum(len(task.replicates) for task in tasks)))
+class Waiting(Batch):
+    def __init__(self, jobs: list[Any], _: Any) -> None:
+        tasks = [job.args[0] for job in jobs]
+        count = sum(len(task.replicates) for task in tasks)
+        super().__init__([partial(wait, task) for task in tasks], partial(join, count))
 
 
 async def serve(scheduler_file: str, threads: int) -> None:
@@ -102,7 +104,7 @@ def drive(scheduler_file: str, replicates: int, output: str) -> None:
         def clocks() -> np.ndarray:
             return np.array([time.perf_counter(), time.process_time(), sum(scheduler.cpu_times()[:2])])
 
-        with patch.multiple(driver, simulate_task=alone, Batch=batch):
+        with patch.multiple(driver, simulate_task=alone, Batch=Waiting):
             began = clocks()
             seston.run("lake", replicates=replicates, keep=100, seed=1, output=output, overwrite=True, client=client)
             taken = clocks() - began

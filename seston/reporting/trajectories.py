@@ -103,7 +103,7 @@ def draw_fan(
             sd, least = view.curve(f"{family}_sd", line.index), 0 if bands.min() >= 0 else None
             band = (bands[2] - sd).clip(least), bands[2] + sd
             ax.fill_between(time, *band, color=style["color"], alpha=0.2, lw=0, label="mean ± sd" * alone)
-        if alone and single_runs and middle == "median":
+        if alone and single_runs and middle == "median" and family in view.result.variables:
             for n, path in enumerate(view.curve(family, (*line.index, slice(SINGLE_RUNS)))):
                 # Before a forecast's last sample, one place holds now this replicate and now that.
                 ax.plot(

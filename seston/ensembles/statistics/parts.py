@@ -18,7 +18,10 @@ from seston.io.results.reading import Result, ResultSource, as_dataset, open_res
 if TYPE_CHECKING:
     import xarray
 
-_NOT_KEPT = "Some selected replicates have no trajectories, so their states are not described. Use a larger --keep."
+_NOT_KEPT = (
+    "Some trajectories of the selected replicates were not kept, so those quantities are not described. "
+    "Use a larger --keep, and leave out --save."
+)
 _LAST_AXES = ("year", "realization", "kept", "quantile", "time")
 
 
