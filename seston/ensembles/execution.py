@@ -142,7 +142,7 @@ def _run_to_file(
         for addition in additions:
             destination.drop_checkpoint()
             store.append(addition)
-        store.sync()
+        saver.save(collector.state())  # Compressing takes long, and another program may hold the earlier result.
     destination.publish(_compressed(destination, schema) if options.compress else None)
 
 

@@ -8,7 +8,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import assert_same_data, process, write
+import xarray
+from support import assert_same_data, cli, process, write
 
 import seston
 from seston.ensembles.scheduling import machine
@@ -134,3 +135,19 @@ list(ThreadPoolExecutor(4).map(one, range(12)))
 
 def test_a_large_seed_is_also_stored_as_text():
     assert seston.run("lake", replicates=2, duration=24, seed=2**60 + 1).attrs["seed_text"] == "1152921504606846977"
+
+
+@pytest.mark.parametrize("command", ["run", "compare"])
+def test_no_work_is_lost_while_another_program_holds_the_earlier_result(command, monkeypatch):
+    def refuse(path, target):
+        if Path(target).name == "a.nc":
+            raise PermissionError(errno.EACCES, "in use")
+        return os.replace(path, target)
+
+    arguments = (command, *SHORT[1:], "--resume", "-o")
+    with monkeypatch.context() as held:
+        held.setattr(Path, "replace", refuse)
+        assert "Close what has it open" in cli(*arguments, "a.nc", code=1).stderr
+    assert "Resuming" in process(*arguments, "a.nc").stderr
+    cli(*arguments, "b.nc")
+    assert_same_data(xarray.load_dataset("a.nc"), xarray.load_dataset("b.nc"))

@@ -59,7 +59,7 @@ def test_axes_in_another_order():
 
 
 def test_replicates_without_trajectories_are_not_described_by_those_of_all():
-    with pytest.warns(SestonWarning, match="no trajectories"):
+    with pytest.warns(SestonWarning, match="were not kept"):
         found = seston.summary(run(keep=0).isel(realization=slice(50)))
     assert found["states"]["x"]["final_mean"] is None
 

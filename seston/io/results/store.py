@@ -159,7 +159,8 @@ class FileStore:
         with writing(self.path), netcdf_lock():
             self.file.setncatts(addition.attributes)
             for name, (variable, values) in addition.variables.items():
-                _define(self.file, name, variable)[...] = values
+                # A run that is resumed at its very end has them already.
+                (self.file[name] if name in self else _define(self.file, name, variable))[...] = values
 
     def sync(self) -> None:
         with writing(self.path):
