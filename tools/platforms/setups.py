@@ -130,7 +130,7 @@ def windows(folder: Path) -> Iterator[Python]:
     wine = {"WINEPREFIX": str(prefix), "WINEDEBUG": "-all", "WINESERVER": str(server), "WINELOADER": str(loader)}
     wine["LD_LIBRARY_PATH"] = ":".join(str(root / each / "x86_64-linux-gnu") for each in ("usr/lib", "lib"))
     unwanted = "mscoree,mshtml,winemenubuilder.exe="
-    with subprocess.Popen([server, "--foreground", "--persistent"], env=os.environ | wine) as running:
+    with subprocess.Popen([server, "--foreground", "--persistent"], env=os.environ | wine):
         try:
             time.sleep(2)
             boot = os.environ | wine | {"WINEDLLOVERRIDES": unwanted}
@@ -139,7 +139,7 @@ def windows(folder: Path) -> Iterator[Python]:
             own = {"WINEDLLOVERRIDES": f"{unwanted};ucrtbase=n,b", "PYTHONPATH": f"Z:{ROOT};Z:{folder / 'site'}"}
             yield [str(loader), str(folder / "python/python.exe")], wine | own
         finally:
-            running.terminate()
+            subprocess.run([server, "--kill"], env=os.environ | wine)  # This ends its programs too.
 
 
 def _add_libraries(folder: Path, root: Path, prefix: Path) -> None:
