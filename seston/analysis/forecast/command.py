@@ -19,7 +19,7 @@ from seston.analysis.forecast.course import last_save_until, through_days_ahead,
 from seston.analysis.forecast.recorder import Recorder
 from seston.analysis.forecast.restart import counts_of, read_restart, restart_record
 from seston.ensembles.execution import SHRINK, require_memory
-from seston.ensembles.planning.options import STORAGE_OPTIONS, Length, Options
+from seston.ensembles.planning.options import NOT_FOR_FORECASTS, Length, Options
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import schema_of, write_coordinates
 from seston.ensembles.scheduling.cluster import scheduler_of
@@ -40,8 +40,6 @@ from seston.model.reading.checks import GROUP
 
 if TYPE_CHECKING:
     import xarray
-
-NOT_FOR_FORECASTS = ("vary", "first_replicate", "resume", *STORAGE_OPTIONS)
 
 
 def forecast(

@@ -23,7 +23,7 @@ from seston.analysis.infer.priors import Fitted, Priors, distributions_of
 from seston.analysis.variants import noise_kinds
 from seston.ensembles.checkpoints import Checkpoint, read_checkpoint
 from seston.ensembles.planning.flags import whole_number
-from seston.ensembles.planning.options import STORAGE_OPTIONS, Options
+from seston.ensembles.planning.options import NOT_FOR_INFERENCE, Options
 from seston.ensembles.planning.overrides import check_parameter
 from seston.ensembles.planning.plan import differences
 from seston.ensembles.scheduling.cluster import scheduler_of
@@ -39,7 +39,6 @@ from seston.model.series import Floats
 from seston.stochastic.sampling.streams import stream_key
 
 logger = logging.getLogger("seston")
-NOT_FOR_INFERENCE = ("vary", "keep", "first_replicate", "totals", "save_every", *STORAGE_OPTIONS)
 ROWS, BINS = 1000, 60
 
 

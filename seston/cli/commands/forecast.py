@@ -9,7 +9,7 @@ from seston.cli.flags import DATA_FLAGS, FILTER_HELPS, UPDATE, ModelArgument, ru
 from seston.cli.formatting.printing import emit
 from seston.cli.formatting.summary import summary_lines
 from seston.ensembles.planning.flags import Flag
-from seston.ensembles.planning.options import STORAGE_OPTIONS, Options
+from seston.ensembles.planning.options import NOT_FOR_FORECASTS, Options
 
 _ahead = partial(Flag, panel="The days ahead")
 
@@ -27,10 +27,7 @@ _ahead = partial(Flag, panel="The days ahead")
     weather_units=_ahead("NAME=UNITS", "The units in that file."),
     weather_where=_ahead("NAME=FILTER", "Which of its rows to use."),
     **run_flags_except(
-        "vary",
-        "first_replicate",
-        "resume",
-        *STORAGE_OPTIONS,
+        *NOT_FOR_FORECASTS,
         **FILTER_HELPS,
         initial="Go on from an earlier forecast, and take only newer samples. Any other result gives its end.",
     ),

@@ -9,7 +9,7 @@ from seston.cli.flags import DATA_FLAGS, FILTER_HELPS, PLOT, UPDATE, ModelArgume
 from seston.cli.formatting.infer import inference_lines
 from seston.cli.formatting.printing import emit
 from seston.ensembles.planning.flags import Flag
-from seston.ensembles.planning.options import STORAGE_OPTIONS
+from seston.ensembles.planning.options import NOT_FOR_INFERENCE
 
 
 @command(
@@ -23,7 +23,7 @@ from seston.ensembles.planning.options import STORAGE_OPTIONS
     **DATA_FLAGS,
     update=replace(UPDATE, help="By default it is particle, unless the samples are too precise or too many for that."),
     **run_flags_except(
-        *("vary", "keep", "first_replicate", "totals", "save_every", *STORAGE_OPTIONS),
+        *NOT_FOR_INFERENCE,
         **FILTER_HELPS,
         replicates="The particles in each filter. By default, their number is chosen by measuring.",
         output="Write a model file whose replicates draw rows of the posterior. It is needed for --resume.",

@@ -224,6 +224,8 @@ STORAGE_OPTIONS = ("save", "single_precision", "compress")
 # The options that have a meaning only where one ensemble is stored, and those that have one only with an output file.
 ENSEMBLE_OPTIONS = ("vary", "keep", "first_replicate", "totals", "resume", *STORAGE_OPTIONS)
 OUTPUT_OPTIONS = ("output", "overwrite")
+NOT_FOR_FORECASTS = ("vary", "first_replicate", "resume", *STORAGE_OPTIONS)
+NOT_FOR_INFERENCE = ("vary", "keep", "first_replicate", "totals", "save_every", *STORAGE_OPTIONS)
 
 
 def flag_of(keyword: str) -> str:

@@ -59,7 +59,7 @@ class Partition:
             (scenario, first), now = divmod(done, count), pace()
             size = self._task_size(window, first, count * len(band) - done, count * len(band), now)
             together = now.batch if first >= self.plan.kept else 1
-            last = min(_end(first, max(size, min(size * together, BATCH_BYTES // self._state_bytes))), count)
+            last = min(_end(first, max(size, min(size * together, BATCH_BYTES // _state_bytes(self.plan)))), count)
             batch = []
             while first < last:
                 end = min(_end(first, size), last)
@@ -67,23 +67,24 @@ class Partition:
                 done, first = done + end - first, end
             yield batch
 
-    @property
-    def _state_bytes(self) -> int:
-        return 8 * len(self.plan.simulation.layout.rows)
-
     def _task_size(self, window: range, first: int, left: int, total: int, pace: Pace) -> int:
         plan, block = self.plan, self.plan.simulation.method.block
         path_bytes = 8 * (len(plan.simulation.schedule.saves_in(window)) * len(plan.simulation.model.outputs) + 1)
         if first < plan.kept or (plan.sketched and len(plan.replicates) <= EXACT):
             by_memory = TASK_BYTES / path_bytes
         else:  # The task reduces its own values.
-            by_memory = TASK_BYTES / self._state_bytes
+            by_memory = TASK_BYTES / _state_bytes(plan)
         seconds = self.seconds_per_step * len(window) + 2e-7
         # Tasks shrink towards the end, so that all threads finish together.
         least = min(pace.least_seconds / seconds, total / pace.threads)
         by_share = max(left / (2 * pace.threads), least) if pace.threads > 1 else total + block
         size = block * max(1, int(min(pace.seconds / seconds, by_memory, by_share) / block))
         return size if size < LEVEL_SIZE else _power_below(size)
+
+
+def _state_bytes(plan: Plan) -> int:
+    """Of one replicate."""
+    return 8 * len(plan.simulation.layout.rows)
 
 
 def _end(first: int, size: int) -> int:
@@ -106,7 +107,7 @@ def split_plan(plan: Plan, window: int | None = None) -> Partition:
     by_memory = simulation.schedule.stride * saves_at_once(simulation)
     if plan.sketched:
         values = values_held(len(plan.replicates)) * len(simulation.model.outputs)
-        carried = 3 * 8 * len(simulation.layout.rows) * len(plan.replicates)  # With its copies for the checkpoint.
+        carried = 3 * _state_bytes(plan) * len(plan.replicates)  # With its copies for the checkpoint.
         allowed = min(max(SKETCH_BYTES, carried), MOST_SKETCH_BYTES)
         by_memory = min(by_memory, simulation.schedule.stride * max(1, allowed // (8 * values)))
     steps = int(min(1 / (method.block * cost), by_memory, LONGEST_WINDOW))
