@@ -26,7 +26,8 @@ from seston.ensembles.scheduling.dispatch import Batch
 from seston.ensembles.scheduling.results import TaskResult, simulate_task
 from seston.ensembles.scheduling.tasks import Task, task_of
 from seston.ensembles.statistics.moments import GROUP_SIZE
-from seston.ensembles.statistics.quantiles import LEVEL_SIZE, Piece
+from seston.ensembles.statistics.quantiles import LEVEL_SIZE, SketchLevel
+from seston.stochastic.methods import solver_of
 
 WORKERS, BLOCK = 64, 128
 
@@ -35,7 +36,7 @@ WORKERS, BLOCK = 64, 128
 def prepared() -> tuple[TaskResult, float]:
     """The true result of one group of replicates, and the processor's seconds for each."""
     plan = make_plan("lake", Options(replicates=10**6, keep=0, seed=1))
-    solver, steps = plan.simulation.method.solver(plan.simulation), range(plan.simulation.schedule.steps + 1)
+    solver, steps = solver_of(plan.simulation), range(plan.simulation.schedule.steps + 1)
     for count in (BLOCK, GROUP_SIZE):  # The first loads the compiled code.
         began = time.process_time()
         result = simulate_task(task_of(plan, 0, steps, 0, count), None, solver, np.zeros(1, np.int64))
@@ -56,7 +57,7 @@ def replayed(task: Task) -> TaskResult:
     for size in parts_of(task.replicates):
         level = (size // GROUP_SIZE).bit_length() + (size >= LEVEL_SIZE)
         values = true.pieces[0].values
-        pieces.append(Piece(level, values if level > 1 else values[..., ::4][..., :size].copy()))
+        pieces.append(SketchLevel(level, values if level > 1 else values[..., ::4][..., :size].copy()))
         counts = [GROUP_SIZE] * (size // GROUP_SIZE) or [min(size, BLOCK)] * max(1, size // BLOCK)
         mean, squares = true.moments[0].mean, true.moments[0].squares
         moments += [replace(true.moments[0], count=n, mean=mean.copy(), squares=squares.copy()) for n in counts]

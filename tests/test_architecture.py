@@ -12,7 +12,17 @@ from seston.ensembles.planning.options import FLAGS, Options
 from seston.stochastic.methods import METHODS
 
 PACKAGE = ROOT / "seston"
-FLOORS = {"errors": -1, "version": -1, "memo": -1, "keywords": -2, "model": 0, "stochastic": 1, "io": 1, "ensembles": 2}
+FLOORS = {
+    "errors": -1,
+    "version": -1,
+    "memo": -1,
+    "arrays": -1,
+    "keywords": -2,
+    "model": 0,
+    "stochastic": 1,
+    "io": 1,
+    "ensembles": 2,
+}
 FLOORS |= {"analysis": 3, "reporting": 3, "plot": 4, "cli": 5}
 MODULES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
 

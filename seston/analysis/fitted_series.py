@@ -4,8 +4,8 @@ from typing import TypedDict
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.ensembles.statistics.summary import json_number
-from seston.model.series import Floats
 
 
 class FittedSeries(TypedDict):

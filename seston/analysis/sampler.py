@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.ensembles.scheduling.cluster import Scheduler
 from seston.ensembles.sweep import Sweep, with_saved_let
-from seston.model.series import Floats
+from seston.stochastic.incident_messages import warn_of_incidents
 from seston.stochastic.particles import Particles
 from seston.stochastic.simulation import Simulation
 
@@ -35,7 +36,7 @@ class Sampler:
         for name in quantities:
             model, saved = (model, name) if name in model.saved else with_saved_let(model, name, "--data")
             self._rows[name] = list(model.saved).index(saved)
-        self._sweep = Sweep(replace(simulation, model=model, lenient=True), parameters, range(1), scheduler)
+        self._sweep = Sweep(replace(simulation, model=model, nan_on_failure=True), parameters, range(1), scheduler)
         self._route = cache(self._plan_route)
 
     def at(
@@ -49,7 +50,7 @@ class Sampler:
 
     def warn_of_incidents(self) -> None:
         """Those of the latest design."""
-        self._sweep.incidents.warn(self._sweep.simulation)
+        warn_of_incidents(self._sweep.incidents, self._sweep.simulation)
 
     def _plan_route(self, times: tuple[float, ...]) -> tuple[list[Stop], NDArray[np.intp]]:
         """The stops for these rising times, and the place of each time among the values that they give."""

@@ -13,7 +13,7 @@ def noise_kinds(simulation: Simulation) -> list[str]:
     model, method = simulation.model, simulation.method
     present = {
         "demographic": method.random and (model.counted_transfers or any(p.random for p in model.processes.values())),
-        "weather": simulation.has_weather,
+        "weather": simulation.has_environmental_noise,
         "parameters": model.drawn,
         "initial": simulation.initial and simulation.initial.differs,
     }

@@ -14,9 +14,9 @@ from seston.ensembles.planning.plan import Plan, differences, make_plan
 from seston.ensembles.planning.schema import schema_of, write_coordinates
 from seston.ensembles.planning.step_error import estimated_error
 from seston.ensembles.scheduling.cluster import Cluster, cluster_of
-from seston.ensembles.scheduling.collector import Collector
 from seston.ensembles.scheduling.driver import fill_store
 from seston.ensembles.scheduling.machine import free_memory
+from seston.ensembles.scheduling.result_writer import ResultWriter
 from seston.ensembles.scheduling.tasks import split_plan
 from seston.ensembles.statistics.cautions import stored_warnings
 from seston.ensembles.statistics.quantiles import EXACT
@@ -27,6 +27,7 @@ from seston.io.results.packing import write_compressed
 from seston.io.results.reading import Result, open_result, result_in
 from seston.io.results.store import Addition, FileStore, MemoryStore, Schema
 from seston.model.reading.catalog import ModelSource
+from seston.stochastic.incident_messages import incident_messages
 
 logger = logging.getLogger("seston")
 # A run that is not plainly a slice holds no more than this for the sake of `merge`.
@@ -73,9 +74,11 @@ def run_in_memory(plan: Plan, options: Options, cluster: Cluster | None) -> tupl
     with collect_warnings() as warnings:
         partition, store = split_plan(plan), MemoryStore(schema)
     write_coordinates(store, plan)
-    seconds = fill_store(partition, schema, collector := Collector(plan, store), options, cluster)
+    seconds = fill_store(partition, schema, collector := ResultWriter(plan, store), options, cluster)
     with open_result(store) as result:
-        store.append(stored_warnings(plan.warnings + warnings, collector.incidents.told(plan.simulation), result))
+        store.append(
+            stored_warnings(plan.warnings + warnings, incident_messages(collector.incidents, plan.simulation), result)
+        )
     return store, seconds
 
 
@@ -129,13 +132,15 @@ def _run_to_file(
     with closing(FileStore(destination.draft)) as store:
         if not checkpoint:
             write_coordinates(store, plan)
-        collector = Collector(plan, store, checkpoint.state if checkpoint else None)
+        collector = ResultWriter(plan, store, checkpoint.state if checkpoint else None)
         threads = (lambda: cluster.threads) if cluster else (lambda: 1)
         saver = Checkpointer(destination, store, plan.settings, partition.window, threads)
         with _checkpointed(saver, collector, destination) as due:
             seconds = fill_store(partition, schema, collector, options, cluster, due)
             result = result_in(store.file, destination.name)
-            warned = stored_warnings(plan.warnings + warnings, collector.incidents.told(plan.simulation), result)
+            warned = stored_warnings(
+                plan.warnings + warnings, incident_messages(collector.incidents, plan.simulation), result
+            )
             result.attributes = {**result.attributes, **warned.attributes}
             additions = [warned] * (warned.attributes["warnings"] != schema.attributes["warnings"] or bool(checkpoint))
             additions += [follow_up(plan, result, seconds, cluster)] if follow_up else []
@@ -156,7 +161,9 @@ def _compressed(destination: Destination, schema: Schema) -> Path | None:
 
 
 @contextmanager
-def _checkpointed(saver: Checkpointer, collector: Collector, destination: Destination) -> Iterator[Callable[[], None]]:
+def _checkpointed(
+    saver: Checkpointer, collector: ResultWriter, destination: Destination
+) -> Iterator[Callable[[], None]]:
     """Gives the function to call on progress. After a failed write, the last checkpoint stands as it is."""
     try:
         with closing(saver):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.ensembles.planning.overrides import check_parameter
 from seston.ensembles.scheduling.cluster import Scheduler
 from seston.ensembles.scheduling.threads import Job
@@ -15,8 +16,8 @@ from seston.errors import InputError, warn
 from seston.model.definition import Model
 from seston.model.expressions.trees import evaluate
 from seston.model.reading.build import build
-from seston.model.series import Floats
 from seston.stochastic.incidents import Incidents
+from seston.stochastic.methods import seconds_per_step
 from seston.stochastic.particles import Particles
 from seston.stochastic.simulation import Simulation
 from seston.stochastic.solvers.base import Solver
@@ -68,7 +69,7 @@ class Sweep:
 
     def _job_size(self, count: int) -> int:
         method, scheduler = self.simulation.method, self._scheduler
-        seconds = method.seconds_per_step(self.simulation, count) * self.simulation.schedule.steps * method.block
+        seconds = seconds_per_step(self.simulation, count) * self.simulation.schedule.steps * method.block
         by_share = count / (method.block * scheduler.threads)
         return method.block * max(1, int(min(scheduler.task_seconds / seconds, by_share, MOST_BLOCKS_IN_A_JOB)))
 

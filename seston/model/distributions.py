@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.errors import InputError, suggest
 from seston.model.expressions.arrays import evaluate_arrays
 from seston.model.expressions.parser import Scope, parse
 from seston.model.expressions.trees import Call, Expression, call
-from seston.model.series import Floats
 
 # Each kind's arguments, and the rule that they must keep.
 KINDS = {

@@ -12,10 +12,10 @@ from itertools import count, takewhile
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.errors import InputError
 from seston.model.definition import Model, Pulse
 from seston.model.expressions.trees import Expression
-from seston.model.series import Floats
 from seston.model.times import DAY, SECONDS, Months, as_fraction, elapsed_between, format_duration, months_later
 from seston.model.values import finite_value
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.errors import InputError
 from seston.model.definition import Model
 from seston.model.expressions.arrays import on_arrays
@@ -17,7 +18,6 @@ from seston.model.expressions.operations import COMPARISONS
 from seston.model.expressions.parser import TIME_NAMES
 from seston.model.expressions.trees import Call, Expression, Tree, names_in, subtrees
 from seston.model.schedule import Schedule
-from seston.model.series import Floats
 from seston.model.times import DAY, SECONDS
 from seston.model.values import constant_names
 

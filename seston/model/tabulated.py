@@ -9,12 +9,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.errors import InputError
 from seston.model.distributions import KINDS, Distribution, parse_call
 from seston.model.expressions.parser import Scope
 from seston.model.expressions.trees import Call, Expression
 from seston.model.reading.plain import as_plain
-from seston.model.series import Floats
 
 MAX_VALUES = 10**6
 # A distribution that SciPy has no name for is replaced by this many of its quantiles.

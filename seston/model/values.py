@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.errors import InputError
 from seston.model.definition import Model
 from seston.model.expressions.arrays import evaluate_arrays
 from seston.model.expressions.trees import Expression, evaluate
-from seston.model.series import Floats
 
 
 def constant_names(model: Model) -> list[str]:
@@ -115,7 +115,7 @@ def _finite(value: float, expression: Expression) -> float:
     return value
 
 
-def own_values(
+def per_replicate_values(
     model: Model, names: Iterable[str], known: Mapping[str, Any], shares: Mapping[str, Floats]
 ) -> dict[str, Any]:
     """Adds these constants to `known` for many replicates at once. `shares` are the uniforms of those that are drawn.

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from seston.arrays import Floats
 from seston.io.paths import FilePath
 from seston.io.results.reading import units_of
-from seston.model.series import Floats
 from seston.reporting.canvas import axis_label, canvas, plain, styles
 from seston.reporting.view import View, Viewed, viewing
 

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from seston.arrays import Floats
 from seston.errors import InputError
 from seston.io.paths import FilePath
 from seston.io.results.reading import units_of
 from seston.io.results.store import Index
-from seston.model.series import Floats
 from seston.reporting.canvas import axis_label, canvas, plain, styles
 from seston.reporting.measures import draw_by_year
 from seston.reporting.view import View, Viewed, viewing

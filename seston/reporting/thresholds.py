@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from seston.arrays import Floats
 from seston.ensembles.statistics.quantiles import QUANTILES
 from seston.model.definition import Outcome
 from seston.model.expressions.arrays import evaluate_arrays
 from seston.model.expressions.trees import Tree, names_in
-from seston.model.series import Floats
 from seston.model.values import values_at
 from seston.model.wording import threshold_in
 from seston.reporting.canvas import BLUE, VERMILION, axis_label

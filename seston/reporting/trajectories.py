@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
+from seston.arrays import Floats
 from seston.errors import InputError, suggest, warn
 from seston.io.paths import DataFiles, FilePath
 from seston.io.results.reading import ResultSource
@@ -14,7 +15,6 @@ from seston.io.tables.observations import Observed, read_observations
 from seston.model.definition import Process, Pulse
 from seston.model.expressions.trees import evaluate
 from seston.model.reading.checks import GROUP
-from seston.model.series import Floats
 from seston.model.times import SECONDS
 from seston.reporting.canvas import BLUE, VERMILION, axis_label, canvas, plain, styles
 from seston.reporting.view import Line, View, viewing

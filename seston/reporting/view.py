@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 
+from seston.arrays import Floats
 from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.overrides import apply_options
 from seston.ensembles.planning.schema import series_variables
@@ -25,7 +26,7 @@ from seston.model.reading.build import build
 from seston.model.reading.document import parse_toml
 from seston.model.reading.plain import as_plain
 from seston.model.schedule import Schedule
-from seston.model.series import Floats, Series
+from seston.model.series import Series
 from seston.model.times import SECONDS
 from seston.model.values import constants, values_at
 from seston.reporting.words import scenario_name

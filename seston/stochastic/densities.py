@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 from seston.stochastic.jit.sizes import BINOMIAL, EXPONENTIAL, GAMMA, NORMAL, POISSON
 
 # The arguments of a distribution, each with a value for every replicate.

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.model.definition import Model
-from seston.model.series import Floats
 
 # The kind of a row of the particles' state, and the name of its entry, as in ("noise", "sunlight").
 RowKey = tuple[str, str]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.model.definition import Model
-from seston.model.series import Floats
 from seston.stochastic.jit import routines
 from seston.stochastic.sampling.streams import stream_key
 from seston.stochastic.simulation import Simulation

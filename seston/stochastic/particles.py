@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seston.arrays import Floats
 from seston.errors import InputError
 from seston.model.expressions.arrays import evaluate_arrays
 from seston.model.expressions.trees import Tree
-from seston.model.series import Floats
-from seston.model.values import check_constants, constant, initial_state, is_sound, own_values
+from seston.model.values import check_constants, constant, initial_state, is_sound, per_replicate_values
 from seston.stochastic.incidents import Incidents
 from seston.stochastic.initial import RowKey
 from seston.stochastic.sampling.streams import replicate_uniforms, stream_key
@@ -45,12 +45,12 @@ class Particles:
     ) -> Particles:
         """At the run's first instant. `parameters` has values for those that the simulation is `given`."""
         simulation, layout, indices = solver.simulation, solver.layout, np.array(indices, np.uint64)
-        model, state = simulation.model, np.zeros((simulation.tally(scenario).rows, len(indices)))
+        model, state = simulation.model, np.zeros((simulation.accumulator(scenario).rows, len(indices)))
         state[layout.outcomes] = state[layout.since] = np.inf
-        simulation.tally(scenario).start(state)
+        simulation.accumulator(scenario).start(state)
         state[layout.armed] = np.array([pulse.armed for pulse in model.pulses.values() if pulse.when])[:, None]
         replicates = Replicates(indices, state, np.zeros(1, np.int64) if stop is None else stop, Incidents())
-        instant = Instant(simulation.schedule.origin, settled=simulation.initial is not None)
+        instant = Instant(simulation.schedule.origin, events_applied=simulation.initial is not None)
         particles = Particles(solver, scenario, replicates, instant)
 
         earlier = simulation.initial.rows_of(scenario, indices) if simulation.initial else {}
@@ -79,11 +79,14 @@ class Particles:
     @property
     def parameters(self) -> dict[str, Floats]:
         """Those of which each replicate has its own value."""
-        return {name: self.state[self._layout.rows["constant", name]].copy() for name in self.solver.simulation.own}
+        return {
+            name: self.state[self._layout.rows["constant", name]].copy()
+            for name in self.solver.simulation.per_replicate
+        }
 
     def set_parameters(self, values: Mapping[str, Floats]) -> None:
         """Changes some of `parameters`, and with them the constants that are made of them."""
-        if shared := values.keys() - self.solver.simulation.own:
+        if shared := values.keys() - self.solver.simulation.per_replicate:
             raise ValueError(f"All replicates share {min(shared)!r}. Name it in the simulation's `given`.")
         self._set_constants(self.parameters | dict(values), initial_states=False)
 
@@ -104,50 +107,55 @@ class Particles:
     def times_by_period(self, outcome: str) -> Floats:
         """The same as [period, replicate]. There is one period, unless the outcome is counted per year."""
         if self.solver.simulation.model.outcomes[outcome].window:
-            return self.solver.simulation.tally(self.scenario).first_times(outcome, self.state, self.instant.time)
+            return self.solver.simulation.accumulator(self.scenario).first_times(outcome, self.state, self.instant.time)
         return self.state[[self._layout.rows["outcome", outcome]]]
 
     def measured(self, measure: str) -> Floats:
         """[period, replicate], at the run's end."""
-        return self.solver.simulation.tally(self.scenario).measured(measure, self.state)
+        return self.solver.simulation.accumulator(self.scenario).measured(measure, self.state)
 
     def read(self, quantity: Tree) -> Floats:
         """The present value of a state, a let, a forcing, a parameter, or any formula of them."""
-        if not self.instant.settled:
+        if not self.instant.events_applied:
             self.advance(self.instant.time)
         if isinstance(quantity, str) and quantity in self._layout.model.states:
             return self.state[self._layout.rows["state", quantity]].copy()
         return self.solver.evaluate(quantity, self.scenario, self.instant, self._replicates)
 
-    def advance(self, until: Fraction, saves: Iterable[float] = (), *, settle: bool = True) -> Floats:
+    def advance(self, until: Fraction, saves: Iterable[float] = (), *, apply_events: bool = True) -> Floats:
         """Goes on to a time, and through all that happens then. A time within a step splits the step.
 
         Gives the saved quantities at the times `saves`, as [save, quantity, replicate]. Under a stepped method, each
-        of those is a boundary or `until`. Without `settle` it stops just before `until`, which must be a boundary.
+        of those is a boundary or `until`. Without `apply_events` it stops just before `until`, which must then be
+        a boundary.
         """
-        return self.record(until, saves, settle=settle)[:, : self._layout.saved]
+        return self.record(until, saves, apply_events=apply_events)[:, : self._layout.saved]
 
-    def record(self, until: Fraction, saves: Iterable[float] = (), *, settle: bool = True) -> Floats:
+    def record(self, until: Fraction, saves: Iterable[float] = (), *, apply_events: bool = True) -> Floats:
         """As `advance`, but the arguments of the observations follow the saved quantities."""
         simulation, now, left, parts = self.solver.simulation, self.instant, tuple(saves), []
-        pauses = [*simulation.tally(self.scenario).edges(now.time, until, at_begin=not now.settled, at_end=settle)]
+        pauses = [
+            *simulation.accumulator(self.scenario).edges(
+                now.time, until, at_begin=not now.events_applied, at_end=apply_events
+            )
+        ]
         pauses += [(time, partial(self._reset, states)) for time, states in simulation.resets(now.time, until)]
         for time, act in sorted(pauses, key=lambda pause: pause[0]):
             before = bisect_right(left, simulation.schedule.as_float(time))
-            if before or time > self.instant.time or not self.instant.settled:
-                parts.append(self._move(time, left[:before], settle=True))
+            if before or time > self.instant.time or not self.instant.events_applied:
+                parts.append(self._move(time, left[:before], apply_events=True))
             act(self.state)
             left = left[before:]
-        last = self._move(until, left, settle=settle)
+        last = self._move(until, left, apply_events=apply_events)
         return np.concatenate([*parts, last]) if parts else last
 
     def _reset(self, states: Iterable[str], state: Floats) -> None:
         state[[self._layout.rows["state", name] for name in states]] = 0
 
-    def _move(self, until: Fraction, saves: tuple[float, ...], *, settle: bool) -> Floats:
-        span = Span(self.scenario, self.instant, until, settle, saves)
+    def _move(self, until: Fraction, saves: tuple[float, ...], *, apply_events: bool) -> Floats:
+        span = Span(self.scenario, self.instant, until, apply_events, saves)
         saved, part = self.solver.advance(span, self._replicates)
-        self.instant = Instant(until, settle, part)
+        self.instant = Instant(until, apply_events, part)
         return saved
 
     def resample(self, parents: NDArray[np.intp]) -> None:
@@ -201,23 +209,23 @@ class Particles:
         """Draws the parameters that are not `known`, and works out all that is made of them."""
         simulation, layout = self.solver.simulation, self._layout
         model, values = simulation.model, simulation.constants(self.scenario)
-        if not layout.own_constants:
+        if not layout.per_replicate_constants:
             if initial_states:
                 self.state[layout.states] = np.array(initial_state(model, values))[:, None]
             return
-        missing = [name for name in layout.own_constants if name not in known]
+        missing = [name for name in layout.per_replicate_constants if name not in known]
         laws = {name: model.parameters[name].distribution for name in model.drawn if name in missing}
         shares = {name: self._uniforms(*law.stream(name)) for name, law in laws.items() if law}
-        given = {name: np.asarray(known[name], float) for name in layout.own_constants if name in known}
-        found = own_values(model, missing, values | given, shares)
-        for name in layout.own_constants:
+        given = {name: np.asarray(known[name], float) for name in layout.per_replicate_constants if name in known}
+        found = per_replicate_values(model, missing, values | given, shares)
+        for name in layout.per_replicate_constants:
             self.state[layout.rows["constant", name]] = found[name]
         states = [evaluate_arrays(state.initial.tree, found) for state in model.states.values() if initial_states]
         for row, (state, amount) in enumerate(zip(model.states.values(), states, strict=False), layout.states.start):
             self.state[row] = np.rint(amount) + 0.0 if state.population else amount
         with np.errstate(all="ignore"):
             faulty = np.flatnonzero(~np.broadcast_to(is_sound(model, found, states), len(self)))
-        if len(faulty) and not simulation.lenient:
+        if len(faulty) and not simulation.nan_on_failure:
             self._refuse(faulty[0], values, missing, shares)
         self.state[layout.failed, faulty] = 1
 
@@ -226,14 +234,14 @@ class Particles:
     ) -> None:
         """Goes through one replicate's constants singly, since those checks name the cause."""
         simulation, layout = self.solver.simulation, self._layout
-        values |= dict(zip(layout.own_constants, self.state[layout.constants, place].tolist(), strict=True))
+        values |= dict(zip(layout.per_replicate_constants, self.state[layout.constants, place].tolist(), strict=True))
         try:
             for name in missing:
                 constant(layout.model, name, values, shares[name][place] if name in shares else None)
             check_constants(layout.model, values)
             initial_state(layout.model, values)
         except InputError as error:
-            own = ", ".join(f"{name} = {values[name]:.6g}" for name in simulation.own)
+            own = ", ".join(f"{name} = {values[name]:.6g}" for name in simulation.per_replicate)
             raise InputError(f"{error.args[0]} This is replicate {self.indices[place]}, with {own}.") from None
 
     def _go_on_from(self, earlier: Mapping[RowKey, Floats]) -> None:

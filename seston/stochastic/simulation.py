@@ -12,17 +12,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.errors import InputError
 from seston.memo import Memo
 from seston.model.definition import Model
 from seston.model.expressions.trees import Expression, evaluate
 from seston.model.schedule import Schedule
-from seston.model.series import Floats, Series
+from seston.model.series import Series
 from seston.model.values import constants
+from seston.stochastic.accumulator import WindowAccumulator
 from seston.stochastic.codegen.layout import Layout
 from seston.stochastic.incidents import Incidents
 from seston.stochastic.initial import InitialState
-from seston.stochastic.tally import Tally
 
 if TYPE_CHECKING:
     from seston.stochastic.methods.base import Method
@@ -62,14 +63,14 @@ class Simulation:
     # The parameters to which the caller gives a value in each replicate.
     given: tuple[str, ...] = ()
     # A replicate with a fault gives NaN, and the others go on. It is for searches among parameters.
-    lenient: bool = False
+    nan_on_failure: bool = False
     # When each observation is sampled, which resets some states. None stands for every save.
     sample_times: Mapping[str, Sequence[Fraction]] | None = None
     # From when measures and the windows of outcomes count, if that is not the run's first instant.
     counted_from: Fraction | None = None
 
     @property
-    def own(self) -> list[str]:
+    def per_replicate(self) -> list[str]:
         """The parameters of which each replicate has its own value."""
         return list(dict.fromkeys((*self.model.drawn, *self.given)))
 
@@ -85,17 +86,19 @@ class Simulation:
 
     def _is_not_zero(self, sd: Expression) -> bool:
         values = map(self.constants, range(len(self.scenarios)))
-        return bool(self.model.sources(sd.names) & {*self.own}) or any(evaluate(sd.tree, each) for each in values)
+        return bool(self.model.sources(sd.names) & {*self.per_replicate}) or any(
+            evaluate(sd.tree, each) for each in values
+        )
 
     @property
-    def has_weather(self) -> bool:
+    def has_environmental_noise(self) -> bool:
         """Whether noise on forcings or on rates makes the replicates differ."""
         return self.method.stepped and bool(self.noisy or self.noisy_rates)
 
     @property
     def replicates_differ(self) -> bool:
         start = self.initial and self.initial.differs
-        return bool(self.method.random or self.model.drawn or self.has_weather or start)
+        return bool(self.method.random or self.model.drawn or self.has_environmental_noise or start)
 
     @property
     def order(self) -> int:
@@ -115,31 +118,33 @@ class Simulation:
             model.outcomes,
             model.measures,
         )
-        return repr((entries, model.recorded, model.uses, list(model.parameters), self.own, model.ode_below_zero))
+        return repr(
+            (entries, model.recorded, model.uses, list(model.parameters), self.per_replicate, model.ode_below_zero)
+        )
 
     @cached_property
     def layout(self) -> Layout:
         """For reading. Writing a kernel adds rows, so that takes a layout of its own."""
-        return _layouts.get(self.shape, partial(Layout, self.model, self.own))
+        return _layouts.get(self.shape, partial(Layout, self.model, self.per_replicate))
 
     @cached_property
-    def _tallies(self) -> dict[int, Tally]:
+    def _accumulators(self) -> dict[int, WindowAccumulator]:
         return {}
 
-    def tally(self, scenario: int = 0) -> Tally:
+    def accumulator(self, scenario: int = 0) -> WindowAccumulator:
         scenario *= bool(self.model.measures)  # Only a measure's window can differ between scenarios.
-        if scenario not in self._tallies:
+        if scenario not in self._accumulators:
             times = [time for each in self.model.windows.values() for time in (each.after, each.before) if time]
             for time in times:
-                for name in sorted(self.model.sources(time.names) & {*self.own}):
+                for name in sorted(self.model.sources(time.names) & {*self.per_replicate}):
                     raise InputError(
                         f"{time.place}: all replicates share a measure's window, so it cannot use {name!r}, which "
                         "differs between them. Use --vary to try several windows."
                     )
             since = self.schedule.origin if self.counted_from is None else self.counted_from
             constants = self.constants(scenario) if times else {}
-            self._tallies[scenario] = Tally(self.model, self.layout, self.schedule, constants, since)
-        return self._tallies[scenario]
+            self._accumulators[scenario] = WindowAccumulator(self.model, self.layout, self.schedule, constants, since)
+        return self._accumulators[scenario]
 
     def constants(self, scenario: int) -> dict[str, float]:
         return constants(self.model, self.scenarios[scenario])

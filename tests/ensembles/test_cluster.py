@@ -23,9 +23,9 @@ import seston
 from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.plan import make_plan
 from seston.ensembles.scheduling.cluster import Cluster
-from seston.ensembles.scheduling.collector import Collector
 from seston.ensembles.scheduling.dispatch import WAVES_AHEAD, Dispatcher
-from seston.ensembles.scheduling.threads import Pace
+from seston.ensembles.scheduling.result_writer import ResultWriter
+from seston.ensembles.scheduling.threads import TaskSizing
 
 DASK = [sys.executable, "-m", "dask"]
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -182,10 +182,10 @@ def test_an_adaptive_cluster_grows_from_nothing_and_a_run_may_be_a_task():
 
 def test_batches_that_the_workers_join_give_the_data_of_one_thread(two_workers, monkeypatch):
     model, options = model_file(BIRTH_DEATH), {"replicates": 70_000, "seed": 1, "keep": 3, "vary": {"birth": [0, 0.1]}}
-    monkeypatch.setattr(Cluster, "pace", lambda _: Pace(16, 1.0, 1.0, 16))
-    joined, take = [], Collector.take
+    monkeypatch.setattr(Cluster, "pace", lambda _: TaskSizing(16, 1.0, 1.0, 16))
+    joined, take = [], ResultWriter.take
     with monkeypatch.context() as watching:
-        watching.setattr(Collector, "take", lambda self, found: (joined.append(found), take(self, found)))
+        watching.setattr(ResultWriter, "take", lambda self, found: (joined.append(found), take(self, found)))
         together = seston.run(model, client=two_workers[0], **options)
     assert_same_data(together, seston.run(model, workers=1, **options))
     assert max(len(each.task.replicates) for each in joined) >= 4 * 8192

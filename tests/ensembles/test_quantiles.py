@@ -6,7 +6,7 @@ from support import model_of
 
 import seston
 from seston.ensembles.scheduling import tasks
-from seston.ensembles.statistics.quantiles import QUANTILES, Piece, Sketch, values_held
+from seston.ensembles.statistics.quantiles import QUANTILES, Sketch, SketchLevel, values_held
 
 MODEL = """
     parameters.k = { distribution = "lognormal(-1.2, 0.3)" }
@@ -26,7 +26,7 @@ def rank_error(values, found):
 def sketch_of(values, cuts):
     sketch = Sketch(count := values.shape[-1])
     for first, last in zip([0, *cuts], [*cuts, count], strict=True):
-        blocks = (Piece(0, values[:, n : min(n + 128, last)]) for n in range(first, last, 128))
+        blocks = (SketchLevel(0, values[:, n : min(n + 128, last)]) for n in range(first, last, 128))
         for piece in reduce(Sketch.plus, blocks, Sketch(count, first=first)).pieces:
             sketch = sketch.plus(piece)
             assert sum(each.values.shape[-1] for each in sketch.pieces) <= values_held(count)

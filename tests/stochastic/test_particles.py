@@ -10,6 +10,7 @@ import seston
 from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.plan import make_plan
 from seston.model.expressions.parser import parse
+from seston.stochastic.methods import solver_of
 from seston.stochastic.particles import Particles
 
 POND = """
@@ -30,7 +31,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The ode method leaves out the no
 def particles_of(body, count, method="poisson", given=None, **settings):
     simulation = make_plan(model_of(body, **{"step": 0.5} | settings), Options(method=method, seed=1)).simulation
     simulation = replace(simulation, given=tuple(given or ()))
-    return Particles.start(simulation.method.solver(simulation), range(count), parameters=given)
+    return Particles.start(solver_of(simulation), range(count), parameters=given)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -19,6 +19,7 @@ from support import (
 import seston
 from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.plan import make_plan
+from seston.stochastic.methods import solver_of
 
 SEASONS = """
     [parameters]
@@ -217,7 +218,7 @@ def test_units_follow_and_are_checked():
 def test_a_model_without_measures_has_no_code_for_them():
     def source(body):
         simulation = make_plan(model_of(body), Options()).simulation
-        return simulation.method.solver(simulation).source.kernel, simulation.tally().rows, simulation.layout.carried
+        return solver_of(simulation).source.kernel, simulation.accumulator().rows, simulation.layout.carried
 
     (bare, rows, carried), (measured, *_) = source(BIRTH_DEATH), source(BIRTH_DEATH + '[measures]\npeak = "max(x)"')
     assert rows == carried == 6 and len(bare) < len(measured)

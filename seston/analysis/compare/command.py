@@ -13,6 +13,7 @@ import numpy as np
 from seston.analysis.compare.differences import DETERMINISTIC, ScenarioRuns, baseline_of, pairs_of
 from seston.analysis.compare.findings import Comparison
 from seston.analysis.variants import noise_kinds, with_only
+from seston.arrays import Floats
 from seston.ensembles.execution import produce_result, run_in_memory
 from seston.ensembles.planning.options import STORAGE_OPTIONS, Options
 from seston.ensembles.planning.plan import Plan
@@ -24,7 +25,6 @@ from seston.io.results.store import Addition, Variable
 from seston.model.definition import families
 from seston.model.reading.catalog import ModelSource
 from seston.model.reading.checks import GROUP
-from seston.model.series import Floats
 from seston.stochastic.methods import method_named
 from seston.stochastic.methods.euler import Euler
 

@@ -16,12 +16,12 @@ from seston.analysis.compare.findings import (
     StepCheck,
 )
 from seston.analysis.variants import noise_kinds
+from seston.arrays import Floats
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.statistics.moments import moments_of
 from seston.ensembles.statistics.summary import json_number, outcome_statistics
 from seston.io.results.reading import Result
 from seston.io.results.store import Index
-from seston.model.series import Floats
 from seston.stochastic.methods.euler import Euler
 from seston.stochastic.methods.ode import Ode
 

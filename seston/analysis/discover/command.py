@@ -15,6 +15,7 @@ from seston.analysis.discover.pruning import Kept, Pruning, slopes_of
 from seston.analysis.discover.time_series import TimeSeries, read_time_series
 from seston.analysis.fitted_series import fitted_series
 from seston.analysis.sampler import Sampler
+from seston.arrays import Floats
 from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.plan import Plan, make_plan
 from seston.ensembles.scheduling.cluster import scheduler_of
@@ -30,7 +31,6 @@ from seston.model.expressions.trees import evaluate
 from seston.model.reading.build import build
 from seston.model.reading.document import Document
 from seston.model.reading.plain import as_plain
-from seston.model.series import Floats
 from seston.model.study import commented
 from seston.stochastic.methods.euler import Euler
 

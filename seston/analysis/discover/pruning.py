@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 from seston.analysis.discover.findings import TermTest
-from seston.model.series import Floats
+from seston.arrays import Floats
 
 Kept = frozenset[int]
 MOST_MOVES = 20_000

@@ -8,6 +8,7 @@ from functools import reduce
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.errors import InputError, warn
 from seston.io.tables.reader import Reader
 from seston.io.tables.table import Column, Table
@@ -15,7 +16,6 @@ from seston.io.tables.time_axis import time_axis
 from seston.model.definition import Source
 from seston.model.expressions.parser import RESERVED
 from seston.model.reading.checks import COORDINATES, GROUP
-from seston.model.series import Floats
 from seston.model.times import SECONDS
 
 

@@ -14,11 +14,12 @@ from seston.analysis.filtering.kalman import Kalman
 from seston.analysis.filtering.samples import Sample, Visit, describe
 from seston.analysis.filtering.updates import Resampling, Update, Updated
 from seston.analysis.variants import noise_kinds
+from seston.arrays import Floats
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.scheduling.threads import Threads
 from seston.errors import InputError, suggest, warn
 from seston.model.distributions import SAMPLE_KINDS
-from seston.model.series import Floats
+from seston.stochastic.methods import seconds_per_step, solver_of
 from seston.stochastic.particles import Particles
 from seston.stochastic.solvers.base import Solver
 
@@ -47,7 +48,7 @@ class Filter:
 
     def __init__(self, plan: Plan, update: type[Update], threads: Threads) -> None:
         self._plan, self._threads, simulation = plan, threads, plan.simulation
-        self._cost = simulation.method.seconds_per_step(simulation, len(plan.replicates))
+        self._cost = seconds_per_step(simulation, len(plan.replicates))
         self.particles, self._groups = _started(plan)
         held = simulation.model.inferred if len(self._groups) > 1 else ()
         self._update = update(simulation, self._groups, held)
@@ -176,7 +177,7 @@ def _others(count: int) -> str:
 
 def _started(plan: Plan) -> tuple[Particles, Groups]:
     simulation, count = plan.simulation, len(plan.replicates)
-    solver, names = simulation.method.solver(simulation), simulation.model.inferred
+    solver, names = solver_of(simulation), simulation.model.inferred
     particles = Particles.start(solver, np.array(plan.replicates))
     if not names or count < 2 * LEAST_GROUP:
         return particles, Groups([count])

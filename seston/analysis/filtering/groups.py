@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 
 
 class Groups:

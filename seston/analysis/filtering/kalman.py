@@ -12,9 +12,9 @@ from scipy import special
 from seston.analysis.filtering.groups import Groups
 from seston.analysis.filtering.samples import Sample, Visit
 from seston.analysis.filtering.updates import Update, Updated
+from seston.arrays import Floats
 from seston.model.definition import Model
 from seston.model.expressions.trees import Call, names_in, subtrees
-from seston.model.series import Floats
 from seston.model.tabulated import Tabulated
 from seston.stochastic.densities import DENSITIES, Arguments, Density
 from seston.stochastic.particles import Particles

@@ -12,8 +12,8 @@ from seston.ensembles.planning.options import Length, Options
 from seston.ensembles.planning.overrides import apply_options
 from seston.ensembles.planning.plan import Plan, make_plan
 from seston.errors import InputError, silenced, warn
-from seston.io.results.ending import Ending, read_ending
-from seston.io.tables.forcing import Forced, read_forcing
+from seston.io.results.final_state import FinalState, read_final_state
+from seston.io.tables.forcing import ForcingSeries, read_forcing
 from seston.io.tables.reader import Reader
 from seston.model.definition import Model
 from seston.model.reading.build import build
@@ -37,9 +37,9 @@ class Study:
 class Setup:
     """It has read the samples, and knows when the run begins. `study` then plans it for the samples that are chosen."""
 
-    def __init__(self, model: Model, options: Options, data: Data, earlier: Ending | None = None) -> None:
+    def __init__(self, model: Model, options: Options, data: Data, earlier: FinalState | None = None) -> None:
         if options.earlier_result is not None:
-            earlier = earlier or read_ending(options.earlier_result)
+            earlier = earlier or read_final_state(options.earlier_result)
         self._base, self._options, self._earlier = model, options, earlier
         with silenced():  # The flags may change the size of a dimension, and with it the observations.
             sized = apply_options(model, Options(parameters=options.parameters, method=options.method), Reader())
@@ -96,7 +96,7 @@ class Setup:
         self,
         samples: list[Sample],
         horizon: Length = 0,
-        read: Callable[[Model, Schedule, Reader], dict[str, Forced]] = read_forcing,
+        read: Callable[[Model, Schedule, Reader], dict[str, ForcingSeries]] = read_forcing,
         *,
         counts_ahead: bool = False,
     ) -> Study:

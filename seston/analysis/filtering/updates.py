@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from seston.analysis.filtering.groups import Groups
 from seston.analysis.filtering.samples import Sample, Visit
-from seston.model.series import Floats
+from seston.arrays import Floats
 from seston.stochastic.densities import DENSITIES, Density
 from seston.stochastic.jit import routines
 from seston.stochastic.jit.sizes import UNIFORM

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 
 # A range of positive numbers that spans more than this factor is searched by its logarithm.
 WIDE = 100

@@ -16,6 +16,7 @@ from seston.analysis.fitted_series import FittedSeries, fitted_series
 from seston.analysis.ranges import Ranges, parse_ranges
 from seston.analysis.sampler import Sampler
 from seston.analysis.variants import with_only
+from seston.arrays import Floats
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, Options
 from seston.ensembles.planning.overrides import method_of
 from seston.ensembles.planning.plan import make_plan
@@ -29,7 +30,6 @@ from seston.io.tables.observations import read_observations
 from seston.io.tables.reader import files_of
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.reading.plain import as_plain
-from seston.model.series import Floats
 from seston.model.study import study_text
 from seston.stochastic.methods.euler import Euler
 from seston.stochastic.simulation import Simulation

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from seston.arrays import Floats
 from seston.errors import SimulationError
-from seston.model.series import Floats
 
 # From [parameter, point] to [point, residual], with NaN where the model fails.
 Residuals = Callable[[Floats], Floats]

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.errors import InputError, warn
 from seston.io.tables.observations import Observed
 from seston.io.tables.reader import Reader
 from seston.model.definition import Model
 from seston.model.schedule import Schedule
-from seston.model.series import Floats
 from seston.model.times import format_time
 from seston.stochastic.simulation import Simulation
 

@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.model.definition import Model, flat_name
 from seston.model.reading.document import Document
-from seston.model.series import Floats
 
 
 def with_distributions(

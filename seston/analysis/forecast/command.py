@@ -23,9 +23,9 @@ from seston.ensembles.planning.options import NOT_FOR_FORECASTS, Length, Options
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import schema_of, write_coordinates
 from seston.ensembles.scheduling.cluster import scheduler_of
-from seston.ensembles.scheduling.collector import Collector
 from seston.ensembles.scheduling.driver import finish_store
 from seston.ensembles.scheduling.progress import progress_bar
+from seston.ensembles.scheduling.result_writer import ResultWriter
 from seston.ensembles.scheduling.threads import Threads
 from seston.ensembles.statistics.cautions import stored_warnings
 from seston.ensembles.statistics.summary import json_number
@@ -37,6 +37,7 @@ from seston.io.results.store import Addition, FileStore, MemoryStore, Schema, Va
 from seston.io.tables.weather import Weather
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.reading.checks import GROUP
+from seston.stochastic.incident_messages import incident_messages
 
 if TYPE_CHECKING:
     import xarray
@@ -109,7 +110,7 @@ def produce_forecast(
         since = restart.last_time * (1 + SAME_TIME) if restart else -math.inf
         pause = last_save_until(schedule, study.visits[-1].time)
         with _stored(plan, options, [*plan.files, *weather.files]) as (store, schema):
-            filtered, collector = Filter(plan, kind, threads := Threads(options.workers)), Collector(plan, store)
+            filtered, collector = Filter(plan, kind, threads := Threads(options.workers)), ResultWriter(plan, store)
             with progress_bar(f"{simulation.model.name} (forecast)", options.progress) as bar:
 
                 def show(time: Fraction) -> None:
@@ -131,7 +132,9 @@ def produce_forecast(
             )
             store.append(_findings(study, filtered, since, {"weather": weather.labels, "restart": handed_on}))
             result = result_in(store.file, "the forecast") if isinstance(store, FileStore) else result_of(store)
-            store.append(warned := stored_warnings(warnings, filtered.particles.incidents.told(simulation), result))
+            store.append(
+                warned := stored_warnings(warnings, incident_messages(filtered.particles.incidents, simulation), result)
+            )
         for message in json.loads(warned.attributes["warnings"]):
             warn(message)
     return store if isinstance(store, MemoryStore) else Destination(options.output or "").path

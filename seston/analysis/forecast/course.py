@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from seston.analysis.filtering.filter import Filter, record_part
 from seston.analysis.filtering.samples import Visit
 from seston.analysis.forecast.recorder import Recorder
+from seston.arrays import Floats
 from seston.ensembles.scheduling.cluster import Scheduler
 from seston.model.schedule import Schedule
-from seston.model.series import Floats, Series
+from seston.model.series import Series
+from seston.stochastic.methods import solver_of
 from seston.stochastic.particles import Particles
 from seston.stochastic.solvers.base import Solver
 
@@ -89,5 +91,5 @@ def _under_weather(
     stop: NDArray[np.int64],
 ) -> tuple[Particles, Floats]:
     if series is not None:
-        solver = solver.simulation.method.solver(replace(solver.simulation, series=series))
+        solver = solver_of(replace(solver.simulation, series=series))
     return record_part(part, until, saves, solver, stop)

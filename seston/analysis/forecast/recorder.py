@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from seston.ensembles.scheduling.collector import Collector
-from seston.ensembles.scheduling.results import Gatherer, TaskResult
+from seston.arrays import Floats
+from seston.ensembles.scheduling.result_writer import ResultWriter
+from seston.ensembles.scheduling.results import BlockReducer, TaskResult
 from seston.ensembles.scheduling.tasks import task_of
 from seston.ensembles.scheduling.threads import Threads
 from seston.ensembles.statistics.quantiles import LEVEL_SIZE
-from seston.model.series import Floats
 from seston.stochastic.incidents import Incidents
 from seston.stochastic.observing import outputs_of
 from seston.stochastic.particles import Particles
@@ -19,7 +19,7 @@ WAITING_BYTES = 2**24
 
 
 class Recorder:
-    def __init__(self, collector: Collector, threads: Threads) -> None:
+    def __init__(self, collector: ResultWriter, threads: Threads) -> None:
         self._collector, self._plan, self._threads = collector, collector.plan, threads
         self._schedule = schedule = self._plan.simulation.schedule
         self._times, self._waiting = schedule.saved_times(range(schedule.saves)), list[Floats]()
@@ -53,7 +53,7 @@ class Recorder:
             places = slice(first, first + LEVEL_SIZE)
             recorded = np.concatenate([each[:, :, places] for each in self._waiting])
             saved = outputs_of(plan.simulation, recorded, times, particles.indices[places])
-            gatherer = Gatherer(task_of(plan, 0, window, places.start, places.stop), plan.simulation)
+            gatherer = BlockReducer(task_of(plan, 0, window, places.start, places.stop), plan.simulation)
             gatherer.add(saved)
             return gatherer.result(particles.state[:, places], Incidents())
 

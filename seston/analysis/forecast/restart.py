@@ -15,7 +15,7 @@ import numpy as np
 from seston.analysis.filtering.samples import SAME_TIME, Sample
 from seston.analysis.filtering.setup import Setup
 from seston.errors import InputError, warn
-from seston.io.results.ending import Ending, read_ending, stored_state
+from seston.io.results.final_state import FinalState, read_final_state, stored_state
 from seston.io.results.reading import FILTERED_STATE, ResultSource, open_result
 from seston.model.definition import flat_name
 
@@ -25,7 +25,7 @@ RECENT = 9
 
 @dataclass(frozen=True)
 class Restart:
-    ending: Ending
+    ending: FinalState
     # The latest samples that have been taken, by time.
     samples: list[Sample]
     # When the first of all these forecasts began, and how many samples of each observation they have met.
@@ -92,7 +92,7 @@ def read_restart(source: ResultSource) -> Restart | None:
     def of_kind(kind: str) -> dict[str, Any]:
         return {name: values for (own, name), values in rows.items() if own == kind}
 
-    ending = read_ending(source)
+    ending = read_final_state(source)
     ending = replace(
         ending,
         time=Fraction(record["time"]),

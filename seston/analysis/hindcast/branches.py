@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from seston.analysis.filtering.filter import Filter
 from seston.analysis.filtering.samples import Sample, Visit
 from seston.analysis.hindcast.scores import Scale, scored
+from seston.arrays import Floats
 from seston.ensembles.scheduling.cluster import Scheduler
 from seston.ensembles.scheduling.threads import Job
-from seston.model.series import Floats
 from seston.stochastic.observing import simulated_samples
 from seston.stochastic.particles import Particles
 from seston.stochastic.solvers.base import Solver

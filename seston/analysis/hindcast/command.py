@@ -27,6 +27,7 @@ from seston.analysis.hindcast.scores import (
     interval_of_mean,
     scored,
 )
+from seston.arrays import Floats
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, Length, Options
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
@@ -39,9 +40,9 @@ from seston.model.definition import Model
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.reading.fields import parse_moment
 from seston.model.reading.plain import as_plain
-from seston.model.series import Floats
 from seston.model.times import DAY, SECONDS, Months, format_time, parse_length
 from seston.stochastic.densities import DENSITIES
+from seston.stochastic.incident_messages import warn_of_incidents
 from seston.stochastic.sampling.streams import stream_key
 
 DEFAULT_REPLICATES = 10_000
@@ -105,7 +106,7 @@ def hindcast(
         with progress_bar(f"{simulation.model.name} (hindcast)", chosen.progress) as show:
             scores = {"model": model_scores(filtered, study.visits, cases, scales, scheduler, show)}
         filtered.warn()
-        filtered.particles.incidents.warn(simulation)
+        warn_of_incidents(filtered.particles.incidents, simulation)
         scores |= _null_scores(study, first, cases, scales)
     spans = [float(each.mean(base.time_unit) if isinstance(each, Months) else each) for each in lengths]
     rows = list(_rows(cases, spans, scores, simulation.seed))

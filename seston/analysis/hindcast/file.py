@@ -10,13 +10,13 @@ import numpy as np
 from seston.analysis.hindcast.branches import Case
 from seston.analysis.hindcast.findings import Hindcast
 from seston.analysis.hindcast.scores import MEASURES, QUANTILES
+from seston.arrays import Floats
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import attributes_of, coordinate_variables
 from seston.io.paths import FilePath
 from seston.io.results.cf_units import time_units, unit_attributes
 from seston.io.results.destination import Destination
 from seston.io.results.store import FileStore, Schema, Variable
-from seston.model.series import Floats
 from seston.model.times import SECONDS
 
 _MEANINGS = (

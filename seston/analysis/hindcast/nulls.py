@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 
 FEWEST_SAMPLES = 8
 HARMONICS = 2

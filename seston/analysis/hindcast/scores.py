@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from seston.analysis.filtering.samples import Sample
-from seston.model.series import Floats
+from seston.arrays import Floats
 
 QUANTILES = (0.025, *(n / 20 for n in range(1, 20)), 0.975)
 # What `scored` gives, before the quantiles.

@@ -16,7 +16,7 @@ from scipy import optimize, special
 from seston.analysis.infer.diagnostics import Mixing, mixing_of
 from seston.analysis.infer.estimator import Estimator
 from seston.analysis.infer.proposals import Proposals
-from seston.model.series import Floats
+from seston.arrays import Floats
 
 CHAINS = 256
 # The chains begin as a choice among this many times more draws of the prior.

@@ -21,6 +21,7 @@ from seston.analysis.infer.likelihood import Likelihood
 from seston.analysis.infer.posterior_file import posterior_text
 from seston.analysis.infer.priors import Fitted, Priors, distributions_of
 from seston.analysis.variants import noise_kinds
+from seston.arrays import Floats
 from seston.ensembles.checkpoints import Checkpoint, read_checkpoint
 from seston.ensembles.planning.flags import whole_number
 from seston.ensembles.planning.options import NOT_FOR_INFERENCE, Options
@@ -35,7 +36,7 @@ from seston.io.results.destination import Destination
 from seston.io.results.store import writing
 from seston.model.reading.build import build
 from seston.model.reading.catalog import ModelSource, load
-from seston.model.series import Floats
+from seston.stochastic.incident_messages import warn_of_incidents
 from seston.stochastic.sampling.streams import stream_key
 
 logger = logging.getLogger("seston")
@@ -121,7 +122,7 @@ def infer(
             noise, scores = estimator.noise(sampled.scores[-1]), sampled.scores.reshape(-1, len(priors.names))
             best, log_likelihood = estimator.best_of(scores, sampled.log_likelihoods.ravel(), noise)
             show(1)
-        likelihood.incidents.warn(simulation)
+        warn_of_incidents(likelihood.incidents, simulation)
         diagnostics, values = _diagnostics(priors, sampled, estimator, noise, likelihood.filters), priors.values(scores)
         if destination:
             # Evenly through the iterations of every chain, and then in an order that means nothing.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 
 # Each chain must have crossed the posterior about this often, so that it has forgotten where it began.
 CROSSINGS = 3.5

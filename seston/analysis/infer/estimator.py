@@ -10,8 +10,8 @@ from seston.analysis.filtering.kalman import Kalman
 from seston.analysis.filtering.samples import describe
 from seston.analysis.filtering.updates import Resampling, Update
 from seston.analysis.infer.likelihood import Likelihood
+from seston.arrays import Floats
 from seston.errors import SimulationError
-from seston.model.series import Floats
 from seston.stochastic.densities import DENSITIES
 
 logger = logging.getLogger("seston")

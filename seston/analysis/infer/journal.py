@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.ensembles.checkpoints import Checkpoint, write_checkpoint
 from seston.errors import ResumableError, SestonError
 from seston.io.results.destination import Destination
-from seston.model.series import Floats
 
 INTERVAL_SECONDS = 1.0
 

@@ -13,10 +13,11 @@ from seston.analysis.filtering.setup import Study
 from seston.analysis.filtering.updates import Update
 from seston.analysis.infer.journal import Journal
 from seston.analysis.infer.priors import Priors
+from seston.arrays import Floats
 from seston.ensembles.planning.options import MAX_REPLICATES
 from seston.ensembles.scheduling.cluster import Scheduler
-from seston.model.series import Floats
 from seston.stochastic.incidents import Incidents
+from seston.stochastic.methods import seconds_per_step
 from seston.stochastic.particles import Particles
 from seston.stochastic.solvers.base import Solver
 
@@ -27,9 +28,9 @@ JOB_PARTICLES = 2**14
 class Likelihood:
     def __init__(self, study: Study, priors: Priors, scheduler: Scheduler, journal: Journal) -> None:
         self.visits, self._priors, self._scheduler, self._journal = study.visits, priors, scheduler, journal
-        self.simulation = replace(study.plan.simulation, lenient=True)
+        self.simulation = replace(study.plan.simulation, nan_on_failure=True)
         self._run_jobs = scheduler.job_runner(self.simulation)
-        self._step_seconds = self.simulation.method.seconds_per_step(self.simulation, JOB_PARTICLES)
+        self._step_seconds = seconds_per_step(self.simulation, JOB_PARTICLES)
         self._next_index = self.filters = 0
         # Of the latest estimates: the most visits that any filter came through, and the incidents.
         self.reached, self.incidents = 0, Incidents()

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from seston.analysis.filtering.setup import Study
+from seston.arrays import Floats
 from seston.model.definition import Model
-from seston.model.series import Floats
 from seston.model.study import study_text
 from seston.model.times import format_time
 

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import special
 
 from seston.analysis.ranges import parse_ranges
+from seston.arrays import Floats
 from seston.errors import InputError
 from seston.model.reading.plain import as_plain
-from seston.model.series import Floats
 from seston.model.tabulated import Column, distribution_text
-from seston.model.values import constant_names, own_values
+from seston.model.values import constant_names, per_replicate_values
 from seston.stochastic.simulation import Simulation
 
 Fitted = Mapping[str, str | tuple[float, float]]
@@ -65,7 +65,7 @@ class Priors:
     def values(self, scores: Floats) -> dict[str, Floats]:
         """From [point, parameter]."""
         shares = dict(zip(self.names, special.ndtr(scores.T.clip(-FURTHEST, FURTHEST)), strict=True))
-        found: dict[str, Any] = own_values(self._model, self._needed, self._constants, shares)
+        found: dict[str, Any] = per_replicate_values(self._model, self._needed, self._constants, shares)
         return {name: found[name] for name in self.names}
 
     def is_bounded(self, name: str) -> bool:

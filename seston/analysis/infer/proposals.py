@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, special
 from scipy.cluster.vq import kmeans2
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 
 # The share of the proposals that do not depend on where the chain is.
 INDEPENDENT_SHARE = 0.7

@@ -12,6 +12,7 @@ from seston.analysis.fit.bounds import Box
 from seston.analysis.limit.findings import Crossing, Limit, RiskPoint
 from seston.analysis.limit.search import Found, Search
 from seston.analysis.ranges import Ranges, parse_ranges
+from seston.arrays import Floats
 from seston.ensembles.planning.flags import parse_share
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, Options
 from seston.ensembles.planning.plan import make_plan
@@ -21,7 +22,7 @@ from seston.ensembles.scheduling.progress import progress_bar
 from seston.ensembles.sweep import Sweep, check_design, warn_of_rounding
 from seston.errors import InputError, collect_warnings, suggest, warn
 from seston.model.reading.catalog import ModelSource
-from seston.model.series import Floats
+from seston.stochastic.incident_messages import warn_of_incidents
 from seston.stochastic.incidents import Incidents
 from seston.stochastic.particles import Particles
 
@@ -99,7 +100,7 @@ def limit(
             brackets, doubtful = search.survey()
             found = [search.close_in(*bracket, excess_of) for bracket in brackets]
             show(1)
-        incidents.warn(sweep.simulation)
+        warn_of_incidents(incidents, sweep.simulation)
         crossings: list[Crossing] = [
             {
                 "value": value_at(each.place),

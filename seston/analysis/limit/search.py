@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 
 FIRST_POINTS, POINTS = 17, 11
 # A value is taken to be on one side, and not looked at again, only if that is wrong with less than this probability.

@@ -21,7 +21,9 @@ from seston.model.expressions.parser import TIME_NAMES
 from seston.model.reading.catalog import ModelSource
 from seston.model.schedule import Schedule
 from seston.model.switches import Switches
+from seston.stochastic.incident_messages import warn_of_incidents
 from seston.stochastic.incidents import Incidents
+from seston.stochastic.methods import seconds_per_step
 from seston.stochastic.simulation import Simulation
 
 PILOT_RUNS, LEAST_RUNS, MOST_RUNS = 12, 32, 1000
@@ -104,7 +106,7 @@ def rare(
         incidents = Incidents()
         for one in found:
             incidents.include(one.incidents)
-        incidents.warn(simulation)
+        warn_of_incidents(incidents, simulation)
         estimate = _estimate(found, outcome, simulation.schedule)
     return {
         "model": name,
@@ -127,7 +129,7 @@ def _with_places_to_split(simulation: Simulation) -> Simulation:
     timed = used & {*TIME_NAMES, *model.forcing} or Switches(model).varies_between_jumps(model.event_formulas)
     if not (timed or method.needs_step(model)):
         simulation = simulation.rescheduled(step=duration / FREE_STEPS, calendar_steps=False, save_months=0)
-    method.seconds_per_step(simulation.rescheduled(duration=duration / 20), NOMINAL_REPLICATES)
+    seconds_per_step(simulation.rescheduled(duration=duration / 20), NOMINAL_REPLICATES)
     return simulation
 
 

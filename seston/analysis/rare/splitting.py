@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.model.expressions.trees import Tree
-from seston.model.series import Floats
 from seston.stochastic.incidents import Incidents
 from seston.stochastic.particles import Particles
 from seston.stochastic.sampling.streams import stream_key

@@ -10,6 +10,7 @@ from seston.analysis.ranges import Ranges, parse_ranges
 from seston.analysis.sensitivity.factorial import corners, regression
 from seston.analysis.sensitivity.findings import Sensitivity
 from seston.analysis.sensitivity.responses import Response, parse_response
+from seston.arrays import Floats
 from seston.ensembles.planning.flags import parse_share, whole_number
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, Options
 from seston.ensembles.planning.plan import make_plan
@@ -20,7 +21,7 @@ from seston.errors import InputError, collect_warnings, warn
 from seston.model.definition import Model
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.reading.plain import as_plain
-from seston.model.series import Floats
+from seston.stochastic.incident_messages import warn_of_incidents
 from seston.stochastic.methods.euler import Euler
 from seston.stochastic.methods.poisson import Poisson
 
@@ -106,7 +107,7 @@ def sensitivity(
             return means
 
         found = _factorial(names, evaluate) if sobol is None else _sobol(names, evaluate, sobol, plan.simulation.seed)
-        sweep.incidents.warn(sweep.simulation)
+        warn_of_incidents(sweep.incidents, sweep.simulation)
     findings = {
         "model": plan.simulation.model.name,
         "response": response,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 
 
 def corners(factors: int) -> Floats:

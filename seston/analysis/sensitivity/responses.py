@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.ensembles.planning.window_advice import seen_periods
 from seston.ensembles.scheduling.tasks import saves_at_once
 from seston.ensembles.sweep import Measure, with_saved_let
@@ -14,7 +15,6 @@ from seston.errors import InputError, suggest, warn
 from seston.model.expressions.parser import NAME
 from seston.model.expressions.trees import Expression, call
 from seston.model.reading.fields import parse_moment
-from seston.model.series import Floats
 from seston.stochastic.particles import Particles
 from seston.stochastic.simulation import Simulation
 
@@ -81,7 +81,7 @@ def _met(outcome: str, periods: list[int], particles: Particles) -> Floats:
 def _measured(measure: str, particles: Particles) -> Floats:
     """If it is per year, the mean of its years."""
     particles.advance((simulation := particles.solver.simulation).schedule.end)
-    periods = sorted({stretch.period for stretch in simulation.tally().stretches["measure", measure]})
+    periods = sorted({stretch.period for stretch in simulation.accumulator().stretches["measure", measure]})
     if not (periods and np.isfinite(values := particles.measured(measure)[periods]).all()):
         raise InputError(
             f"--response: {measure!r} is not a finite number in every run. Check its window and its formula."

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.errors import suggest, warn
 from seston.model.definition import families
 from seston.model.expressions.trees import evaluate
-from seston.model.series import Floats
 from seston.model.times import format_duration
 from seston.model.values import values_at
 from seston.stochastic.simulation import Simulation

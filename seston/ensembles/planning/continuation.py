@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.ensembles.planning.options import Options
 from seston.errors import InputError, warn
 from seston.io.results.cf_units import unit_attributes
-from seston.io.results.ending import Ending
+from seston.io.results.final_state import FinalState
 from seston.model.definition import Model, flat_name
 from seston.model.reading.conveyors import cohort, conveyor_of
-from seston.model.series import Floats
 from seston.model.times import elapsed_between, format_time, parse_date
 from seston.model.values import constants
 from seston.stochastic.initial import InitialState, RowKey
@@ -21,7 +21,7 @@ from seston.stochastic.methods.base import Method
 UNUSED_FIRINGS = 2.0**31
 
 
-def inherit_options(earlier: Ending, model: Model, options: Options) -> Options:
+def inherit_options(earlier: FinalState, model: Model, options: Options) -> Options:
     """The earlier run's start date, scenarios and drawn parameters hold, unless the options say otherwise."""
     start = earlier.settings["start"] and parse_date(earlier.settings["start"], "--initial")
     if options.start is not None:
@@ -53,7 +53,7 @@ def _given_parameters(options: Options) -> set[str]:
 
 
 def initial_state_from(
-    earlier: Ending, model: Model, scenarios: Sequence[Mapping[str, float]], options: Options, method: Method
+    earlier: FinalState, model: Model, scenarios: Sequence[Mapping[str, float]], options: Options, method: Method
 ) -> InitialState:
     _check_states(earlier, model)
     known = {name: earlier.quantities[name] for name in model.states if name in earlier.quantities}
@@ -76,7 +76,7 @@ def initial_state_from(
     return InitialState(rows, parents, earlier.replicates.start)
 
 
-def _refuse_other_states(earlier: Ending, model: Model, theirs: Collection[str], ours: Collection[str]) -> None:
+def _refuse_other_states(earlier: FinalState, model: Model, theirs: Collection[str], ours: Collection[str]) -> None:
     differences = [
         f"Only {owner} has {', '.join(names[:20])}{' and more' if len(names) > 20 else ''}."
         for owner, names in (
@@ -92,7 +92,7 @@ def _refuse_other_states(earlier: Ending, model: Model, theirs: Collection[str],
         )
 
 
-def _check_states(earlier: Ending, model: Model) -> None:
+def _check_states(earlier: FinalState, model: Model) -> None:
     _refuse_other_states(earlier, model, earlier.states, [state.name for state in model.declared])
     if missing := [name for name in _cohorts(model) if name not in earlier.quantities]:
         _refuse_other_states(earlier, model, (), missing)
@@ -110,7 +110,7 @@ def _check_states(earlier: Ending, model: Model) -> None:
             )
 
 
-def _check_amounts(earlier: Ending, model: Model, amounts: Mapping[str, Floats], method: Method) -> None:
+def _check_amounts(earlier: FinalState, model: Model, amounts: Mapping[str, Floats], method: Method) -> None:
     for name, values in amounts.items():
         state = model.states[name]
         if not np.isfinite(values).all() or (values.min() < 0 and not state.signed):
@@ -133,7 +133,7 @@ def _cohorts(model: Model) -> dict[str, list[str]]:
     return found
 
 
-def _check_cohorts(earlier: Ending, model: Model) -> dict[RowKey, Floats]:
+def _check_cohorts(earlier: FinalState, model: Model) -> dict[RowKey, Floats]:
     """Each conveyor must have as many places as it had."""
     assert earlier.unsaved is not None
     theirs, ours = [name for kind, name in earlier.unsaved if kind == "state"], _cohorts(model)
@@ -150,7 +150,7 @@ def _check_cohorts(earlier: Ending, model: Model) -> dict[RowKey, Floats]:
     return earlier.unsaved
 
 
-def _guess_unsaved(earlier: Ending, model: Model, method: Method) -> dict[RowKey, Floats]:
+def _guess_unsaved(earlier: FinalState, model: Model, method: Method) -> dict[RowKey, Floats]:
     """For a result that holds only the trajectories."""
     zeros, cohorts = np.zeros_like(next(iter(earlier.quantities.values()))), _cohorts(model)
     triggers = [name for name, pulse in model.pulses.items() if pulse.when]
@@ -177,7 +177,7 @@ def _guess_unsaved(earlier: Ending, model: Model, method: Method) -> dict[RowKey
     return rows
 
 
-def _earlier_scenario(earlier: Ending, values: Mapping[str, float]) -> int:
+def _earlier_scenario(earlier: FinalState, values: Mapping[str, float]) -> int:
     """The one with the same values of the parameters that tell the earlier scenarios apart."""
     telling = [name for name in earlier.scenarios[0] if len({each[name] for each in earlier.scenarios}) > 1]
     for number, scenario in enumerate(earlier.scenarios):
@@ -191,7 +191,10 @@ def _earlier_scenario(earlier: Ending, values: Mapping[str, float]) -> int:
 
 
 def _warn_of_changes(
-    earlier: Ending, model: Model, options: Options, pairs: Sequence[tuple[Mapping[str, float], Mapping[str, float]]]
+    earlier: FinalState,
+    model: Model,
+    options: Options,
+    pairs: Sequence[tuple[Mapping[str, float], Mapping[str, float]]],
 ) -> None:
     """`pairs` has each scenario's constants, with the varied parameters of the scenario that it goes on from."""
     given = _given_parameters(options)

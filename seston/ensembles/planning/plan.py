@@ -21,8 +21,8 @@ from seston.ensembles.planning.step_error import with_chosen_step
 from seston.ensembles.planning.timing_advice import warn_of_timing
 from seston.ensembles.planning.window_advice import warn_of_windows
 from seston.errors import InputError, collect_warnings, suggest, warn
-from seston.io.results.ending import Ending, read_ending
-from seston.io.tables.forcing import Forced, read_forcing
+from seston.io.results.final_state import FinalState, read_final_state
+from seston.io.tables.forcing import ForcingSeries, read_forcing
 from seston.io.tables.reader import Reader, files_of
 from seston.model.definition import Model, families, flat_name
 from seston.model.reading.catalog import ModelSource, load
@@ -48,7 +48,7 @@ class Plan:
     # How many trajectories were asked for; None for all.
     keep: int | None
     varied: Mapping[str, list[float]]
-    forcing: Mapping[str, Forced]
+    forcing: Mapping[str, ForcingSeries]
     # All that the run reads.
     files: list[Path]
     # All that decides the data, by which a checkpoint or a slice is known to belong to a run.
@@ -91,15 +91,15 @@ class Plan:
 def make_plan(
     source: ModelSource,
     options: Options,
-    earlier: Ending | None = None,
-    read: Callable[[Model, Schedule, Reader], dict[str, Forced]] = read_forcing,
+    earlier: FinalState | None = None,
+    read: Callable[[Model, Schedule, Reader], dict[str, ForcingSeries]] = read_forcing,
     counted_from: Fraction | None = None,
 ) -> Plan:
     """A forecast reads `options.initial` and the forcing in its own way, and counts from its last sample."""
     with collect_warnings() as warnings:
         base, reader, method = load(source), Reader(), method_of(options)
         if options.earlier_result is not None:
-            earlier = earlier or read_ending(options.earlier_result)
+            earlier = earlier or read_final_state(options.earlier_result)
             options = inherit_options(earlier, base, options)
         origin, earlier_steps = (earlier.time, earlier.steps) if earlier else (Fraction(0), 0)
         model = apply_options(base, options, reader, origin)
@@ -190,7 +190,7 @@ def _scenarios(model: Model, varied: Mapping[str, list[float]]) -> list[dict[str
     return scenarios
 
 
-def _replicates(simulation: Simulation, options: Options, earlier: Ending | None) -> range:
+def _replicates(simulation: Simulation, options: Options, earlier: FinalState | None) -> range:
     """A run that goes on from an ensemble has, by default, the same replicates."""
     usual = earlier.replicates if earlier and len(earlier.replicates) > 1 else range(DEFAULT_REPLICATES)
     first = usual.start if options.first_replicate is None else options.first_replicate
@@ -209,7 +209,7 @@ def _digest(model: Model) -> str:
     return hashlib.sha256(json.dumps(tables, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def _describe_source(model: Model, name: str, forced: Forced) -> dict[str, Any]:
+def _describe_source(model: Model, name: str, forced: ForcingSeries) -> dict[str, Any]:
     return {key: value for key, value in vars(model.forcing[name].file).items() if value and key != "more_files"} | {
         "file": forced.checksum
     }

@@ -66,7 +66,7 @@ def coordinate_variables(plan: Plan) -> dict[str, Variable]:
             name: Variable((name,), {"long_name": name}, str if isinstance(values[0], str) else "i8")
             for name, values in model.dimensions.items()
         },
-        **({"year": Variable(("year",), {"long_name": "year"}, "i8")} if plan.simulation.tally().years else {}),
+        **({"year": Variable(("year",), {"long_name": "year"}, "i8")} if plan.simulation.accumulator().years else {}),
         "time": Variable(("time",), dates or elapsed),
         "elapsed": Variable(("time",), elapsed),
     }
@@ -78,7 +78,7 @@ def schema_of(plan: Plan, *, for_merging: bool = False) -> Schema:
     paths = "realization" if plan.keep is None else "kept"
     sizes = grid | {name: len(values) for name, values in model.dimensions.items()}
     sizes |= {"realization": len(plan.replicates), "quantile": len(QUANTILES), "time": plan.simulation.schedule.saves}
-    sizes |= {"year": len(years)} if (years := plan.simulation.tally().years) else {}
+    sizes |= {"year": len(years)} if (years := plan.simulation.accumulator().years) else {}
     variables = coordinate_variables(plan) | {
         "realization": Variable(("realization",), index, "i8"),
         "quantile": Variable(("quantile",), {"long_name": "share of the replicates below", "units": "1"}),
@@ -206,7 +206,7 @@ def write_times(store: Store, plan: Plan) -> None:
     schedule = plan.simulation.schedule
     for name, values in {**plan.varied, **plan.simulation.model.dimensions}.items():
         store.write(flat_name(name), (slice(None),), np.array(values, object if isinstance(values[0], str) else None))
-    if years := plan.simulation.tally().years:
+    if years := plan.simulation.accumulator().years:
         store.write("year", (slice(None),), np.array(years))
     for first in range(0, schedule.saves, SLAB):
         saves = range(first, min(first + SLAB, schedule.saves))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.errors import warn
-from seston.model.series import Floats
 from seston.model.times import format_duration
 from seston.stochastic.jit.sizes import WIDE
 from seston.stochastic.methods.base import operations
@@ -49,7 +49,7 @@ class Pilots:
         """Whether the pilots that `error` needs are within the budget."""
         simulation = self.simulation
         cost = PER_STEP + PER_PILOT_OPERATION * operations(simulation.model) * simulation.order
-        clocks = len(self._replicates) if simulation.layout.own_timing else 1
+        clocks = len(self._replicates) if simulation.layout.per_replicate_timing else 1
         return 7 * parts * simulation.schedule.steps * cost * len(self._scenarios) * clocks <= self._budget
 
     def means(self, parts: int) -> Floats:
@@ -60,7 +60,7 @@ class Pilots:
         if parts not in self._runs:
             schedule = self.simulation.schedule
             finer = _in_parts(self.simulation, parts)
-            solver = Stepper(replace(finer, method=Euler(), lenient=True), random=False, calm=True)
+            solver = Stepper(replace(finer, method=Euler(), nan_on_failure=True), random=False, noise_off=True)
             saves, means, overdrawn = finer.schedule.saved_times(range(schedule.saves)).tolist(), [], False
             for scenario in self._scenarios:
                 particles, found = Particles.start(solver, self._replicates, scenario=scenario), []

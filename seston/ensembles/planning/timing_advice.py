@@ -98,7 +98,7 @@ def _warn_of_early_delivery(simulation: Simulation, values: Mapping[str, float])
             better = transit / math.ceil(1 / EARLY_SHARE)
             if pulse.when and simulation.method.leaps and schedule.step % every == 0:
                 continue
-            if pulse.when or used.intersection(simulation.own):
+            if pulse.when or used.intersection(simulation.per_replicate):
                 early = every
                 better = (
                     schedule.step if pulse.when and simulation.method.leaps and transit % schedule.step == 0 else better

@@ -35,7 +35,7 @@ def _coverage(simulation: Simulation) -> Iterator[tuple[Entry, Window, dict[int,
 
 def unseen_years(simulation: Simulation) -> dict[str, list[int]]:
     """By outcome, the years in which its window never opens. They have no probability."""
-    years, seen = simulation.tally().years, dict[str, set[int]]()
+    years, seen = simulation.accumulator().years, dict[str, set[int]]()
     for entry, window, lengths in _coverage(simulation):
         if isinstance(entry, Outcome) and window.yearly:
             seen.setdefault(entry.family, set()).update(years[period] for period in lengths)
@@ -44,12 +44,12 @@ def unseen_years(simulation: Simulation) -> dict[str, list[int]]:
 
 def seen_periods(simulation: Simulation, outcome: Outcome) -> list[int]:
     """The numbers of the periods in which an outcome can be met. One that is not per year has a single period."""
-    years, unseen = simulation.tally().years, unseen_years(simulation).get(outcome.family, ())
+    years, unseen = simulation.accumulator().years, unseen_years(simulation).get(outcome.family, ())
     return [number for number, year in enumerate(years) if outcome.yearly and year not in unseen] or [0]
 
 
 def warn_of_windows(simulation: Simulation) -> None:
-    calendar, years = Calendar(simulation.schedule, simulation.model.year_start), simulation.tally().years
+    calendar, years = Calendar(simulation.schedule, simulation.model.year_start), simulation.accumulator().years
     for entry, window, lengths in _coverage(simulation):
         name, counted = entry.family, "has no value" if isinstance(entry, Measure) else "can never be met"
         if not lengths:

@@ -13,7 +13,7 @@ from typing import Any
 from seston.ensembles.planning.options import Options
 from seston.ensembles.scheduling.dispatch import RELEASE, Batch, Dispatcher, mismatch
 from seston.ensembles.scheduling.machine import in_dask_task
-from seston.ensembles.scheduling.threads import Job, JobRunner, Pace, Threads
+from seston.ensembles.scheduling.threads import Job, JobRunner, TaskSizing, Threads
 from seston.errors import InputError
 from seston.stochastic.simulation import Simulation
 
@@ -119,10 +119,10 @@ class Cluster:
     def task_seconds(self) -> float:
         return min(max(1.0, self.threads / 16), LONGEST_TASK_SECONDS)
 
-    def pace(self) -> Pace:
+    def pace(self) -> TaskSizing:
         threads, seconds = self.threads, self.task_seconds
         batch = 2 ** (max(1, threads // RESULTS_IN_A_WAVE).bit_length() - 1)
-        return Pace(threads, seconds, min(threads * SCHEDULER_SECONDS, seconds), batch)
+        return TaskSizing(threads, seconds, min(threads * SCHEDULER_SECONDS, seconds), batch)
 
     def job_runner(self, simulation: Simulation) -> JobRunner:
         dispatcher = Dispatcher(self._client, simulation, lambda: self.threads)

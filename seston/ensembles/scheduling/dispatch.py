@@ -14,6 +14,7 @@ import numpy as np
 
 from seston.ensembles.scheduling.threads import Job
 from seston.errors import ResumableError, SestonError
+from seston.stochastic.methods import solver_of
 from seston.stochastic.sampling.streams import STREAM_VERSION
 from seston.stochastic.simulation import Simulation
 from seston.stochastic.solvers.base import Solver
@@ -149,7 +150,7 @@ _unpacking = threading.Lock()
 @lru_cache(maxsize=4)
 def _solver(parcel: bytes) -> Solver:
     simulation = pickle.loads(parcel)
-    return simulation.method.solver(simulation)
+    return solver_of(simulation)
 
 
 def _run_job(release: str, parcel: bytes, job: bytes) -> Any:

@@ -7,9 +7,9 @@ from itertools import islice
 
 from seston.ensembles.planning.options import Options
 from seston.ensembles.scheduling.cluster import Cluster
-from seston.ensembles.scheduling.collector import Collector
 from seston.ensembles.scheduling.dispatch import Batch
 from seston.ensembles.scheduling.progress import progress_bar
+from seston.ensembles.scheduling.result_writer import ResultWriter
 from seston.ensembles.scheduling.results import TaskResult, join_results, simulate_task
 from seston.ensembles.scheduling.tasks import Partition, Task
 from seston.ensembles.scheduling.threads import Job, Threads
@@ -24,7 +24,7 @@ SMALL_BYTES = 2**20
 def fill_store(
     partition: Partition,
     schema: Schema,
-    collector: Collector,
+    collector: ResultWriter,
     options: Options,
     cluster: Cluster | None,
     on_progress: Callable[[], None] = lambda: None,
@@ -59,7 +59,7 @@ def fill_store(
 
 
 def finish_store(
-    schema: Schema, collector: Collector, threads: Threads, on_progress: Callable[[], None] = lambda: None
+    schema: Schema, collector: ResultWriter, threads: Threads, on_progress: Callable[[], None] = lambda: None
 ) -> None:
     """Works out the quantiles and the probabilities, once the collector has taken every task."""
 

@@ -7,12 +7,12 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.ensembles.scheduling.tasks import Task
 from seston.ensembles.statistics.moments import Moments, joined_groups, moments_of
-from seston.ensembles.statistics.quantiles import Piece, Sketch
+from seston.ensembles.statistics.quantiles import Sketch, SketchLevel
 from seston.errors import InputError
 from seston.model.definition import flat_name
-from seston.model.series import Floats
 from seston.stochastic.incidents import Incidents
 from seston.stochastic.observing import outputs_of
 from seston.stochastic.particles import Particles
@@ -33,11 +33,11 @@ class TaskResult:
     # After the last window: the values [..., replicate] of each variable that has one for each replicate.
     endings: dict[tuple[str, tuple[int, ...]], Floats]
     # [save, quantity, value]
-    pieces: tuple[Piece, ...]
+    pieces: tuple[SketchLevel, ...]
     incidents: Incidents
 
 
-class Gatherer:
+class BlockReducer:
     """Reduces a task's blocks as they arise, so that its memory does not grow with their number."""
 
     def __init__(self, task: Task, simulation: Simulation) -> None:
@@ -51,7 +51,7 @@ class Gatherer:
             for path, row in zip(self._paths, self._task.rows, strict=True):
                 self._keep(path[self._done : self._done + kept], saved[:, row, :kept].T, row)
         self._moments = joined_groups([*self._moments, moments_of(saved)], self._task.position)
-        self._sketch = self._sketch.plus(Piece(0, saved)) if self._task.sketched else self._sketch
+        self._sketch = self._sketch.plus(SketchLevel(0, saved)) if self._task.sketched else self._sketch
         self._done += saved.shape[-1]
 
     def _keep(self, place: NDArray[np.floating], values: Floats, row: int) -> None:
@@ -79,12 +79,12 @@ def simulate_task(task: Task, state: Floats | None, solver: Solver, stop: NDArra
     if state is None:
         particles = Particles.start(solver, indices, scenario=task.scenario, stop=stop)
     else:
-        instant = Instant(schedule.time_of(window.start), settled=False)
+        instant = Instant(schedule.time_of(window.start), events_applied=False)
         particles = Particles(solver, task.scenario, Replicates(indices, state, stop, Incidents()), instant)
     saves = schedule.saved_times(schedule.saves_in(window)).tolist()
-    gatherer, states = Gatherer(task, solver.simulation), []
+    gatherer, states = BlockReducer(task, solver.simulation), []
     for block in particles.blocks():
-        recorded = block.record(schedule.time_of(window.stop), saves, settle=window.stop > schedule.steps)
+        recorded = block.record(schedule.time_of(window.stop), saves, apply_events=window.stop > schedule.steps)
         gatherer.add(outputs_of(solver.simulation, recorded, saves, block.indices))
         states.append(block.state)
     return gatherer.result(np.hstack(states), particles.incidents)
@@ -110,7 +110,7 @@ def join_results(results: Sequence[TaskResult]) -> TaskResult:
 
 def _endings(simulation: Simulation, scenario: int, state: Floats) -> Iterator[tuple[str, tuple[int, ...], Floats]]:
     """Each has its variable, and its member's index. What is per year has an axis of years."""
-    model, rows, tally = simulation.model, simulation.layout.rows, simulation.tally(scenario)
+    model, rows, tally = simulation.model, simulation.layout.rows, simulation.accumulator(scenario)
     for name, outcome in model.outcomes.items():
         end = simulation.schedule.end
         times = tally.first_times(name, state, end) if outcome.window else state[[rows["outcome", name]]]

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from seston.ensembles.planning.plan import Plan
-from seston.ensembles.scheduling.threads import Pace
+from seston.ensembles.scheduling.threads import TaskSizing
 from seston.ensembles.statistics.quantiles import EXACT, LEVEL_SIZE, values_held
+from seston.stochastic.methods import seconds_per_step
 from seston.stochastic.simulation import Simulation
 
 # No task's trajectories or states, and no batch's states, take more than this.
@@ -52,7 +53,7 @@ class Partition:
     def window_from(self, boundary: int) -> range:
         return range(boundary, min(boundary + self.window, self.plan.simulation.schedule.steps + 1))
 
-    def batches(self, band: range, window: range, done: int, pace: Callable[[], Pace]) -> Iterator[list[Task]]:
+    def batches(self, band: range, window: range, done: int, pace: Callable[[], TaskSizing]) -> Iterator[list[Task]]:
         """The tasks of a window, after the first `done` replicates, counted through the band's scenarios."""
         count = len(self.plan.replicates)
         while done < count * len(band):
@@ -67,7 +68,7 @@ class Partition:
                 done, first = done + end - first, end
             yield batch
 
-    def _task_size(self, window: range, first: int, left: int, total: int, pace: Pace) -> int:
+    def _task_size(self, window: range, first: int, left: int, total: int, pace: TaskSizing) -> int:
         plan, block = self.plan, self.plan.simulation.method.block
         path_bytes = 8 * (len(plan.simulation.schedule.saves_in(window)) * len(plan.simulation.model.outputs) + 1)
         if first < plan.kept or (plan.sketched and len(plan.replicates) <= EXACT):
@@ -103,7 +104,7 @@ def band_from(plan: Plan, scenario: int) -> range:
 def split_plan(plan: Plan, window: int | None = None) -> Partition:
     """A run that is resumed keeps the `window` that it began with."""
     simulation, method = plan.simulation, plan.simulation.method
-    cost = method.seconds_per_step(simulation, len(plan.replicates))
+    cost = seconds_per_step(simulation, len(plan.replicates))
     by_memory = simulation.schedule.stride * saves_at_once(simulation)
     if plan.sketched:
         values = values_held(len(plan.replicates)) * len(simulation.model.outputs)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from seston.ensembles.scheduling.machine import usable_cores
 from seston.errors import SestonError
+from seston.stochastic.methods import solver_of
 from seston.stochastic.simulation import Simulation
 from seston.stochastic.solvers.base import Solver
 
@@ -25,7 +26,7 @@ JobRunner = Callable[[Iterable[Any], Callable[[Any], None]], None]
 GRAPH_JOBS = 1000
 
 
-class Pace(NamedTuple):
+class TaskSizing(NamedTuple):
     """How large a scheduler wants its tasks."""
 
     threads: int
@@ -43,11 +44,11 @@ class Threads:
         self.threads = count or usable_cores()
         self.stop = np.zeros(1, np.int64)
 
-    def pace(self) -> Pace:
-        return Pace(self.threads, self.task_seconds)
+    def pace(self) -> TaskSizing:
+        return TaskSizing(self.threads, self.task_seconds)
 
     def job_runner(self, simulation: Simulation) -> JobRunner:
-        solver = simulation.method.solver(simulation)
+        solver = solver_of(simulation)
         return lambda work, take: self.run((partial(job, solver, self.stop) for job in work), take)
 
     def run(self, jobs: Iterable[Callable[[], T]], take: Callable[[T], None]) -> None:

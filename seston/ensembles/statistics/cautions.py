@@ -13,10 +13,10 @@ from seston.io.results.store import Addition
 MANY_CUTS = 0.01
 
 # By site: the first incident, and its warning.
-Told = Mapping[str, tuple[Sequence[float], str]]
+IncidentMessages = Mapping[str, tuple[Sequence[float], str]]
 
 
-def stored_warnings(earlier: Iterable[str], told: Told, result: Result) -> Addition:
+def stored_warnings(earlier: Iterable[str], told: IncidentMessages, result: Result) -> Addition:
     """The incidents are stored apart too, so that `merge` can find the first of each."""
     incidents = dict(sorted(told.items(), key=lambda item: (list(item[1][0]), item[0])))
     messages = dict.fromkeys((*earlier, *(message for _, message in incidents.values()), *result_warnings(result)))
@@ -24,7 +24,7 @@ def stored_warnings(earlier: Iterable[str], told: Told, result: Result) -> Addit
     return Addition({}, {key: json.dumps(value, ensure_ascii=False) for key, value in attributes.items()})
 
 
-def joined_warnings(parts: Iterable[Result]) -> tuple[list[str], Told]:
+def joined_warnings(parts: Iterable[Result]) -> tuple[list[str], IncidentMessages]:
     """Of slices: the warnings that do not depend on the replicates, and the first incident at each site."""
     earlier: dict[str, None] = {}
     told: dict[str, tuple[Sequence[float], str]] = {}

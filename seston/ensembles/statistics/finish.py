@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from seston.ensembles.statistics.intervals import clopper_pearson
-from seston.ensembles.statistics.quantiles import EXACT, LEVEL_SIZE, QUANTILES, Piece, Sketch, quantiles_of
+from seston.ensembles.statistics.quantiles import EXACT, LEVEL_SIZE, QUANTILES, Sketch, SketchLevel, quantiles_of
 from seston.io.results.store import Schema, Store
 
 SLAB_VALUES = 2**22
@@ -52,7 +52,7 @@ def _quantiles(store: Store, name: str, leading: tuple[int, ...], sample: int, t
         sketch = Sketch(sample)
         for first in range(0, sample, LEVEL_SIZE):
             paths = store.read(name, (*leading, slice(first, first + LEVEL_SIZE), times))
-            sketch = sketch.plus(Piece(0, paths.T.astype(float, order="C")))
+            sketch = sketch.plus(SketchLevel(0, paths.T.astype(float, order="C")))
         found = np.where(np.isnan(store.read(f"{name}_mean", (*leading, times))), np.nan, sketch.quantiles(...))
     elif sample:
         paths = np.asarray(store.read(name, (*leading, slice(sample), times)), float)

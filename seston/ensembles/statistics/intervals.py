@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 
 Z_95 = 1.959963984540054
 

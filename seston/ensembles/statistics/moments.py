@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 
 # Blocks are joined in order within groups of this many replicates, and then the groups are joined in order. So a worker
 # can join a group by itself, and the rounding does not depend on who does the work.

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 from seston.stochastic.jit.routines import order_statistics
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -25,7 +25,7 @@ PERCENTILES = tuple((n + 0.5) / 100 for n in range(100))
 _GOLDEN = 0.6180339887498949
 
 
-class Piece(NamedTuple):
+class SketchLevel(NamedTuple):
     """Some neighbouring replicates."""
 
     # Zero for their own values, and one more for each thinning.
@@ -59,11 +59,11 @@ class Sketch:
     """
 
     replicates: int
-    pieces: tuple[Piece, ...] = ()
+    pieces: tuple[SketchLevel, ...] = ()
     # The position of its first replicate, among all the `replicates`.
     first: int = 0
 
-    def plus(self, piece: Piece) -> "Sketch":
+    def plus(self, piece: SketchLevel) -> "Sketch":
         pieces = [*self.pieces, piece]
         end = self.first + sum(each.values.shape[-1] * _weight(each.level) for each in pieces)
         while self.replicates > EXACT:
@@ -74,7 +74,7 @@ class Sketch:
             last: list[Floats] = []
             while sum(values.shape[-1] for values in last) < LEVEL_SIZE:
                 last.insert(0, pieces.pop().values)
-            pieces.append(Piece(level + 1, _thinned(np.concatenate(last, axis=-1), level, number - 1)))
+            pieces.append(SketchLevel(level + 1, _thinned(np.concatenate(last, axis=-1), level, number - 1)))
         return Sketch(self.replicates, tuple(pieces), self.first)
 
     def quantiles(self, index: Any, shares: Sequence[float] = QUANTILES) -> Floats:

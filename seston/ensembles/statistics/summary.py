@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from seston.arrays import Floats
 from seston.ensembles.statistics.cautions import result_warnings
 from seston.ensembles.statistics.findings import (
     MeasureStatistics,
@@ -26,7 +27,6 @@ from seston.io.paths import FilePath
 from seston.io.results.destination import refuse_early, write_file
 from seston.io.results.reading import Result, ResultSource, units_of
 from seston.io.results.spreadsheet import as_csv
-from seston.model.series import Floats
 
 
 def summary(result: ResultSource, *, csv: FilePath | None = None, overwrite: bool = False) -> Summary:

@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.errors import InputError
 from seston.io.tables.vocabulary import MISSING_WORDS, WORDS
-from seston.model.series import Floats
 from seston.model.times import DATE_ORDERS, DAY
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

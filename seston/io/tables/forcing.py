@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.errors import InputError, warn
 from seston.io.tables.findings import ForcingFacts
 from seston.io.tables.reader import Reader, Reading
 from seston.model.definition import Forcing, Model
 from seston.model.schedule import Schedule
-from seston.model.series import Floats, Series
+from seston.model.series import Series
 from seston.model.times import format_duration, format_time
 from seston.model.units.converting import Conversion
 
@@ -26,14 +27,14 @@ class Uncovered(InputError):
 
 
 @dataclass(frozen=True)
-class Forced:
+class ForcingSeries:
     series: Series
     checksum: str
     # What was read, for `seston check`.
     facts: ForcingFacts
 
 
-def read_forcing(model: Model, schedule: Schedule, reader: Reader) -> dict[str, Forced]:
+def read_forcing(model: Model, schedule: Schedule, reader: Reader) -> dict[str, ForcingSeries]:
     found = {}
     for name, forcing in model.forcing.items():
         if forcing.file:
@@ -53,7 +54,7 @@ def read_series(model: Model, forcing: Forcing, reader: Reader) -> Reading:
 
 def fit_to_run(
     forcing: Forcing, reading: Reading, times: Floats, schedule: Schedule, checksum: str, utc_offset: float
-) -> Forced:
+) -> ForcingSeries:
     """`times` are the reading's, as the run counts them."""
     unit, begins, ends = schedule.time_unit, float(schedule.origin), float(schedule.end)
     intervals = np.diff(times)
@@ -114,7 +115,7 @@ def fit_to_run(
         "usual_interval": usual,
         "gaps": [{"from": moment(times[n]), "to": moment(times[n + 1]), "length": float(intervals[n])} for n in gaps],
     }
-    return Forced(replace(series, times=series.times[needed], values=series.values[needed]), checksum, facts)
+    return ForcingSeries(replace(series, times=series.times[needed], values=series.values[needed]), checksum, facts)
 
 
 def _needed(times: Floats, start: float, end: float) -> slice:

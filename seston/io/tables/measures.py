@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.errors import InputError, warn
 from seston.io.tables.table import Column, Table, simple_name
 from seston.io.tables.vocabulary import MISSING_WORDS, NOT_DETECTED, WORDS
-from seston.model.series import Floats
 from seston.model.times import DAY
 from seston.model.units.converting import PAR_SHARE, Conversion, WrongKind, conversion
 from seston.model.units.parsing import UnknownUnits, parse_units

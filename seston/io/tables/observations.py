@@ -3,13 +3,13 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+from seston.arrays import Floats
 from seston.errors import InputError, suggest
 from seston.io.paths import DataFiles
 from seston.io.tables.reader import Reader, Reading
 from seston.io.tables.sources import named_columns
 from seston.model.definition import Model, Source
 from seston.model.reading.plain import as_plain
-from seston.model.series import Floats
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.errors import InputError, warn
 from seston.io.tables.containers import tables_in
 from seston.io.tables.dates import day_seconds
@@ -31,7 +32,6 @@ from seston.io.tables.time_axis import YEAR_APART, TimeAxis, time_axis
 from seston.io.tables.vocabulary import WORDS
 from seston.model.definition import Source
 from seston.model.reading.held import held
-from seston.model.series import Floats
 from seston.model.times import DAY, SECONDS
 from seston.model.units.converting import Conversion
 

@@ -5,11 +5,11 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.errors import InputError, warn
 from seston.io.tables.filters import examples
 from seston.io.tables.table import Column, Table, simple_name
 from seston.io.tables.time_axis import TimeAxis
-from seston.model.series import Floats
 
 _PLACES = re.compile(
     r"depth|tiefe|site|station|location|layer|lake|basin|treatment|variable|characteristic|analyte|parameter|^z(_m)?$"

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.errors import InputError, suggest, warn
 from seston.io.tables.vocabulary import MISSING_WORDS, WORDS, ZERO_WORDS
-from seston.model.series import Floats
 
 MISSING_NUMBERS = (-999, -999.9, -6999, -7999, -9999, -9999.9, -9999.99, -99999)
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.errors import InputError, warn
 from seston.io.tables.dates import (
     clock_seconds,
@@ -23,7 +24,6 @@ from seston.io.tables.dates import (
 )
 from seston.io.tables.table import Column, Table, simple_name
 from seston.io.tables.vocabulary import MISSING_WORDS, WORDS
-from seston.model.series import Floats
 from seston.model.times import DAY, SECONDS, SPELLINGS, as_fraction, months_later
 
 _PARTS = {

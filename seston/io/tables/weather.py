@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.errors import InputError, silenced, suggest
 from seston.io.paths import DataFiles
-from seston.io.tables.forcing import Forced, Uncovered, fit_to_run, read_forcing, read_series
+from seston.io.tables.forcing import ForcingSeries, Uncovered, fit_to_run, read_forcing, read_series
 from seston.io.tables.observations import data_sources
 from seston.io.tables.reader import Reader, Reading, files_of
 from seston.model.definition import Model, Source
 from seston.model.reading.held import is_data
 from seston.model.schedule import Schedule
-from seston.model.series import Floats, Series
+from seston.model.series import Series
 from seston.model.times import SECONDS, format_time
 
 PAST_YEARS = "past-years"
@@ -49,7 +50,7 @@ class Weather:
     def files(self) -> list[Path]:
         return [path for source in self.sources.values() for path in files_of(source)]
 
-    def read(self, model: Model, schedule: Schedule, reader: Reader) -> dict[str, Forced]:
+    def read(self, model: Model, schedule: Schedule, reader: Reader) -> dict[str, ForcingSeries]:
         repeated, others = self._split(model)
         details = self.units, self.where, self.time_column, self.date_order
         self.sources = data_sources(model, model.forcing, "forcing", others, *details, reader, "--weather")
@@ -71,7 +72,7 @@ class Weather:
                 f"{error.facts} For the days ahead, add --weather {PAST_YEARS}, or give a weather forecast with "
                 "--weather met.csv."
             ) from None
-        forced: dict[str, list[Forced]] = {}
+        forced: dict[str, list[ForcingSeries]] = {}
         for name, members in ahead.items():
             self.labels[name], forced[name] = list(members), []
             for member in members.values():
@@ -107,7 +108,7 @@ class Weather:
 
     def _spliced(
         self, model: Model, name: str, observed: Timed, ahead: Timed, schedule: Schedule, reader: Reader
-    ) -> Forced:
+    ) -> ForcingSeries:
         """What was observed holds until the last sample, or until the member begins if that is later."""
         (past, past_times), (member, times), forcing = observed, ahead, model.forcing[name]
         assert forcing.file

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.model.definition import Model
 from seston.model.expressions.trees import Expression, evaluate
-from seston.model.series import Floats
 from seston.model.switches import Switches
 from seston.model.values import constant_names
 from seston.stochastic.incidents import Incident, Incidents
@@ -52,14 +52,16 @@ class Layout:
             if name in found or model.uses[name] & found.keys():
                 found.pop(name, None)
                 found[name] = None
-        self.own_constants = list(found)
+        self.per_replicate_constants = list(found)
         self.shared_constants = [name for name in constant_names(model) if name not in found]
-        self.switches = Switches(model, self.own_constants)
+        self.switches = Switches(model, self.per_replicate_constants)
         times = [time for pulse in model.pulses.values() for time in pulse.time_formulas]
         timing = self.switches.names | model.sources(name for time in times for name in time.names)
         # Replicates that differ in these have their steps split at different times.
-        self.own_timing = [name for name in self.own_constants if name in timing]
-        self.own_corners = [name for name in self.own_constants if name in timing | self.switches.corner_names]
+        self.per_replicate_timing = [name for name in self.per_replicate_constants if name in timing]
+        self.own_corners = [
+            name for name in self.per_replicate_constants if name in timing | self.switches.corner_names
+        ]
         # Sorted by name, so that the order of the file changes no bit; the random ones come first.
         processes = sorted(model.processes.values(), key=lambda process: (not process.random, process.name))
 
@@ -67,7 +69,7 @@ class Layout:
         self.states = rows.span("state", model.states)
         self.outcomes = rows.span("outcome", model.outcomes)
         self.cuts = rows.span("cuts", model.states)
-        self.constants = rows.span("constant", self.own_constants)
+        self.constants = rows.span("constant", self.per_replicate_constants)
         rows.span("present", (name for name, outcome in model.outcomes.items() if outcome.once_present))
         self.armed = rows.span("armed", (name for name, pulse in model.pulses.items() if pulse.when))
         rows.span("noise", model.noisy)

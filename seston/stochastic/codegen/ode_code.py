@@ -19,7 +19,7 @@ from seston.stochastic.jit import ode_rows as r
 
 # What the routine is given beside its block, as one array. Arrays come with their element's type.
 ARRAYS = {"work": "float64", "replicates": "uint64", "keys": "uint64", "ledger": "int64", "pulse_ledger": "int64"}
-ARGUMENTS = (*ARRAYS, "cut_back", "limit_flows", "lenient")
+ARGUMENTS = (*ARRAYS, "cut_back", "limit_flows", "nan_on_failure")
 SIGNATURE = ("int64", "float64*", "int64*")
 
 
@@ -62,7 +62,7 @@ def write_ode(layout: Layout) -> OdeSource:
 
     constants: dict[Tree, Node] = {
         name: Node(row(rows["constant", name]).text, shared=True)
-        for name in (*layout.own_constants, *layout.shared_constants)
+        for name in (*layout.per_replicate_constants, *layout.shared_constants)
     }
     # The solver's trial states may dip below zero, where rates were never meant to be evaluated.
     bounded = {

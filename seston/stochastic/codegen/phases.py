@@ -53,7 +53,7 @@ class Phases:
 
     def fail_if(self, faulty: Node, reason: int, evidence: Mapping[int, Node], also: str = "") -> None:
         with self.code.under(f"if {self.code.any(faulty)}{also}:"):
-            with self.code.under("if not lenient:"):
+            with self.code.under("if not nan_on_failure:"):
                 self.code.store({**evidence, self.layout.faulty: truth(faulty)})
                 self.code.line(f"return {reason} + {REASONS} * boundary")
             self.code.store({self.layout.failed: where(faulty, 1.0, row(self.layout.failed))})

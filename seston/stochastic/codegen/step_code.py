@@ -26,7 +26,7 @@ ARRAYS = {
     **dict.fromkeys(("ledger", "pulse_ledger", "stop"), "int64"),
 }  # fmt: skip
 ROUTINES = ("draw", "draw_normals", "draw_binomials", "draw_factors", "sort_lanes", "cut_back", "judge_overdraws")
-ARGUMENTS = (*ARRAYS, *ROUTINES, "boundaries", "random", "lenient")
+ARGUMENTS = (*ARRAYS, *ROUTINES, "boundaries", "random", "nan_on_failure")
 KERNEL_SIGNATURE = ("int64*", "float64*", "int64")
 CLOCK_SIGNATURE = ("float64*", "float64*", "int64")
 
@@ -50,7 +50,7 @@ def _begin(layout: Layout, *, noise: bool) -> tuple[Phases, Clock]:
     given |= {switch: clock.input("switch", str(n)) for n, switch in enumerate(layout.switches.places)}
     given |= {name: clock.input("series", name) for name, forcing in layout.model.forcing.items() if forcing.file}
     given |= {name: Node(f"double(constants[{n}])", shared=True) for n, name in enumerate(layout.shared_constants)}
-    given |= {name: row(layout.rows["constant", name]) for name in layout.own_constants}
+    given |= {name: row(layout.rows["constant", name]) for name in layout.per_replicate_constants}
     return Phases(layout, code, given, noise=noise), clock
 
 
@@ -76,7 +76,7 @@ def write_step(layout: Layout, *, events: bool, midpoint: bool = False) -> Kerne
     phases, clock = _begin(layout, noise=True)
     model, code, time, length = layout.model, phases.code, clock.input("time"), clock.input("length")
     if events:
-        code.line("lenient = 0")  # The choice would slow the loop of events.
+        code.line("nan_on_failure = 0")  # The choice would slow the loop of events.
     instant = f"{clock.scalar(length)} == 0"
 
     with code.under("for boundary in range(boundaries):"):
@@ -156,7 +156,7 @@ def _write_white_noise(phases: Phases, length: Node) -> None:
 
 def _write_spared_lanes(phases: Phases) -> None:
     """In a lenient run, a lane that has failed goes on, and the sampler must not see its means."""
-    with phases.code.under("if lenient and random:"), phases.code.under(EACH_VECTOR):
+    with phases.code.under("if nan_on_failure and random:"), phases.code.under(EACH_VECTOR):
         failed = row(phases.layout.failed)
         with phases.code.under(f"if {phases.code.any(failed)}:"):
             phases.code.store({m.amount: where(failed, 0.0, row(m.amount)) for m in phases.layout.random})

@@ -18,8 +18,8 @@ from seston.stochastic.jit.cache import read_cached, write_cached
 
 logger = logging.getLogger("seston")
 
-# Compiled code may inline any module in this folder or below it, and no other.
-SOURCES = Path(__file__).parents[1]
+# Compiled code may inline the modules of these folders, and no others.
+INLINED = [Path(__file__).parents[1] / folder for folder in ("jit", "sampling")]
 
 UNTESTED_NUMBA = "0.69"
 # The names that NUMBA_CPU_NAME may give to such processors.
@@ -88,7 +88,7 @@ def _codegen() -> Any:
 @cache
 def _environment() -> str:
     """All that machine code depends on besides its own source: what it inlines, the compiler, the processor."""
-    inlined = b"".join(path.read_bytes() for path in sorted(SOURCES.rglob("*.py")))
+    inlined = b"".join(path.read_bytes() for path in sorted(path for folder in INLINED for path in folder.glob("*.py")))
     versions = [import_module(name).__version__ for name in ("numba", "llvmlite")]
     return repr((hashlib.sha256(inlined).hexdigest(), versions, sys.version_info[:2], _codegen().magic_tuple()))
 

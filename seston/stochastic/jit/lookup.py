@@ -2,7 +2,7 @@
 
 import math
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 from seston.stochastic.jit.lanes import Vector, compiled, flags, where
 
 

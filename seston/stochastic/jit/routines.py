@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 from seston.stochastic.jit.compiler import Routine, shared_routine
 from seston.stochastic.jit.sizes import BUCKET_BITS, WIDTH
 

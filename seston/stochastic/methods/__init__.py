@@ -9,6 +9,8 @@ from seston.stochastic.methods.exact import Exact
 from seston.stochastic.methods.normal import Normal
 from seston.stochastic.methods.ode import Ode
 from seston.stochastic.methods.poisson import Poisson
+from seston.stochastic.simulation import Simulation
+from seston.stochastic.solvers.base import Solver
 
 METHODS: dict[str, type[Method]] = {method.name: method for method in (Poisson, Normal, Exact, Euler, Ode)}
 
@@ -19,3 +21,13 @@ def method_named(name: str, **settings: float) -> Method:
         raise InputError(f"--method: there is no method {name!r}. {suggest(str(name), METHODS)}")
     own = {field.name for field in fields(METHODS[name])}
     return METHODS[name](**{key: value for key, value in settings.items() if key in own})
+
+
+def solver_of(simulation: Simulation) -> Solver:
+    """Compiles the solver of a simulation, or fetches it from the cache."""
+    return simulation.method.solver(simulation)
+
+
+def seconds_per_step(simulation: Simulation, replicates: int) -> float:
+    """Estimates what one step of one replicate costs. It refuses a hopeless run, and warns of a very long one."""
+    return simulation.method.seconds_per_step(simulation, replicates)

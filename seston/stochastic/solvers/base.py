@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.memo import Memo
 from seston.model.expressions.trees import Tree
-from seston.model.series import Floats
 from seston.stochastic.codegen.layout import Layout
 from seston.stochastic.codegen.step_code import write_reading
 from seston.stochastic.simulation import Replicates, Simulation
@@ -30,7 +30,7 @@ class Solver(ABC):
         """`write` gives the `source` from a layout and the choices."""
 
         def written() -> tuple[Layout, Any]:
-            return (layout := Layout(simulation.model, simulation.own)), write(layout, **choices)
+            return (layout := Layout(simulation.model, simulation.per_replicate)), write(layout, **choices)
 
         layout, self.source = _written.get((simulation.shape, write, *choices.items()), written)
         self.simulation, self.layout = simulation, copy(layout)
@@ -45,7 +45,7 @@ class Solver(ABC):
         """Updates the state. Gives what was saved, as [save, quantity, replicate], and the part of the last step."""
         legs = [self.advance_leg(leg, replicates) for leg in self._legs(span)]
         saved = legs[0][0] if len(legs) == 1 else np.concatenate([saved for saved, _ in legs])
-        if self.simulation.lenient:
+        if self.simulation.nan_on_failure:
             saved[:, :, replicates.state[self.layout.failed] > 0] = np.nan
         return saved, legs[-1][1]
 
@@ -58,8 +58,8 @@ class Solver(ABC):
         boundary = (schedule.boundary_before(span.start.time) // self.leg_steps + 1) * self.leg_steps
         while (cut := schedule.time_of(boundary)) < span.until:
             before = bisect_left(span.saves, schedule.as_float(cut))
-            legs.append(span._replace(until=cut, settle=False, saves=span.saves[:before]))
-            span = span._replace(start=Instant(cut, settled=False), saves=span.saves[before:])
+            legs.append(span._replace(until=cut, apply_events=False, saves=span.saves[:before]))
+            span = span._replace(start=Instant(cut, events_applied=False), saves=span.saves[before:])
             boundary += self.leg_steps
         return [*legs, span]
 

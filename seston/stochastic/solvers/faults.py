@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.errors import SimulationError
-from seston.model.series import Floats
 from seston.model.times import format_time
 from seston.stochastic.codegen.layout import Layout, Mover
 from seston.stochastic.codegen.pulse_code import MAX_ROUNDS, SLACK
@@ -33,8 +33,8 @@ def diagnose(
     with np.errstate(all="ignore"):
         place, cause, remedy = next(_causes(layout, reason, lane, length))
     values = dict(zip(model.states, lane[layout.states], strict=True))
-    own = dict(zip(layout.own_constants, lane[layout.constants], strict=True))
-    values |= {name: own[name] for name in simulation.own} | dict(simulation.scenarios[scenario])
+    own = dict(zip(layout.per_replicate_constants, lane[layout.constants], strict=True))
+    values |= {name: own[name] for name in simulation.per_replicate} | dict(simulation.scenarios[scenario])
     state = ", ".join(f"{name} = {value:.6g}" for name, value in islice(values.items(), 30))
     when = format_time(time, model.time_unit, model.start) + (f" (t = {time:.10g})" if model.start else "")
     return SimulationError(f"{place}: {cause} at {when}, in replicate {replicate}, with {state}. {remedy}")

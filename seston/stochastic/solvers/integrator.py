@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.memo import Memo
-from seston.model.series import Floats
 from seston.stochastic.codegen import ode_code
 from seston.stochastic.jit import ode_rows as r
 from seston.stochastic.jit import routines
@@ -63,7 +63,7 @@ class Integrator(Solver):
             system.saved[:, :, done],
         )
         for lane in np.flatnonzero(status >= r.STUCK).tolist():
-            if not self.simulation.lenient:
+            if not self.simulation.nan_on_failure:
                 raise system.explain(lane, replicates.indices[places[lane]])
             state[layout.failed, places[lane]] = 1
         return places[status == r.STIFF].tolist()

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 from seston.stochastic.codegen.layout import Layout
 from seston.stochastic.codegen.step_code import ARGUMENTS, CLOCK_SIGNATURE, KERNEL_SIGNATURE, KernelSource
 from seston.stochastic.jit import routines
@@ -58,11 +58,11 @@ class Kernel:
         for key in columns.keys() & self._rows.keys():
             pages[:, self._rows[key]].flat[:length] = columns[key]
         self._clock(pages, np.array([values[name] for name in self._layout.shared_constants], float), length)
-        return Table(pages, address(pages), length, int(columns["part",][-1]) if span.settle else 0)
+        return Table(pages, address(pages), length, int(columns["part",][-1]) if span.apply_events else 0)
 
     def run(self, span: Span, replicates: Replicates, quantities: int) -> tuple[Floats, int]:
         """Updates the state. Gives what was saved, as [save, quantity, replicate], and the part of the last step."""
-        if not (names := self._layout.own_timing):
+        if not (names := self._layout.per_replicate_timing):
             return self._run(span, self.table(span), replicates, quantities)
         # Replicates that have times of their own go apart, each on its own clock.
         state, saved = replicates.state, np.full((len(span.saves), quantities, len(replicates.indices)), np.nan)

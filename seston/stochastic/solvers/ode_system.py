@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.errors import SimulationError
-from seston.model.series import Floats
 from seston.model.times import format_time
 from seston.stochastic.codegen import ode_code
 from seston.stochastic.codegen.layout import Layout
@@ -45,7 +45,7 @@ class System:
             "pulse_ledger": layout.ledger(layout.pulses, 0),
             "cut_back": routines.cut_back().address if layout.pulses else 0,
             "limit_flows": routines.limit_flows().address,
-            "lenient": int(simulation.lenient),
+            "nan_on_failure": int(simulation.nan_on_failure),
         }
         self._arguments = np.array([address(self._given[name]) for name in ode_code.ARGUMENTS], np.int64)
         settings = {"model": self._model.address, "arguments": self._arguments, "stop": stop, "stops": len(stops)}

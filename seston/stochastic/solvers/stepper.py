@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 from seston.stochastic.codegen.step_code import write_step
 from seston.stochastic.jit import routines
 from seston.stochastic.sampling.streams import stream_key
@@ -22,13 +22,13 @@ class Stepper(Solver):
         simulation: Simulation,
         *,
         random: bool,
-        calm: bool = False,
+        noise_off: bool = False,
         events: bool = False,
         normal_above: float = math.inf,
     ) -> None:
         """With `random`, counts are drawn: one event at a time with `events`, or else all of a step's at once.
 
-        With `calm`, the noise of forcings stays at its median, and rates have none.
+        With `noise_off`, the noise of forcings stays at its median, and rates have none.
         """
         super().__init__(simulation, write_step, events=events, midpoint=simulation.order == 2)
         model, layout = simulation.model, self.layout
@@ -38,13 +38,13 @@ class Stepper(Solver):
             "ledger": layout.ledger(layout.processes, len(layout.random) * random),
             "pulse_ledger": layout.ledger(layout.pulses, len(model.counted_transfers) * random),
             "random": int(random),
-            "lenient": int(simulation.lenient),
+            "nan_on_failure": int(simulation.nan_on_failure),
             "normal_above": np.array([normal_above], float),
             # A routine that is not needed is not compiled.
             "draw": draw().address if random and layout.random else 0,
-            "draw_normals": routines.draw_normals().address if model.noisy and not calm else 0,
+            "draw_normals": routines.draw_normals().address if model.noisy and not noise_off else 0,
             "draw_binomials": routines.draw_binomials().address if random and model.counted_transfers else 0,
-            "draw_factors": routines.draw_factors().address if model.noisy_rates and not calm else 0,
+            "draw_factors": routines.draw_factors().address if model.noisy_rates and not noise_off else 0,
             "sort_lanes": routines.sort_lanes().address if random and events else 0,
             "cut_back": routines.cut_back().address,
             "judge_overdraws": routines.judge_overdraws().address if layout.guarded else 0,

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from seston.model.series import Floats
+from seston.arrays import Floats
 from seston.stochastic.jit import ode_rows as r
 from seston.stochastic.solvers.ode_system import System
 

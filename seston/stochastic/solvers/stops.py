@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.model.schedule import Schedule
-from seston.model.series import Floats
 from seston.model.switches import TimedSwitches
 from seston.model.times import DAY, SECONDS, elapsed_between
 from seston.stochastic.simulation import Simulation
@@ -37,14 +37,14 @@ def table_of_stops(
     for name, due in firings.items():
         places = np.minimum(np.searchsorted(times, due), len(times) - 1)
         columns["due", name] = np.bincount(places, minlength=len(times)).astype(float) * (
-            (times > begin) | (not span.start.settled)
+            (times > begin) | (not span.start.events_applied)
         )
     lines = {"day_of_year": schedule.day_of_year} | {name: series.at for name, series in simulation.series.items()}
     for name, line in lines.items():
         columns["base", name], half = line(times), columns["length",] / 2
         columns["trend", name] = (line(times + half) - columns["base", name]) / np.where(half > 0, half, np.inf)
     columns["trend", "day_of_year"] = np.full(len(times), SECONDS[schedule.time_unit] / DAY)
-    columns = {key: column[: len(times) - (not span.settle)] for key, column in columns.items()}
+    columns = {key: column[: len(times) - (not span.apply_events)] for key, column in columns.items()}
     columns = with_switches(columns, timed, stepped=False)
     times, steps = columns["time",], columns["length",] > 0
     # Formulas see no time so near a stop that rounding may have put it on the other side of a jump.

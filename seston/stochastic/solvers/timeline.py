@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.model.expressions.operations import COMPARISONS
 from seston.model.expressions.trees import Call
-from seston.model.series import Floats, Series
+from seston.model.series import Series
 from seston.model.switches import Switches, TimedSwitches
 from seston.stochastic.simulation import Simulation
 
@@ -21,7 +22,7 @@ class Instant(NamedTuple):
 
     time: Fraction
     # Whether all that happens at this time has happened: noise has moved, pulses have fired, outcomes were tested.
-    settled: bool
+    events_applied: bool
     # How often the present step has been split so far. Each part of a step has random numbers of its own.
     part: int = 0
 
@@ -33,7 +34,7 @@ class Span(NamedTuple):
     start: Instant
     until: Fraction
     # Whether the last instant is settled too. If not, it must be a boundary between two whole steps.
-    settle: bool
+    apply_events: bool
     saves: tuple[float, ...] = ()
 
 
@@ -71,10 +72,10 @@ def timeline(simulation: Simulation, switches: Switches, constants: Mapping[str,
         **{("series", name): _series_values(simulation, data, times) for name, data in simulation.series.items()},
     }
     columns["length",][end] = 0  # No step starts there.
-    if span.start.settled:
+    if span.start.events_applied:
         for key in (("since",), *(("due", name) for name in firings)):
             columns[key][begin] = 0
-    columns = {key: column[begin : end + span.settle].astype(float) for key, column in columns.items()}
+    columns = {key: column[begin : end + span.apply_events].astype(float) for key, column in columns.items()}
     columns = with_switches(columns, timed, stepped=True)
     if simulation.order == 2:
         middle = columns["middle", "t"] = columns["time",] + columns["length",] / 2

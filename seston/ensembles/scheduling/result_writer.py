@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import final_rows, percentiles_of
 from seston.ensembles.scheduling.results import TaskResult
 from seston.ensembles.scheduling.tasks import Task, band_from
 from seston.ensembles.statistics.moments import GROUP_SIZE, NO_MOMENTS, Moments
-from seston.ensembles.statistics.quantiles import PERCENTILES, QUANTILES, Piece, Sketch
+from seston.ensembles.statistics.quantiles import PERCENTILES, QUANTILES, Sketch, SketchLevel
 from seston.io.results.reading import FINAL_STATE
 from seston.io.results.store import Store
-from seston.model.series import Floats
 from seston.stochastic.incidents import Incidents
 
 
-class Collector:
+class ResultWriter:
     """Its `state` and the store are all that a run needs to go on."""
 
     def __init__(self, plan: Plan, store: Store, state: Mapping[str, Any] | None = None) -> None:
@@ -43,7 +43,7 @@ class Collector:
                 self.moments, self.open = NO_MOMENTS, self.moments
             self.carried = state["carried"]
             if "levels" in state:
-                pieces = (Piece(int(level), state[f"piece_{n}"]) for n, level in enumerate(state["levels"]))
+                pieces = (SketchLevel(int(level), state[f"piece_{n}"]) for n, level in enumerate(state["levels"]))
                 self.sketch = Sketch(len(plan.replicates), tuple(pieces))
                 self.incidents.include(json.loads(str(state["incidents"])))
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.arrays import Floats
 from seston.errors import InputError, warn
 from seston.io.results.reading import (
     FINAL_STATE,
@@ -24,12 +25,11 @@ from seston.io.results.reading import (
 )
 from seston.model.definition import flat_name
 from seston.model.reading.checks import GROUP
-from seston.model.series import Floats
 from seston.model.times import as_fraction
 
 
 @dataclass(frozen=True)
-class Ending:
+class FinalState:
     """Its arrays are [scenario, kept replicate]."""
 
     label: str
@@ -65,7 +65,7 @@ class Ending:
         }
 
 
-def read_ending(source: ResultSource) -> Ending:
+def read_final_state(source: ResultSource) -> FinalState:
     """A Dataset may be a selection of a result's times, scenarios and replicates."""
     with open_result(source) as result:
         settings, contents, last = result.record("settings"), result.record("contents"), _LastValues(result)
@@ -75,7 +75,7 @@ def read_ending(source: ResultSource) -> Ending:
         time = end if elapsed == float(end) else as_fraction(elapsed)
         saved = list(result.members("saved"))
         count = len(last.kept) if last.paths == "realization" else result.read("realization").size
-        return Ending(
+        return FinalState(
             label=result.label,
             time_unit=result.attributes["time_unit"],
             time=time,

@@ -12,9 +12,9 @@ from functools import partial
 
 import numpy as np
 
+from seston.arrays import Floats
 from seston.model.definition import Model
 from seston.model.schedule import Schedule
-from seston.model.series import Floats
 from seston.model.windows import Calendar, Stretch, stretches_of
 from seston.stochastic.codegen.layout import Layout
 
@@ -22,7 +22,7 @@ from seston.stochastic.codegen.layout import Layout
 Key = tuple[str, str]
 
 
-class Tally:
+class WindowAccumulator:
     def __init__(
         self, model: Model, layout: Layout, schedule: Schedule, constants: Mapping[str, float], since: Fraction
     ) -> None:
