@@ -9,13 +9,23 @@ from difflib import get_close_matches
 from itertools import islice
 
 from seston.keywords import with_keywords
+from seston.messages import worded
+
+MOST_LISTED = 30
 
 
-class SestonError(Exception):
+class _Message(Exception):
+    """An error or a warning. Its text is worded for the front end, and `template` is what that was made from."""
+
+    def __init__(self, template: str = "") -> None:
+        super().__init__(worded(template))
+        self.template = template
+
+
+class SestonError(_Message):
     """Any failure that Seston explains in words."""
 
     def __str__(self) -> str:
-        """Messages are written with flags, and the command line prints them as they are in `args`."""
         return with_keywords(super().__str__())
 
 
@@ -31,30 +41,34 @@ class ResumableError(SimulationError):
     """The machines failed, not the model, so the run's checkpoint is kept."""
 
 
-class SestonWarning(UserWarning):
+class SestonWarning(_Message, UserWarning):
     """The run goes on, but its result may not mean what was intended."""
 
 
-_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 _silent = ContextVar("silent", default=False)
 
 
 @contextmanager
 def collect_warnings() -> Iterator[list[str]]:
-    """Collects the warnings given meanwhile, for a result to keep. Each is given only once. It may be nested."""
-    notes: list[str] = []
-    token = _notes.set(notes)
+    """Collects the templates of the warnings that are given meanwhile, for an answer or a result to keep.
+
+    Each is given only once. Collections may be nested, and the outer one then gets the warnings of the inner one.
+    """
+    templates: list[str] = []
+    token = _collected.set(templates)
     try:
-        yield notes
+        yield templates
     finally:
-        _notes.reset(token)
-        if (outer := _notes.get()) is not None:
-            outer += notes
+        _collected.reset(token)
+        outer = _collected.get()
+        if outer is not None:
+            outer.extend(template for template in templates if template not in outer)
 
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """For work that is done a second time, and has given its warnings already."""
+    """Drops the warnings of work that is done a second time, and has given them already."""
     token = _silent.set(True)
     try:
         yield
@@ -62,30 +76,37 @@ def silenced() -> Iterator[None]:
         _silent.reset(token)
 
 
-def warn(message: str) -> None:
+def warn(template: str) -> None:
+    """Gives a warning to the user, and to the collection that is open. Every warning goes through here."""
     if _silent.get():
         return
-    if (notes := _notes.get()) is not None:
-        if message in notes:
+    collected = _collected.get()
+    if collected is not None:
+        if template in collected:
             return
-        notes.append(message)
-    warnings.warn(message, SestonWarning, stacklevel=_level_of_caller())
+        collected.append(template)
+    warnings.warn(SestonWarning(template), stacklevel=_level_of_caller())
 
 
 def _level_of_caller() -> int:
-    """That of the user's line: the first that lies outside all of Seston's own, counted from `warn`."""
-    frame, level, outermost = inspect.currentframe(), 0, 1
+    """Finds the stack level of the user's line, which is the first outside all of Seston's, counted from `warn`."""
+    frame = inspect.currentframe()
+    level = 0
+    outermost = 1
     while frame:
-        outermost = level if frame.f_globals.get("__name__", "").partition(".")[0] == "seston" else outermost
-        frame, level = frame.f_back, level + 1
+        if frame.f_globals.get("__name__", "").partition(".")[0] == "seston":
+            outermost = level
+        frame = frame.f_back
+        level += 1
     return outermost + 1
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that guesses which choice was meant, or else lists them."""
+    """Writes a sentence that guesses which choice was meant, or else lists the choices."""
     by_case = {choice.lower(): choice for choice in choices}
     if close := get_close_matches(word.lower(), by_case, n=1):
         return f"Did you mean {by_case[close[0]]!r}?"
     if not by_case:
         return "There are none."
-    return f"Choose from: {', '.join(islice(by_case.values(), 30))}{', ...' if len(by_case) > 30 else '.'}"
+    listed = ", ".join(islice(by_case.values(), MOST_LISTED))
+    return f"Choose from: {listed}, ..." if len(by_case) > MOST_LISTED else f"Choose from: {listed}."

@@ -18,6 +18,7 @@ FLOORS = {
     "memo": -1,
     "arrays": -1,
     "keywords": -2,
+    "messages": -2,
     "model": 0,
     "stochastic": 1,
     "io": 1,

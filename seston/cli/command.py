@@ -14,7 +14,9 @@ import typer
 
 import seston
 from seston.cli.flags import JSON, keywords_of, parameter_of
+from seston.cli.wording import CommandLine
 from seston.ensembles.planning.flags import Flag
+from seston.messages import worded, worded_by
 
 
 class Terminated(KeyboardInterrupt):
@@ -68,7 +70,7 @@ def command(**flags: Flag) -> Callable[[Callable[..., None]], Callable[..., None
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
         @wraps(function)
         def guarded(**typed: Any) -> None:
-            with _exit_codes(resumable="resume" in flags), _plain_messages():
+            with worded_by(CommandLine()), _exit_codes(resumable="resume" in flags), _plain_messages():
                 function(**{"as_json": False} | keywords_of(typed, flags))
 
         arguments = [p for p in inspect.signature(function).parameters.values() if p.kind is p.POSITIONAL_OR_KEYWORD]
@@ -85,7 +87,7 @@ def _exit_codes(resumable: bool) -> Iterator[None]:
     try:
         yield
     except seston.SestonError as error:
-        say(f"Error: {error.args[0]}")
+        say(f"Error: {worded(error.template)}")
         raise typer.Exit(2 if isinstance(error, seston.InputError) else 1) from None
     except MemoryError:
         say("Error: out of memory. Use fewer --workers, or save less often with --save-every.")

@@ -8,21 +8,22 @@ from typing import Annotated, Any
 
 import typer
 
+from seston.cli.wording import CommandLine, spellings_of
 from seston.ensembles.planning.flags import Flag
 from seston.ensembles.planning.options import FLAGS
 from seston.errors import InputError
+from seston.messages import worded, worded_by
 
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A library name, a .toml file or an SBML file.")]
 ResultArgument = Annotated[str, typer.Argument(metavar="OUT.nc", help="A result of seston run.")]
 
-JSON = Flag("", "Print only JSON.", kind=bool, spellings=("--json",))
+JSON = Flag("", "Print only JSON.", kind=bool)
 PLOT = Flag("FILE", "Save a plot, as .png or .svg.")
 _observations = partial(Flag, panel="Observations")
 DATA_FLAGS = {
     "data": _observations(
         "FILE|NAME=FILE:COLUMN",
         "A CSV, Excel or NetCDF file of measurements. Columns are matched to the model's variables by name.",
-        spellings=("--data", "--observations"),
         repeats=True,
     ),
     "data_units": _observations("NAME=UNITS", "The units that the file uses, if it does not state them."),
@@ -51,8 +52,10 @@ def run_flags_except(*left_out: str, **helps: str) -> dict[str, Flag]:
 
 def parameter_of(keyword: str, flag: Flag) -> inspect.Parameter:
     """A flag that is not typed is None, so that the Python function's own default holds."""
+    with worded_by(CommandLine()):
+        help_text = worded(flag.help)
     option = typer.Option(
-        *flag.names(keyword), metavar=flag.metavar or None, help=flag.help, rich_help_panel=flag.panel
+        *spellings_of(keyword), metavar=flag.metavar or None, help=help_text, rich_help_panel=flag.panel
     )
     kind = list[str] if flag.repeats or flag.is_dictionary else flag.kind
     default = inspect.Parameter.empty if flag.required else None
@@ -65,7 +68,7 @@ def keywords_of(typed: Mapping[str, Any], flags: Mapping[str, Flag]) -> dict[str
     keywords = {keyword: value for keyword, value in typed.items() if value not in (None, [])}
     for keyword, flag in flags.items():
         if flag.is_dictionary and keyword in keywords:
-            keywords[keyword] = pairs(keywords[keyword], flag.names(keyword)[0], flag.metavar)
+            keywords[keyword] = pairs(keywords[keyword], spellings_of(keyword)[0], flag.metavar)
     return keywords
 
 

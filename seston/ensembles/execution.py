@@ -155,7 +155,7 @@ def _compressed(destination: Destination, schema: Schema) -> Path | None:
     try:
         write_compressed(destination.draft, destination.compressed, json.loads(schema.attributes["contents"])["saved"])
     except ResumableError as fault:  # The run's work is worth more than the space.
-        warn(f"{destination.name} is complete, but it is not compressed. {fault.args[0].partition('). ')[0]}).")
+        warn(f"{destination.name} is complete, but it is not compressed. {fault.template.partition('). ')[0]}).")
         return None
     return destination.compressed
 

@@ -242,7 +242,7 @@ class Particles:
             initial_state(layout.model, values)
         except InputError as error:
             own = ", ".join(f"{name} = {values[name]:.6g}" for name in simulation.per_replicate)
-            raise InputError(f"{error.args[0]} This is replicate {self.indices[place]}, with {own}.") from None
+            raise InputError(f"{error.template} This is replicate {self.indices[place]}, with {own}.") from None
 
     def _go_on_from(self, earlier: Mapping[RowKey, Floats]) -> None:
         from scipy import special

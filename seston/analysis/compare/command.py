@@ -80,7 +80,7 @@ def _comparison(options: Options, plan: Plan, ensemble: Result, seconds: float, 
             except ResumableError:
                 raise
             except SimulationError as fault:
-                warn(f"The comparison goes without the run {side.title!r}. {fault.args[0]}")
+                warn(f"The comparison goes without the run {side.title!r}. {fault.template}")
         grid = [len(values) for values in plan.varied.values()]
         scenarios = [
             ScenarioRuns(plan, runs, index).findings(fixed)

@@ -19,12 +19,7 @@ _CHALLENGE = "The forecasting challenge"
     site_id=Flag("TEXT", "The site's name there. By default it is the model's name.", _CHALLENGE),
     project_id=Flag("TEXT", "The challenge's name, as in neon4cast.", _CHALLENGE),
     model_id=Flag("TEXT", "Your model's name there.", _CHALLENGE),
-    variables=Flag(
-        "NAME=LABEL",
-        "A quantity to write, with its name there, as in chlorophyll=chla.",
-        _CHALLENGE,
-        spellings=("--variable",),
-    ),
+    variables=Flag("NAME=LABEL", "A quantity to write, with its name there, as in chlorophyll=chla.", _CHALLENGE),
     **run_flags(*OUTPUT_OPTIONS, output="The CSV file to write."),
 )
 def export(result: ResultArgument, *, as_json: bool, output: str = "", **keywords: Any) -> None:

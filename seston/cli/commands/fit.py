@@ -13,9 +13,7 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS
 
 @command(
     fit=Flag("NAME=LOW:HIGH", "A parameter to fit, with its bounds.", required=True),
-    weights=Flag(
-        "NAME=W", "The weight of a quantity's samples: a number, or a column of the same file.", spellings=("--weight",)
-    ),
+    weights=Flag("NAME=W", "The weight of a quantity's samples: a number, or a column of the same file."),
     log=Flag("", "Fit the logarithms.", kind=bool),
     plot=PLOT,
     **DATA_FLAGS,

@@ -14,9 +14,7 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS
 @command(
     outcome=Flag("NAME", "The outcome to keep rare. If it is per year, the worst year counts.", required=True),
     risk=Flag("SHARE", "The probability that is acceptable, as in 10%.", required=True),
-    ranges=Flag(
-        "NAME=LOW:HIGH", "The parameter, and the ends between which to search.", spellings=("--range",), required=True
-    ),
+    ranges=Flag("NAME=LOW:HIGH", "The parameter, and the ends between which to search.", required=True),
     precision=Flag("SHARE", "How far the interval may reach to either side of the value. The default is 2%."),
     plot=PLOT,
     **run_flags_except(

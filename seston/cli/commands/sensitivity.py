@@ -17,7 +17,7 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS
     ),
     factors=Flag("A,B,C", "The parameters to move up and down."),
     change=Flag("SHARE", "How far they move in each direction. The default is 10%."),
-    ranges=Flag("NAME=LOW:HIGH", "A parameter that moves between these two ends instead.", spellings=("--range",)),
+    ranges=Flag("NAME=LOW:HIGH", "A parameter that moves between these two ends instead."),
     after=Flag("TIME", "Count the response only from this time or date on."),
     sobol=Flag("N", "Give Sobol's indices, from N base samples such as 1024.", kind=int),
     plot=PLOT,

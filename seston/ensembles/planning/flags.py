@@ -15,15 +15,10 @@ class Flag:
     help: str
     panel: str | None = None
     kind: type = str
-    # By default it is spelled as its keyword is, with hyphens.
-    spellings: tuple[str, ...] = ()
     repeats: bool = False
     required: bool = False
     # The least and the greatest value of a whole number.
     limits: tuple[int, int] | None = None
-
-    def names(self, keyword: str) -> tuple[str, ...]:
-        return self.spellings or ("--" + keyword.replace("_", "-"),)
 
     @property
     def is_dictionary(self) -> bool:

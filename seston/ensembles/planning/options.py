@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Union
 from seston.ensembles.planning.flags import Flag, parse_share, whole_number
 from seston.errors import InputError, suggest
 from seston.io.paths import DataFiles, FilePath
+from seston.messages import option
 
 if TYPE_CHECKING:
     import xarray
@@ -52,9 +53,9 @@ class Options:
             "M", "The methods poisson (the default), normal and exact are random. The methods euler and ode are not."
         ),
     ] = "poisson"
-    parameters: Annotated[
-        Mapping[str, float | str] | None, _model("NAME=VALUE", "Give a parameter a new value.", spellings=("--set",))
-    ] = None
+    parameters: Annotated[Mapping[str, float | str] | None, _model("NAME=VALUE", "Give a parameter a new value.")] = (
+        None
+    )
     vary: Annotated[
         Mapping[str, Iterable[float]] | None,
         _model("NAME=A,B,C", "Run one scenario for each value. Several of these flags give a grid."),
@@ -118,15 +119,10 @@ class Options:
         str | None, _forcing("ORDER", "How to read ambiguous dates: day-first, month-first or year-first.")
     ] = None
 
-    output: Annotated[FilePath | None, _machine("FILE", "The file to write.", spellings=("--output", "-o"))] = None
+    output: Annotated[FilePath | None, _machine("FILE", "The file to write.")] = None
     totals: Annotated[
         Iterable[str] | bool | None,
-        _machine(
-            "PROCESS",
-            "Save the running total of this process. The word `all` saves every total.",
-            spellings=("--total",),
-            repeats=True,
-        ),
+        _machine("PROCESS", "Save the running total of this process. The word `all` saves every total.", repeats=True),
     ] = None
     keep: Annotated[
         int | None,
@@ -173,7 +169,7 @@ class Options:
         for name, flag in FLAGS.items():
             object.__setattr__(self, name, value := _plain_option(name, getattr(self, name)))
             if flag.limits and value is not None:
-                object.__setattr__(self, name, whole_number(value, flag_of(name), *flag.limits))
+                object.__setattr__(self, name, whole_number(value, option(name), *flag.limits))
             if flag.is_dictionary and not isinstance(value or {}, Mapping):
                 raise InputError(f"{name}: expected a dictionary by name, not {value!r}.")
         if not (isinstance(self.normal_above, Real) and self.normal_above >= 0):
@@ -226,7 +222,3 @@ ENSEMBLE_OPTIONS = ("vary", "keep", "first_replicate", "totals", "resume", *STOR
 OUTPUT_OPTIONS = ("output", "overwrite")
 NOT_FOR_FORECASTS = ("vary", "first_replicate", "resume", *STORAGE_OPTIONS)
 NOT_FOR_INFERENCE = ("vary", "keep", "first_replicate", "totals", "save_every", *STORAGE_OPTIONS)
-
-
-def flag_of(keyword: str) -> str:
-    return FLAGS[keyword].names(keyword)[0]

@@ -7,10 +7,11 @@ from fractions import Fraction
 from numbers import Real
 from typing import Any
 
-from seston.ensembles.planning.options import Options, flag_of
+from seston.ensembles.planning.options import Options
 from seston.errors import InputError, suggest, warn
 from seston.io.tables.reader import Reader
 from seston.io.tables.sources import named_columns
+from seston.messages import option
 from seston.model.definition import Model
 from seston.model.expressions.parser import parse
 from seston.model.reading.build import build
@@ -115,7 +116,7 @@ def _with_times(model: Model, options: Options, origin: Fraction) -> Document:
     document = model.document
     for key in ("start", "duration", "step", "save_every", "order"):
         if (value := getattr(options, key)) is not None:
-            document = document.with_setting((key,), value, flag_of(key))
+            document = document.with_setting((key,), value, option(key))
     if not (method := method_of(options)).leaps and (options.order == 2 or options.tolerance):
         flag = "--tolerance" if options.tolerance else "--order"
         raise InputError(
@@ -139,7 +140,7 @@ def _with_parameters(model: Model, document: Document, options: Options) -> Docu
     given: dict[str, str] = {}
     for keyword in ("parameters", "vary", "draw"):
         for name, value in (getattr(options, keyword) or {}).items():
-            flag = f"{flag_of(keyword)} {name}"
+            flag = option(keyword, name=name)
             check_parameter(model, name, flag, one_run=keyword == "parameters", whole=keyword != "vary")
             if name in given:
                 raise InputError(f"{flag}: {given[name]} gives it a value too. Keep one.")
@@ -209,14 +210,14 @@ def _with_forcing(model: Model, document: Document, options: Options, reader: Re
     from_files = [name for name, forcing in model.forcing.items() if forcing.file or name in supplied]
     for keyword, key in (("forcing_units", "file_units"), ("forcing_where", "where")):
         for name, value in (getattr(options, keyword) or {}).items():
-            document = setting(name, key, value, flag_of(keyword))
+            document = setting(name, key, value, option(keyword))
             if name not in from_files:
                 raise InputError(
-                    f"{flag_of(keyword)} {name}: no file gives {name!r}. Add --forcing {name}=FILE:COLUMN."
+                    f"{option(keyword, name=name)}: no file gives {name!r}. Add --forcing {name}=FILE:COLUMN."
                 )
     for key in ("time_column", "date_order"):
         for name in from_files if getattr(options, key) else ():
-            document = setting(name, key, getattr(options, key), flag_of(key))
+            document = setting(name, key, getattr(options, key), option(key))
     # A default that is made of other forcings follows the data.
     needed = [name for name, forcing in model.forcing.items() if not forcing.optional]
     left = [name for name in needed if not model.sources([name]).intersection(from_files)]

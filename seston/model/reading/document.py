@@ -12,6 +12,7 @@ from typing import Any
 
 from seston.errors import InputError
 from seston.memo import Memo
+from seston.messages import is_option
 
 Key = tuple[str, ...]
 _parsed: Memo[bytes] = Memo()
@@ -48,7 +49,7 @@ class Document:
         """Words that lead the user to a key."""
         known = next(key[:length] for length in range(len(key), -1, -1) if key[:length] in self.origins)
         origin = self.origins[known]
-        return origin if origin.startswith("--") or not key else f"{origin} ({'.'.join(key)})"
+        return origin if origin.startswith("--") or is_option(origin) or not key else f"{origin} ({'.'.join(key)})"
 
     def merged(self, other: Document) -> Document:
         tables, origins = _merge(self.tables, other.tables), {**self.origins, **other.origins}
