@@ -40,11 +40,17 @@ class Tabulated(Distribution):
         return np.take(self.values, (shares * len(self.values)).astype(int), mode="clip")
 
 
-class Column(Tabulated):
-    """Columns of one length share their random numbers, so that rows are drawn whole."""
+class RowValues(Tabulated):
+    """One parameter's values in the rows of a table.
+
+    Parameters with the same number of values share their random numbers, so that rows are drawn whole.
+    """
 
     def stream(self, parameter: str) -> tuple[str, str]:
         return "rows", str(len(self.values))
+
+
+Column = RowValues  # Until analysis/infer/priors.py has moved.
 
 
 class PosteriorColumn(Tabulated):
@@ -80,7 +86,7 @@ def parse_distribution(source: object, place: str, scope: Scope | None = None) -
         return _from_scipy(found[1].removeprefix("scipy."), numbers, Expression(found[0].strip(), 0.0, place))
     if not (0 < len(numbers) <= MAX_VALUES and all(map(math.isfinite, numbers))):
         raise InputError(f"{place}: expected 1 to {MAX_VALUES:,} finite numbers to draw from.")
-    return (Column if found[1] == "rows" else Tabulated).of(found[1], numbers, place)
+    return (RowValues if found[1] == "rows" else Tabulated).of(found[1], numbers, place)
 
 
 def _from_scipy(name: str, arguments: list[float], written: Expression) -> FromScipy:

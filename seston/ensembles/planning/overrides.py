@@ -199,7 +199,7 @@ def _with_forcing(model: Model, document: Document, options: Options, reader: Re
         return document.with_setting(("forcing", name, key), value, f"{flag} {name}")
 
     filters = (options.forcing_where or {}).values()
-    supplied = named_columns(options.forcing, list(model.forcing), filters, "--forcing", reader)
+    supplied = named_columns(options.forcing, list(model.forcing), filters, "forcing", reader)
     for name, (paths, column) in supplied.items():
         # What the model file said of its own data does not hold for another file.
         if (own := model.forcing.get(name)) and own.file and own.file.file != paths[0].absolute():

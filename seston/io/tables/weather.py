@@ -13,8 +13,8 @@ from seston.arrays import Floats
 from seston.errors import InputError, silenced, suggest
 from seston.io.paths import DataFiles
 from seston.io.tables.forcing import ForcingSeries, Uncovered, fit_to_run, read_forcing, read_series
-from seston.io.tables.observations import data_sources
 from seston.io.tables.reader import Reader, Reading, files_of
+from seston.io.tables.sources import data_sources
 from seston.model.definition import Model, Source
 from seston.model.reading.held import is_data
 from seston.model.schedule import Schedule
@@ -53,7 +53,7 @@ class Weather:
     def read(self, model: Model, schedule: Schedule, reader: Reader) -> dict[str, ForcingSeries]:
         repeated, others = self._split(model)
         details = self.units, self.where, self.time_column, self.date_order
-        self.sources = data_sources(model, model.forcing, "forcing", others, *details, reader, "--weather")
+        self.sources = data_sources(model, model.forcing, "forcing", others, *details, reader, "weather")
         names = [name for name in model.forcing if name in (*repeated, *self.sources)]
         for name in names:
             if not model.forcing[name].file:
