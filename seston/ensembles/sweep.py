@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from seston.arrays import Floats
 from seston.ensembles.planning.overrides import check_parameter
 from seston.ensembles.scheduling.cluster import Scheduler
+from seston.ensembles.scheduling.sizing import split_into_jobs
 from seston.ensembles.scheduling.threads import Job
 from seston.errors import InputError, warn
+from seston.messages import option
 from seston.model.definition import Model
 from seston.model.expressions.trees import evaluate
 from seston.model.reading.build import build
@@ -22,92 +24,117 @@ from seston.stochastic.particles import Particles
 from seston.stochastic.simulation import Simulation
 from seston.stochastic.solvers.base import Solver
 
+# The values of some parameters at each of several points.
+Design = Mapping[str, Floats]
 # It advances particles from the start, and gives an array with a row for each. For a cluster, it is pickled.
-Measure = Callable[[Particles], NDArray[Any]]
+Evaluator = Callable[[Particles], NDArray[Any]]
 
+Measure = Evaluator
 MAX_RUNS = 10**8
-MOST_BLOCKS_IN_A_JOB = 16
 # Below this count, rounding is over a tenth of a 10 % change.
 FEW = 50
 
 
+class SweepResult(NamedTuple):
+    """What an evaluator gave for some runs, and the incidents that they met."""
+
+    values: NDArray[Any]
+    incidents: Incidents
+
+
 class Sweep:
-    """It is compiled once, for any values of its parameters."""
+    """A simulation that is compiled once, for any values of some of its parameters."""
 
     def __init__(self, simulation: Simulation, names: Iterable[str], replicates: range, scheduler: Scheduler) -> None:
         self.simulation = replace(simulation, given=tuple(names))
-        self._replicates, self._scheduler = replicates, scheduler
-        # Of the latest design.
-        self.incidents = Incidents()
+        self._replicates = replicates
+        self._scheduler = scheduler
         self._run_jobs = scheduler.job_runner(self.simulation)
 
-    def run(
+    def run(self, *arguments: Any, **keywords: Any) -> NDArray[Any]:
+        """Does as `evaluate` does, but keeps the incidents."""
+        values, self.incidents = self.evaluate(*arguments, **keywords)
+        return values
+
+    def evaluate(
         self,
-        design: Mapping[str, Floats],
-        measure: Measure,
+        design: Design,
+        evaluator: Evaluator,
         show: Callable[[float], None] = lambda _: None,
         replicates: int | None = None,
-    ) -> NDArray[Any]:
-        """[point, replicate, ...], of all replicates or of the first ones. All points get the same random numbers."""
-        points, repeats = len(next(iter(design.values()))), len(self._replicates[:replicates])
-        if (count := points * repeats) > MAX_RUNS:
-            raise InputError(f"That makes {count:,} runs, past the limit of {MAX_RUNS:,}. Use fewer --replicates.")
-        size, found, self.incidents = self._job_size(count), [], Incidents()
+    ) -> SweepResult:
+        """Runs all replicates, or the first ones, at each point. All points get the same random numbers.
 
-        def job(first: int) -> Job:
-            point, replicate = np.divmod(np.arange(first, min(first + size, count)), repeats)
+        The values are [point, replicate, ...].
+        """
+        points = count_points(design)
+        repeats = len(self._replicates[:replicates])
+        count = points * repeats
+        if count > MAX_RUNS:
+            raise InputError(
+                f"That makes {count:,} runs, past the limit of {MAX_RUNS:,}. Use fewer {option('replicates')}."
+            )
+        seconds_each = seconds_per_step(self.simulation, count) * self.simulation.schedule.steps
+        slices = split_into_jobs(count, seconds_each, self._scheduler, self.simulation.method.block)
+        parts: list[NDArray[Any]] = []
+        incidents = Incidents()
+
+        def job_of(runs: slice) -> Job:
+            point, replicate = np.divmod(np.arange(runs.start, runs.stop), repeats)
             parameters = {name: values[point] for name, values in design.items()}
-            return partial(_measure_runs, measure, self._replicates.start + replicate, parameters)
+            return partial(_evaluate_runs, evaluator, self._replicates.start + replicate, parameters)
 
-        def take(done: tuple[Floats, Incidents]) -> None:
-            found.append(done[0])
-            self.incidents.include(done[1])
-            show(min(len(found) * size / count, 1))
+        def take(part: SweepResult) -> None:
+            parts.append(part.values)
+            incidents.include(part.incidents)
+            show(len(parts) / len(slices))
 
-        self._run_jobs(map(job, range(0, count, size)), take)
-        return np.concatenate(found).reshape(points, repeats, *found[0].shape[1:])
-
-    def _job_size(self, count: int) -> int:
-        method, scheduler = self.simulation.method, self._scheduler
-        seconds = seconds_per_step(self.simulation, count) * self.simulation.schedule.steps * method.block
-        by_share = count / (method.block * scheduler.threads)
-        return method.block * max(1, int(min(scheduler.task_seconds / seconds, by_share, MOST_BLOCKS_IN_A_JOB)))
+        self._run_jobs(map(job_of, slices), take)
+        return SweepResult(np.concatenate(parts).reshape(points, repeats, *parts[0].shape[1:]), incidents)
 
 
-def _measure_runs(
-    measure: Measure,
-    indices: NDArray[np.int64],
-    parameters: Mapping[str, Floats],
-    solver: Solver,
-    stop: NDArray[np.int64],
-) -> tuple[Floats, Incidents]:
+def _evaluate_runs(
+    evaluator: Evaluator, indices: NDArray[np.int64], parameters: Design, solver: Solver, stop: NDArray[np.int64]
+) -> SweepResult:
     particles = Particles.start(solver, indices, parameters=parameters, stop=stop)
-    return measure(particles), particles.incidents
+    return SweepResult(evaluator(particles), particles.incidents)
 
 
-def check_design(model: Model, names: Collection[str], flag: str) -> None:
-    """These parameters must be able to differ from one replicate to the next."""
+def count_points(design: Design) -> int:
+    return len(next(iter(design.values())))
+
+
+def check_design(model: Model, names: Collection[str], keyword: str) -> None:
+    """Refuses any of the parameters in an option that cannot differ from one replicate to the next."""
     for name in names:
-        check_parameter(model, name, f"{flag} {name}")
+        check_parameter(model, name, option(keyword, name=name))
 
 
 def warn_of_rounding(simulation: Simulation, names: Collection[str]) -> None:
-    model, values = simulation.model, simulation.constants(0)
-    for state in (state for state in model.declared if state.population and not simulation.initial):
-        if (moved := model.sources(state.initial.names) & {*names}) and evaluate(state.initial.tree, values) < FEW:
+    """Warns if one of these parameters sets a small initial count, which then moves in jumps."""
+    if simulation.initial:
+        return
+    model = simulation.model
+    constants = simulation.constants(0)
+    for state in model.declared:
+        moved = model.sources(state.initial.names).intersection(names)
+        if state.population and moved and evaluate(state.initial.tree, constants) < FEW:
             warn(
                 f"{state.name!r} starts as a small whole number, and is rounded. "
                 f"So small changes of {min(moved)!r} may have no effect."
             )
 
 
-def with_saved_let(model: Model, formula: str, flag: str) -> tuple[Model, str]:
-    """The model with one more saved let, and its name."""
+def with_saved_let(model: Model, formula: str, place: str) -> tuple[Model, str]:
+    """Gives the model with one more saved let, and the name of that let."""
+    return with_entry(model, "let", {"value": formula, "save": True}, place)
+
+
+def with_entry(model: Model, section: str, entry: Mapping[str, object], place: str) -> tuple[Model, str]:
+    """Gives the model with one more entry in a section, and the unused name that the entry was given."""
+    taken = (*model.uses, *model.states, *model.outcomes, *model.measures, *model.observations, *model.dimensions)
     name = "watched"
-    while any(
-        known.startswith(name)
-        for known in (*model.uses, *model.states, *model.outcomes, *model.measures, *model.dimensions)
-    ):
+    while any(known.startswith(name) for known in taken):
         name += "_"
-    built = build(model.document.with_setting(("let", name), {"value": formula, "save": True}, flag))
+    built = build(model.document.with_setting((section, name), entry, place))
     return replace(built, parameters=model.parameters, order=model.order), name

@@ -76,11 +76,11 @@ def fit(
     chosen = Options.of({"method": Euler.name, "seed": 0} | options, (*ENSEMBLE_OPTIONS, "replicates"))
     if (method := method_of(chosen)).random:
         raise InputError(f"--method: `fit` runs the deterministic model, so use euler or ode, not {chosen.method}.")
-    if not (bounds := parse_ranges(fit, "--fit")):
+    if not (bounds := parse_ranges(fit, "fit")):
         raise InputError("Name the parameters to fit, with --fit NAME=LOW:HIGH.")
     base, box = load(model), Box(bounds)
     plan = make_plan(base, chosen)
-    check_design(plan.simulation.model, bounds, "--fit")
+    check_design(plan.simulation.model, bounds, "fit")
     steady, run_model = with_only(plan.simulation, method, moving=bounds), plan.simulation.model
 
     with collect_warnings() as warnings, scheduler_of(chosen) as scheduler:

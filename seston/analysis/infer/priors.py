@@ -29,7 +29,7 @@ def distributions_of(fit: Fitted | None) -> dict[str, str]:
         for name, prior in (fit or {}).items()
         if hasattr(prior, "cdf") or (isinstance(prior, str) and "(" in prior)
     }
-    ranges = parse_ranges({name: prior for name, prior in (fit or {}).items() if name not in laws}, "--fit")
+    ranges = parse_ranges({name: prior for name, prior in (fit or {}).items() if name not in laws}, "fit")
     return {name: laws.get(name) or "uniform({!r}, {!r})".format(*ranges[name]) for name in fit or {}}
 
 

@@ -75,10 +75,10 @@ def sensitivity(
     chosen = Options.of(usual | usual_count | options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS))
     plan = make_plan(model, chosen)
     named = re.findall(r"[^\s,\[]+(?:\[[^\]]*\])?", factors) if isinstance(factors, str) else list(factors)
-    given, share = parse_ranges(ranges, "--range"), parse_share(change, "--change")
+    given, share = parse_ranges(ranges, "ranges"), parse_share(change, "--change")
     if not (names := list(dict.fromkeys([*named, *given]))):
         raise InputError("Name the parameters to test, with --factors a,b,c or --range a=LOW:HIGH.")
-    check_design(plan.simulation.model, names, "--factors")
+    check_design(plan.simulation.model, names, "factors")
     values = plan.simulation.constants(0)
     for name in (name for name in names if name not in given and values[name] == 0):
         raise InputError(
