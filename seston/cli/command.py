@@ -14,9 +14,9 @@ import typer
 
 import seston
 from seston.cli.flags import JSON, keywords_of, parameter_of
-from seston.cli.wording import CommandLine
+from seston.cli.wording import CommandLine, worded_as_flags
 from seston.ensembles.planning.flags import Flag
-from seston.messages import worded, worded_by
+from seston.messages import worded_by
 
 
 class Terminated(KeyboardInterrupt):
@@ -28,24 +28,35 @@ def say(text: object) -> None:
 
 
 class _Notices(logging.Handler):
-    """Says each thing once. It looks up standard error each time, since a progress bar redirects it."""
+    """A handler that prints each notice and each warning once, with flags for its options.
+
+    It looks up standard error each time, since a progress bar redirects it.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self.said: set[str] = set()
-
-    def once(self, text: str) -> None:
-        if text not in self.said:
-            self.said.add(text)
-            say(text)
+        self._printed: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.once(record.getMessage())
+        self._print_once(record.getMessage())
+
+    def show_warning(self, message: Warning | str, *_: object, **__: object) -> None:
+        # A warning that was made on another thread has the wording of Python, so its template is worded again.
+        template = message.template if isinstance(message, seston.SestonWarning) else str(message)
+        self._print_once(f"Warning: {template}")
+
+    def _print_once(self, template: str) -> None:
+        text = worded_as_flags(template)
+        if text not in self._printed:
+            self._printed.add(text)
+            say(text)
 
 
 @contextmanager
 def _plain_messages() -> Iterator[None]:
-    logger, notices = logging.getLogger("seston"), _Notices()
+    """Prints the logger's notices and all warnings as plain lines on standard error."""
+    logger = logging.getLogger("seston")
+    notices = _Notices()
     logger.setLevel(logging.INFO)
     logger.addHandler(notices)
     # A lost cluster is reported once, in plain words, and not by each of its client's tasks.
@@ -54,7 +65,7 @@ def _plain_messages() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", seston.SestonWarning)
-            warnings.showwarning = lambda message, *_, **__: notices.once(f"Warning: {message}")
+            warnings.showwarning = notices.show_warning
             yield
     finally:
         logger.removeHandler(notices)
@@ -71,10 +82,14 @@ def command(**flags: Flag) -> Callable[[Callable[..., None]], Callable[..., None
         @wraps(function)
         def guarded(**typed: Any) -> None:
             with worded_by(CommandLine()), _exit_codes(resumable="resume" in flags), _plain_messages():
-                function(**{"as_json": False} | keywords_of(typed, flags))
+                keywords = keywords_of(typed, flags)
+                keywords.setdefault("as_json", False)
+                function(**keywords)
 
-        arguments = [p for p in inspect.signature(function).parameters.values() if p.kind is p.POSITIONAL_OR_KEYWORD]
-        parameters = [*arguments, *(parameter_of(keyword, flag) for keyword, flag in flags.items())]
+        # Typer reads the arguments and the flags of a command from its signature.
+        declared = inspect.signature(function).parameters.values()
+        parameters = [parameter for parameter in declared if parameter.kind is parameter.POSITIONAL_OR_KEYWORD]
+        parameters += [parameter_of(keyword, flag) for keyword, flag in flags.items()]
         guarded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         guarded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return guarded
@@ -84,10 +99,11 @@ def command(**flags: Flag) -> Callable[[Callable[..., None]], Callable[..., None
 
 @contextmanager
 def _exit_codes(resumable: bool) -> Iterator[None]:
+    """Turns a failure or an interruption into a message and an exit code."""
     try:
         yield
     except seston.SestonError as error:
-        say(f"Error: {worded(error.template)}")
+        say(f"Error: {worded_as_flags(error.template)}")
         raise typer.Exit(2 if isinstance(error, seston.InputError) else 1) from None
     except MemoryError:
         say("Error: out of memory. Use fewer --workers, or save less often with --save-every.")
@@ -98,7 +114,7 @@ def _exit_codes(resumable: bool) -> Iterator[None]:
 
 
 def plotter(picture: str, path: str | None) -> Callable[[Any], object]:
-    """A function that draws findings into the file of a --plot. The name is checked now, before the long work."""
+    """Gives a function that draws findings into the file of --plot. The name is checked now, before the long work."""
     if path is None:
         return lambda _: None
     from seston.reporting.canvas import check_picture_name
@@ -107,6 +123,7 @@ def plotter(picture: str, path: str | None) -> Callable[[Any], object]:
     return partial(getattr(seston.plot, picture), save=path)
 
 
-def file_name(name: str, ending: str) -> str:
-    """In the present folder, whatever the model calls itself."""
-    return (re.sub(r"[^\w.-]+", "_", name).strip("._-")[:100] or "seston") + ending
+def file_name(name: str, suffix: str) -> str:
+    """Gives a name for an output file. It is in the present folder, whatever the model calls itself."""
+    stem = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:100]
+    return (stem or "seston") + suffix

@@ -2,7 +2,7 @@
 
 import re
 
-from seston.messages import Value
+from seston.messages import Value, worded, worded_by
 
 # Every other flag is its keyword, with hyphens. Messages use the first spelling.
 SPELLINGS = {
@@ -18,6 +18,7 @@ SPELLINGS = {
 
 
 def spellings_of(keyword: str) -> tuple[str, ...]:
+    """Gives the ways to type the flag of a keyword."""
     return SPELLINGS.get(keyword, ("--" + keyword.replace("_", "-"),))
 
 
@@ -36,3 +37,9 @@ class CommandLine:
 
     def command(self, name: str) -> str:
         return f"`seston {name}`"
+
+
+def worded_as_flags(template: str) -> str:
+    """Gives a message in the words of the command line, on any thread and outside a command too."""
+    with worded_by(CommandLine()):
+        return worded(template)

@@ -5,10 +5,23 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
+from seston.messages import option, worded
 from seston.model.times import format_duration, format_time
 
 # What a command gives. Each command has a type of its own for it, which the code that words it need not import.
 Findings = Mapping[str, Any]
+
+MOST_ADJUSTMENTS = 12
+
+
+def scenarios_of(findings: Findings) -> list[Findings]:
+    """Gives the findings of each scenario. If no parameter was varied, the findings are their own one scenario."""
+    return findings.get("scenarios", [findings])
+
+
+def counted(count: int, noun: str) -> str:
+    """Writes a count with its noun, as in "1 sample" and "2,000 samples"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def figure(value: float | None, digits: int = 4) -> str:
@@ -16,17 +29,22 @@ def figure(value: float | None, digits: int = 4) -> str:
 
 
 def digits_for(values: Iterable[float | None], least: int = 3) -> int:
-    """Enough to tell apart values that lie close together, as a lake's levels do."""
+    """Gives enough significant digits to tell apart values that lie close together, as a lake's levels do."""
     known = [value for value in values if value is not None]
-    if not known or (width := max(known) - min(known)) <= 1e-6 * (size := max(map(abs, known))):
+    if not known:
+        return least
+    width = max(known) - min(known)
+    size = max(map(abs, known))
+    if width <= 1e-6 * size:
         return least
     return max(least, 2 + math.floor(math.log10(size)) - math.floor(math.log10(width)))
 
 
-def percent(share: float, sign: str = "") -> str:
-    """It shows 0 or 100 only for exactly that."""
-    decimals = next((n for n in range(1, 9) if 10**-n <= 100 * min(abs(share), 1 - abs(share))), 1)
-    return f"{100 * share:{sign}.{decimals}f}%"
+def percent(probability: float, sign: str = "") -> str:
+    """Writes a probability as a percentage. It has enough decimals to show 0 or 100 only for exactly that."""
+    to_nearest_end = 100 * min(abs(probability), 1 - abs(probability))
+    enough = [decimals for decimals in range(1, 9) if 10**-decimals <= to_nearest_end]
+    return f"{100 * probability:{sign}.{min(enough, default=1)}f}%"
 
 
 def interval(low: float | None, high: float | None, show: Callable[[Any], str] = figure) -> str:
@@ -34,12 +52,17 @@ def interval(low: float | None, high: float | None, show: Callable[[Any], str] =
 
 
 def moment(elapsed: float | None, findings: Findings) -> str:
+    """Writes a time of the run: as a date to the minute if the run has dates, and otherwise as in "day 12"."""
     if elapsed is None:
         return "not reached"
     if not findings["start"]:
         return f"{findings['time_unit']} {elapsed:.5g}"
     text = format_time(elapsed, findings["time_unit"], datetime.fromisoformat(findings["start"]))
-    return text[:16]
+    return text[: len("2025-01-01 12:00")]
+
+
+def year_name(year: object, findings: Findings) -> str:
+    return str(year) if findings["start"] else f"year {year}"
 
 
 def scenario_name(parameters: dict[str, float]) -> str:
@@ -47,70 +70,86 @@ def scenario_name(parameters: dict[str, float]) -> str:
 
 
 def step_verdict(check: Findings, step: float, time_unit: str) -> str:
-    """A comparison that the first release stored has no `verdict`, and did not know its own power."""
+    """Says what a comparison found when it halved the step."""
     length = format_duration(step, time_unit)
     if check["moves"]:
-        off = check.get("deterministic", [])
-        halving = [name for name in check["moved"] if name not in off or check["states"][name]["significant"]]
-        reasons = [
-            f"Even in a deterministic run, a step of {length} puts {', '.join(off)} off by more than 1% of the peak."
-        ] * bool(off)
-        reasons += [f"Halving the step of {length} moves {', '.join(halving)} beyond the error."] * bool(halving)
-        return f"{' '.join(reasons)} Try --step {check['suggested_step']!r}"
-    if check.get("verdict") == "short enough":
-        return f"The step of {length} is short enough: halving it moves no answer by more than 5% of its peak."
+        return _too_long_verdict(check, length)
     if "verdict" not in check:
         return f"Halving the step of {length} moves no answer beyond its error."
-    return (
+    if check["verdict"] == "short enough":
+        return f"The step of {length} is short enough: halving it moves no answer by more than 5% of its peak."
+    return worded(
         f"This comparison cannot tell whether the step of {length} is short enough. Randomness could hide a change "
-        f"of "
-        f"5% in {', '.join(check['unresolved'])}. Try --replicates {check['suggested_replicates']}"
+        f"of 5% in {', '.join(check['unresolved'])}. Try {option('replicates', check['suggested_replicates'])}"
     )
+
+
+def _too_long_verdict(check: Findings, length: str) -> str:
+    """Says why the step is too long, and which one to try."""
+    inaccurate = check.get("deterministic", [])
+    moved = [name for name in check["moved"] if name not in inaccurate or check["states"][name]["significant"]]
+    reasons = []
+    if inaccurate:
+        reasons.append(
+            f"Even in a deterministic run, a step of {length} puts {', '.join(inaccurate)} off by more than 1% of the "
+            "peak."
+        )
+    if moved:
+        reasons.append(f"Halving the step of {length} moves {', '.join(moved)} beyond the error.")
+    return worded(f"{' '.join(reasons)} Try {option('step', check['suggested_step'])}")
 
 
 def step_sentence(findings: Findings) -> str:
-    """Empty if nothing is known of the step's error."""
+    """Says how the step was chosen, and how large its error is. The text is empty if neither is known."""
     step = f"step of {format_duration(findings['step'], findings['time_unit'])} (order {findings['order']})"
-    error, tolerance = findings["step_error"], findings["tolerance"]
-    chosen = f"For a tolerance of {100 * (tolerance or 0):g}%, a {step} was chosen. " * bool(tolerance)
-    subject, advice = ("The step", "") if tolerance else (f"The {step}", " Try --tolerance 1%")
-    if not error:
-        return chosen.strip()
+    error = findings["step_error"]
+    tolerance = findings["tolerance"]
+    sentences = []
+    if tolerance:
+        sentences.append(f"For a tolerance of {100 * tolerance:g}%, a {step} was chosen.")
+    if error:
+        subject = "The step" if tolerance else f"The {step}"
+        sentences.append(_step_error_sentence(subject, error))
+        is_large = error["share"] is None or error["share"] > 0.01
+        if is_large and not tolerance:
+            sentences.append(worded(f"Try {option('tolerance', '1%')}"))
+    return " ".join(sentences)
+
+
+def _step_error_sentence(subject: str, error: Findings) -> str:
     if error["share"] is None:
-        return f"{chosen}{subject} is so long that its error cannot be estimated.{advice}"
+        return f"{subject} is so long that its error cannot be estimated."
     if error["share"] < 1e-4:
-        return f"{chosen}{subject} has an estimated error below 0.01% of every peak."
+        return f"{subject} has an estimated error below 0.01% of every peak."
     size = f"{100 * error['share']:.2g}%" if error["share"] < 0.995 else "100% or more"
-    return f"{chosen}{subject} has an estimated error of {size} of the peak, in {error['quantity']}." + advice * (
-        error["share"] > 0.01
-    )
+    return f"{subject} has an estimated error of {size} of the peak, in {error['quantity']}."
 
 
 def forecast_sentences(findings: Findings) -> Iterator[str]:
-    """None for a result that is no forecast."""
-    if not (found := findings.get("forecast")):
+    """Says what a forecast made of its samples and its weather. Any other result gets no sentences."""
+    forecast = findings.get("forecast")
+    if not forecast:
         return
-    count, likelihood = found["samples"], findings["log_likelihood"]
-    yield (
-        f"The replicates were filtered through {count:,} sample{'s' * (count != 1)}."
-        if count
-        else "There was no new sample."
-    ) + f" The forecast and its outcomes count from the last one, at {moment(found['last_sample'], findings)}."
-    if count:
-        left = f", and the hardest left an effective {findings['least_ess']:,.0f} replicates" * (
-            found["update"] == "particle"
-        )
-        size = "minus infinity" if likelihood is None else f"{likelihood:.2f}"
-        yield f"The log-likelihood of the samples is {size}{left}."
-    for name, members in found["weather"].items():
-        listed = f" ({members[0]} to {members[-1]})" * (len(members) > 1)
-        yield f"For the days ahead, {name} has {len(members)} member{'s' * (len(members) > 1)}{listed}."
-    for name, moved in list(found["adjustments"].items())[:12]:
-        yield (
-            f"The Kalman updates added {figure(moved['added'], 3)} and removed {figure(moved['removed'], 3)} "
-            f"{moved['units']} of {name}, outside any budget."
-        ).replace("  ", " ")
+    last_sample = moment(forecast["last_sample"], findings)
+    since = f"The forecast and its outcomes count from the last one, at {last_sample}."
+    if forecast["samples"]:
+        yield f"The replicates were filtered through {counted(forecast['samples'], 'sample')}. {since}"
+        yield _likelihood_sentence(findings)
+    else:
+        yield f"There was no new sample. {since}"
+    for name, members in forecast["weather"].items():
+        listed = f" ({members[0]} to {members[-1]})" if len(members) > 1 else ""
+        yield f"For the days ahead, {name} has {counted(len(members), 'member')}{listed}."
+    for name, adjustment in list(forecast["adjustments"].items())[:MOST_ADJUSTMENTS]:
+        added = figure(adjustment["added"], 3)
+        removed = f"{figure(adjustment['removed'], 3)} {adjustment['units']}".rstrip()
+        yield f"The Kalman updates added {added} and removed {removed} of {name}, outside any budget."
 
 
-def year_name(year: object, findings: Findings) -> str:
-    return str(year) if findings["start"] else f"year {year}"
+def _likelihood_sentence(findings: Findings) -> str:
+    log_likelihood = findings["log_likelihood"]
+    size = "minus infinity" if log_likelihood is None else f"{log_likelihood:.2f}"
+    sentence = f"The log-likelihood of the samples is {size}"
+    if findings["forecast"]["update"] == "particle":
+        sentence += f", and the hardest left an effective {findings['least_ess']:,.0f} replicates"
+    return f"{sentence}."

@@ -13,4 +13,5 @@ from seston.ensembles.planning.options import OUTPUT_OPTIONS, STORAGE_OPTIONS
 @command(**run_flags_except(*OUTPUT_OPTIONS, *STORAGE_OPTIONS, "workers", "scheduler", "resume"))
 def check(model: ModelArgument, *, as_json: bool, **options: Any) -> None:
     """Check a model and its data without running, and show what was read."""
-    emit(seston.check(model, **options), as_json, check_lines)
+    findings = seston.check(model, **options)
+    emit(findings, as_json, check_lines)

@@ -16,4 +16,4 @@ def compare(model: ModelArgument, *, as_json: bool, **options: Any) -> None:
     loaded = seston.load(model)
     output = options.setdefault("output", file_name(loaded.name, "-compare.nc"))
     findings = seston.compare(loaded, **options, progress=True)
-    emit({**findings, "output": output}, as_json, lambda found: [*comparison_lines(found), f"Saved in {output}"])
+    emit({**findings, "output": output}, as_json, lambda _: [*comparison_lines(findings), f"Saved in {output}"])

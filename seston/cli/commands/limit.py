@@ -24,5 +24,6 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS
 def limit(model: ModelArgument, *, as_json: bool, plot: str | None = None, **keywords: Any) -> None:
     """Find how far a parameter, such as the load, must move to keep an outcome's probability under a risk."""
     draw = plotter("limit", plot)
-    emit(findings := seston.limit(model, **keywords, progress=True), as_json, limit_lines)
+    findings = seston.limit(model, **keywords, progress=True)
+    emit(findings, as_json, limit_lines)
     draw(findings)

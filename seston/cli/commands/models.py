@@ -8,4 +8,9 @@ from seston.cli.formatting.printing import emit, table
 @command()
 def models(*, as_json: bool) -> None:
     """List the library's models."""
-    emit(seston.models(), as_json, lambda found: table(["Model", "Description"], found.items())[1:])
+    emit(seston.models(), as_json, _model_lines)
+
+
+def _model_lines(descriptions: dict[str, str]) -> list[str]:
+    _empty_line, *lines = table(["Model", "Description"], descriptions.items())
+    return lines

@@ -28,5 +28,6 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS
 def rare(model: ModelArgument, *, as_json: bool, plot: str | None = None, **keywords: Any) -> None:
     """Estimate a probability that is too small to find by counting replicates."""
     draw = plotter("rare", plot)
-    emit(findings := seston.rare(model, **keywords, progress=True), as_json, rare_lines)
+    findings = seston.rare(model, **keywords, progress=True)
+    emit(findings, as_json, rare_lines)
     draw(findings)

@@ -13,12 +13,11 @@ from seston.ensembles.planning.options import FLAGS, Options
 @command(**FLAGS)
 def run(model: ModelArgument, *, as_json: bool, **options: Any) -> None:
     """Run an ensemble, write it as NetCDF, and print how likely each outcome is."""
-    from seston.ensembles.execution import (  # It needs no xarray, which is slow to import.
-        produce_result,
-        with_step_error,
-    )
+    # `seston.run` would return a Dataset, and xarray is slow to import.
+    from seston.ensembles.execution import produce_result, with_step_error
 
     loaded = seston.load(model)
     output = options.setdefault("output", file_name(loaded.name, ".nc"))
-    findings = seston.summary(produce_result(loaded, Options(**options, progress=True), with_step_error))
-    emit({**findings, "output": output}, as_json, lambda found: [*summary_lines(found), "", f"Saved in {output}"])
+    result = produce_result(loaded, Options(**options, progress=True), with_step_error)
+    findings = seston.summary(result)
+    emit({**findings, "output": output}, as_json, lambda _: [*summary_lines(findings), "", f"Saved in {output}"])

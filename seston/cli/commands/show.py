@@ -13,5 +13,6 @@ from seston.ensembles.planning.flags import Flag
 def show(model: ModelArgument, *, as_json: bool, **keywords: Any) -> None:
     """Print a model's equations and units."""
     loaded = seston.load(model)
-    findings = {"name": loaded.name, "description": loaded.description, "text": seston.show(loaded, **keywords)}
-    emit(findings, as_json, lambda found: [found["text"].rstrip("\n")])
+    text = seston.show(loaded, **keywords)
+    findings = {"name": loaded.name, "description": loaded.description, "text": text}
+    emit(findings, as_json, lambda _: [text.rstrip("\n")])

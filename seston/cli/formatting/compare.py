@@ -5,54 +5,88 @@ from collections.abc import Iterator
 from seston.cli.formatting.printing import table
 from seston.cli.formatting.summary import heading
 from seston.model.times import format_duration
-from seston.reporting.words import Findings, figure, interval, moment, percent, scenario_name, step_verdict
+from seston.reporting.words import (
+    Findings,
+    figure,
+    interval,
+    moment,
+    percent,
+    scenario_name,
+    scenarios_of,
+    step_verdict,
+)
 
+# The sources of spread that are not a noise.
 _SOURCES = {"parameters": "parameters", "initial": "the initial state"}
 
 
 def comparison_lines(findings: Findings) -> Iterator[str]:
     yield heading(findings)
-    for scenario in findings.get("scenarios", [findings]):
-        yield from ("", f"With {scenario_name(scenario['parameters'])}:") if "scenarios" in findings else ()
-        yield from _states(scenario["states"], findings["baseline"])
-        yield from _outcomes(scenario["outcomes"], findings)
-        yield from ("", _verdict(scenario["step_check"], findings))
-    names = {"ensemble": f"{findings['method']} ({findings['replicates']:,} replicates)"}
-    times = ", ".join(f"{names.get(run, run)} {seconds:.3g} s" for run, seconds in findings["seconds"].items())
-    yield from ("", f"Time taken: {times}")
+    for scenario in scenarios_of(findings):
+        if "scenarios" in findings:
+            yield ""
+            yield f"With {scenario_name(scenario['parameters'])}:"
+        yield from _state_lines(scenario["states"], findings["baseline"])
+        yield from _spread_table(scenario["states"])
+        yield from _outcome_table(scenario["outcomes"], findings)
+        yield ""
+        yield _verdict(scenario["step_check"], findings)
+    labels = {"ensemble": f"{findings['method']} ({findings['replicates']:,} replicates)"}
+    times = ", ".join(f"{labels.get(run, run)} {seconds:.3g} s" for run, seconds in findings["seconds"].items())
+    yield ""
+    yield f"Time taken: {times}"
 
 
-def _states(states: Findings, baseline: str) -> Iterator[str]:
-    def gap(found: Findings) -> str:
-        if found["largest"] is None:
-            return "-"
-        size = f"{found['largest']:+.3g} ± {figure(found['largest_error'], 2)} ({found['share_of_peak']:+.1%})"
-        return size + " *" * found["significant"]
-
-    header = ["State", "Final mean", "Final euler", "Final ode", f"Largest effect of noise (mean - {baseline})"]
-    yield from table(
-        [*header, "Largest error of step (euler - ode)"],
-        (
-            [name, *map(figure, found["final"].values()), gap(found["noise_effect"]), gap(found["step_error"])]
-            for name, found in states.items()
-        ),
-    )
+def _state_lines(states: Findings, baseline: str) -> Iterator[str]:
+    header = ["State", "Final mean", "Final euler", "Final ode"]
+    header += [f"Largest effect of noise (mean - {baseline})", "Largest error of step (euler - ode)"]
+    rows = []
+    for name, state in states.items():
+        finals = [figure(value) for value in state["final"].values()]
+        rows.append([name, *finals, _difference_text(state["noise_effect"]), _difference_text(state["step_error"])])
+    yield from table(header, rows)
     yield "Each difference is the largest during the run, with its standard error and its share of the peak."
     yield "A star marks one that is too large to come from randomness alone."
-    if kinds := list(next(iter(states.values()))["spread"]):
-        shares = {name: [found["spread"][kind]["share"] for kind in kinds] for name, found in states.items()}
-        rows = ([name, *("-" if part is None else f"{part:.1%}" for part in parts)] for name, parts in shares.items())
-        yield from table(["Spread of", *(f"From {_SOURCES.get(kind, kind + ' noise')}" for kind in kinds)], rows)
 
 
-def _outcomes(outcomes: Findings, findings: Findings) -> list[str]:
-    def row(found: Findings) -> list[str]:
-        times = [moment(found[f"{run}_time"], findings) for run in ("euler", "ode")]
-        shares = [percent(found["probability"]), interval(found["lower"], found["upper"], percent)]
-        return [*shares, *times, "yes" if found["missed"] else "no"]
+def _difference_text(difference: Findings) -> str:
+    if difference["largest"] is None:
+        return "-"
+    error = figure(difference["largest_error"], 2)
+    text = f"{difference['largest']:+.3g} ± {error} ({difference['share_of_peak']:+.1%})"
+    return f"{text} *" if difference["significant"] else text
 
+
+def _spread_table(states: Findings) -> list[str]:
+    """Gives the table of how much of each state's spread comes from each source of randomness."""
+    first_state = next(iter(states.values()))
+    sources = list(first_state["spread"])
+    if not sources:
+        return []
+    header = ["Spread of"]
+    header += ["From " + _SOURCES.get(source, f"{source} noise") for source in sources]
+    rows = []
+    for name, state in states.items():
+        fractions = [state["spread"][source]["share"] for source in sources]
+        cells = ["-" if fraction is None else f"{fraction:.1%}" for fraction in fractions]
+        rows.append([name, *cells])
+    return table(header, rows)
+
+
+def _outcome_table(outcomes: Findings, findings: Findings) -> list[str]:
     header = ["Outcome", "Probability", "95% interval", "Under euler", "Under ode", "Missed without noise"]
-    return table(header, ([name, *row(found)] for name, found in outcomes.items()))
+    rows = [
+        [
+            name,
+            percent(outcome["probability"]),
+            interval(outcome["lower"], outcome["upper"], percent),
+            moment(outcome["euler_time"], findings),
+            moment(outcome["ode_time"], findings),
+            "yes" if outcome["missed"] else "no",
+        ]
+        for name, outcome in outcomes.items()
+    ]
+    return table(header, rows)
 
 
 def _verdict(check: Findings | None, findings: Findings) -> str:

@@ -9,29 +9,44 @@ MOST_JOINT_TESTS = 15
 
 
 def discover_lines(findings: Findings) -> Iterator[str]:
-    def row(test: Findings, terms: list[str]) -> list[str]:
-        numbers = [f"{test[key]:.3g}" for key in ("F", "critical", "power")]
-        deleted = ", ".join(str(terms.index(term) + 1) for term in test["deleted"])
-        name = test["deleted"][0] if len(test["deleted"]) == 1 else ""
-        return [deleted, *numbers, "accept" if test["accepted"] else "reject", name]
-
     for state, tests in findings["tests"].items():
-        terms = [test["deleted"][0] for test in tests if len(test["deleted"]) == 1]
-        shown = tests[: len(terms) + MOST_JOINT_TESTS]
-        header = ["Deleted", "F", "Critical", "Power", "Decision", f"Term in the slope of {state}"]
-        yield from table(header, (row(test, terms) for test in shown))
-        yield from [f"--json gives {len(tests) - len(shown)} more."] * (len(tests) > len(shown))
-    yield from (
-        "",
-        "Of {tried:,} candidates, {diverged:,} diverge and {strayed:,} stray.".format(**findings["candidates"]),
-    )
-    yield from ("The best is:", "")
-    for state, kept in findings["equations"].items():
-        parts = [
-            f"{'-' if value < 0 else '+'} {abs(value):.4g}" + f" * {term}" * (term != "1")
-            for term, value in kept.items()
-        ]
-        yield f"d({state})/dt = {' '.join(parts).removeprefix('+ ') or 0}"
-    rows = ([name, figure(found["rmse"]), figure(found["rmse_of_mean"])] for name, found in findings["series"].items())
+        yield from _test_lines(state, tests)
+    yield ""
+    yield "Of {tried:,} candidates, {diverged:,} diverge and {strayed:,} stray.".format(**findings["candidates"])
+    yield "The best is:"
+    yield ""
+    for state, coefficients in findings["equations"].items():
+        yield f"d({state})/dt = {_sum_of_terms(coefficients)}"
+    rows = [
+        [name, figure(series["rmse"]), figure(series["rmse_of_mean"])] for name, series in findings["series"].items()
+    ]
     yield from table(["State", "RMS error", "That of its mean"], rows)
-    yield from ("", f"Saved in {findings['output']}")
+    yield ""
+    yield f"Saved in {findings['output']}"
+
+
+def _test_lines(state: str, tests: list[Findings]) -> Iterator[str]:
+    """Gives the F tests of one state's terms. Those of single terms come first, and give the terms their numbers."""
+    terms = [test["deleted"][0] for test in tests if len(test["deleted"]) == 1]
+    shown = tests[: len(terms) + MOST_JOINT_TESTS]
+    header = ["Deleted", "F", "Critical", "Power", "Decision", f"Term in the slope of {state}"]
+    yield from table(header, [_test_row(test, terms) for test in shown])
+    if len(tests) > len(shown):
+        yield f"--json gives {len(tests) - len(shown)} more."
+
+
+def _test_row(test: Findings, terms: list[str]) -> list[str]:
+    deleted = ", ".join(str(terms.index(term) + 1) for term in test["deleted"])
+    numbers = [f"{test[key]:.3g}" for key in ("F", "critical", "power")]
+    decision = "accept" if test["accepted"] else "reject"
+    name = test["deleted"][0] if len(test["deleted"]) == 1 else ""
+    return [deleted, *numbers, decision, name]
+
+
+def _sum_of_terms(coefficients: Findings) -> str:
+    parts = []
+    for term, coefficient in coefficients.items():
+        sign = "-" if coefficient < 0 else "+"
+        factor = "" if term == "1" else f" * {term}"
+        parts.append(f"{sign} {abs(coefficient):.4g}{factor}")
+    return " ".join(parts).removeprefix("+ ") or "0"

@@ -8,34 +8,56 @@ from seston.reporting.words import Findings, figure, interval, moment
 
 
 def hindcast_lines(findings: Findings) -> Iterator[str]:
-    # The score of the logarithms is compared where there is one, since the other is ruled by a few blooms.
-    compared = {(each["observation"], each["lead"], each["forecast"]): each for each in findings["differences"]}
-
-    def row(found: Findings) -> list[str]:
-        cells = [found["observation"], format_duration(found["lead"], findings["time_unit"]), found["forecast"]]
-        cells += [str(found["samples"]), figure(found["crps"], 3), figure(found["log_crps"], 3)]
-        cells.append("-" if found["coverage"] is None else f"{found['coverage']:.0%}")
-        if not (gap := compared.get((found["observation"], found["lead"], found["forecast"]))):
-            return [*cells, "", ""]
-        lower, upper = gap["lower"], gap["upper"]
-        verdict = (
-            "too few samples"
-            if lower is None
-            else "better"
-            if upper < 0
-            else "worse"
-            if lower > 0
-            else "not clearly different"
-        )
-        return [*cells, f"{gap['difference']:+.2g} ({interval(lower, upper, '{:+.2g}'.format)})", verdict]
-
     yield (
         f"{findings['model']}: forecasts of the samples from {moment(findings['since'], findings)} on, with "
         f"{findings['replicates']:,} replicates, the {findings['update']} update and seed {findings['seed']}"
     )
+    # The score of the logarithms is compared where there is one, since the other is ruled by a few blooms.
+    # Its difference comes later in the list, and so replaces the other's.
+    differences = {_key(difference): difference for difference in findings["differences"]}
     header = ["Observation", "Lead", "Forecast", "Samples", "CRPS", "Log CRPS", "In 90% band"]
-    yield from table([*header, "Model minus this (95%)", "The model is"], map(row, findings["scores"]))
+    header += ["Model minus this (95%)", "The model is"]
+    rows = [
+        _score_cells(score, findings["time_unit"]) + _difference_cells(differences.get(_key(score)))
+        for score in findings["scores"]
+    ]
+    yield from table(header, rows)
     yield ""
     yield "A lower CRPS is better. The differences are of the log CRPS, where there is one."
     yield "The forecasts knew the forcing of the days ahead, which a real forecast does not."
-    yield from [f"Saved in {findings['output']}"] if "output" in findings else ()
+    if "output" in findings:
+        yield f"Saved in {findings['output']}"
+
+
+def _key(row: Findings) -> tuple[str, float, str]:
+    return row["observation"], row["lead"], row["forecast"]
+
+
+def _score_cells(score: Findings, time_unit: str) -> list[str]:
+    return [
+        score["observation"],
+        format_duration(score["lead"], time_unit),
+        score["forecast"],
+        str(score["samples"]),
+        figure(score["crps"], 3),
+        figure(score["log_crps"], 3),
+        "-" if score["coverage"] is None else f"{score['coverage']:.0%}",
+    ]
+
+
+def _difference_cells(difference: Findings | None) -> list[str]:
+    if not difference:
+        return ["", ""]
+    bounds = interval(difference["lower"], difference["upper"], "{:+.2g}".format)
+    return [f"{difference['difference']:+.2g} ({bounds})", _verdict(difference["lower"], difference["upper"])]
+
+
+def _verdict(lower: float | None, upper: float | None) -> str:
+    """Judges the model by the interval of its score minus that of a simple forecast."""
+    if lower is None or upper is None:
+        return "too few samples"
+    if upper < 0:
+        return "better"
+    if lower > 0:
+        return "worse"
+    return "not clearly different"

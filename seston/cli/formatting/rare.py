@@ -10,6 +10,5 @@ def rare_lines(findings: Findings) -> Iterator[str]:
     if findings["probability"] is None:
         yield f"No probability was found for {findings['outcome']}."
     else:
-        yield "The probability of {outcome} is {probability:.3g} (95% interval {lower:.3g} to {upper:.3g}).".format(
-            **findings
-        )
+        bounds = f"{findings['lower']:.3g} to {findings['upper']:.3g}"
+        yield f"The probability of {findings['outcome']} is {findings['probability']:.3g} (95% interval {bounds})."
