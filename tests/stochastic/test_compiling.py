@@ -1,9 +1,14 @@
 """The cache of machine code, and what must not depend on the processor."""
 
+import ast
+import inspect
+import json
 import os
 import shutil
 import subprocess
 import sys
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import llvmlite.binding as llvm
@@ -15,6 +20,9 @@ from support import BIRTH_DEATH, ROOT, SESTON, assert_same_data, model_file, out
 from timing import LAKE, paths_of, require_agreement
 
 import seston
+from seston.stochastic.codegen.writer import Writer
+from seston.stochastic.jit import routines
+from seston.stochastic.jit.keys import files_behind
 
 RUN = ("run", "model.toml", "--seed", "1", "--method", "euler", "--overwrite")
 
@@ -47,14 +55,82 @@ def test_the_cache_is_shared_safely_follows_the_formulas_and_costs_only_time_whe
     assert xarray.load_dataset("model.nc").x_mean[-1] < xarray.load_dataset("0.nc").x_mean[-1] / 2
 
 
-def test_an_edit_anywhere_in_what_is_inlined_compiles_again():
-    shutil.copytree(ROOT / "seston", "copy/seston")
-    model_file(BIRTH_DEATH)
-    environment = with_cache("cache") | {"PYTHONPATH": str(Path("copy").absolute())}
-    process(*RUN, env=environment)
-    with open("copy/seston/stochastic/sampling/generators.py", "a") as file:
-        file.write("# An edit.\n")
-    assert "Compiling" in process(*RUN, env=environment).stderr
+KEYS = """
+import json, seston
+from seston.stochastic.codegen.layout import Layout
+from seston.stochastic.codegen.step_code import write_step
+from seston.stochastic.jit.compiler import cache_key
+sources = {
+    "kernel": write_step(Layout(seston.load("lake"), []), events=False).kernel,
+    "counts": "from seston.stochastic.sampling.poisson import draw_counts as routine",
+    "ode": "from seston.stochastic.jit.ode_driver import solve as routine",
+}
+print(json.dumps({name: cache_key(source, ()) for name, source in sources.items()}))
+"""
+# The files of jit/ and sampling/ that hold only plain Python.
+NEVER_INLINED = {"cache.py", "compiler.py", "keys.py", "routines.py", "streams.py"}
+
+
+def may_be_inlined(path):
+    return path.parent.name in ("jit", "sampling") and path.name not in NEVER_INLINED
+
+
+def test_an_edit_changes_the_keys_of_just_the_routines_that_inline_it():
+    package = Path(shutil.copytree(ROOT / "seston", "copy/seston"))
+    environment = os.environ | {"PYTHONPATH": str(package.parent.absolute())}
+
+    def keys_after_editing(*paths):
+        for path in paths:
+            with path.open("a") as file:
+                file.write("# An edit.\n")
+        return json.loads(subprocess.check_output([sys.executable, "-c", KEYS], env=environment))
+
+    def changed(before, after):
+        return {name for name in before if before[name] != after[name]}
+
+    original = keys_after_editing()
+    assert keys_after_editing(*(path for path in package.rglob("*.py") if not may_be_inlined(path))) == original
+    # The Poisson sampler imports this file only through another.
+    edited = keys_after_editing(package / "stochastic/sampling/philox_constants.py")
+    assert changed(original, edited) == {"counts"}
+    assert changed(edited, keys_after_editing(package / "stochastic/jit/pipeline.py")) == {"kernel", "counts", "ode"}
+
+
+def shared_routines(monkeypatch):
+    """Gives the module, the function and the names of the arguments of each shared routine, and compiles none."""
+    monkeypatch.setattr(routines, "_shared", lambda module, name, /, **arguments: (module, name, list(arguments)))
+    return [getter.__wrapped__() for getter in vars(routines).values() if hasattr(getter, "cache_info")]
+
+
+def test_a_key_holds_every_file_that_its_routine_imports_and_no_plain_python(monkeypatch):
+    def imported_files(source):
+        """Python's own parser and finder are the independent check."""
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import):
+                modules = [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                is_package = find_spec(node.module).submodule_search_locations
+                modules = [f"{node.module}.{alias.name}" for alias in node.names] if is_package else [node.module]
+            else:
+                continue
+            yield from (Path(find_spec(name).origin) for name in modules if name.startswith("seston"))
+
+    sources = [f"from seston.stochastic.{module} import {name}" for module, name, _ in shared_routines(monkeypatch)]
+    sources.append(Writer(narrow=True).source("block"))
+    in_some_key = set()
+    for source in sources:
+        files = set(files_behind(source))
+        for text in (source, *(path.read_text(encoding="utf-8") for path in files)):
+            assert set(imported_files(text)) <= files
+        in_some_key |= files
+    candidates = set(filter(may_be_inlined, (ROOT / "seston/stochastic").rglob("*.py")))
+    assert in_some_key == candidates - {ROOT / "seston/stochastic/sampling/__init__.py"}
+
+
+def test_each_shared_routine_is_declared_with_its_own_arguments(monkeypatch):
+    for module, name, arguments in shared_routines(monkeypatch):
+        function = getattr(import_module(f"seston.stochastic.{module}"), name)
+        assert list(inspect.signature(function).parameters) == arguments
 
 
 EVERYTHING = f"""

@@ -138,7 +138,7 @@ class Layout:
                 self.literals[changes[state]] = evaluate(formula.tree, {})
         return Mover(name, rate, random, formulas, self.rows[kind, name], changes)
 
-    def ledger(self, movers: Sequence[Mover], counted: int) -> NDArray[np.int64]:
+    def stoichiometry(self, movers: Sequence[Mover], counted: int) -> NDArray[np.int64]:
         """The movers as `cut_back` reads them. The first `counted` happen in whole numbers.
 
         In order: the numbers of states, movers and counted movers; each state's kind; where each mover's

@@ -15,10 +15,16 @@ from seston.stochastic.codegen.measure_code import measured_values, write_latest
 from seston.stochastic.codegen.phases import Phases
 from seston.stochastic.codegen.pulse_code import triggers, write_pulses
 from seston.stochastic.codegen.writer import Hoisted, Writer, row
-from seston.stochastic.jit import ode_rows as r
+from seston.stochastic.jit import ode_rows as ode
 
 # What the routine is given beside its block, as one array. Arrays come with their element's type.
-ARRAYS = {"work": "float64", "replicates": "uint64", "keys": "uint64", "ledger": "int64", "pulse_ledger": "int64"}
+ARRAYS = {
+    "work": "float64",
+    "replicates": "uint64",
+    "keys": "uint64",
+    "stoichiometry": "int64",
+    "pulse_stoichiometry": "int64",
+}
 ARGUMENTS = (*ARRAYS, "cut_back", "limit_flows", "nan_on_failure")
 SIGNATURE = ("int64", "float64*", "int64*")
 
@@ -29,7 +35,7 @@ class OdeSource:
     # Works out what depends only on constants.
     preparation: str
     # The solver's settings that describe the block.
-    settings: dict[str, int]
+    settings: dict[int, int]
     # The columns of the table of stops that the block takes, in their order.
     inputs: list[tuple[str, ...]]
     shared_constants: slice
@@ -38,7 +44,7 @@ class OdeSource:
 def write_ode(layout: Layout) -> OdeSource:
     model, rows = layout.model, layout.rows
     hoisted = Hoisted(rows)
-    code, exchanged = Writer(hoisted, narrow=True), rows.span("exchanged", r.EXCHANGED)
+    code, exchanged = Writer(hoisted, narrow=True), rows.span("exchanged", map(str, range(ode.EXCHANGED_ROWS)))
     firsts = {f"first_{kind}": rows.span(kind, model.states).start for kind in ("slope", "empty")}
     firsts["first_saved"], shared = (
         rows.span("saved", map(str, range(len(model.recorded)))).start,
@@ -81,8 +87,8 @@ def write_ode(layout: Layout) -> OdeSource:
         given |= {name: apply("fma", given_input("trend", name), offset, given_input("base", name)) for name in lines}
         return Phases(layout, code, given | {each: given_input(*key) for each, key in switches.items()}, noise=False)
 
-    time, instant = row(exchanged.start + r.T), row(exchanged.start + r.TIME)
-    phases, ahead = phases_at(time), row(exchanged.start + r.AHEAD)
+    time, instant = row(exchanged.start + ode.T), row(exchanged.start + ode.TIME)
+    phases, ahead = phases_at(time), row(exchanged.start + ode.AHEAD)
     amounts = {mover.amount: rate for mover, rate in phases.rates.items()} | phases.changes(layout.processes)
     conditions = [*phases.outcome_signs().values(), *phases.outcomes_met().values(), *triggers(phases).values()]
     conditions += [value for _, value in measured_values(phases)]
@@ -93,7 +99,7 @@ def write_ode(layout: Layout) -> OdeSource:
             f"{name} = pointer(arguments[{n}], numpy.{ARRAYS[name]})" if name in ARRAYS else f"{name} = arguments[{n}]"
         )
     code.line("i, boundary, step, part = 0, 0, 0, 0")
-    with code.under(f"if task == {r.DERIVE}:"):
+    with code.under(f"if task == {ode.DERIVE}:"):
         code.store(amounts)
         flows = [phases.flows(mover) for mover in layout.processes]
         slopes = {name: fold("+", (flow[name] for flow in flows if name in flow)) for name in model.states}
@@ -103,30 +109,34 @@ def write_ode(layout: Layout) -> OdeSource:
             tables = "".join(
                 f"at(block, {n}, 0), " for n in (0, layout.amounts.start, firsts["first_empty"], firsts["first_slope"])
             )
-            code.line(f"invoke(limit_flows, ({tables}ledger, work, {lanes}))")
-    with code.under(f"if task == {r.WATCH}:"):
+            code.line(f"invoke(limit_flows, ({tables}stoichiometry, work, {lanes}))")
+    with code.under(f"if task == {ode.WATCH}:"):
         compared = [node for node in walk([*conditions, *amounts.values()], _is_shared) if node.text in COMPARISONS]
         signs = [*compared, *((x < 0.0) & ~empty[name] for name, x in bounded.items())]
         # One number that changes when any of them does.
         code.store(
-            {exchanged.start + r.SIGN: fold("+", (where(s, math.sqrt(n + math.pi), 0.0) for n, s in enumerate(signs)))}
+            {
+                exchanged.start + ode.SIGN: fold(
+                    "+", (where(s, math.sqrt(n + math.pi), 0.0) for n, s in enumerate(signs))
+                )
+            }
         )
-    with code.under(f"if task == {r.PACE}:"):
+    with code.under(f"if task == {ode.LIMIT_STEP}:"):
         formulas, soon = [*model.rate_formulas, *model.conditions], [phases_at(time + ahead * n) for n in (1.0, 2.0)]
         reaches = list(_reaches(layout.switches.curved_parts(formulas), [phases, *soon]))
-        code.store({exchanged.start + r.REACH: fold("min", [Literal(math.inf), *reaches]) * ahead})
-    with code.under(f"if task == {r.SAVE}:"):
+        code.store({exchanged.start + ode.REACH: fold("min", [Literal(math.inf), *reaches]) * ahead})
+    with code.under(f"if task == {ode.SAVE}:"):
         code.store(dict(enumerate(phases.recorded(), firsts["first_saved"])))
-    with code.under(f"if task == {r.SETTLE}:"):
+    with code.under(f"if task == {ode.APPLY_EVENTS}:"):
         if model.pulses:
             write_pulses(phases, instant, {name: given_input(*key) for name, key in due.items()}, Literal(0.0))
             code.store({rows["input", " ".join(key)]: Literal(0.0) for key in due.values()})
         else:
             phases.test_outcomes(instant)
         write_latest(phases)
-    with code.under(f"if task == {r.GATHER}:"):
+    with code.under(f"if task == {ode.GATHER}:"):
         # A lane that takes no step has a negative weight.
-        write_peaks(phases, instant, (weight := row(exchanged.start + r.WEIGHT)) >= 0.0)
+        write_peaks(phases, instant, (weight := row(exchanged.start + ode.WEIGHT)) >= 0.0)
         write_sums(phases, weight)
     sizes = {
         "states": len(model.states),
@@ -140,7 +150,9 @@ def write_ode(layout: Layout) -> OdeSource:
     watched = any(not outcome.once_present for outcome in model.outcomes.values()) or triggers(phases) or model.measures
     choices = {"paced": int(bool(reaches)), "watched": int(bool(watched))}
     settings = firsts | sizes | choices | {"exchanged": exchanged.start, "first_amount": layout.amounts.start}
-    return OdeSource(code.source("task, block, arguments"), hoisted.writer.source("block, i"), settings, inputs, shared)
+    names = {"exchanged": "first_exchanged", "paced": "limits_step", "randoms": "random_processes"}
+    places = {getattr(ode, names.get(name, name).upper()): value for name, value in settings.items()}
+    return OdeSource(code.source("task, block, arguments"), hoisted.writer.source("block, i"), places, inputs, shared)
 
 
 def _is_shared(node: Node) -> bool:

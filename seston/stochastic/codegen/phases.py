@@ -150,7 +150,7 @@ class Phases:
         movers: Sequence[Mover],
         reason: int,
         cuts: slice,
-        ledger: str,
+        stoichiometry: str,
         step: tuple[Node, Node] | None = None,
         net: bool = False,
     ) -> None:
@@ -182,12 +182,11 @@ class Phases:
         self.code.store({self.rows["state", state]: where(short, self.names[state], moved[state]) for state in moved})
         with self.code.under("if short:"):
             tables = ", ".join(f"at(block, {first}, i)" for first in (0, movers[0].amount, cuts.start))
-            rest = f"{ledger}, work, at(replicates, 0, i), short, {self.layout.key('cuts')}, step, part, BLOCK"
+            rest = f"{stoichiometry}, work, at(replicates, 0, i), short, {self.layout.key('cuts')}, step, part, BLOCK"
             if step and self.layout.guarded:
                 rows = (0, movers[0].amount, self.layout.means.start, self.layout.overdraws.start)
-                self.code.line(
-                    f"invoke(judge_overdraws, ({''.join(f'at(block, {n}, i), ' for n in rows)}ledger, work, short))"
-                )
+                judged = "".join(f"at(block, {n}, i), " for n in rows)
+                self.code.line(f"invoke(judge_overdraws, ({judged}stoichiometry, work, short))")
             self.code.line(f"invoke(cut_back, ({tables}, {rest}))")
             self.code.forget_rows()
             if step:

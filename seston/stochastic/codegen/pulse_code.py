@@ -72,7 +72,7 @@ def write_pulses(phases: Phases, time: Node, timed: Mapping[str, Node], whole: N
             lowest = poison([value]) if model.states[state].signed else value + poison([value])
             phases.fail_if(due[name] & ~(lowest >= 0.0), BAD_PULSE, {})
         _write_transfers(phases, drawn=not (isinstance(whole, Literal) and whole.value == 0))
-        phases.move(layout.pulses, BAD_PULSE, layout.pulse_cuts, "pulse_ledger")
+        phases.move(layout.pulses, BAD_PULSE, layout.pulse_cuts, "pulse_stoichiometry")
 
         changed = {state for mover in layout.pulses for state in mover.changes}
         after = {state: rounded(state, phases.names[state]) for state in sorted(changed)}

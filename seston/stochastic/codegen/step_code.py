@@ -23,7 +23,7 @@ from seston.stochastic.jit.sizes import BAD_CHANGE, STOPPED
 ARRAYS = {
     **dict.fromkeys(("block", "clock", "work", "draws", "normal_above"), "float64"),
     **dict.fromkeys(("replicates", "keys", "generator"), "uint64"), "words": "uint32",
-    **dict.fromkeys(("ledger", "pulse_ledger", "stop"), "int64"),
+    **dict.fromkeys(("stoichiometry", "pulse_stoichiometry", "stop"), "int64"),
 }  # fmt: skip
 ROUTINES = ("draw", "draw_normals", "draw_binomials", "draw_factors", "sort_lanes", "cut_back", "judge_overdraws")
 ARGUMENTS = (*ARRAYS, *ROUTINES, "boundaries", "random", "nan_on_failure")
@@ -118,7 +118,7 @@ def write_step(layout: Layout, *, events: bool, midpoint: bool = False) -> Kerne
             # Events have moved their states already.
             needed = "not random" if events and layout.random == layout.processes else "True"
             with code.under(f"if {needed}:"), code.under(EACH_VECTOR):
-                phases.move(layout.processes, BAD_CHANGE, layout.cuts, "ledger", (time, length), net=midpoint)
+                phases.move(layout.processes, BAD_CHANGE, layout.cuts, "stoichiometry", (time, length), net=midpoint)
                 if events:  # A deterministic run counts the events that a random one would have.
                     tally = fold("+", (row(index) for index in (layout.events, *(m.amount for m in layout.random))))
                     code.store({layout.events: tally})

@@ -19,7 +19,10 @@ def run_blocks(
     saved: Pointer,
     saved_rows: int,
 ) -> int:
-    """`state` is [row, replicate], and `saved` is [block, row, lane]. After a fault, `block` holds its evidence."""
+    """Copies each block of `state` into `block`, runs the kernel on it, and copies it back.
+
+    `state` is [row, replicate], and `saved` is [block, row, lane]. After a fault, `block` holds its evidence.
+    """
     for first in range(0, count, BLOCK):
         used = min(BLOCK, count - first)
         lanes = (used + WIDE - 1) // WIDE * WIDE

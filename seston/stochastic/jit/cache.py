@@ -16,23 +16,32 @@ from pathlib import Path
 
 import platformdirs
 
+# Each file begins with its seal.
+SEAL_BYTES = 32
+
 
 def cache_directory() -> Path:
-    chosen = os.environ.get("SESTON_CACHE_DIR")
-    if not chosen and "NUMBA_CACHE_DIR" in os.environ:
+    if chosen := os.environ.get("SESTON_CACHE_DIR"):
+        return Path(chosen)
+    if "NUMBA_CACHE_DIR" in os.environ:
         return Path(os.environ["NUMBA_CACHE_DIR"]) / "seston"
-    return Path(chosen or platformdirs.user_cache_dir("seston", appauthor=False))
+    return Path(platformdirs.user_cache_dir("seston", appauthor=False))
 
 
 def read_cached(digest: str) -> bytes | None:
-    """What it gives will be run, so it must be what this user wrote."""
+    """Reads what is kept under a digest. That will be run, so it is given only if this user wrote it."""
     path = _path(digest)
-    with suppress(OSError):
-        if path.is_file() and not path.is_symlink():
-            with path.open("rb") as file:
-                content = file.read() if _is_private(os.fstat(file.fileno())) else b""
-            return content[32:] if content[:32] == _seal(path, content[32:]) else None
-    return None
+    try:
+        if not path.is_file() or path.is_symlink():
+            return None
+        with path.open("rb") as file:
+            if not _is_private(os.fstat(file.fileno())):
+                return None
+            seal = file.read(SEAL_BYTES)
+            payload = file.read()
+    except OSError:
+        return None
+    return payload if seal == _seal(path, payload) else None
 
 
 def write_cached(digest: str, payload: bytes) -> None:
@@ -42,8 +51,9 @@ def write_cached(digest: str, payload: bytes) -> None:
 
 
 def _path(digest: str) -> Path:
-    """Each user of a shared folder has other names."""
-    return cache_directory() / f"{hmac.digest(_user(), digest.encode(), 'sha256').hex()[:40]}.bin"
+    """Gives the file for a digest. Each user of a shared folder has other names."""
+    name = hmac.digest(_user(), digest.encode(), "sha256").hex()[:40]
+    return cache_directory() / f"{name}.bin"
 
 
 def _is_private(file: os.stat_result) -> bool:
@@ -54,10 +64,14 @@ def _is_private(file: os.stat_result) -> bool:
 
 @cache
 def _user() -> bytes:
-    """On Windows, Python cannot tell who owns a file. A secret in the user's own profile takes the owner's place."""
+    """Identifies the user.
+
+    On Windows, Python cannot tell who owns a file. A secret in the user's own profile takes the owner's place.
+    """
     if sys.platform != "win32":
         return str(os.getuid()).encode()
-    path, secret = Path(platformdirs.user_data_dir("seston", appauthor=False), "secret"), secrets.token_bytes(32)
+    path = Path(platformdirs.user_data_dir("seston", appauthor=False), "secret")
+    secret = secrets.token_bytes(32)
     with suppress(OSError):
         if not path.exists():
             _write(path, secret)
@@ -70,6 +84,7 @@ def _seal(path: Path, payload: bytes) -> bytes:
 
 
 def _write(path: Path, content: bytes) -> None:
+    """Writes a file that only this user can read, in one atomic step."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent) as private:
         draft = Path(private) / path.name

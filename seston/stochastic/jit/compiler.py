@@ -1,32 +1,31 @@
 """Compiles routines with Numba. It uses parts of Numba that are not public, and says so if they have changed."""
 
 import ctypes
+import gc
 import hashlib
 import logging
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 from seston.errors import InputError, warn
 from seston.stochastic.jit.cache import read_cached, write_cached
+from seston.stochastic.jit.keys import digest_of_code
+from seston.stochastic.jit.sizes import WIDTH
 
 logger = logging.getLogger("seston")
-
-# Compiled code may inline the modules of these folders, and no others.
-INLINED = [Path(__file__).parents[1] / folder for folder in ("jit", "sampling")]
 
 UNTESTED_NUMBA = "0.69"
 # The names that NUMBA_CPU_NAME may give to such processors.
 _WITHOUT_FMA = ("generic", "x86-64", "x86-64-v2", "core2", "nehalem", "westmere", "sandybridge", "ivybridge")
 _C_TYPES: dict[str, Any] = {"int64": ctypes.c_int64, "uint64": ctypes.c_uint64, "float64": ctypes.c_double}
 _lock = threading.Lock()
-_loaded: dict[str, "Routine"] = {}
+_loaded: dict[tuple[str, tuple[str, ...]], "Routine"] = {}
 
 
 class Routine:
@@ -39,34 +38,39 @@ class Routine:
         self.call = ctypes.CFUNCTYPE(ctypes.c_int64, *kinds)(self.address)
 
     def __call__(self, *arguments: Any) -> int:
-        """Arrays, which must be contiguous, are passed by address."""
+        """Calls the routine. Arrays, which must be contiguous, are passed by address."""
         return self.call(*map(address, arguments))
 
 
 def address(value: Any) -> Any:
-    """Of an array; a number stays as it is."""
+    """Gives the address of an array. A number stays as it is."""
     return value.ctypes.data if hasattr(value, "ctypes") else value
 
 
 def compile_routine(source: str, arguments: Sequence[str]) -> Routine:
-    """The function that `source` binds to `routine`. Arguments are Numba's type names, with * for a pointer."""
+    """Compiles the function that `source` binds to `routine`, or loads it from the cache.
+
+    `arguments` has Numba's name for the type of each, with * for a pointer.
+    """
+    arguments = tuple(arguments)
     with _lock, _usable_numba():
-        digest = hashlib.sha256(repr((source, arguments, _environment())).encode()).hexdigest()[:40]
-        if digest not in _loaded:
+        if (source, arguments) not in _loaded:
+            key = cache_key(source, arguments)
             if not _loaded:
                 _warn_of_processor()
-            _loaded[digest] = _load(digest, arguments) or _compile(source, arguments, digest)
-        return _loaded[digest]
+            _loaded[source, arguments] = _load(key, arguments) or _compile(source, arguments, key)
+        return _loaded[source, arguments]
 
 
-@cache
-def shared_routine(module: str, name: str, arguments: tuple[str, ...]) -> Routine:
-    """A routine of `seston.stochastic`. Its module is imported only if it has to be compiled."""
-    return compile_routine(f"from seston.stochastic.{module} import {name} as routine", arguments)
+def cache_key(source: str, arguments: tuple[str, ...]) -> str:
+    """Gives a digest of all that a routine's machine code depends on."""
+    ingredients = (digest_of_code(source), arguments, _environment())
+    return hashlib.sha256(repr(ingredients).encode()).hexdigest()[:40]
 
 
 @contextmanager
 def _usable_numba() -> Iterator[None]:
+    """Explains the failure if Numba is turned off, or lacks a part that is used here."""
     import numba
 
     if numba.config.DISABLE_JIT:
@@ -87,16 +91,19 @@ def _codegen() -> Any:
 
 @cache
 def _environment() -> str:
-    """All that machine code depends on besides its own source: what it inlines, the compiler, the processor."""
-    inlined = b"".join(path.read_bytes() for path in sorted(path for folder in INLINED for path in folder.glob("*.py")))
+    """Describes the compiler and the processor."""
     versions = [import_module(name).__version__ for name in ("numba", "llvmlite")]
-    return repr((hashlib.sha256(inlined).hexdigest(), versions, sys.version_info[:2], _codegen().magic_tuple()))
+    return repr((versions, sys.version_info[:2], _codegen().magic_tuple(), WIDTH))
 
 
 def _warn_of_processor() -> None:
-    """Without the instruction, each fused multiply-add is a slow call. Leaving it unfused would change the results."""
+    """Warns if the processor has no fused multiply-add.
+
+    Each is then a slow call, since leaving it unfused would change the results.
+    """
     triple, name, features = _codegen().magic_tuple()
-    if triple.startswith("x86") and ("+fma" not in features.split(",") if features else name in _WITHOUT_FMA):
+    has_fma = "+fma" in features.split(",") if features else name not in _WITHOUT_FMA
+    if triple.startswith("x86") and not has_fma:
         warn(
             "This processor has no FMA instructions, so Seston may be 100 times slower than usual. The results are the "
             "same. In a virtual machine, let it use the host's processor type. On a Mac with an Apple chip, install "
@@ -104,27 +111,34 @@ def _warn_of_processor() -> None:
         )
 
 
-def _load(digest: str, arguments: Sequence[str]) -> Routine | None:
+def _load(key: str, arguments: Sequence[str]) -> Routine | None:
     from numba.core.compiler_lock import global_compiler_lock
 
-    if not (payload := read_cached(digest)):
+    payload = read_cached(key)
+    if not payload:
         return None
     symbol, code = pickle.loads(payload)
     with global_compiler_lock:
         return Routine(_codegen().unserialize_library(code), symbol, arguments)
 
 
-def _compile(source: str, arguments: Sequence[str], digest: str) -> Routine:
-    from numba import types
-    from numba.core.ccallback import CFunc
+def _compile(source: str, arguments: Sequence[str], key: str) -> Routine:
+    from seston.stochastic.jit.pipeline import compile_source  # It imports Numba, which is slow to import.
 
     logger.info("Compiling. This is done once for a model, and takes some seconds.")
-    namespace: dict[str, Any] = {"__name__": f"seston_{digest}"}
-    exec(source, namespace)
-    function: Callable[..., int] = namespace["routine"]
-    kinds = [types.CPointer(getattr(types, k[:-1])) if k[-1] == "*" else getattr(types, k) for k in arguments]
-    compiled = CFunc(function, (kinds, types.int64), {}, {"error_model": "numpy", "_nrt": False})
-    compiled.compile()
-    library = compiled._library
-    write_cached(digest, pickle.dumps((compiled.native_name, library.serialize_using_object_code())))
-    return Routine(library, compiled.native_name, arguments)
+    with _garbage_collection_paused():
+        library, symbol = compile_source(source, arguments, f"seston_{key}")
+    write_cached(key, pickle.dumps((symbol, library.serialize_using_object_code())))
+    return Routine(library, symbol, arguments)
+
+
+@contextmanager
+def _garbage_collection_paused() -> Iterator[None]:
+    """Pauses Python's search for cycles, which takes a tenth of a compile, since Numba makes so many objects."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

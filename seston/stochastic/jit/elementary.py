@@ -13,7 +13,6 @@ from seston.stochastic.jit.lanes import (
     floor,
     fma,
     from_libm,
-    inlined,
     maximum,
     minimum,
     polynomial,
@@ -22,6 +21,7 @@ from seston.stochastic.jit.lanes import (
     sqrt,
     where,
 )
+from seston.stochastic.jit.pipeline import inlined
 
 LOG_2 = math.log(2)
 # What log(2) has beyond its nearest double, and the same split for single precision.
@@ -45,7 +45,9 @@ SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(1, 11))
 EXPM1 = tuple(1 / math.factorial(n) for n in range(2, 18))
 ATANH = tuple(2 / (2 * n + 1) for n in range(1, 12))
 # The C library takes the arguments that are seldom met.
-_library_sin, _library_cos, _library_power = map(from_libm, ("sin", "cos", "pow"))
+_library_sin = from_libm("sin")
+_library_cos = from_libm("cos")
+_library_power = from_libm("pow")
 
 
 @inlined
@@ -62,24 +64,26 @@ def exp(x: Vector) -> Vector:
 
 @inlined
 def exp_single(x: Vector) -> Vector:
-    """For |x| < 80."""
+    """Gives the exponential in single precision, for |x| < 80."""
     rounded = fma(x, 1 / LOG_2, ROUNDER_SINGLE)
     doublings = rounded - ROUNDER_SINGLE
     rest = fma(doublings, LOG_2_SINGLE - LOG_2, fma(doublings, -LOG_2_SINGLE, x))
-    return single_of_bits(bits_of_single(polynomial(rest, fitted.EXP_SINGLE)) + (bits_of_single(rounded) << 23))
+    factor = polynomial(rest, fitted.EXP_SINGLE)
+    return single_of_bits(bits_of_single(factor) + (bits_of_single(rounded) << 23))
 
 
 @inlined
 def _split(x: Vector) -> tuple[Vector, Vector]:
-    """A power of two, and a factor between the roots of a half and of two."""
+    """Splits a number into an exponent of two, and a factor between the roots of a half and of two."""
     shifted = bits_of_double(x) + ((1023 << 52) - ROOT_HALF_BITS)
     doublings = double_of_bits((shifted >> 52) | (1075 << 52)) - (2.0**52 + 1023)
-    return doublings, double_of_bits((shifted & (2**52 - 1)) + ROOT_HALF_BITS)
+    mantissa = double_of_bits((shifted & (2**52 - 1)) + ROOT_HALF_BITS)
+    return doublings, mantissa
 
 
 @inlined
 def log_ordinary(x: Vector) -> Vector:
-    """For positive, finite, normal x."""
+    """Gives the logarithm of a number that is positive, finite and not subnormal."""
     doublings, mantissa = _split(x)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     return fma(doublings, LOG_2, ratio * polynomial(ratio * ratio, fitted.LOG))
@@ -94,62 +98,75 @@ def log(x: Vector) -> Vector:
 
 @inlined
 def _sine_beyond(x: Vector, half_turns: Vector, odd: Vector) -> Vector:
-    """The sine of what `x` has beyond some multiples of pi, with the sign turned where the low bit of `odd` is set."""
+    """Gives the sine of what `x` has beyond some multiples of pi. The sign turns where the low bit of `odd` is set."""
     rest = fma(half_turns, -PI_PARTS[2], fma(half_turns, -PI_PARTS[1], fma(half_turns, -PI_PARTS[0], x)))
     square = rest * rest
-    return double_of_bits(bits_of_double(fma(rest * square, polynomial(square, SINE), rest)) ^ (odd << 63))
+    sine = fma(rest * square, polynomial(square, SINE), rest)
+    return double_of_bits(bits_of_double(sine) ^ (odd << 63))
 
 
 @inlined
 def sin(x: Vector) -> Vector:
     rounded = fma(x, 1 / math.pi, ROUNDER)
-    found, far = _sine_beyond(x, rounded - ROUNDER, bits_of_double(rounded)), fabs(x) > LARGEST_ANGLE
-    return where(far, _library_sin(x), found) if flags(far) else found
+    result = _sine_beyond(x, rounded - ROUNDER, bits_of_double(rounded))
+    far = fabs(x) > LARGEST_ANGLE
+    if flags(far):
+        return where(far, _library_sin(x), result)
+    return result
 
 
 @inlined
 def cos(x: Vector) -> Vector:
     rounded = fma(x, 1 / math.pi, 0.5) + ROUNDER
-    found, far = _sine_beyond(x, rounded - ROUNDER - 0.5, bits_of_double(rounded)), fabs(x) > LARGEST_ANGLE
-    return where(far, _library_cos(x), found) if flags(far) else found
+    result = _sine_beyond(x, rounded - ROUNDER - 0.5, bits_of_double(rounded))
+    far = fabs(x) > LARGEST_ANGLE
+    if flags(far):
+        return where(far, _library_cos(x), result)
+    return result
 
 
 @inlined
 def tanh(x: Vector) -> Vector:
     size = fabs(x)
     # exp(2|x|) - 1, from a series where the subtraction would lose digits.
-    rise = where(
-        size < 0.35,
-        fma(4.0 * size * size, polynomial(2.0 * size, EXPM1), 2.0 * size),
-        exp(2.0 * minimum(size, 20.0)) - 1.0,
-    )
-    return double_of_bits(bits_of_double(rise / (rise + 2.0)) | (bits_of_double(x) >> 63 << 63))
+    series = fma(4.0 * size * size, polynomial(2.0 * size, EXPM1), 2.0 * size)
+    expm1 = where(size < 0.35, series, exp(2.0 * minimum(size, 20.0)) - 1.0)
+    magnitude = expm1 / (expm1 + 2.0)
+    sign_bit = bits_of_double(x) >> 63 << 63
+    return double_of_bits(bits_of_double(magnitude) | sign_bit)
 
 
 @inlined
 def power(x: Vector, y: Vector) -> Vector:
-    """exp(y log x), with the logarithm and the product each as a sum of two numbers, since exp magnifies errors."""
+    """Gives exp(y log x). The logarithm and the product are each a sum of two numbers, since exp magnifies errors."""
     doublings, mantissa = _split(x)
-    below, above = mantissa - 1.0, mantissa + 1.0
+    below = mantissa - 1.0
+    above = mantissa + 1.0
     ratio = below / above
     # What the rounding of the sum and of the division have lost.
     lost = (fma(-ratio, above, below) - ratio * (mantissa - (above - 1.0))) * fma(ratio, -0.5, 0.5)
-    square, whole = ratio * ratio, doublings * LOG_2_SHORT
+    square = ratio * ratio
+    whole = doublings * LOG_2_SHORT
     high = fma(ratio, 2.0, whole)
     low = fma(ratio, 2.0, whole - high) + fma(doublings, LOG_2 - LOG_2_SHORT + LOG_2_REST, 2.0 * lost * (1.0 + square))
     low = fma(ratio * square, polynomial(square, ATANH), low)
     logarithm = high + low
     product = y * logarithm
-    found = exp(product)
-    found = fma(found, fma(y, low - (logarithm - high), fma(y, logarithm, -product)), found)
+    rough = exp(product)
+    product_error = fma(y, low - (logarithm - high), fma(y, logarithm, -product))
+    result = fma(rough, product_error, rough)
     zero = (x == 0.0) & (y > 0.0)
-    unusual = ~(zero | ((x >= 2.0**-1022) & (x < math.inf) & (fabs(product) < 700.0)))
-    return where(unusual, _library_power(x, y), where(zero, 0.0, found)) if flags(unusual) else where(zero, 0.0, found)
+    ordinary = (x >= 2.0**-1022) & (x < math.inf) & (fabs(product) < 700.0)
+    unusual = ~(zero | ordinary)
+    result = where(zero, 0.0, result)
+    if flags(unusual):
+        return where(unusual, _library_power(x, y), result)
+    return result
 
 
 @inlined
 def normal_quantile(uniform: Vector) -> Vector:
-    """For uniforms from 2⁻⁵³ to 1 - 2⁻⁵³.
+    """Gives the standard normal quantile of uniforms from 2⁻⁵³ to 1 - 2⁻⁵³.
 
     In terms of the depth, one polynomial serves 99.9 % of draws, so that most vectors skip the tail.
     """
@@ -164,7 +181,7 @@ def normal_quantile(uniform: Vector) -> Vector:
 
 @inlined
 def normal_quantile_single(coarse: Vector) -> tuple[Vector, Vector]:
-    """The quantile from a uniform's first 32 bits, and the lanes that are too far in the tail for it."""
+    """Gives the normal quantile from a uniform's first 32 bits, and the lanes that are too far in the tail for it."""
     # As signed integers these are u - ½ and, for its relative precision in the tails, u or u - 1.
     centred = single(coarse ^ 2**31) * 2.0**-31
     from_edge = fma(single(coarse), 2.0**-30, 2.0**-31)
@@ -179,7 +196,7 @@ def normal_quantile_single(coarse: Vector) -> tuple[Vector, Vector]:
 
 @inlined
 def divide_down(a: Vector, b: Vector) -> tuple[Vector, Vector]:
-    """Python's `divmod`. The rounded quotient can be one too high; the exact remainder shows when."""
+    """Does what Python's `divmod` does. The rounded quotient can be one too high; the exact remainder shows when."""
     quotient = floor(a / b)
     quotient = where(fma(-quotient, b, a) / b < 0.0, quotient - 1.0, quotient)
     return quotient, fma(-quotient, b, a)

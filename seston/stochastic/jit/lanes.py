@@ -7,11 +7,10 @@ depend on the processor or on its neighbours. A plain number beside a vector is 
 
 import operator
 from collections.abc import Callable
-from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
@@ -21,29 +20,30 @@ from seston.stochastic.jit.sizes import BLOCK, WIDTH
 Vector = Any
 Pointer = Any
 
-OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-inlined = njit(forceinline=True, **OPTIONS)
-compiled = njit(**OPTIONS)
-
 
 class Lanes(types.Type):
+    """The type of a vector of `width` numbers."""
+
     def __init__(self, element: Any, width: int) -> None:
-        self.element, self.width = element, width
+        self.element = element
+        self.width = width
         super().__init__(f"lanes({element}, {width})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
+    """The LLVM vector that holds a value of the type `Lanes`."""
+
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         element = manager.lookup(lanes.element).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
-_ELEMENTS = (types.float64, types.float32, types.uint64, types.uint32)
 _I32 = ir.IntType(32)
 
 
 def _spread(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
+    """Emits code that copies a plain number of the type `given` into every lane. A vector stays as it is."""
     if isinstance(given, Lanes):
         return value
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
@@ -52,7 +52,10 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) ->
 
 
 def _lanewise(emit: Callable[..., Any], *, gives: Any = None, function: Any = None) -> Any:
-    """Teaches Numba an operation on vectors of one kind, given how to emit it."""
+    """Teaches Numba an operation on vectors of one kind, given instruction to emit it. Gives the function to call.
+
+    `gives` is the result's element type, if that is another. `function` is an operator to overload, if there is one.
+    """
 
     def only_compiled(*arguments: Vector) -> Vector:
         raise TypeError("Vector operations exist only in compiled code.")
@@ -60,6 +63,8 @@ def _lanewise(emit: Callable[..., Any], *, gives: Any = None, function: Any = No
     function = function or only_compiled
 
     class Typing(AbstractTemplate):
+        """The rule that gives the type of the operation's result."""
+
         key = function
 
         def generic(self, arguments: Any, _keywords: Any) -> Any:
@@ -72,7 +77,8 @@ def _lanewise(emit: Callable[..., Any], *, gives: Any = None, function: Any = No
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = next(kind for kind in signature.args if isinstance(kind, Lanes))
         pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_spread(context, builder, value, kind, lanes) for value, kind in pairs))
+        vectors = [_spread(context, builder, value, kind, lanes) for value, kind in pairs]
+        return emit(builder, *vectors)
 
     infer_global(function, types.Function(Typing))
     lower_builtin(function, Lanes, types.VarArg(types.Any))(lower)
@@ -85,19 +91,31 @@ def _is_float(vector: Any) -> bool:
 
 
 def _instruction(for_floats: str | None, for_integers: str | None) -> Callable[..., Any]:
-    return lambda builder, a, *b: getattr(builder, str(for_floats if _is_float(a) else for_integers))(a, *b)
+    """Gives the emitter of an LLVM instruction, which has one name for floats and another for integers."""
+
+    def emit(builder: Any, *vectors: Any) -> Any:
+        name = for_floats if _is_float(vectors[0]) else for_integers
+        return getattr(builder, str(name))(*vectors)
+
+    return emit
 
 
 def _comparison(sign: str) -> Callable[..., Any]:
+    """Gives the emitter of a comparison. As in Python, only != holds for NaN."""
+
     def emit(builder: Any, a: Any, b: Any) -> Any:
         if not _is_float(a):
             return builder.icmp_unsigned(sign, a, b)
-        return (builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered)(sign, a, b)
+        if sign == "!=":
+            return builder.fcmp_unordered(sign, a, b)
+        return builder.fcmp_ordered(sign, a, b)
 
     return emit
 
 
 def _llvm(name: str) -> Callable[..., Any]:
+    """Gives the emitter of a call to one of LLVM's own functions."""
+
     def emit(builder: Any, *vectors: Any) -> Any:
         kind = vectors[0].type
         signature = ir.FunctionType(kind, [kind] * len(vectors))
@@ -107,43 +125,63 @@ def _llvm(name: str) -> Callable[..., Any]:
     return emit
 
 
+# For each of Python's operators: the instruction for floats, and that for integers.
 _INSTRUCTIONS = {
-    "add": ("fadd", "add"), "sub": ("fsub", "sub"), "mul": ("fmul", "mul"), "truediv": ("fdiv", None),
-    "and_": (None, "and_"), "or_": (None, "or_"), "xor": (None, "xor"), "invert": (None, "not_"),
-    "lshift": (None, "shl"), "rshift": (None, "lshr"), "neg": ("fneg", "neg"),
-}  # fmt: skip
+    "add": ("fadd", "add"),
+    "sub": ("fsub", "sub"),
+    "mul": ("fmul", "mul"),
+    "truediv": ("fdiv", None),
+    "and_": (None, "and_"),
+    "or_": (None, "or_"),
+    "xor": (None, "xor"),
+    "invert": (None, "not_"),
+    "lshift": (None, "shl"),
+    "rshift": (None, "lshr"),
+    "neg": ("fneg", "neg"),
+}
 for _name, _instructions in _INSTRUCTIONS.items():
     _lanewise(_instruction(*_instructions), function=getattr(operator, _name))
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
     _lanewise(_comparison(_sign), gives=types.boolean, function=getattr(operator, _name))
 
-fma, sqrt, floor, ceil, rint, fabs = map(_lanewise, map(_llvm, ("fma", "sqrt", "floor", "ceil", "rint", "fabs")))
+fma = _lanewise(_llvm("fma"))
+sqrt = _lanewise(_llvm("sqrt"))
+floor = _lanewise(_llvm("floor"))
+ceil = _lanewise(_llvm("ceil"))
+rint = _lanewise(_llvm("rint"))
+fabs = _lanewise(_llvm("fabs"))
 # As Python's own, these give the first argument when either is NaN.
 minimum = _lanewise(lambda builder, a, b: builder.select(_comparison("<")(builder, b, a), b, a))
 maximum = _lanewise(lambda builder, a, b: builder.select(_comparison(">")(builder, b, a), b, a))
 
 
 def from_libm(name: str) -> Any:
-    """A function of the C library, applied to one lane after another: correct, but not quick."""
+    """Gives a function of the C library, applied to one lane after another. That is correct, but not quick."""
 
     def emit(builder: Any, *vectors: Any) -> Any:
         double = ir.DoubleType()
-        scalar = cgutils.get_or_insert_function(builder.module, ir.FunctionType(double, [double] * len(vectors)), name)
-        *inputs, result = (cgutils.alloca_once_value(builder, vector) for vector in (*vectors, vectors[0]))
+        signature = ir.FunctionType(double, [double] * len(vectors))
+        scalar_function = cgutils.get_or_insert_function(builder.module, signature, name)
+        inputs = [cgutils.alloca_once_value(builder, vector) for vector in vectors]
+        result = cgutils.alloca_once_value(builder, vectors[0])
+
+        def address_of_lane(slot: Any, lane: Any) -> Any:
+            return builder.gep(builder.bitcast(slot, double.as_pointer()), [lane])
+
         with cgutils.for_range(builder, _I32(vectors[0].type.count)) as loop:
-            *sources, target = (
-                builder.gep(builder.bitcast(slot, double.as_pointer()), [loop.index]) for slot in (*inputs, result)
-            )
-            builder.store(builder.call(scalar, [builder.load(source) for source in sources]), target)
+            sources = [address_of_lane(slot, loop.index) for slot in inputs]
+            target = address_of_lane(result, loop.index)
+            arguments = [builder.load(source) for source in sources]
+            builder.store(builder.call(scalar_function, arguments), target)
         return builder.load(result)
 
     return _lanewise(emit)
 
 
 def _conversion(element: Any, width: int = WIDTH, *, keep_bits: bool = False) -> Any:
-    """Converts values, or with `keep_bits` reads the same bits as another type. Integers convert as signed.
+    """Gives a function that converts values, or with `keep_bits` reads the same bits as another type.
 
-    A plain number becomes a vector of `width`.
+    Integers convert as signed. A plain number becomes a vector of `width`.
     """
 
     def convert(_typing: Any, given: Any) -> Any:
@@ -154,55 +192,74 @@ def _conversion(element: Any, width: int = WIDTH, *, keep_bits: bool = False) ->
                 return _spread(context, builder, values[0], given, lanes)
             wider = lanes.element.bitwidth > given.element.bitwidth
             if keep_bits or given == lanes:
-                how = builder.bitcast
+                instruction = builder.bitcast
             elif _is_float(values[0]):
-                how = builder.fpext if wider else builder.fptrunc
+                instruction = builder.fpext if wider else builder.fptrunc
             elif isinstance(lanes.element, types.Float):
-                how = builder.sitofp
+                instruction = builder.sitofp
             else:
-                how = builder.zext if wider else builder.trunc
-            return how(values[0], context.get_value_type(lanes))
+                instruction = builder.zext if wider else builder.trunc
+            return instruction(values[0], context.get_value_type(lanes))
 
         return lanes(given), lower
 
     return intrinsic(convert)
 
 
-double, single, long, word = map(_conversion, _ELEMENTS)
-double_of_bits, single_of_bits, bits_of_double, bits_of_single = (
-    _conversion(element, keep_bits=True) for element in _ELEMENTS
-)
+double = _conversion(types.float64)
+single = _conversion(types.float32)
+long = _conversion(types.uint64)
+word = _conversion(types.uint32)
+double_of_bits = _conversion(types.float64, keep_bits=True)
+single_of_bits = _conversion(types.float32, keep_bits=True)
+bits_of_double = _conversion(types.uint64, keep_bits=True)
+bits_of_single = _conversion(types.uint32, keep_bits=True)
 
 
 @intrinsic
 def where(_typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    lanes = next((kind for kind in (chosen, otherwise) if isinstance(kind, Lanes)), Lanes(types.float64, mask.width))
+    """Chooses lane by lane, as `np.where` does. Two plain numbers give a vector of doubles."""
+    vector_types = [kind for kind in (chosen, otherwise) if isinstance(kind, Lanes)]
+    lanes = vector_types[0] if vector_types else Lanes(types.float64, mask.width)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        a, b = (_spread(context, builder, values[n], signature.args[n], lanes) for n in (1, 2))
-        return builder.select(values[0], a, b)
+        if_set = _spread(context, builder, values[1], signature.args[1], lanes)
+        if_clear = _spread(context, builder, values[2], signature.args[2], lanes)
+        return builder.select(values[0], if_set, if_clear)
 
     return lanes(mask, chosen, otherwise), lower
 
 
 @intrinsic
 def polynomial(_typing: Any, x: Any, coefficients: Any) -> Any:
-    """Lowest power first. Odd and even powers are summed apart, which halves the wait for the result."""
+    """Evaluates a polynomial whose coefficients come lowest power first.
+
+    Odd and even powers are summed apart, which halves the wait for the result.
+    """
 
     def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        first, *terms = (
-            _spread(context, builder, term, coefficients.dtype, x) for term in cgutils.unpack_tuple(builder, values[1])
-        )
-        add, square = partial(_llvm("fma"), builder), builder.fmul(values[0], values[0])
-        odd, even = (reduce(lambda total, term: add(total, square, term), terms[n::2][::-1]) for n in (0, 1))
-        return add(add(even, values[0], odd), values[0], first)
+        variable = values[0]
+        numbers = cgutils.unpack_tuple(builder, values[1])
+        terms = [_spread(context, builder, number, coefficients.dtype, x) for number in numbers]
+        square = builder.fmul(variable, variable)
+        emit_fma = _llvm("fma")
+
+        def in_powers_of_square(some_terms: list[Any]) -> Any:
+            total = some_terms[-1]
+            for term in reversed(some_terms[:-1]):
+                total = emit_fma(builder, total, square, term)
+            return total
+
+        odd = in_powers_of_square(terms[1::2])
+        even = in_powers_of_square(terms[2::2])
+        return emit_fma(builder, emit_fma(builder, even, variable, odd), variable, terms[0])
 
     return x(x, coefficients), lower
 
 
 @intrinsic
 def flags(_typing: Any, mask: Any) -> Any:
-    """A mask as the bits of an integer, which is zero if no lane is set."""
+    """Gives a mask as the bits of an integer, which is zero if no lane is set."""
 
     def lower(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(mask.width)), ir.IntType(64))
@@ -211,18 +268,21 @@ def flags(_typing: Any, mask: Any) -> Any:
 
 
 def table_operations(width: int, row_length: int) -> tuple[Any, Any, Any, Any]:
-    """`at`, `load`, `store` and `double`, for vectors of this width in tables whose rows have this length."""
+    """Gives `at`, `load`, `store` and `double`, for vectors of this width in tables whose rows have this length."""
 
     def address(context: Any, builder: Any, values: Any, lanes: Lanes | None = None) -> Any:
         table, row, column = values[:3]
-        found = builder.gep(table, [builder.add(builder.mul(row, row.type(row_length)), column)])
-        return builder.bitcast(found, context.get_value_type(lanes).as_pointer()) if lanes else found
+        offset = builder.add(builder.mul(row, row.type(row_length)), column)
+        place = builder.gep(table, [offset])
+        return builder.bitcast(place, context.get_value_type(lanes).as_pointer()) if lanes else place
 
     def at(_typing: Any, table: Any, row: Any, column: Any) -> Any:
-        """The address of one place in a table."""
-        return table(table, types.int64, types.int64), lambda context, builder, _, values: address(
-            context, builder, values
-        )
+        """Gives the address of one place in a table."""
+
+        def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            return address(context, builder, values)
+
+        return table(table, types.int64, types.int64), lower
 
     def load(_typing: Any, table: Any, row: Any, column: Any) -> Any:
         lanes = Lanes(table.dtype, width)
@@ -273,7 +333,7 @@ def invoke(_typing: Any, address: Any, arguments: Any) -> Any:
 
 @intrinsic
 def pointer(_typing: Any, address: Any, element: Any) -> Any:
-    """An integer as the address of numbers of a NumPy type."""
+    """Reads an integer as the address of numbers of a NumPy type."""
     kind = types.CPointer(element.instance_type)
 
     def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:

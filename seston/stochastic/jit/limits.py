@@ -1,42 +1,65 @@
 """The fourth step rule as the step goes to zero: an empty state passes on only what flows into it."""
 
+from seston.stochastic.jit.cuts import term_starts
 from seston.stochastic.jit.lanes import Pointer, at
-from seston.stochastic.jit.sizes import NARROW
+from seston.stochastic.jit.pipeline import inlined
+from seston.stochastic.jit.sizes import NARROW, REACTION_COUNT, STATE_COUNT
+
+# To limit one process may starve another, so the limits are found again, up to this many times.
+MAX_ROUNDS = 200
+
+
+@inlined
+def _is_dry(block: Pointer, empty: Pointer, place: int) -> bool:
+    """Tells whether a state was empty when the step began, and still is."""
+    return empty[place] > 0 and block[place] <= 0
 
 
 def limit_flows(
-    block: Pointer, amounts: Pointer, empty: Pointer, slopes: Pointer, ledger: Pointer, work: Pointer, lanes: int
+    block: Pointer, amounts: Pointer, empty: Pointer, slopes: Pointer, stoichiometry: Pointer, work: Pointer, lanes: int
 ) -> int:
-    """Corrects the slopes of the flagged lanes of the ode solver's block. `Layout.ledger` describes the ledger."""
-    states, processes = ledger[0], ledger[1]
-    gains, losses, shares = work, at(work, 0, states), at(work, 0, 2 * states)
+    """Corrects the slopes in the ode solver's block, in the lanes whose bits are set in `lanes`.
+
+    `Layout.stoichiometry` describes the table of what each process changes.
+    """
+    states = stoichiometry[STATE_COUNT]
+    processes = stoichiometry[REACTION_COUNT]
+    starts = term_starts(stoichiometry)
+    gains = work
+    losses = at(work, 0, states)
+    scales = at(work, 0, 2 * states)
     for lane in range(NARROW):
         if not lanes >> lane & 1:
             continue
         for process in range(processes):
-            shares[process] = 1.0
-        for _ in range(200):
+            scales[process] = 1.0
+        for _ in range(MAX_ROUNDS):
+            # Add up the flows, as they are scaled so far.
             for state in range(states):
-                gains[state], losses[state] = 0.0, 0.0
+                gains[state] = 0.0
+                losses[state] = 0.0
             for process in range(processes):
-                amount = amounts[process * NARROW + lane] * shares[process]
-                for term in range(ledger[3 + states + process], ledger[4 + states + process], 2):
-                    flow = amount * block[ledger[term + 1] * NARROW + lane] if amount != 0 else 0.0
-                    (losses if flow < 0 else gains)[ledger[term]] += abs(flow)
+                amount = amounts[process * NARROW + lane] * scales[process]
+                for term in range(starts[process], starts[process + 1], 2):
+                    flow = amount * block[stoichiometry[term + 1] * NARROW + lane] if amount != 0 else 0.0
+                    account = losses if flow < 0 else gains
+                    account[stoichiometry[term]] += abs(flow)
+            # Scale down each process that takes from a dry state which loses more than it gains.
             limited = False
             for process in range(processes):
-                least = 1.0
-                for term in range(ledger[3 + states + process], ledger[4 + states + process], 2):
-                    state = ledger[term]
-                    takes = amounts[process * NARROW + lane] * block[ledger[term + 1] * NARROW + lane] < 0
-                    dry = empty[state * NARROW + lane] > 0 and block[state * NARROW + lane] <= 0
+                scale = 1.0
+                for term in range(starts[process], starts[process + 1], 2):
+                    state = stoichiometry[term]
+                    takes = amounts[process * NARROW + lane] * block[stoichiometry[term + 1] * NARROW + lane] < 0
+                    dry = _is_dry(block, empty, state * NARROW + lane)
                     if takes and dry and losses[state] > gains[state] * (1 + 1e-13):
-                        least, limited = min(least, gains[state] / losses[state]), True
-                shares[process] *= least
+                        scale = min(scale, gains[state] / losses[state])
+                        limited = True
+                scales[process] *= scale
             if not limited:
                 break
         for state in range(states):
-            dry = empty[state * NARROW + lane] > 0 and block[state * NARROW + lane] <= 0
-            balanced = dry and gains[state] <= losses[state] * (1 + 1e-12)
-            slopes[state * NARROW + lane] = 0.0 if balanced else gains[state] - losses[state]
+            place = state * NARROW + lane
+            balanced = _is_dry(block, empty, place) and gains[state] <= losses[state] * (1 + 1e-12)
+            slopes[place] = 0.0 if balanced else gains[state] - losses[state]
     return 0

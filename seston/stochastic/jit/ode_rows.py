@@ -1,46 +1,72 @@
-"""What the ode solver, a model's routine and Python agree on."""
+"""The codes, settings and rows on which the ode solver, a model's routine and Python agree."""
 
-# What a model's routine is asked to do, at the time and the states that its block holds.
-DERIVE, WATCH, PACE, SAVE, SETTLE, GATHER = range(6)
+# What a model's routine can be asked to do, at the time and the states that its block holds.
+DERIVE = 0  # Find the slopes.
+WATCH = 1  # Find SIGN.
+LIMIT_STEP = 2  # Find REACH.
+SAVE = 3  # Find the recorded quantities.
+APPLY_EVENTS = 4  # Test outcomes and fire pulses.
+GATHER = 5  # Add to the measures.
 
-# The first rows of a block, after those that replicates carry. T is the time as formulas see it, and TIME the real one.
-EXCHANGED = ("t", "time", "ahead", "sign", "reach", "weight")
-T, TIME, AHEAD, SIGN, REACH, WEIGHT = range(len(EXCHANGED))
+# The rows of the block through which the solver and the model's routine exchange single values.
+T = 0  # The time as formulas see it.
+TIME = 1  # The real time.
+AHEAD = 2  # How far apart the instants are at which LIMIT_STEP looks.
+SIGN = 3  # A number that changes whenever one of the model's comparisons does.
+REACH = 4  # The longest step that passes over nothing in a formula of time.
+WEIGHT = 5  # The length of time for which GATHER counts the present values.
+EXCHANGED_ROWS = 6
 
-# The solver's settings, as one array of integers. The last ones are the first rows of some runs of rows in the block,
-# and then a bit for each measure that is a peak.
-SETTINGS = (
-    *("model", "arguments", "stop", "stops", "saves", "given_steps", "paced", "watched"),
-    *("states", "randoms", "inputs", "quantities", "measures"),
-    *(
-        "exchanged",
-        "first_slope",
-        "first_empty",
-        "first_amount",
-        "first_input",
-        "first_saved",
-        "first_gathered_at",
-        "peaks",
-    ),
-)
-(
-    MODEL, ARGUMENTS, STOP, STOPS, SAVES, GIVEN_STEPS, PACED, WATCHED,
-    STATES, RANDOMS, INPUTS, QUANTITIES, MEASURES,
-    FIRST_EXCHANGED, FIRST_SLOPE, FIRST_EMPTY, FIRST_AMOUNT, FIRST_INPUT, FIRST_SAVED, FIRST_GATHERED_AT, PEAKS,
-) = range(len(SETTINGS))  # fmt: skip
+# The places in the solver's array of settings, which are all integers. The first three are addresses.
+MODEL = 0  # The model's routine.
+ARGUMENTS = 1  # What that routine is given beside its block.
+STOP_FLAG = 2  # Another thread raises it to call the work off.
+GIVEN_STEPS = 3  # Whether Python supplies the steps.
+LIMITS_STEP = 4  # Whether LIMIT_STEP has anything to look at.
+WATCHED = 5  # Whether comparisons are also looked at in the middle of a step.
+PEAKS = 6  # A bit for each measure that is a peak.
+# How many there are of each.
+STOPS, STATES, RANDOM_PROCESSES, INPUTS, QUANTITIES, MEASURES = range(7, 13)
+# Where some runs of rows begin in the block.
+FIRST_EXCHANGED, FIRST_SLOPE, FIRST_EMPTY, FIRST_AMOUNT, FIRST_INPUT, FIRST_SAVED, FIRST_GATHERED_AT = range(13, 20)
+SETTINGS = 20
 
-# A row of the table of stops begins with these, and goes on with the inputs of the block.
-STOP_TIME, STOP_END, STOP_EARLIEST, STOP_LATEST, STOP_HEADER = range(5)
+# A row of the table of stops begins with these columns, and goes on with the inputs of the block.
+STOP_TIME = 0
+STOP_END = 1  # When the next stop is.
+STOP_EARLIEST = 2  # Until then, formulas see no time before this one,
+STOP_LATEST = 3  # and none after this one.
+STOP_HEADER = 4
 
-# The solver's own rows, which hold one number for each lane.
-(
-    NOW, PROPOSED, TAKEN, NEXT_SAVE, LAST_SIGN, STATUS, FRESH, ATTEMPTS, STIFF_STEPS, CHECKED_AT, CRAWLING, POSITION,
-    LANE_ROWS,
-) = range(13)  # fmt: skip
-# Then come these, each with a row for every state. Seven stages follow SLOPES, and four terms follow TERMS.
-VALUES, ENDS, BEFORE_LAST, LARGEST, FLOORS, BOUNDED, TERMS = range(7)
-SLOPES = TERMS + 4
+# The places in the array that says how far the solver has come.
+PRESENT_STOP = 0
+ENTERED = 1  # Whether all that happens at that stop has happened.
+
+# The first rows of the solver's table, which hold one number for each lane.
+NOW = 0
+PROPOSED = 1  # The length of step that the error allows.
+TAKEN = 2  # The length of the present step.
+NEXT_SAVE = 3  # The time of the next save.
+LAST_SIGN = 4
+STATUS = 5
+FRESH = 6  # Whether the states have jumped, so that their slopes are not known.
+ATTEMPTS = 7  # Since progress was last judged.
+STIFF_STEPS = 8  # How many of those were at the edge of stability.
+CHECKED_AT = 9  # When progress was last judged.
+CRAWLING = 10  # How many times in a row it was hopeless.
+SAVES_DONE = 11
+LANE_ROWS = 12
+# Then come these groups, each with a row for every state.
+VALUES = 0  # At the step's start.
+ENDS = 1  # At the step's end.
+BEFORE_LAST = 2  # At the last stage but one.
+LARGEST = 3  # The largest size so far.
+FLOORS = 4  # The size that a state is taken to have until it has a larger one.
+BOUNDED = 5  # Whether the state cannot be negative.
+TERMS = 6  # Four groups: the terms of the path within the step.
+SLOPES = TERMS + 4  # Seven groups: the slopes at the stages.
 STATE_GROUPS = SLOPES + 7
+# The last rows hold the largest rate so far of each random process.
 
 # A lane's status.
 GOING, STIFF, STUCK = range(3)

@@ -3,40 +3,45 @@
 import math
 
 from seston.stochastic.jit.elementary import exp
-from seston.stochastic.jit.lanes import Pointer, load, store
+from seston.stochastic.jit.lanes import Pointer, at, load, store
 from seston.stochastic.jit.sizes import WIDTH
 
 
 def resample_groups(
-    weights: Pointer, edges: Pointer, groups: int, uniforms: Pointer, parents: Pointer, found: Pointer
+    weights: Pointer, edges: Pointer, groups: int, uniforms: Pointer, parents: Pointer, summaries: Pointer
 ) -> int:
-    """`weights` holds logarithms, and room for one more vector. `parents` holds zeros, and room for one more.
+    """Chooses the parents in each group. A group without weight stays as it is.
 
-    `found` gets each group's log mean weight, and then each one's effective size. One without weight stays as it is.
+    `weights` holds logarithms, and room for one more vector. `parents` holds zeros, and room for one more number.
+    `summaries` gets each group's log mean weight, and then each group's effective size.
     """
+    log_means = summaries
+    effective_sizes = at(summaries, 0, groups)
     for group in range(groups):
-        top = -math.inf
+        largest = -math.inf
         for i in range(edges[group], edges[group + 1]):
-            top = max(top, weights[i])
+            largest = max(largest, weights[i])
         for i in range(edges[group], edges[group + 1]):
-            weights[i] = weights[i] - top if top > -math.inf else 0.0
-        found[group] = top
+            weights[i] = weights[i] - largest if largest > -math.inf else 0.0
+        log_means[group] = largest
     for i in range(0, edges[groups], WIDTH):
         store(weights, 0, i, exp(load(weights, 0, i)))
     for group in range(groups):
-        first, size = edges[group], edges[group + 1] - edges[group]
+        first = edges[group]
+        size = edges[group + 1] - first
         total = squares = 0.0
         for i in range(first, first + size):
             total += weights[i]
             squares += weights[i] * weights[i]
-        found[groups + group] = total * total / squares if found[group] > -math.inf else 0.0
-        found[group] += math.log(total / size)
+        effective_sizes[group] = total * total / squares if log_means[group] > -math.inf else 0.0
+        log_means[group] += math.log(total / size)
         # Each particle marks the place where its copies begin. One without copies is overwritten by the next.
-        reached, scale = 0.0, size / total
+        cumulative = 0.0
+        scale = size / total
         for i in range(first, first + size):
             if weights[i] > 0:
-                parents[first + min(int(reached * scale + uniforms[group]), size)] = i
-            reached += weights[i]
+                parents[first + min(int(cumulative * scale + uniforms[group]), size)] = i
+            cumulative += weights[i]
         parents[first + size] = 0
     for i in range(1, edges[groups]):
         parents[i] = max(parents[i], parents[i - 1])

@@ -19,8 +19,11 @@ WORD_ROWS = 9
 # The events for which the exact method draws its random numbers at once.
 EVENT_BATCH = 4
 
-# Each round of a selection settles up to this many of a number's 64 bits.
+# Each round of a selection decides up to this many of a number's 64 bits.
 BUCKET_BITS = 9
+
+# The places at the head of a table of stoichiometry, which `Layout.stoichiometry` describes.
+STATE_COUNT, REACTION_COUNT, COUNTED_REACTIONS, FIRST_KIND = range(4)
 
 # The kinds of state.
 POPULATION, POOL, SIGNED_POOL = range(3)

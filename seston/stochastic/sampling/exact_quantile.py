@@ -1,16 +1,16 @@
-"""The quantile of one uniform, from the distribution function itself: slow, and the last word.
+"""The quantile of one uniform, from the distribution function itself. It is slow, but never in doubt.
 
 The count is binomial, with a mean of at most half its trials. With infinitely many trials, it is Poisson.
 """
 
 import math
 
-from seston.stochastic.jit.lanes import compiled
+from seston.stochastic.jit.pipeline import compiled
 
 
 @compiled
 def _probability(count: float, mean: float) -> float:
-    """The Poisson P(count), in Loader's saddle-point form, which keeps its digits at large means."""
+    """Gives the Poisson P(count), in Loader's saddle-point form, which keeps its digits at large means."""
     if count < 16:
         product = math.exp(-mean)
         while count > 0:
@@ -21,7 +21,8 @@ def _probability(count: float, mean: float) -> float:
     stirling = (1 / 12 - (1 / 360 - (1 / 1260 - (1 / 1680 - inverse / 1188) * inverse) * inverse) * inverse) / count
     ratio = (count - mean) / (count + mean)
     if abs(ratio) < 0.1:
-        deviance, power = (count - mean) * ratio, 2 * count * ratio
+        deviance = (count - mean) * ratio
+        power = 2 * count * ratio
         for odd in range(3, 19, 2):
             power *= ratio * ratio
             deviance += power / odd
@@ -32,33 +33,35 @@ def _probability(count: float, mean: float) -> float:
 
 @compiled
 def _reaches(count: float, mean: float, trials: float, uniform: float) -> bool:
-    """Whether P(X <= count) >= uniform. It sums the smaller tail, and only until the answer is certain."""
-    lower = count + 1 < mean
-    if not lower:
+    """Tells whether P(X <= count) >= uniform. It sums the smaller tail, and only until the answer is certain."""
+    lower_tail = count + 1 < mean
+    if not lower_tail:
         count += 1
     if count > trials:
         return True
-    missing, failures = uniform if lower else 1 - uniform, 1 - mean / trials
+    target = uniform if lower_tail else 1 - uniform
+    failure_probability = 1 - mean / trials
     term = _probability(count, mean)
     if trials < math.inf:
         term *= _probability(trials - count, trials - mean) / _probability(trials, trials)
     total = term
-    while total < missing:
-        if lower:
-            ratio = count * failures / (mean - mean / trials * (count - 1))
+    while total < target:
+        if lower_tail:
+            ratio = count * failure_probability / (mean - mean / trials * (count - 1))
         else:
-            ratio = (mean - mean / trials * count) / ((count + 1) * failures)
-        count += -1 if lower else 1
+            ratio = (mean - mean / trials * count) / ((count + 1) * failure_probability)
+        count += -1 if lower_tail else 1
         term *= ratio
         # The terms fall faster than a geometric series of this ratio.
-        if term <= (missing - total) * (1 - ratio):
-            return not lower
+        if term <= (target - total) * (1 - ratio):
+            return not lower_tail
         total += term
-    return lower
+    return lower_tail
 
 
 @compiled
 def exact_quantile(uniform: float, mean: float, trials: float, guess: float) -> float:
+    """Gives the least count at which the distribution function reaches the uniform. It searches from a guess."""
     count = guess
     while count > 0 and _reaches(count - 1, mean, trials, uniform):
         count -= 1

@@ -4,42 +4,50 @@ The counter is (replicate, step or group of four steps, part of the step, use).
 """
 
 from seston.stochastic.jit.elementary import log_ordinary, normal_quantile
-from seston.stochastic.jit.lanes import (
-    Pointer,
-    Vector,
-    at,
-    compiled,
-    double_of_bits,
-    inlined,
-    load,
-    store,
-    table_operations,
-    word,
-)
+from seston.stochastic.jit.lanes import Pointer, Vector, at, double_of_bits, load, store, table_operations, word
+from seston.stochastic.jit.pipeline import compiled, inlined
 from seston.stochastic.jit.sizes import BLOCK, EVENT_BATCH, WIDE, WIDTH
-from seston.stochastic.sampling.streams import INCREMENT_0, INCREMENT_1, LOW, MULTIPLIER_0, MULTIPLIER_1, ROUNDS
+from seston.stochastic.sampling.philox_constants import (
+    INCREMENT_0,
+    INCREMENT_1,
+    LOW,
+    MULTIPLIER_0,
+    MULTIPLIER_1,
+    ROUNDS,
+)
 
 _, _load_half, _store_half, _ = table_operations(WIDE // 2, BLOCK)
 _, _load_one, _store_one, _ = table_operations(1, BLOCK)
 TwoVectors = tuple[Vector, Vector]
 # Where a process's scratch rows hold the first and the last bits of its uniforms, and their labels.
-COARSE, FINE, LABELS = 0, 4, 8
+COARSE = 0
+FINE = 4
+LABELS = 8
 
 
 @inlined
 def philox(key: int, a: Vector, step: int, part: int, use: int) -> tuple[Vector, Vector, Vector, Vector]:
-    """Philox4x32-10. Words sit in 64-bit lanes, where the vector multiplier wants them; only the low half counts."""
-    b, c, d = a & 0 | step, a & 0 | part, a & 0 | use
+    """Gives the four words of Philox4x32-10 for the counter (a, step, part, use).
+
+    Words sit in 64-bit lanes, where the vector multiplier wants them. Only the low half counts.
+    """
+    zeros = a & 0
+    b = zeros | step
+    c = zeros | part
+    d = zeros | use
     for turn in range(ROUNDS):
-        first, second = (a & LOW) * MULTIPLIER_0, (c & LOW) * MULTIPLIER_1
+        first = (a & LOW) * MULTIPLIER_0
+        second = (c & LOW) * MULTIPLIER_1
         a = (second >> 32) ^ b ^ (key + turn * INCREMENT_0)
         c = (first >> 32) ^ d ^ ((key >> 32) + turn * INCREMENT_1)
-        b, d = second, first
+        b = second
+        d = first
     return a & LOW, b & LOW, c & LOW, d & LOW
 
 
 @compiled
 def _fill_words(words: Pointer, replicates: Pointer, key: int, group: int, part: int, use: int) -> None:
+    """Fills four scratch rows of one wide vector, one row for each step of a group."""
     for i in range(0, WIDE, WIDE // 2):  # Philox's four words fill the registers quickly.
         a, b, c, d = philox(key, _load_half(replicates, 0, i), group, part, use)
         _store_half(words, 0, i, word(a))
@@ -50,36 +58,43 @@ def _fill_words(words: Pointer, replicates: Pointer, key: int, group: int, part:
 
 @inlined
 def refresh_words(words: Pointer, kind: int, replicates: Pointer, i: int, key: int, step: int, part: int) -> None:
-    """One Philox call serves four steps; a label says which four the scratch rows hold."""
+    """Makes the scratch rows hold this step's words. One Philox call serves four steps, and a label says which."""
     label = at(words, LABELS, i + kind)
     if label[0] != step // 4 + 1 or label[1] != part:
-        label[0], label[1] = step // 4 + 1, part
+        label[0] = step // 4 + 1
+        label[1] = part
         _fill_words(at(words, kind, i), at(replicates, 0, i), key, step // 4, part, kind)
 
 
 @compiled
 def fine_word(words: Pointer, replicates: Pointer, i: int, lane: int, key: int, step: int, part: int) -> int:
-    """The last bits of one lane's uniform. Few lanes need them, so they are not worked out for the whole vector."""
-    label, held = at(words, LABELS, i + FINE), at(words, FINE, i + lane)
+    """Gives the last bits of one lane's uniform. Few lanes need them, so they are not found for the whole vector."""
+    label = at(words, LABELS, i + FINE)
+    held = at(words, FINE, i + lane)
     if label[0] != step // 4 + 1 or label[1] != part:
-        _store_one(
-            held, step % 4, 0, word(philox(key, _load_one(replicates, 0, i + lane), step // 4, part, FINE)[step % 4])
-        )
+        four_words = philox(key, _load_one(replicates, 0, i + lane), step // 4, part, FINE)
+        _store_one(held, step % 4, 0, word(four_words[step % 4]))
     return held[step % 4 * BLOCK]
 
 
 @inlined
 def uniform_of(bits: Vector) -> Vector:
-    """(k + ½) / 2⁵² from the top 52 of 64 bits: never 0 or 1, and 1 - u is exact."""
+    """Gives (k + ½) / 2⁵², where k is the top 52 of 64 bits. That is never 0 or 1, and 1 - u is exact."""
     return double_of_bits((bits >> 12) | (1023 << 52)) - (1 - 2.0**-53)
 
 
 @inlined
 def xoroshiro(state: TwoVectors) -> tuple[Vector, TwoVectors]:
-    """xoroshiro128+ (Blackman and Vigna 2021), for the many events within a step. Its weak low bits go unused."""
+    """Gives the output and the next state of xoroshiro128+ (Blackman and Vigna 2021).
+
+    It serves the many events within a step. Its weak low bits go unused.
+    """
     a, b = state
     mixed = a ^ b
-    return a + b, ((a << 24 | a >> 40) ^ mixed ^ mixed << 16, mixed << 37 | mixed >> 27)
+    output = a + b
+    next_a = (a << 24 | a >> 40) ^ mixed ^ (mixed << 16)
+    next_b = mixed << 37 | mixed >> 27
+    return output, (next_a, next_b)
 
 
 @inlined
@@ -89,8 +104,9 @@ def _next_uniform(state: TwoVectors) -> tuple[Vector, TwoVectors]:
 
 
 def draw_events(table: Pointer, state: Pointer, replicates: Pointer, key: int, step: int, part: int, done: int) -> int:
-    """For each of one vector's next events: a row of exponential waits, and a row of uniforms that pick the process.
+    """Draws the random numbers of one vector's next batch of events.
 
+    Each event gets a row of exponential waits, and a row of uniforms that pick the process.
     Two waits share a logarithm, the dearest part: -log(u₁u₂), split at a uniform point, is two independent ones.
     Apart from the model's loop, the generator keeps its state in registers.
     """
@@ -115,6 +131,7 @@ def draw_events(table: Pointer, state: Pointer, replicates: Pointer, key: int, s
 
 
 def draw_normals(normals: Pointer, replicates: Pointer, lanes: int, key: int, step: int, part: int) -> int:
+    """Fills a row with standard normal numbers."""
     for i in range(0, lanes, WIDTH):
         high, low, _, _ = philox(key, load(replicates, 0, i), step, part, 0)
         store(normals, 0, i, normal_quantile(uniform_of(high << 32 | low)))

@@ -20,12 +20,10 @@ from seston.stochastic.jit.lanes import (
     Vector,
     at,
     bits_of_single,
-    compiled,
     double,
     flags,
     floor,
     fma,
-    inlined,
     long,
     maximum,
     minimum,
@@ -35,6 +33,7 @@ from seston.stochastic.jit.lanes import (
     table_operations,
     where,
 )
+from seston.stochastic.jit.pipeline import compiled, inlined
 from seston.stochastic.jit.sizes import BLOCK, WIDE, WORD_ROWS
 from seston.stochastic.sampling.exact_quantile import exact_quantile
 from seston.stochastic.sampling.generators import COARSE, FINE, fine_word, refresh_words, uniform_of
@@ -44,11 +43,14 @@ _, load, store, _ = table_operations(WIDE, BLOCK)
 PART = WIDE // 2
 _, load_part, store_part, _ = table_operations(PART, BLOCK)
 
-# Fitted for speed; they change no count. Terms may be summed up to the first, the expansion is seldom in doubt
-# from the second, and single precision is in doubt too often above the third.
-SUMMED_UP_TO, EXPANDED_FROM, SINGLE_UP_TO = 32.0, 22.0, 3e8
-# Past this, the expansion's error is below a uniform's last bit, and nothing is left to settle.
-SETTLED_BELOW = 1e11
+# These three limits of the mean are fitted for speed, and change no count. Terms may be summed up to this one.
+SUMMED_UP_TO = 32.0
+# From this one on, the expansion is seldom in doubt.
+EXPANDED_FROM = 22.0
+# Above this one, single precision is in doubt too often.
+SINGLE_UP_TO = 3e8
+# Past this mean, the expansion's error is below a uniform's last bit, and nothing is left to check.
+CHECKED_BELOW = 1e11
 # Bounds on rounding, each above the worst that the tests find: in the summed probability,
 # and in the count for each unit of √mean in single and in double precision.
 SUM_ERROR = 8e-6
@@ -68,7 +70,9 @@ def _summed(mean: Vector, coarse: Vector) -> tuple[Vector, Vector]:
     """
     term = exp_single(-mean)
     excess = term + fma(single(coarse >> 1), -(2.0**-31), SUM_ERROR)
-    first_past, count, terms = bits_of_single(excess), coarse & 0, 0
+    first_past = bits_of_single(excess)
+    count = coarse & 0
+    terms = 0
     while flags(excess < 0.0) and terms < len(RECIPROCALS):
         for _ in range(3):  # Fewer branches.
             count = count + (bits_of_single(excess) >> 31)
@@ -84,20 +88,27 @@ def _summed(mean: Vector, coarse: Vector) -> tuple[Vector, Vector]:
 def _expanded(
     root: Vector, inverse: Vector, fraction: Vector, z: Vector, error: float, mean: Vector, normal_above: float
 ) -> tuple[Vector, Vector]:
-    """The count less the mean's whole part, which is added last to keep the digits; and where in doubt."""
+    """Gives the count less the mean's whole part, which is added last to keep the digits, and the lanes in doubt.
+
+    `root` is √mean, `inverse` is its reciprocal, and `fraction` is what the mean has beyond its whole part.
+    """
     square = z * z
     skew = fma(z * inverse, fma(square, -1 / 72, -1 / 36), fma(square, 1 / 6, 1 / 3))
     bound = fma(fma(square, 1 / 160, 1 / 80), square, 1 / 40) * (inverse * inverse)
     if normal_above < np.inf:
-        skew, bound = where(mean > normal_above, 0.5, skew), where(mean > normal_above, error, bound)
-    value, bound = fma(root, z, fraction + skew), fma(root, error, bound)
+        skew = where(mean > normal_above, 0.5, skew)
+        bound = where(mean > normal_above, error, bound)
+    value = fma(root, z, fraction + skew)
+    bound = fma(root, error, bound)
     count = floor(value + bound)
     return count, value - bound < count
 
 
 @inlined
 def _in_single(mean: Vector, rough: Vector, coarse: Vector, normal_above: float) -> tuple[Vector, Vector]:
-    whole, root = floor(mean), sqrt(rough)
+    """Gives the expansion's counts, and the lanes in doubt. `rough` is the mean in single precision."""
+    whole = floor(mean)
+    root = sqrt(rough)
     z, in_tail = normal_quantile_single(coarse)
     offset, doubt = _expanded(root, 1.0 / root, single(mean - whole), z, SINGLE_ERROR, mean, normal_above)
     return whole + double(offset), doubt | in_tail | (rough + offset < 11.0)
@@ -106,25 +117,31 @@ def _in_single(mean: Vector, rough: Vector, coarse: Vector, normal_above: float)
 @compiled
 def _in_double(counts: Pointer, mean: Vector, uniform: Vector, normal_above: float) -> int:
     """Stores a vector of counts, and gives the lanes in doubt."""
-    whole, root = floor(mean), sqrt(mean)
+    whole = floor(mean)
+    root = sqrt(mean)
     inverse = double(1.0 / single(root))  # It only scales small terms, and the divider is the busiest unit here.
     offset, doubt = _expanded(root, inverse, mean - whole, normal_quantile(uniform), DOUBLE_ERROR, mean, normal_above)
     count = whole + offset
     store_part(counts, 0, 0, where(mean > 0.0, maximum(count, 0.0), 0.0))
-    if not flags(mean < SETTLED_BELOW):
+    if not flags(mean < CHECKED_BELOW):
         return 0
-    return flags((doubt | (count < 10.0) | (mean < 4.0)) & (mean > 0.0) & (mean <= min(normal_above, SETTLED_BELOW)))
+    unsure = doubt | (count < 10.0) | (mean < 4.0)
+    return flags(unsure & (mean > 0.0) & (mean <= min(normal_above, CHECKED_BELOW)))
 
 
 @compiled
-def _settle(table: Pointer, queue: Pointer, waiting: int, normal_above: float) -> None:
+def _empty_queue(table: Pointer, queue: Pointer, waiting: int, normal_above: float) -> None:
+    """Finds the counts of the lanes that wait in the queue, by the second tier or else by the third."""
     for first in range(0, waiting, PART):
         part = at(queue, 0, first)
         doubt = _in_double(at(part, GUESS, 0), load_part(part, MEAN, 0), load_part(part, UNIFORM, 0), normal_above)
         for lane in range(min(PART, waiting - first)):
-            count, mean = part[GUESS * BLOCK + lane], part[MEAN * BLOCK + lane]
+            count = part[GUESS * BLOCK + lane]
+            mean = part[MEAN * BLOCK + lane]
             if doubt >> lane & 1:
-                count = exact_quantile(part[UNIFORM * BLOCK + lane], mean, np.inf, count if mean >= 4 else 0.0)
+                uniform = part[UNIFORM * BLOCK + lane]
+                guess = count if mean >= 4 else 0.0
+                count = exact_quantile(uniform, mean, np.inf, guess)
             table[int(part[PLACE * BLOCK + lane])] = count
 
 
@@ -145,7 +162,8 @@ def draw_counts(
     # A little lower, so that no mean above `normal_above` is rounded down into the sums.
     summed_up_to = min(SUMMED_UP_TO, normal_above * (1 - 1e-6))
     for process in range(processes):
-        words, key = at(scratch, process * WORD_ROWS, 0), keys[process]
+        words = at(scratch, process * WORD_ROWS, 0)
+        key = keys[process]
         for i in range(0, lanes, WIDE):
             mean = load(table, process, i)
             rough = single(mean)
@@ -153,7 +171,9 @@ def draw_counts(
                 store(table, process, i, 0.0)
                 continue
             refresh_words(words, COARSE, replicates, i, key, step, part)
-            coarse, fine = at(words, COARSE + step % 4, i), at(words, FINE + step % 4, i)
+            coarse = at(words, COARSE + step % 4, i)
+            fine = at(words, FINE + step % 4, i)
+            # The counts overwrite the means, which doubtful lanes will need. The row of guesses is free until then.
             store(queue, GUESS, 0, mean)
             if flags(rough > SINGLE_UP_TO):
                 refresh_words(words, FINE, replicates, i, key, step, part)
@@ -170,11 +190,12 @@ def draw_counts(
                     if flags(rough <= min(EXPANDED_FROM, summed_up_to)):
                         summed, unsure = _summed(where(large, 0.0, rough), load(coarse, 0, 0))
                         count = where(large, count, summed)
-                        doubtful = doubtful & flags(large) | flags(unsure) & ~flags(large)
+                        doubtful = (doubtful & flags(large)) | (flags(unsure) & ~flags(large))
                 else:
                     count, doubt = _summed(rough, load(coarse, 0, 0))
                     doubtful = flags(doubt)
                 store(table, process, i, count)
+            # Each doubtful lane joins the queue, with all 52 bits of its uniform.
             while doubtful:
                 lane = trailing_zeros(doubtful)
                 doubtful &= doubtful - 1
@@ -184,7 +205,7 @@ def draw_counts(
                 queue[PLACE * BLOCK + waiting] = process * BLOCK + i + lane
                 waiting += 1
             if waiting > BLOCK - WIDE:
-                _settle(table, queue, waiting, normal_above)
+                _empty_queue(table, queue, waiting, normal_above)
                 waiting = 0
-    _settle(table, queue, waiting, normal_above)
+    _empty_queue(table, queue, waiting, normal_above)
     return 0

@@ -8,7 +8,7 @@ from seston.stochastic.jit.sizes import BINOMIAL, EXPONENTIAL, GAMMA, NORMAL, PO
 from seston.stochastic.sampling.binomial import store_binomials, store_counts
 from seston.stochastic.sampling.gamma import gamma_factor
 from seston.stochastic.sampling.generators import philox, uniform_of
-from seston.stochastic.sampling.streams import LOW
+from seston.stochastic.sampling.philox_constants import LOW
 
 
 def draw_variates(
@@ -22,11 +22,14 @@ def draw_variates(
     key: int,
     work: Pointer,
 ) -> int:
-    """`values` is [save, lane]. It holds each draw's argument, which must be valid, and gets the draw."""
+    """Replaces each of `values`, which is [save, lane], by a draw that has it as its argument. It must be valid."""
     for save in range(saves):
-        step, part = times[save] & LOW, times[save] >> 32
+        # The two halves of the time take the places of the step and its part.
+        step = times[save] & LOW
+        part = times[save] >> 32
         for i in range(0, lanes, WIDTH):
-            place, indices = at(values, 0, save * lanes + i), load(replicates, 0, i)
+            place = at(values, 0, save * lanes + i)
+            indices = load(replicates, 0, i)
             given = load(place, 0, 0)
             if kind == EXPONENTIAL:
                 store(place, 0, 0, exp(given))
@@ -39,6 +42,8 @@ def draw_variates(
                     store_counts(place, uniform, given, double(0.0), double(np.inf), work)
                 elif kind == BINOMIAL:
                     store_binomials(place, uniform, load(trials, 0, save * lanes + i), given, work)
+                elif kind == NORMAL:
+                    store(place, 0, 0, normal_quantile(uniform))
                 else:
-                    store(place, 0, 0, normal_quantile(uniform) if kind == NORMAL else uniform)
+                    store(place, 0, 0, uniform)
     return 0

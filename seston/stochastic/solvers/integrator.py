@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from seston.arrays import Floats
 from seston.memo import Memo
 from seston.stochastic.codegen import ode_code
-from seston.stochastic.jit import ode_rows as r
+from seston.stochastic.jit import ode_rows as ode
 from seston.stochastic.jit import routines
 from seston.stochastic.jit.compiler import compile_routine
 from seston.stochastic.jit.sizes import NARROW, STOPPED
@@ -55,15 +55,15 @@ class Integrator(Solver):
             lane = int(np.argmax(system.block[layout.faulty]))
             raise Stopped if reason == STOPPED else system.blame(reason, lane, replicates.indices[padded[lane]])
         layout.collect_incidents(system.block, replicates.incidents)
-        status = system.own[r.STATUS, : len(places)]
-        done = np.flatnonzero(status == r.GOING)
-        system.block[layout.states] = system.group(r.VALUES)
+        status = system.own[ode.STATUS, : len(places)]
+        done = np.flatnonzero(status == ode.GOING)
+        system.block[layout.states] = system.group(ode.VALUES)
         state[: layout.carried, places[done]], saved[:, :, places[done]] = (
             system.block[: layout.carried, done],
             system.saved[:, :, done],
         )
-        for lane in np.flatnonzero(status >= r.STUCK).tolist():
+        for lane in np.flatnonzero(status >= ode.STUCK).tolist():
             if not self.simulation.nan_on_failure:
                 raise system.explain(lane, replicates.indices[places[lane]])
             state[layout.failed, places[lane]] = 1
-        return places[status == r.STIFF].tolist()
+        return places[status == ode.STIFF].tolist()

@@ -8,7 +8,7 @@ from seston.errors import SimulationError
 from seston.model.times import format_time
 from seston.stochastic.codegen import ode_code
 from seston.stochastic.codegen.layout import Layout
-from seston.stochastic.jit import ode_rows as r
+from seston.stochastic.jit import ode_rows as ode
 from seston.stochastic.jit import routines
 from seston.stochastic.jit.compiler import Routine, address
 from seston.stochastic.jit.sizes import BAD_CHANGE, BAD_RATE, BLOCK, NARROW
@@ -32,7 +32,7 @@ class System:
         self.simulation, self.layout, self.stops, self._scenario = simulation, layout, stops, span.scenario
         (self._model, self._solve), self._states = compiled, len(layout.model.states)
         self.block = layout.new_block(NARROW)
-        self.own = routines.aligned(r.LANE_ROWS + r.STATE_GROUPS * self._states + len(layout.random), NARROW)
+        self.own = routines.aligned(ode.LANE_ROWS + ode.STATE_GROUPS * self._states + len(layout.random), NARROW)
         self.saved = routines.aligned(len(span.saves), len(layout.model.recorded), NARROW)
         self._times, self.place = np.append(span.saves, np.inf), np.zeros(2, np.int64)
         # The shortest step. Late in a long run, a shorter one would be lost in the rounding of time.
@@ -41,31 +41,35 @@ class System:
             "work": layout.new_work(),
             "replicates": np.zeros(BLOCK, np.uint64),
             "keys": np.zeros(1, np.uint64),
-            "ledger": layout.ledger(layout.processes, 0),
-            "pulse_ledger": layout.ledger(layout.pulses, 0),
+            "stoichiometry": layout.stoichiometry(layout.processes, 0),
+            "pulse_stoichiometry": layout.stoichiometry(layout.pulses, 0),
             "cut_back": routines.cut_back().address if layout.pulses else 0,
             "limit_flows": routines.limit_flows().address,
             "nan_on_failure": int(simulation.nan_on_failure),
         }
         self._arguments = np.array([address(self._given[name]) for name in ode_code.ARGUMENTS], np.int64)
-        settings = {"model": self._model.address, "arguments": self._arguments, "stop": stop, "stops": len(stops)}
-        self.settings = np.array([address((source.settings | settings).get(name, 0)) for name in r.SETTINGS], np.int64)
-        self.exchanged = self.block[source.settings["exchanged"] :]
-        self._slopes = self.block[source.settings["first_slope"] :][: self._states]
+        self.settings = np.zeros(ode.SETTINGS, np.int64)
+        self.settings[list(source.settings)] = list(source.settings.values())
+        self.settings[ode.MODEL] = self._model.address
+        self.settings[ode.ARGUMENTS] = address(self._arguments)
+        self.settings[ode.STOP_FLAG] = address(stop)
+        self.settings[ode.STOPS] = len(stops)
+        self.exchanged = self.block[source.settings[ode.FIRST_EXCHANGED] :]
+        self._slopes = self.block[source.settings[ode.FIRST_SLOPE] :][: self._states]
 
     def group(self, number: int) -> Floats:
         """[state, lane]"""
-        return self.own[r.LANE_ROWS + number * self._states :][: self._states]
+        return self.own[ode.LANE_ROWS + number * self._states :][: self._states]
 
     def start(self, carried: Floats) -> None:
-        model, states, begin = self.layout.model, carried[self.layout.states], self.stops[0, r.STOP_TIME]
-        self.block[: len(carried)], self.own[:], self.place[:], self.settings[r.GIVEN_STEPS] = carried, 0, 0, 0
-        self.own[[r.NOW, r.CHECKED_AT]], self.own[r.NEXT_SAVE] = begin, self._times[0]
-        self.own[r.PROPOSED] = 1e-6 * float(self.simulation.schedule.duration)
-        self.group(r.VALUES)[:] = states
+        model, states, begin = self.layout.model, carried[self.layout.states], self.stops[0, ode.STOP_TIME]
+        self.block[: len(carried)], self.own[:], self.place[:], self.settings[ode.GIVEN_STEPS] = carried, 0, 0, 0
+        self.own[[ode.NOW, ode.CHECKED_AT]], self.own[ode.NEXT_SAVE] = begin, self._times[0]
+        self.own[ode.PROPOSED] = 1e-6 * float(self.simulation.schedule.duration)
+        self.group(ode.VALUES)[:] = states
         # A state that starts from nothing has no scale of its own, and its first digits are rounding.
-        self.group(r.FLOORS)[:] = 1e-6 * (states == 0)
-        self.group(r.BOUNDED)[:] = np.array(
+        self.group(ode.FLOORS)[:] = 1e-6 * (states == 0)
+        self.group(ode.BOUNDED)[:] = np.array(
             [not (each.signed or model.ode_below_zero) for each in model.states.values()]
         )[:, None]
 
@@ -76,15 +80,15 @@ class System:
     def derivative(self, time: float, states: Floats) -> Floats:
         """Of one replicate, between the present stop and the next."""
         stop = self.stops[min(self.place[0], len(self.stops) - 1)]
-        self.exchanged[r.T], self.block[: self._states] = (
-            min(max(time, stop[r.STOP_EARLIEST]), stop[r.STOP_LATEST]),
+        self.exchanged[ode.T], self.block[: self._states] = (
+            min(max(time, stop[ode.STOP_EARLIEST]), stop[ode.STOP_LATEST]),
             states[:, None],
         )
-        self._model(r.DERIVE, self.block, self._arguments)
+        self._model(ode.DERIVE, self.block, self._arguments)
         return self._slopes[:, 0].copy()
 
     def blame(self, reason: int, lane: int, replicate: int) -> SimulationError:
-        time = self.own[r.NOW, lane]
+        time = self.own[ode.NOW, lane]
         return diagnose(
             self.simulation,
             self.layout,
@@ -98,15 +102,15 @@ class System:
 
     def explain(self, lane: int, replicate: int) -> SimulationError:
         """Why a lane is stuck. It spoils the block."""
-        model, time, states = self.simulation.model, self.own[r.NOW, lane], self.group(r.VALUES)[:, lane].copy()
-        self.place[0] = max(np.searchsorted(self.stops[:, r.STOP_TIME], time, "right") - 1, 0)
+        model, time, states = self.simulation.model, self.own[ode.NOW, lane], self.group(ode.VALUES)[:, lane].copy()
+        self.place[0] = max(np.searchsorted(self.stops[:, ode.STOP_TIME], time, "right") - 1, 0)
         self.block[:] = self.block[:, [lane]]
-        self.block[self.settings[r.FIRST_INPUT] :][: self.settings[r.INPUTS]] = self.stops[
-            self.place[0], r.STOP_HEADER :, None
+        self.block[self.settings[ode.FIRST_INPUT] :][: self.settings[ode.INPUTS]] = self.stops[
+            self.place[0], ode.STOP_HEADER :, None
         ]
         with np.errstate(all="ignore"):
             slopes = self.derivative(time, states)
-            if self.own[r.STATUS, lane] > r.STUCK:
+            if self.own[ode.STATUS, lane] > ode.STUCK:
                 return self.blame(BAD_RATE, lane, replicate)
             if (
                 not np.isfinite(slopes).all()

@@ -35,8 +35,8 @@ class Stepper(Solver):
         source, draw = self.source, routines.draw_events if events else routines.draw_counts
         given = {
             "keys": np.array([stream_key(simulation.seed, *stream) for stream in layout.streams], np.uint64),
-            "ledger": layout.ledger(layout.processes, len(layout.random) * random),
-            "pulse_ledger": layout.ledger(layout.pulses, len(model.counted_transfers) * random),
+            "stoichiometry": layout.stoichiometry(layout.processes, len(layout.random) * random),
+            "pulse_stoichiometry": layout.stoichiometry(layout.pulses, len(model.counted_transfers) * random),
             "random": int(random),
             "nan_on_failure": int(simulation.nan_on_failure),
             "normal_above": np.array([normal_above], float),

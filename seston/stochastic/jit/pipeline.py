@@ -1,0 +1,84 @@
+"""How Numba turns a routine into machine code: its options and its passes.
+
+This file is part of every routine's key in the cache, so all that can change machine code belongs here.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from numba import njit, types
+from numba.core.ccallback import CFunc
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+
+# Division by zero gives infinity or NaN, and compiled code allocates no memory.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+
+# Numba's passes for parts of Python that no routine uses: closures, `with`, `raise`, array expressions, and branches
+# that depend on a type. Each of them reads the whole routine, and changes nothing.
+_UNNEEDED_PASSES = {
+    "with_lifting",
+    "inline_closure_likes",
+    "rewrite_semantic_constants",
+    "dead_branch_prune",
+    "Rewrite dynamic raises",
+    "make_function_op_code_to_jit_function",
+    "inline_inlinables",
+    "find_literally",
+    "literal_unroll",
+    "LiteralPropagation",
+    "inline_overloads",
+    "nopython_rewrites",
+    "nopython_supported_feature_validation",
+}
+
+
+class _CachingTypingContext:
+    """Numba's typing context, with a memory of the calls that it has typed in one function.
+
+    A kernel repeats a few kinds of call hundreds of times, and Numba would try every overload for each of them.
+    """
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+        self._signatures: dict[tuple[Any, ...], Any] = {}
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> Any:
+        key = (function, tuple(arguments), tuple(keywords.items()))
+        if key not in self._signatures:
+            self._signatures[key] = self._context.resolve_function_type(function, arguments, keywords)
+        return self._signatures[key]
+
+
+class _ShortPipeline(CompilerBase):
+    """Numba's usual pipeline without the work that routines do not need. The machine code is the same."""
+
+    def define_pipelines(self) -> list[Any]:
+        self.state.typingctx = _CachingTypingContext(self.state.typingctx)
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [(step, label) for step, label in pipeline.passes if step.name() not in _UNNEEDED_PASSES]
+        return [pipeline]
+
+
+# Decorators for the functions that routines call. Python cannot call them, so they need no wrappers.
+_HELPER_OPTIONS = {**_OPTIONS, "no_cfunc_wrapper": True, "no_cpython_wrapper": True, "pipeline_class": _ShortPipeline}
+inlined = njit(forceinline=True, **_HELPER_OPTIONS)
+compiled = njit(**_HELPER_OPTIONS)
+
+
+def compile_source(source: str, arguments: Sequence[str], module_name: str) -> tuple[Any, str]:
+    """Compiles the function that `source` binds to `routine`. Gives Numba's library, and the routine's symbol in it."""
+    namespace: dict[str, Any] = {"__name__": module_name}
+    exec(source, namespace)
+    signature = ([_numba_type(name) for name in arguments], types.int64)
+    function = CFunc(namespace["routine"], signature, {}, dict(_OPTIONS), pipeline_class=_ShortPipeline)
+    function.compile()
+    return function._library, function.native_name
+
+
+def _numba_type(name: str) -> Any:
+    if name.endswith("*"):
+        return types.CPointer(getattr(types, name.removesuffix("*")))
+    return getattr(types, name)
