@@ -5,7 +5,7 @@ import inspect
 import sys
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any, get_args, get_type_hints, is_typeddict
+from typing import Any, NamedTuple, get_args, get_type_hints, is_typeddict
 
 import seston
 
@@ -18,32 +18,56 @@ the key `output`, with the file's name. `None` is `null` in JSON. The package sh
 complete the keys. `python tools/describe_findings.py > docs/reference/findings.md` writes this page."""
 
 
-def described_fields(kind: type) -> Iterator[tuple[str, str, str]]:
-    """Each field's name, its type as it is written, and its description. Inherited fields come first."""
+class Field(NamedTuple):
+    """One key of the findings."""
+
+    name: str
+    # The type as the source writes it.
+    annotation: str
+    description: str
+
+
+def fields_of(kind: type) -> Iterator[Field]:
+    """Reads the fields of a TypedDict from its source. Inherited fields come first."""
     (definition,) = ast.parse(inspect.getsource(kind)).body
-    for base in (base.id for base in definition.bases if base.id != "TypedDict"):
-        yield from described_fields(getattr(inspect.getmodule(kind), base))
-    for field, following in pairwise([*definition.body, None]):
-        if isinstance(field, ast.AnnAssign):
-            yield field.target.id, ast.unparse(field.annotation), following.value.value
+    for base in definition.bases:
+        if base.id != "TypedDict":
+            yield from fields_of(getattr(inspect.getmodule(kind), base.id))
+    # A field's description is the string that follows it.
+    for statement, following in pairwise([*definition.body, None]):
+        if isinstance(statement, ast.AnnAssign):
+            yield Field(statement.target.id, ast.unparse(statement.annotation), following.value.value)
 
 
 def kinds_within(hint: Any) -> Iterator[type]:
-    if is_typeddict(hint) and hint.__doc__:
-        yield hint
-    for part in get_type_hints(hint).values() if is_typeddict(hint) else get_args(hint):
+    """Gives each TypedDict with a docstring that a type is, or holds at any depth."""
+    if is_typeddict(hint):
+        if hint.__doc__:
+            yield hint
+        parts = get_type_hints(hint).values()
+    else:
+        parts = get_args(hint)
+    for part in parts:
         yield from kinds_within(part)
+
+
+def row_of(field: Field) -> str:
+    annotation = field.annotation
+    if annotation.startswith("NotRequired["):
+        annotation = annotation.removeprefix("NotRequired[").removesuffix("]")
+    # A bar would end the table's cell.
+    return f"| `{field.name}` | `{annotation.replace('|', 'or')}` | {field.description} |"
 
 
 def lines() -> Iterator[str]:
     yield INTRODUCTION
     for command in COMMANDS:
         yield f"\n## `{command}`"
-        for kind in dict.fromkeys(kinds_within(getattr(seston, command).__annotations__["return"])):
-            yield f"\n**{kind.__name__}.** {kind.__doc__}\n\n| Key | Type | Meaning |\n|---|---|---|"
-            for name, written, description in described_fields(kind):
-                shown = written.removeprefix("NotRequired[")[: -1 if written.startswith("NotRequired[") else None]
-                yield f"| `{name}` | `{shown.replace('|', 'or')}` | {description} |"
+        findings = getattr(seston, command).__annotations__["return"]
+        for kind in dict.fromkeys(kinds_within(findings)):
+            yield f"\n**{kind.__name__}.** {kind.__doc__}"
+            yield "\n| Key | Type | Meaning |\n|---|---|---|"
+            yield from map(row_of, fields_of(kind))
 
 
 if __name__ == "__main__":

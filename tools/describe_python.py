@@ -3,7 +3,7 @@
 import inspect
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import seston
 
@@ -16,28 +16,41 @@ array or a generator works too.
 `python tools/describe_python.py > docs/reference/python.md` writes this page."""
 
 
-def described(name: str, function: object) -> Iterator[str]:
-    summary, *sections = re.split(r"\n\n(?:Parameters|Returns)\n-+\n", inspect.getdoc(function))
-    *arguments, returned = (re.findall(r"^(\S.*)((?:\n    .*)*)", part, re.MULTILINE) for part in sections)
+def entries_in(section: str) -> list[tuple[str, str]]:
+    """Reads a section of a NumPy-style docstring. It gives each entry's heading, and its indented text as one line."""
+    entries = re.findall(r"^(\S.*)((?:\n    .*)*)", section, re.MULTILINE)
+    return [(heading, " ".join(text.split())) for heading, text in entries]
+
+
+def with_default(name: str, signature: inspect.Signature) -> str:
+    """Writes an argument's name, with its default if it has one other than None."""
+    parameter = signature.parameters.get(name)
+    if parameter is None or parameter.default in (None, inspect.Parameter.empty):
+        return f"`{name}`"
+    return f"`{name}={parameter.default!r}`"
+
+
+def function_lines(name: str, function: Callable[..., object]) -> Iterator[str]:
+    """Describes one function. The last section of its docstring must be "Returns"."""
+    summary, *parameter_sections, returns = re.split(r"\n\n(?:Parameters|Returns)\n-+\n", inspect.getdoc(function))
+    signature = inspect.signature(function)
     yield f"\n## `seston.{name}`\n\n{summary}"
-    defaults = {key: each.default for key, each in inspect.signature(function).parameters.items()}
-    for entries in arguments:
+    for section in parameter_sections:
         yield "\n| Argument | Meaning |\n|---|---|"
-        for names, text in entries:
-            shown = (
-                f"`{key}`" if defaults.get(key) in (None, inspect.Parameter.empty) else f"`{key}={defaults[key]!r}`"
-                for key in names.split(", ")
-            )
-            yield f"| {', '.join(shown)} | {' '.join(text.split())} |"
-    yield from (f"\nIt returns `{kind}`. {' '.join(text.split())}".rstrip() for kind, text in returned)
+        for heading, meaning in entries_in(section):
+            arguments = [with_default(argument, signature) for argument in heading.split(", ")]
+            yield f"| {', '.join(arguments)} | {meaning} |"
+    for kind, meaning in entries_in(returns):
+        yield f"\nIt returns `{kind}`. {meaning}".rstrip()
 
 
 def lines() -> Iterator[str]:
     yield INTRODUCTION
     for prefix, module in (("", seston), ("plot.", seston.plot)):
         for name in module.__all__:
-            if inspect.isfunction(function := getattr(module, name)):
-                yield from described(prefix + name, function)
+            member = getattr(module, name)
+            if inspect.isfunction(member):
+                yield from function_lines(prefix + name, member)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ mp.mp.dps = 60
 
 
 def quantile_ratio(depth):
-    """The normal quantile of u over 2u - 1, at depth = -log(4u(1 - u))."""
+    """Gives the normal quantile of u over 2u - 1, at depth = -log(4u(1 - u))."""
     x = mp.sqrt(1 - mp.exp(-depth))
     return mp.sqrt(2) * mp.erfinv(x) / x
 
@@ -38,15 +38,21 @@ FITS = [
      lambda x: quantile_ratio(3.5 + x), (-3.5, 3.5), 10, []),
 ]  # fmt: skip
 
+
+def print_fit(name, meaning, function, interval, terms, known):
+    """Fits one polynomial, and prints its coefficients with its largest error."""
+    fitted = mp.chebyfit(function, interval, terms)
+    points = mp.linspace(interval[0] + 1e-9, interval[1], 200)
+    error = max(abs(function(x) - mp.polyval(fitted, x)) for x in points)
+    numbers = [repr(float(value)) for value in (*known, *reversed(fitted))]
+    print(f"\n# {meaning}; the fit is within {float(error):.0e}.\n{name} = (")
+    for first in range(0, len(numbers), 4):
+        print("    " + ", ".join(numbers[first : first + 4]) + ",")
+    print(")")
+
+
 if __name__ == "__main__":
     print('"""Fitted polynomial coefficients, lowest power first. `tools/fit_polynomials.py` writes this file."""')
     print("\n# fmt: off")
-    for name, meaning, function, interval, terms, known in FITS:
-        fitted = mp.chebyfit(function, interval, terms)
-        points = mp.linspace(interval[0] + 1e-9, interval[1], 200)
-        error = max(abs(function(x) - mp.polyval(fitted, x)) for x in points)
-        numbers = [repr(float(value)) for value in (*known, *reversed(fitted))]
-        print(f"\n# {meaning}; the fit is within {float(error):.0e}.\n{name} = (")
-        for first in range(0, len(numbers), 4):
-            print("    " + ", ".join(numbers[first : first + 4]) + ",")
-        print(")")
+    for fit in FITS:
+        print_fit(*fit)

@@ -8,6 +8,7 @@ import sys
 import time
 import traceback
 from contextlib import redirect_stdout
+from functools import partial
 from io import StringIO
 from pathlib import Path
 
@@ -26,12 +27,12 @@ observations.count = "poisson(algae + 1)"
 measures.peak = "max(algae)"
 """
 FUNCTIONS = "exp log sqrt sin cos tanh expm1 log1p log2 log10 tan asin acos atan sinh cosh".split()  # noqa: SIM905
-LAWS = ("uniform(0.1, 0.9)", "normal(1, 0.3)", "lognormal(0, 0.3)", "beta(2, 3)", "triangular(0, 1, 3)")
+DISTRIBUTIONS = ("uniform(0.1, 0.9)", "normal(1, 0.3)", "lognormal(0, 0.3)", "beta(2, 3)", "triangular(0, 1, 3)")
 FORMULAS = "\n".join(
     [
         'name = "formulas"\ntime_unit = "day"\nstep = 1\nduration = 20\npools.x = "by_uniform"',
         'processes.rise = { rate = "0.004", change = { x = 1 } }',
-        *(f'parameters.by_{law.partition("(")[0]}.distribution = "{law}"' for law in LAWS),
+        *(f'parameters.by_{text.partition("(")[0]}.distribution = "{text}"' for text in DISTRIBUTIONS),
         *(f'let.of_{name} = {{ value = "{name}(x)", save = true }}' for name in FUNCTIONS),
         'let.of_power = { value = "1.07 ^ x", save = true }\nlet.of_atan2 = { value = "atan2(x, 0.3)", save = true }',
     ]
@@ -53,24 +54,29 @@ COMMANDS = {
 LONG = "run lake --replicates 16384 --keep 8 --seed 1 --workers 1 -o long.nc --resume"
 
 
-def command(name: str) -> None:
+def check_command(name: str) -> None:
+    """Runs one command. If its findings are all that it gives, they are kept as NAME.json."""
+    arguments = COMMANDS[name].split()
+    if name not in ("report", "export"):
+        arguments.append("--json")
     with redirect_stdout(StringIO()) as printed:
-        code = app([*COMMANDS[name].split(), *["--json"] * (name not in ("report", "export"))], standalone_mode=False)
+        code = app(arguments, standalone_mode=False)
     assert not code, f"exit code {code}"
     if name in ("hindcast", "infer", "limit"):
         Path(f"{name}.json").write_text(json.dumps(json.loads(printed.getvalue())))
 
 
-def dataset(_: str) -> None:
+def check_dataset() -> None:
     import seston
 
     with seston.run("pond.toml", seed=1, output="dataset é.nc") as result:
         assert float(result.algae[:, 0].mean()) == 30
 
 
-def interruption(_: str) -> None:
+def check_interruption() -> None:
     """Kills a run, and resumes it while its checkpoint is held open, as a virus scanner would hold it."""
-    arguments, checkpoint = [sys.executable, "-m", "seston", *LONG.split()], Path("long.nc.partial/checkpoint")
+    arguments = [sys.executable, "-m", "seston", *LONG.split()]
+    checkpoint = Path("long.nc.partial/checkpoint")
     with subprocess.Popen(arguments) as run:
         while run.poll() is None and not checkpoint.exists():
             time.sleep(0.05)
@@ -82,18 +88,20 @@ def interruption(_: str) -> None:
 
 
 def main() -> None:
+    """Runs all the checks, and writes the names of those that failed into outcome.txt."""
     os.environ["SESTON_CACHE_DIR"] = os.path.abspath("../cache é")
     Path("pond.toml").write_text(POND, encoding="utf-8")
     Path("formulas.toml").write_text(FORMULAS)
     Path("counts.csv").write_text("day,count\n" + "".join(f"{day},{28 + day * 7 % 9}\n" for day in range(1, 20)))
-    checks = dict.fromkeys(COMMANDS, command) | {"dataset": dataset}
+    checks = {name: partial(check_command, name) for name in COMMANDS}
+    checks["dataset"] = check_dataset
     if platform.machine() != "aarch64":  # Under qemu, a process cannot start another.
-        checks["interruption"] = interruption
+        checks["interruption"] = check_interruption
     failed = []
     for name, check in checks.items():
         began = time.monotonic()
         try:
-            check(name)
+            check()
         except Exception:
             traceback.print_exc()
             failed.append(name)

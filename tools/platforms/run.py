@@ -28,6 +28,7 @@ TOLERANCE = 1e-9
 
 
 def run_checks(scratch: Path, setup: Any) -> Path:
+    """Runs checks.py on one platform, and gives the folder that holds its results."""
     folder = scratch / setup.__name__ / "José"
     with setup(folder.parent) as (python, environment):
         shutil.rmtree(folder, ignore_errors=True)
@@ -50,42 +51,53 @@ def run_checks(scratch: Path, setup: Any) -> Path:
 
 
 def numbers_in(value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
-    if isinstance(value, dict | list):
-        for key, each in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from numbers_in(each, f"{name}:{key}")
+    """Gives each number in a piece of JSON, under the path that leads to it."""
+    if isinstance(value, list):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        for key, part in value.items():
+            yield from numbers_in(part, f"{name}:{key}")
     elif isinstance(value, int | float):
         yield name, np.array(value, float)
 
 
 def results_in(folder: Path) -> dict[str, np.ndarray]:
-    found = {}
+    """Reads every variable and every number that the checks left in a folder, as FILE:NAME."""
+    results = {}
     for path in folder.glob("*.nc"):
         dataset = xarray.load_dataset(path, decode_cf=False)
-        found |= {f"{path.name}:{name}": variable.values for name, variable in dataset.variables.items()}
+        results |= {f"{path.name}:{name}": variable.values for name, variable in dataset.variables.items()}
     for path in folder.glob("*.json"):
-        found |= dict(numbers_in(json.loads(path.read_text()), path.name))
-    return found
+        results |= dict(numbers_in(json.loads(path.read_text()), path.name))
+    return results
 
 
 def faults_in(folder: Path, expected: dict[str, np.ndarray]) -> list[str]:
+    """Lists the checks that failed on one platform, and the results that differ by more than they may."""
     if not (folder / "outcome.txt").exists():
         return ["the checks did not finish"]
     version, _, failed = (folder / "outcome.txt").read_text().partition("\n")
-    found = results_in(folder)
-    differing = [name for name, values in found.items() if not np.array_equal(values, expected.get(name), True)]
-    print(f"{folder.parent.name} ({version}): {len(found) - len(differing)} of {len(found)} have the same bits.")
-    return failed.split() + [
-        f"{name} differs"
-        for name in differing
-        if not (INEXACT.search(name) and np.allclose(found[name], expected[name], TOLERANCE, 0, equal_nan=True))
-    ]
+    results = results_in(folder)
+    differing = [name for name in results if not np.array_equal(results[name], expected.get(name), equal_nan=True)]
+    print(f"{folder.parent.name} ({version}): {len(results) - len(differing)} of {len(results)} have the same bits.")
+    faults = failed.split()
+    for name in differing:
+        if not (INEXACT.search(name) and is_close(results[name], expected[name])):
+            faults.append(f"{name} differs")
+    return faults
+
+
+def is_close(values: np.ndarray, expected: np.ndarray) -> bool:
+    return np.allclose(values, expected, rtol=TOLERANCE, atol=0, equal_nan=True)
 
 
 def main(scratch: str, *names: str) -> bool:
+    """Tries the named platforms, or all of them. It tells whether they all passed."""
     setups = [native, *(PLATFORMS[name] for name in names or PLATFORMS)]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         folders = list(pool.map(lambda setup: run_checks(Path(scratch).absolute(), setup), setups))
-    expected, passed = results_in(folders[0]), True
+    expected = results_in(folders[0])
+    passed = True
     for folder in folders:
         if faults := faults_in(folder, expected):
             print(f"FAILED: {', '.join(faults)}. See {folder.parent / 'checks.log'}.")
