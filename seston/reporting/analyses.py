@@ -1,16 +1,27 @@
-"""Plots of what `sensitivity`, `fit`, `discover` and `rare` give."""
+"""Plots of what `sensitivity`, `fit`, `discover`, `rare` and `limit` give."""
 
 import textwrap
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
+from seston.arrays import Floats
 from seston.errors import InputError, suggest
 from seston.io.paths import FilePath
-from seston.reporting.canvas import BLUE, VERMILION, axis_label, canvas, plain, styles
+from seston.reporting.canvas import (
+    BLUE,
+    VERMILION,
+    axis_label,
+    canvas,
+    label_probability,
+    parameter_scale,
+    plain,
+    styles,
+)
+from seston.reporting.samples import SamplePoints, draw_samples
 from seston.reporting.view import label_time, moments
 from seston.reporting.words import Findings
 
@@ -35,22 +46,39 @@ def sensitivity(findings: Findings, ax: Axes | None = None, *, save: FilePath | 
         The axes that were drawn on.
     """
     with canvas(ax, save) as ax:
-        rows = (findings.get("effects") or findings["indices"])[:MOST_BARS]
-        places = np.arange(len(rows))
         if "effects" in findings:
-            shares, signs = (np.array([row[key] for row in rows]) for key in ("percent_explained", "sign"))
-            for chosen, label, colour in ((signs >= 0, "raises it", BLUE), (signs < 0, "lowers it", VERMILION)):
-                ax.bar_label(ax.barh(places[chosen], shares[chosen], color=colour, label=label), fmt="%.1f", padding=3)
-            ax.set(xlabel=plain(f"Variation of {findings['response']} explained (%)"), xlim=(0, 1.1 * shares.max()))
+            rows = findings["effects"][:MOST_BARS]
+            _draw_effects(ax, rows, findings["response"])
         else:
-            for order, label, shift, colour in (("first", "alone", -0.2, BLUE), ("total", "in all", 0.2, VERMILION)):
-                index, low, high = ([row[f"{order}_order{end}"] for row in rows] for end in ("", "_lower", "_upper"))
-                ax.barh(places + shift, index, 0.4, color=colour, label=label)
-                ax.hlines(places + shift, low, high, color="black", lw=1)
-            ax.set_xlabel(plain(f"Share of the variance of {findings['response']}"))
-        ax.set_yticks(places, [plain(row["term"].replace("*", " × ")) for row in rows], fontsize="small")
+            rows = findings["indices"][:MOST_BARS]
+            _draw_sobol_indices(ax, rows, findings["response"])
+        terms = [plain(row["term"].replace("*", " × ")) for row in rows]
+        ax.set_yticks(np.arange(len(rows)), terms, fontsize="small")
         ax.invert_yaxis()
     return ax
+
+
+def _draw_effects(ax: Axes, effects: Sequence[Findings], response: str) -> None:
+    positions = np.arange(len(effects))
+    explained = _column(effects, "percent_explained")
+    raises = _column(effects, "sign") >= 0
+    for chosen, label, colour in ((raises, "raises it", BLUE), (~raises, "lowers it", VERMILION)):
+        bars = ax.barh(positions[chosen], explained[chosen], color=colour, label=label)
+        ax.bar_label(bars, fmt="%.1f", padding=3)
+    ax.set(xlabel=plain(f"Variation of {response} explained (%)"), xlim=(0, 1.1 * explained.max()))
+
+
+def _draw_sobol_indices(ax: Axes, indices: Sequence[Findings], response: str) -> None:
+    for order, label, shift, colour in (
+        ("first_order", "alone", -0.2, BLUE),
+        ("total_order", "in all", 0.2, VERMILION),
+    ):
+        positions = np.arange(len(indices)) + shift
+        ax.barh(positions, _column(indices, order), 0.4, color=colour, label=label)
+        lower = _column(indices, f"{order}_lower")
+        upper = _column(indices, f"{order}_upper")
+        ax.hlines(positions, lower, upper, color="black", lw=1)
+    ax.set_xlabel(plain(f"Share of the variance of {response}"))
 
 
 def fit(findings: Findings, name: str | None = None, ax: Axes | None = None, *, save: FilePath | None = None) -> Axes:
@@ -74,19 +102,39 @@ def fit(findings: Findings, name: str | None = None, ax: Axes | None = None, *, 
     """
     if name is not None and name not in findings["series"]:
         raise InputError(f"There is no series {name!r}. {suggest(name, findings['series'])}")
-    chosen = {key: series for key, series in findings["series"].items() if name in (None, key)}
+    names = list(findings["series"]) if name is None else [name]
     with canvas(ax, save) as ax:
-        for (key, series), style in zip(chosen.items(), styles(), strict=False):
-            alone = len(chosen) == 1
-            scale = 1 if alone else np.abs(series["observed"]).max() or 1
-            curve, observed = (np.array(series[part], float) / scale for part in ("curve", "observed"))
-            ax.plot(_times(findings, series["curve_times"]), curve, label="model" if alone else plain(key), **style)
-            dots = {"color": "black", "label": "observed"} if alone else {"color": style["color"]}
-            ax.plot(_times(findings, series["times"]), observed, "o", ms=3, **dots)
-            ax.set_ylabel(axis_label(key, series["units"]) if alone else "Share of the largest observation")
+        if len(names) == 1:
+            _draw_one_fit(ax, findings, names[0])
+        else:
+            _draw_scaled_fits(ax, findings)
         ax.set_yscale("log" if findings.get("log") else "linear")
         label_time(ax, findings["time_unit"], _start(findings))
     return ax
+
+
+def _draw_one_fit(ax: Axes, findings: Findings, name: str) -> None:
+    series = findings["series"][name]
+    ax.plot(_times(findings, series["curve_times"]), np.array(series["curve"], float), color=BLUE, label="model")
+    draw_samples(ax, _sample_points(findings, series), "observed")
+    ax.set_ylabel(axis_label(name, series["units"]))
+
+
+def _draw_scaled_fits(ax: Axes, findings: Findings) -> None:
+    """Draws all the series on one axis, each divided by its largest sample."""
+    for (name, series), style in zip(findings["series"].items(), styles(), strict=False):
+        scale = np.abs(series["observed"]).max() or 1
+        curve = np.array(series["curve"], float) / scale
+        ax.plot(_times(findings, series["curve_times"]), curve, label=plain(name), **style)
+        draw_samples(ax, _sample_points(findings, series, scale), "", colour=style["color"])
+    ax.set_ylabel("Share of the largest observation")
+
+
+def _sample_points(findings: Findings, series: Findings, scale: float = 1) -> SamplePoints:
+    values = np.array(series["observed"], float)
+    # The findings of `discover` have no detection limits.
+    limits = np.array(series["limits"], float) if "limits" in series else np.full(len(values), np.nan)
+    return SamplePoints(_times(findings, series["times"]), values / scale, limits / scale)
 
 
 def rare(findings: Findings, ax: Axes | None = None, *, save: FilePath | None = None) -> Axes:
@@ -108,20 +156,32 @@ def rare(findings: Findings, ax: Axes | None = None, *, save: FilePath | None = 
     """
     with canvas(ax, save) as ax:
         ax.set_ylabel(plain(f"Probability of {findings['outcome']} so far"))
-        if (share := findings["probability"]) is None:
-            reason = "\n".join(map(plain, textwrap.wrap(findings["warnings"][-1], 60)))
-            ax.text(0.5, 0.5, reason, ha="center", va="center", transform=ax.transAxes)
-            ax.set_axis_off()
+        if findings["probability"] is None:
+            _write_reason(ax, findings["warnings"][-1])
         else:
-            times, shares = _times(findings, findings["times"]), np.array(findings["by_time"])
-            ax.semilogy(times, np.where(shares > 1e-4 * share, shares, np.nan), color=BLUE)
-            ax.errorbar(
-                times[-1], share, [[share - findings["lower"]], [findings["upper"] - share]], fmt="ko", capsize=4
-            )
-            ax.set_xlim(left=times[0])
-            ax.set_ylim(top=min(ax.get_ylim()[1], 1.2))
+            _draw_small_probability(ax, findings)
         label_time(ax, findings["time_unit"], _start(findings))
     return ax
+
+
+def _write_reason(ax: Axes, reason: str) -> None:
+    """Writes why there is nothing to draw, in place of the plot."""
+    lines = [plain(line) for line in textwrap.wrap(reason, 60)]
+    ax.text(0.5, 0.5, "\n".join(lines), ha="center", va="center", transform=ax.transAxes)
+    ax.set_axis_off()
+
+
+def _draw_small_probability(ax: Axes, findings: Findings) -> None:
+    times = _times(findings, findings["times"])
+    final = findings["probability"]
+    so_far = np.array(findings["by_time"])
+    # The axis reaches only four decades below the final probability.
+    ax.semilogy(times, np.where(so_far > 1e-4 * final, so_far, np.nan), color=BLUE)
+    errors = [[final - findings["lower"]], [findings["upper"] - final]]
+    ax.errorbar(times[-1], final, errors, fmt="ko", capsize=4)
+    ax.set_xlim(left=times[0])
+    _, top = ax.get_ylim()
+    ax.set_ylim(top=min(top, 1.2))
 
 
 def limit(findings: Findings, ax: Axes | None = None, *, save: FilePath | None = None) -> Axes:
@@ -141,32 +201,28 @@ def limit(findings: Findings, ax: Axes | None = None, *, save: FilePath | None =
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    values, shares, lower, upper = (
-        np.array([p[key] for p in findings["curve"]]) for key in ("value", "probability", "lower", "upper")
-    )
+    curve = findings["curve"]
+    values = _column(curve, "value")
+    probabilities = _column(curve, "probability")
+    errors = [probabilities - _column(curve, "lower"), _column(curve, "upper") - probabilities]
     with canvas(ax, save) as ax:
-        ax.errorbar(
-            values,
-            shares,
-            [shares - lower, upper - shares],
-            fmt="o",
-            ms=3,
-            lw=0.8,
-            color=BLUE,
-            label="with 95% interval",
-        )
+        ax.errorbar(values, probabilities, errors, fmt="o", ms=3, lw=0.8, color=BLUE, label="with 95% interval")
         ax.axhline(findings["risk"], color="black", lw=1, ls="--", label=f"risk of {100 * findings['risk']:g}%")
-        for found in findings["crossings"]:
-            ax.axvspan(found["lower"], found["upper"], color=VERMILION, alpha=0.25, lw=0)
-            ax.axvline(found["value"], color=VERMILION, lw=1.2, label=f"safe {found['safe_side']} {found['value']:.3g}")
+        for crossing in findings["crossings"]:
+            ax.axvspan(crossing["lower"], crossing["upper"], color=VERMILION, alpha=0.25, lw=0)
+            label = f"safe {crossing['safe_side']} {crossing['value']:.3g}"
+            ax.axvline(crossing["value"], color=VERMILION, lw=1.2, label=label)
         if values[0] <= findings["present"] <= values[-1]:
             ax.axvline(findings["present"], color="0.4", lw=1, ls=":", label="the model's value")
-        ax.set_xscale("log" if values[0] > 0 and values[-1] > 100 * values[0] else "linear")
+        ax.set_xscale(parameter_scale(values[0], values[-1]))
         ax.set_xlabel(axis_label(findings["parameter"], findings["units"]))
-        ax.set_ylabel(plain(f"Probability of {findings['outcome']}{' in the worst year' * findings['per_year']}"))
-        ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        period = " in the worst year" if findings["per_year"] else ""
+        label_probability(ax, f"Probability of {findings['outcome']}{period}")
     return ax
+
+
+def _column(rows: Sequence[Findings], key: str) -> Floats:
+    return np.array([row[key] for row in rows])
 
 
 def _start(findings: Findings) -> datetime | None:

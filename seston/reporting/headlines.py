@@ -4,87 +4,132 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seston.model.definition import Entry
+from seston.arrays import Floats
+from seston.model.definition import Entry, Model, State
 from seston.model.units.parsing import UnknownUnits, parse_units
 from seston.model.wording import measure_text, outcome_text
 from seston.reporting.sentences import amount
 from seston.reporting.view import View
-from seston.reporting.words import Findings, digits_for, interval, moment, percent, year_name
+from seston.reporting.words import Findings, digits_for, interval, moment, percent, scenarios_of, year_name
 from seston.stochastic.methods import METHODS
 
-# Runs hardly differ if no quantity's sd reaches this share of its peak.
+# Runs hardly differ if no quantity's sd reaches this fraction of its range.
 ALIKE = 0.01
 
 
+class KeyFigure(NamedTuple):
+    """A figure in large print, and what stands beside it in small print."""
+
+    value: str
+    note: str
+
+
 class Headline(NamedTuple):
+    """An outcome or a measure, as the top of the page shows it."""
+
     name: str
-    # Its description, and then its condition or its formula with the actual numbers.
-    meaning: str
+    description: str
+    # Its condition or its formula, with the actual numbers.
     definition: str
-    # For each scenario: the figure, and what stands beside it in small print.
-    figures: list[tuple[str, str]]
+    # There is one for each scenario.
+    figures: list[KeyFigure]
+    # This is False for an outcome that no run of any scenario meets.
     happens: bool = True
 
 
 def outcome_headlines(view: View, findings: Findings) -> list[Headline]:
-    scenarios, constants, found = findings.get("scenarios", [findings]), view.shared_constants(), []
+    scenarios = scenarios_of(findings)
+    constants = view.shared_constants()
+    headlines = []
     for name in scenarios[0]["outcomes"]:
-        outcome, own = view.model.outcomes[name], [each["outcomes"][name] for each in scenarios]
-        figures = [_outcome_figure(each, findings) for each in own]
-        happens = any(each["count"] for each in own)
-        found.append(
-            Headline(name, outcome.description, outcome_text(view.model, outcome, constants), figures, happens)
-        )
-    return found
+        outcome = view.model.outcomes[name]
+        definition = outcome_text(view.model, outcome, constants)
+        by_scenario = [scenario["outcomes"][name] for scenario in scenarios]
+        figures = [_outcome_figure(statistics, findings) for statistics in by_scenario]
+        happens = any(statistics["count"] for statistics in by_scenario)
+        headlines.append(Headline(name, outcome.description, definition, figures, happens))
+    return headlines
 
 
-def _outcome_figure(found: Findings, findings: Findings) -> tuple[str, str]:
+def _outcome_figure(outcome: Findings, findings: Findings) -> KeyFigure:
+    """Gives an outcome's probability. If it is counted per year, this is that of the worst year."""
     if findings["replicates"] == 1:
-        return ("Yes", f"first at {moment(found['median_time'], findings)}") if found["count"] else ("No", "")
-    year, worst = max(found.get("years", {}).items(), key=lambda item: item[1]["probability"], default=("", found))
-    small = f"95% interval {interval(worst['lower'], worst['upper'], percent)}"
-    which = ", the worst year" * (len(found.get("years", ())) > 1)
-    return percent(worst["probability"]), f"in {year_name(year, findings)}{which}; {small}" if year else small
+        if not outcome["count"]:
+            return KeyFigure("No", "")
+        return KeyFigure("Yes", f"first at {moment(outcome['median_time'], findings)}")
+    years = outcome.get("years")
+    if not years:
+        return KeyFigure(percent(outcome["probability"]), _interval_note(outcome))
+    worst = max(years, key=lambda year: years[year]["probability"])
+    when = f"in {year_name(worst, findings)}"
+    if len(years) > 1:
+        when += ", the worst year"
+    return KeyFigure(percent(years[worst]["probability"]), f"{when}; {_interval_note(years[worst])}")
+
+
+def _interval_note(outcome: Findings) -> str:
+    return f"95% interval {interval(outcome['lower'], outcome['upper'], percent)}"
 
 
 def measure_headlines(view: View, findings: Findings) -> list[Headline]:
-    scenarios, constants, found = findings.get("scenarios", [findings]), view.shared_constants(), []
+    scenarios = scenarios_of(findings)
+    constants = view.shared_constants()
+    headlines = []
     for name in scenarios[0].get("measures", ()):
-        measure, figures = (
-            view.model.measures[name],
-            [_measure_figure(each["measures"][name], findings) for each in scenarios],
-        )
-        found.append(Headline(name, measure.description, measure_text(view.model, measure, constants), figures))
-    return found
+        measure = view.model.measures[name]
+        definition = measure_text(view.model, measure, constants)
+        figures = [_measure_figure(scenario["measures"][name], findings) for scenario in scenarios]
+        headlines.append(Headline(name, measure.description, definition, figures))
+    return headlines
 
 
-def _measure_figure(found: Findings, findings: Findings) -> tuple[str, str]:
-    values = [found["mean"], found["quantiles"]["0.05"], found["quantiles"]["0.95"]]
-    mean, low, high = (amount(value, digits_for(values)) for value in values)
-    units = found["units"] + "s" * (found["units"] == findings["time_unit"])
-    return f"{mean} {units}".strip(), f"on average; 9 in 10 lie between {low} and {high}" * (low != high)
+def _measure_figure(measure: Findings, findings: Findings) -> KeyFigure:
+    values = [measure["mean"], measure["quantiles"]["0.05"], measure["quantiles"]["0.95"]]
+    digits = digits_for(values)
+    mean, low, high = (amount(value, digits) for value in values)
+    units = measure["units"]
+    if units == findings["time_unit"]:
+        units += "s"
+    note = f"on average; 9 in 10 lie between {low} and {high}" if low != high else ""
+    return KeyFigure(f"{mean} {units}".strip(), note)
 
 
 def water_body(view: View) -> str:
-    """Its size is that of the parameter or the state `volume`, or else of the only one that is in units of volume."""
-    model, constants = view.model, view.constants(view.scenarios()[0])
-    entries: dict[str, Entry] = {**model.parameters, **model.states}
-    names = (
-        ["volume"]
-        if "volume" in entries
-        else [name for name, entry in entries.items() if _is_volume(entry.units) and "volume" in name.lower()]
-    )
-    if not names:
+    """Says how large the water body is."""
+    model = view.model
+    volume = _volume_of(model)
+    if volume is None:
         return "The model does not state the size of its water body. A parameter named volume would do that."
-    name, units = names[0], f" {entries[names[0]].units}".rstrip()
-    if name in model.states:
-        first = float(view.curve(f"{name}_mean", view.scenarios()[0])[0])
-        return f"The water body holds {amount(first, 4)}{units} at the start."
-    values = view.grid.get(name, np.array([constants[name]]))
-    size = " to ".join(dict.fromkeys(amount(float(each), 4) for each in (values.min(), values.max())))
-    counted = any(process.random for process in model.processes.values()) and METHODS[view.settings["method"]].random
-    caution = " In a larger one, random births and deaths matter less, and extinctions are rarer." * counted
-    return f"The water body holds {'about ' * (name in model.drawn)}{size}{units}.{caution}"
+    units = f" {volume.units}".rstrip()
+    if volume.name in model.states:
+        at_start = float(view.curve(f"{volume.name}_mean", view.first_scenario)[0])
+        return f"The water body holds {amount(at_start, 4)}{units} at the start."
+
+    constant = view.constants(view.first_scenario)[volume.name]
+    size = _range_text(view.grid.get(volume.name, np.array([constant])))
+    if volume.name in model.drawn:
+        size = f"about {size}"
+    text = f"The water body holds {size}{units}."
+    if METHODS[view.settings["method"]].random and any(process.random for process in model.processes.values()):
+        text += " In a larger one, random births and deaths matter less, and extinctions are rarer."
+    return text
+
+
+def _range_text(values: Floats) -> str:
+    smallest = amount(float(values.min()), 4)
+    largest = amount(float(values.max()), 4)
+    return smallest if smallest == largest else f"{smallest} to {largest}"
+
+
+def _volume_of(model: Model) -> Entry | None:
+    """Finds the parameter or the state `volume`, or else the first with that word in its name and units of volume."""
+    entries: dict[str, Entry] = {**model.parameters, **model.states}
+    if "volume" in entries:
+        return entries["volume"]
+    for name, entry in entries.items():
+        if "volume" in name.lower() and _is_volume(entry.units):
+            return entry
+    return None
 
 
 def _is_volume(units: str) -> bool:
@@ -95,32 +140,52 @@ def _is_volume(units: str) -> bool:
 
 
 def sameness(view: View, findings: Findings) -> str:
-    """Empty, unless the replicates hardly differ in any scenario. A model's `highlight` says what counts."""
-    model, least = view.model, np.inf
-    if findings["replicates"] == 1:
+    """Explains why the replicates hardly differ. The text is empty if they do differ, or if there is only one."""
+    if findings["replicates"] == 1 or _runs_differ(view):
         return ""
-    for name, entry in model.saved.items():
-        for scenario in view.scenarios():
-            mean, sd = (
-                np.nan_to_num(view.curve(f"{entry.family}_{end}", scenario + entry.index)) for end in ("mean", "sd")
-            )
-            # A lake's level moves little beside its size, so the change over the run counts where there is one.
-            differs = sd.max() > ALIKE * max(np.ptp(mean), 0.1 * np.abs(mean).max())
-            if differs and (entry.family in model.highlight or not model.highlight):
-                return ""
-            least = (
-                min(least, mean.max()) if getattr(model.states.get(name), "population", False) and mean.any() else least
-            )
-    reasons = [
-        f"Even the smallest population reaches {amount(least, 2)} individuals, so random births and deaths cancel out."
-        if least < np.inf and METHODS[findings["method"]].random
-        else "No births or deaths are random here.",
-        "The noise and the drawn parameters have almost no effect."
-        if model.noisy or model.noisy_rates or model.drawn
-        else "The model has no noise on its forcing or its rates, and no uncertain parameter.",
-    ]
+    model = view.model
+    peaks = _peaks_of_populations(view)
+    if peaks and METHODS[findings["method"]].random:
+        demographic = (
+            f"Even the smallest population reaches {amount(min(peaks), 2)} individuals, "
+            "so random births and deaths cancel out."
+        )
+    else:
+        demographic = "No births or deaths are random here."
+    if model.noisy or model.noisy_rates or model.drawn:
+        environmental = "The noise and the drawn parameters have almost no effect."
+    else:
+        environmental = "The model has no noise on its forcing or its rates, and no uncertain parameter."
     return (
-        f"The runs hardly differ: their spread is under {ALIKE:.0%} of each main quantity's range. {' '.join(reasons)} "
+        f"The runs hardly differ: their spread is under {ALIKE:.0%} of each main quantity's range. "
+        f"{demographic} {environmental} "
         "So a probability near 0% or 100% does not mean that the real lake is that certain. To show the real "
         "uncertainty, give the forcing `noise` and the parameters a `distribution`."
     )
+
+
+def _runs_differ(view: View) -> bool:
+    """Tells whether any quantity spreads in any scenario. If the model has a `highlight`, only those count."""
+    highlight = view.model.highlight
+    for entry in view.model.saved.values():
+        if highlight and entry.family not in highlight:
+            continue
+        for scenario in view.scenarios():
+            mean = _statistic(view, entry, "mean", scenario)
+            sd = _statistic(view, entry, "sd", scenario)
+            # A lake's level moves little beside its size, so the change over the run counts where there is one.
+            scale = max(np.ptp(mean), 0.1 * np.abs(mean).max())
+            if sd.max() > ALIKE * scale:
+                return True
+    return False
+
+
+def _peaks_of_populations(view: View) -> list[float]:
+    """Gives the peak of the mean of each population in each scenario, unless it is always zero."""
+    populations = [entry for entry in view.model.saved.values() if isinstance(entry, State) and entry.population]
+    means = (_statistic(view, state, "mean", scenario) for state in populations for scenario in view.scenarios())
+    return [mean.max() for mean in means if mean.any()]
+
+
+def _statistic(view: View, entry: Entry, suffix: str, scenario: tuple[int, ...]) -> Floats:
+    return np.nan_to_num(view.curve(f"{entry.family}_{suffix}", scenario + entry.index))

@@ -4,19 +4,22 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from seston.arrays import Floats
 from seston.errors import InputError
 from seston.io.paths import FilePath
 from seston.io.results.reading import units_of
 from seston.io.results.store import Index
-from seston.reporting.canvas import axis_label, canvas, plain, styles
-from seston.reporting.measures import draw_by_year
-from seston.reporting.view import View, Viewed, viewing
+from seston.messages import option
+from seston.reporting.canvas import axis_label, canvas, label_probability, parameter_scale, plain, styles
+from seston.reporting.measures import draw_by_year, draw_error_bars
+from seston.reporting.view import Line, View, Viewed, family_of, viewing
 from seston.reporting.words import scenario_name
 
-_ENDS = ("lower", "probability", "upper")
+# The variables of an outcome that give its probability with the 95 % interval.
+_SUFFIXES = ("lower", "probability", "upper")
+# In a run of one year, each is a week.
+TIME_BINS = 52
 
 
 def probability(
@@ -48,22 +51,36 @@ def probability(
         The axes that were drawn on.
     """
     with viewing(result) as view, canvas(ax, save) as ax:
-        lines, subject = view.lines(kind := view.kind_of(outcome), outcome, scenario), f" of {outcome}" * bool(outcome)
+        kind = view.kind_of(outcome)
+        lines = view.lines(kind, outcome, scenario)
+        subject = f"Probability of {outcome}" if outcome else "Probability"
         if kind == "yearly":
-            found = (
-                np.array([view.result.read(f"{each.family}_{end}", each.index) for each in lines]) for end in _ENDS
-            )
-            draw_by_year(ax, view, [line.label for line in lines], *found)
-            _label_shares(ax, f"Probability{subject} in the year")
-            return ax
-        time = view.moments(view.elapsed)
-        for line, style in zip(lines, styles(), strict=False):
-            low, share, high = (view.curve(f"{line.family}_{end}", line.index) for end in _ENDS)
-            ax.fill_between(time, low, high, color=style["color"], alpha=0.2, lw=0)
-            ax.plot(time, share, label=plain(line.label), **style)
-        _label_shares(ax, f"Probability{subject} so far")
-        view.label_time(ax, view.since)
+            _draw_yearly_probability(ax, view, lines)
+            label_probability(ax, f"{subject} in the year")
+        else:
+            _draw_probability_so_far(ax, view, lines)
+            label_probability(ax, f"{subject} so far")
+            view.label_time(ax, view.since)
     return ax
+
+
+def _draw_yearly_probability(ax: Axes, view: View, lines: list[Line]) -> None:
+    by_line = np.array([_read_probability(view, line.family, line.index) for line in lines])
+    lower, probabilities, upper = by_line.swapaxes(0, 1)
+    draw_by_year(ax, view, [line.label for line in lines], lower, probabilities, upper)
+
+
+def _draw_probability_so_far(ax: Axes, view: View, lines: list[Line]) -> None:
+    time = view.moments(view.elapsed)
+    for line, style in zip(lines, styles(), strict=False):
+        lower, probabilities, upper = _read_probability(view, line.family, (*line.index, view.times))
+        ax.fill_between(time, lower, upper, color=style["color"], alpha=0.2, lw=0)
+        ax.plot(time, probabilities, label=plain(line.label), **style)
+
+
+def _read_probability(view: View, family: str, index: Index) -> Floats:
+    """Reads an outcome's lower end, probability and upper end, along the first axis."""
+    return np.array([view.result.read(f"{family}_{suffix}", index) for suffix in _SUFFIXES])
 
 
 def times(
@@ -95,12 +112,14 @@ def times(
         The axes that were drawn on.
     """
     with viewing(result) as view, canvas(ax, save) as ax:
-        edges, lines = np.linspace(view.since, view.ends[1], 53), view.lines(view.kind_of(outcome), outcome, scenario)
+        edges = np.linspace(view.since, view.ends[1], TIME_BINS + 1)
+        lines = view.lines(view.kind_of(outcome), outcome, scenario)
         for line, style in zip(lines, styles(), strict=False):
-            first = view.result.read(f"{line.family}_time", line.index)
-            shares = np.histogram(first[~np.isnan(first)], edges)[0] / first.shape[-1]
-            ax.stairs(shares, view.moments(edges), fill=len(lines) == 1, lw=1.5, label=plain(line.label), **style)
-        _label_shares(ax, f"Runs that first meet {outcome}")
+            first_times = view.result.read(f"{line.family}_time", line.index)
+            counts, _ = np.histogram(first_times[~np.isnan(first_times)], edges)
+            fractions = counts / first_times.shape[-1]
+            ax.stairs(fractions, view.moments(edges), fill=len(lines) == 1, lw=1.5, label=plain(line.label), **style)
+        label_probability(ax, f"Runs that first meet {outcome}")
         view.label_time(ax, view.since)
     return ax
 
@@ -126,50 +145,53 @@ def scenarios(result: Viewed, outcome: str, ax: Axes | None = None, *, save: Fil
     """
     with viewing(result) as view, canvas(ax, save) as ax:
         if not view.grid:
-            raise InputError(f"{view.result.label}: has no scenarios. Make some with --vary.")
-        (name, values), *_ = view.grid.items()
+            raise InputError(f"{view.result.label}: has no scenarios. Make some with {option('vary')}.")
+        parameter, values = next(iter(view.grid.items()))
         order = np.argsort(values)
-        for line, style in zip(
-            view.lines(kind := view.kind_of(outcome), outcome, {name: values[0]}), styles(), strict=False
-        ):
-            low, share, high = _by_scenario(view, kind, line.family, (slice(None), *line.index[1:]))[:, order]
-            label = line.label.replace(f"{scenario_name({name: values[0]})}, ", "")
-            ax.errorbar(
-                values[order],
-                share,
-                [share - low, high - share],
-                marker="o",
-                ms=4,
-                capsize=3,
-                label=plain(label),
-                **style,
-            )
-        ax.set_xscale("log" if values.min() > 0 and values.max() > 100 * values.min() else "linear")
-        ax.set_xlabel(axis_label(name, units_of(view.result, name)))
+        kind = view.kind_of(outcome)
+        # Each line at the parameter's first value stands for one curve through all its values.
+        at_first_value = {parameter: values[0]}
+        for line, style in zip(view.lines(kind, outcome, at_first_value), styles(), strict=False):
+            at_all_values: Index = (slice(None), *line.index[1:])
+            if kind == "measures":
+                rows = _means_by_scenario(view, line.family, at_all_values)
+            else:
+                rows = _probabilities_by_scenario(view, kind, line.family, at_all_values)
+            label = line.label.replace(f"{scenario_name(at_first_value)}, ", "")
+            draw_error_bars(ax, values[order], rows[:, order], label, style)
+        ax.set_xscale(parameter_scale(values.min(), values.max()))
+        ax.set_xlabel(axis_label(parameter, units_of(view.result, parameter)))
         if kind == "measures":
-            ax.set_ylabel(axis_label(f"Mean of {outcome}", units_of(view.result, outcome.partition("[")[0])))
+            ax.set_ylabel(axis_label(f"Mean of {outcome}", units_of(view.result, family_of(outcome))))
+        elif kind == "yearly":
+            label_probability(ax, f"Probability of {outcome} in the worst year")
         else:
-            _label_shares(ax, f"Probability of {outcome}{' in the worst year' * (kind == 'yearly')}")
+            label_probability(ax, f"Probability of {outcome}")
     return ax
 
 
-def _by_scenario(view: View, kind: str, family: str, index: Index) -> Floats:
-    """The lower end, the value and the upper end, as rows."""
-    if kind == "measures":
-        values = view.result.read(family, index).reshape(
-            len(next(iter(view.grid.values()))), -1, view.result.shape(family)[-1]
-        )
-        means = np.array(
-            [each[~np.isnan(each).all(axis=1)].mean(axis=0) if np.isfinite(each).any() else each[0] for each in values]
-        )
-        error = 1.96 * means.std(axis=1) / np.sqrt(means.shape[1])
-        return means.mean(axis=1) + np.outer([-1, 0, 1], error)
-    found = np.array([view.result.read(f"{family}_{end}", index) for end in _ENDS])
-    worst = np.nan_to_num(found[1], nan=-1).argmax(axis=1) if kind == "yearly" else -1
-    return found[:, np.arange(found.shape[1]), worst]
+def _means_by_scenario(view: View, family: str, index: Index) -> Floats:
+    """Gives a measure's mean with its 95 % interval. The rows are the lower end, the mean and the upper end."""
+    values = view.result.read(family, index)
+    # This is [scenario, year, replicate]. A measure that is not per year counts as having one year.
+    values = values.reshape(len(values), -1, values.shape[-1])
+    by_replicate = np.array([_mean_of_years(by_year) for by_year in values])
+    error = 1.96 * by_replicate.std(axis=1) / np.sqrt(by_replicate.shape[1])
+    return by_replicate.mean(axis=1) + np.outer([-1, 0, 1], error)
 
 
-def _label_shares(ax: Axes, label: str) -> None:
-    ax.set_ylabel(plain(label))
-    ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+def _mean_of_years(values: Floats) -> Floats:
+    """Gives each replicate's mean over the years that have values. `values` is [year, replicate]."""
+    if not np.isfinite(values).any():
+        return values[0]
+    is_empty = np.isnan(values).all(axis=1)
+    return values[~is_empty].mean(axis=0)
+
+
+def _probabilities_by_scenario(view: View, kind: str, family: str, index: Index) -> Floats:
+    """Gives the probability at the end, or in the worst year. The rows are its lower end, itself and its upper end."""
+    rows = _read_probability(view, family, index)
+    if kind != "yearly":
+        return rows[:, :, -1]
+    worst_years = np.nan_to_num(rows[1], nan=-1).argmax(axis=1)
+    return rows[:, np.arange(len(worst_years)), worst_years]

@@ -3,9 +3,8 @@
 import base64
 import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import jinja2
 
@@ -14,16 +13,21 @@ from seston.errors import InputError, collect_warnings
 from seston.io.paths import DataFiles, FilePath
 from seston.io.results.destination import refuse_early, write_file
 from seston.io.results.reading import ResultSource
-from seston.io.tables.observations import Observed, read_observations
-from seston.io.tables.reader import files_of
+from seston.io.tables.samples import Data, read_samples
+from seston.messages import command, option, worded, worded_all
 from seston.model.times import format_duration
-from seston.reporting import headlines, pictures, sentences, trajectories, words
-from seston.reporting.canvas import new_axes
-from seston.reporting.pictures import Picture
-from seston.reporting.view import View, viewing
+from seston.reporting import headlines, pictures, sentences, words
+from seston.reporting.canvas import RESOLUTION, new_axes
+from seston.reporting.headlines import Headline
+from seston.reporting.pictures import Picture, RankedQuantities
+from seston.reporting.samples import SamplesByQuantity, samples_by_quantity
+from seston.reporting.view import View, family_of, viewing
+from seston.reporting.words import Findings
 
-# In each section, so that a large model still makes a page that opens.
-MOST_PICTURES, MOST_HEADLINES = 30, 8
+# These hold for each section, so that a large model still makes a page that opens.
+MOST_PICTURES = 30
+MOST_HEADLINES = 8
+MOST_ROWS = 200
 
 
 def report(
@@ -46,7 +50,8 @@ def report(
     output
         The HTML file to write.
     data
-        Samples, as a file or as data of pandas or xarray. Columns are matched to the model's quantities by name.
+        Samples, as a file or as data of pandas or xarray. Columns are matched by name to the model's
+        observations, states and lets.
     data_units, data_where
         By quantity: the units in the data, and a filter that chooses its rows.
     time_column, date_order
@@ -59,84 +64,125 @@ def report(
     str
         The page, as HTML.
     """
-    with viewing(result) as view, collect_warnings() as notes:
-        observed = read_observations(view.model, data, data_units, data_where, time_column, date_order)
-        files = [path for each in observed.values() for path in files_of(each.source)]
-        if files and not (observed := {name: each for name, each in observed.items() if name in view.model.saved}):
+    with collect_warnings() as new_warnings, viewing(result) as view:
+        data_options = Data(data, data_units, data_where, time_column, date_order)
+        samples = read_samples(view.model, data_options, view.start, implied=True)
+        by_quantity = samples_by_quantity(view, samples)
+        if samples.columns and not by_quantity:
             raise InputError(
-                "--data: none of the observed quantities is saved in the result. Give its let save = true."
+                f"{option('data')}: none of the observed quantities is saved in the result. Give its let save = true."
             )
         if output is not None:
-            refuse_early(output, overwrite, result, *files)
-        environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-        template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
-        page = template.render(_content(view, trajectories.within_run(view, observed), notes))
+            refuse_early(output, overwrite, result, *samples.files)
+        page = _render(view, by_quantity, new_warnings)
     if output is not None:
         write_file(output, page.encode(), overwrite)
     return page
 
 
-def _content(view: View, observed: Mapping[str, Observed], notes: list[str]) -> dict[str, Any]:
-    findings, attributes = summarise(view.result), view.result.attributes
-    comparison = view.result.record("comparison") if "comparison" in attributes else None
-    outcomes, measures = headlines.outcome_headlines(view, findings), headlines.measure_headlines(view, findings)
-    met, never = ([each for each in outcomes if each.happens == wanted] for wanted in (True, False))
-    families, measured = (list(dict.fromkeys(each.name.partition("[")[0] for each in some)) for some in (met, measures))
-    # If nothing happens, a plot still shows how far the model's own outcomes are from it.
-    drawn = [each.name for each in met] or [
-        each.name for each in never if not view.model.outcomes[each.name].once_present
-    ][:2]
-    main, others, accounts = pictures.quantities_by_rank(view, observed)
-    several = findings["replicates"] > 1
+def _render(view: View, samples: SamplesByQuantity, new_warnings: list[str]) -> str:
+    """Fills in page.html. `new_warnings` holds the templates of the warnings that are given while the page is made."""
+    findings = summarise(view.result)
+    outcomes = headlines.outcome_headlines(view, findings)
+    met = [outcome for outcome in outcomes if outcome.happens]
+    never_met = [outcome for outcome in outcomes if not outcome.happens]
+    measures = headlines.measure_headlines(view, findings)
+    quantities = pictures.rank_quantities(view, samples)
+    all_warnings = worded_all([*findings["warnings"], *view.comparison.get("warnings", ()), *new_warnings])
+
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
+    return template.render(
+        findings=findings,
+        attributes=view.result.attributes,
+        record=view.result.record,
+        step=format_duration(findings["step"], findings["time_unit"]),
+        scenarios=findings.get("scenarios", [])[:MOST_ROWS],
+        headlines=met[:MOST_HEADLINES] + measures[:MOST_HEADLINES],
+        never_met=never_met,
+        nothing_happens=bool(never_met and not met),
+        water_body=headlines.water_body(view),
+        introduction=sentences.introduction(findings),
+        sameness=headlines.sameness(view, findings),
+        warnings=list(dict.fromkeys(all_warnings)),
+        sentences=_finding_sentences(view, findings, met),
+        step_error=words.step_sentence(findings),
+        leading_pictures=_leading_pictures(view, met, never_met, measures),
+        sections=_open_sections(view, findings, met, quantities, samples),
+        folded_sections=_folded_sections(view, findings, quantities, samples),
+        summary_command=worded(command("summary")).strip("`"),
+        csv_option=worded(option("csv")).strip("`"),
+        most_pictures=MOST_PICTURES,
+        most_rows=MOST_ROWS,
+        image=_image,
+        scenario_name=words.scenario_name,
+    )
+
+
+def _finding_sentences(view: View, findings: Findings, met: list[Headline]) -> list[str]:
+    lines = list(words.forecast_sentences(findings))
+    lines += sentences.outcome_sentences(findings, [outcome.name for outcome in met])
+    if view.comparison:
+        lines += sentences.comparison_sentences(view.comparison)
+    return lines
+
+
+def _families(headlines: list[Headline]) -> list[str]:
+    return list(dict.fromkeys(family_of(headline.name) for headline in headlines))
+
+
+def _leading_pictures(
+    view: View, met: list[Headline], never_met: list[Headline], measures: list[Headline]
+) -> list[Picture]:
+    """Gives the plots that stand directly below the headlines."""
+    names = [outcome.name for outcome in met]
+    if not names:
+        # If nothing happens, a plot still shows how far the model's own outcomes are from it.
+        names = [outcome.name for outcome in never_met if not view.model.outcomes[outcome.name].once_present][:2]
+    return [
+        *pictures.by_scenario(view, _families(met) + _families(measures)),
+        *pictures.of_forecast(view),
+        *pictures.with_thresholds(view, names[:MOST_HEADLINES]),
+    ]
+
+
+def _open_sections(
+    view: View, findings: Findings, met: list[Headline], quantities: RankedQuantities, samples: SamplesByQuantity
+) -> dict[str, list[Picture]]:
+    """Gives the plots that are shown at once, by the title of their section."""
+    sections = {}
+    if view.replicates > 1:
+        sections["How likely, and when"] = pictures.of_outcomes(view, _families(met))
+    if view.replicates > 1 or "year" in view.result.variables:
+        sections["Measures"] = pictures.of_measures(view)
+    sections["The course of the runs"] = pictures.of_quantities(view, findings, quantities.main, samples)
+    sections["Budgets"] = pictures.of_budgets(view)
+    return _without_empty(sections)
+
+
+def _folded_sections(
+    view: View, findings: Findings, quantities: RankedQuantities, samples: SamplesByQuantity
+) -> dict[str, list[Picture]]:
+    """Gives the plots that a reader must unfold, by the title of their section."""
     sections = {
-        "How likely, and when": pictures.of_outcomes(view, families * several),
-        "Measures": pictures.of_measures(view) if several or "year" in view.result.variables else (),
-        "The course of the runs": pictures.of_quantities(view, findings, main, observed),
-        "Budgets": pictures.of_budgets(view),
-    }
-    folded = {
-        "Other quantities": pictures.of_quantities(view, findings, others, observed),
-        "Pools that only keep accounts": pictures.of_quantities(view, findings, accounts, observed),
+        "Other quantities": pictures.of_quantities(view, findings, quantities.others, samples),
+        "Pools that only keep accounts": pictures.of_quantities(view, findings, quantities.accounts, samples),
         "Forcing": pictures.of_forcing(view),
     }
-    leading = (
-        pictures.by_scenario(view, families + measured),
-        pictures.of_forecast(view),
-        pictures.with_thresholds(view, drawn[:MOST_HEADLINES]),
-    )
-    return {
-        "findings": findings,
-        "attributes": attributes,
-        "record": view.result.record,
-        "headlines": met[:MOST_HEADLINES] + measures[:MOST_HEADLINES],
-        "never": never,
-        "nothing_happens": bool(never and not met),
-        "water_body": headlines.water_body(view),
-        "sameness": headlines.sameness(view, findings),
-        "leading": [picture for some in leading for picture in some],
-        "introduction": sentences.introduction(findings),
-        "step_error": words.step_sentence(findings),
-        "sentences": [
-            *words.forecast_sentences(findings),
-            *sentences.outcome_sentences(findings, [each.name for each in met]),
-            *(sentences.comparison_sentences(comparison) if comparison else ()),
-        ],
-        "warnings": list(
-            dict.fromkeys([*findings["warnings"], *(comparison["warnings"] if comparison else ()), *notes])
-        ),
-        "scenarios": findings.get("scenarios", [])[:200],
-        "sections": {title: found for title, some in sections.items() if (found := list(some))},
-        "folded": {title: found for title, some in folded.items() if (found := list(some))},
-        "most": MOST_PICTURES,
-        "image": _image,
-        "words": words,
-        "step": format_duration(findings["step"], findings["time_unit"]),
-    }
+    return _without_empty(sections)
+
+
+def _without_empty(sections: Mapping[str, Iterable[Picture]]) -> dict[str, list[Picture]]:
+    listed = {title: list(section) for title, section in sections.items()}
+    return {title: section for title, section in listed.items() if section}
 
 
 def _image(picture: Picture) -> str:
-    picture.draw(ax := new_axes())
+    """Draws a picture, and gives it as an address that holds the PNG itself."""
+    ax = new_axes()
+    picture.draw(ax)
+    content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The caption has the name in any script.
-        ax.figure.savefig(content := io.BytesIO(), format="png", dpi=150)  # type: ignore[union-attr]
+        ax.figure.savefig(content, format="png", dpi=RESOLUTION)  # type: ignore[union-attr]
     return "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()

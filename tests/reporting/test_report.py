@@ -27,8 +27,16 @@ def browser():
 
 
 def opened(browser, name):
-    page, trouble, address = browser.new_page(offline=True), [], Path(name).absolute().as_uri()
-    page.on("request", lambda request: request.url == address or request.url[:5] == "data:" or trouble.append(request))
+    """Opens a page, and checks that it asks for nothing else, says nothing, and shows all its images."""
+    page = browser.new_page(offline=True)
+    address = Path(name).absolute().as_uri()
+    trouble = []
+
+    def note_request(request):
+        if request.url != address and not request.url.startswith("data:"):
+            trouble.append(request)
+
+    page.on("request", note_request)
     for event in ("console", "pageerror", "dialog"):
         page.on(event, lambda what: trouble.append(what))
     page.goto(address)
@@ -47,21 +55,18 @@ def test_the_page_has_every_part_and_needs_no_network(browser):
     page = opened(browser, "lake.html")
     risk = findings["scenarios"][1]["outcomes"]["bloom"]["probability"]
     assert f"With load_factor=2, bloom happens in {risk:.1%} of the runs" in page.inner_text("#findings")
-    assert "The deterministic run has no bloom" in page.inner_text("#findings") and f"{risk:.1%}" in page.inner_text(
-        "#scenarios"
-    )
+    assert "The deterministic run has no bloom" in page.inner_text("#findings")
+    assert f"{risk:.1%}" in page.inner_text("#scenarios")
     assert "degC was assumed" in page.inner_text("#warnings") and "41" in page.inner_text("#provenance")
     titles = page.locator("figure h3").all_text_contents()
     wanted = {"The probability of bloom", "The time of bloom", "bloom by scenario", "The budget of nutrient"}
     assert {*wanted, "chlorophyll", "temperature", "sunlight"} <= {*titles}
     assert titles[0] == "bloom by scenario" and "chlorophyll > 50 ug/L" in page.inner_text("#scenarios")
-    assert "holds 10 L" in page.inner_text("#main") and "chlorophyll and the threshold of bloom" in page.inner_text(
-        "#main"
-    )
+    assert "holds 10 L" in page.inner_text("#main")
+    assert "chlorophyll and the threshold of bloom" in page.inner_text("#main")
     shown = page.locator("figure h3:visible").all_inner_texts()
-    assert not any(title.startswith("sediment") for title in shown) and any(
-        title.startswith("sediment") for title in titles
-    )
+    assert not any(title.startswith("sediment") for title in shown)
+    assert any(title.startswith("sediment") for title in titles)
     assert "phyto_extinction" not in page.inner_text("body") and "phyto_extinction" in page.text_content("#never")
     page.set_viewport_size({"width": 380, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
@@ -98,7 +103,8 @@ def drawn(ax, label):
 def test_plots_take_and_return_axes_and_draw_the_results_numbers():
     write("seen.csv", "date,zoo\n2025-03-01,7\n")
     seston.compare("lake", replicates=100, seed=1, totals=True, output="lake.nc", duration="150 days")
-    result, axes = seston.merge("lake.nc"), Figure().subplots(5)
+    result = seston.merge("lake.nc")
+    axes = Figure().subplots(5)
     with pytest.warns(seston.SestonWarning, match="no units"):
         assert seston.plot.fan("lake.nc", "zoo", axes[0], data="seen.csv") is axes[0]
     np.testing.assert_array_equal(drawn(axes[0], "median"), result.zoo_quantile.sel(quantile=0.5))
@@ -107,8 +113,8 @@ def test_plots_take_and_return_axes_and_draw_the_results_numbers():
     assert drawn(axes[0], "observed") == [7] and axes[0].get_ylabel() == "zoo (animals)"
     assert axes[0].get_yscale() == "symlog"
     np.testing.assert_array_equal(drawn(seston.plot.probability(result, ax=axes[1]), "bloom"), result.bloom_probability)
-    shares = seston.plot.times(result, "bloom", axes[2]).patches[0].get_data().values
-    assert shares.sum() == pytest.approx(result.bloom_probability[-1])
+    fractions = seston.plot.times(result, "bloom", axes[2]).patches[0].get_data().values
+    assert fractions.sum() == pytest.approx(result.bloom_probability[-1])
     uptake = drawn(seston.plot.budget(result, "nutrient", axes[3]), "phyto_birth")
     np.testing.assert_allclose(uptake, -1.4e-8 * result.phyto_birth_total_mean)
     assert drawn(seston.plot.forcing(result, "temperature", axes[4]), "mean").min() == pytest.approx(2, abs=0.01)
