@@ -78,7 +78,8 @@ def _draw_forecast(ax: Axes, view: View, observation: Observation, recent: bool)
     times, values, limits = np.array(view.forecast["samples"][observation.name], float).reshape(-1, 3).T
     shown = times >= begin
     points = SamplePoints(view.moments(times[shown]), values[shown], limits[shown])
-    draw_samples(ax, points, "samples", size=3.5 if shown.sum() < MANY_SAMPLES else 1.5)
+    size = 3.5 if shown.sum() < MANY_SAMPLES else 1.5
+    draw_samples(ax, points, "samples", dot_size=size, triangle_size=size)
 
     ax.axvline(view.moments(np.array(last_sample)), color="0.5", lw=0.8)
     if observation.kind.startswith("log") and 0 < WIDE_SPAN * np.nanmin(quantiles) < np.nanmax(quantiles):

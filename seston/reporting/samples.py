@@ -71,14 +71,16 @@ def _conversion_into(quantity: Entry, units: str) -> Conversion | None:
         return None
 
 
-def draw_samples(ax: Axes, points: SamplePoints, label: str, size: float = 3, colour: str = "k") -> None:
+def draw_samples(
+    ax: Axes, points: SamplePoints, label: str, *, colour: str = "k", dot_size: float = 3, triangle_size: float = 6
+) -> None:
     """Draws each measured value as a dot. A sample below a detection limit is a triangle that points down from it.
 
     The times must be those of the axis. Without a `label`, the legend names neither kind.
     """
     below = ~np.isnan(points.limits)
     if not below.all():
-        ax.plot(points.times[~below], points.values[~below], "o", color=colour, ms=size, label=label)
+        ax.plot(points.times[~below], points.values[~below], "o", color=colour, ms=dot_size, label=label)
     if below.any():
         limit_label = "below this limit" if label else ""
-        ax.plot(points.times[below], points.limits[below], "v", color=colour, ms=size, label=limit_label)
+        ax.plot(points.times[below], points.limits[below], "v", color=colour, ms=triangle_size, label=limit_label)
