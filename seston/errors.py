@@ -2,9 +2,10 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import islice
 
@@ -45,51 +46,81 @@ class SestonWarning(_Message, UserWarning):
     """The run goes on, but its result may not mean what was intended."""
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
-_silent = ContextVar("silent", default=False)
+def _give_to_user(template: str) -> None:
+    warnings.warn(SestonWarning(template), stacklevel=_level_of_caller())
+
+
+@dataclass(frozen=True)
+class _Route:
+    """Where a warning goes: into every collection that is open, and then to `give`."""
+
+    collections: tuple[list[str], ...]
+    give: Callable[[str], None]
+
+
+_STRAIGHT_TO_USER = _Route((), _give_to_user)
+_route = ContextVar("route", default=_STRAIGHT_TO_USER)
+
+
+@contextmanager
+def _routed(route: _Route) -> Iterator[None]:
+    token = _route.set(route)
+    try:
+        yield
+    finally:
+        _route.reset(token)
+
+
+def warn(template: str) -> None:
+    """Gives a warning to the user, and to the collections that are open. Every warning goes through here."""
+    route = _route.get()
+    is_repeated = any(template in collection for collection in route.collections)
+    for collection in route.collections:
+        if template not in collection:
+            collection.append(template)
+    if not is_repeated:
+        route.give(template)
 
 
 @contextmanager
 def collect_warnings() -> Iterator[list[str]]:
     """Collects the templates of the warnings that are given meanwhile, for an answer or a result to keep.
 
-    Each is given only once. Collections may be nested, and the outer one then gets the warnings of the inner one.
+    Each is given only once. Collections may be nested, and the outer one then gets the warnings of the inner one too.
     """
     templates: list[str] = []
-    token = _collected.set(templates)
-    try:
+    route = _route.get()
+    with _routed(replace(route, collections=(*route.collections, templates))):
         yield templates
-    finally:
-        _collected.reset(token)
-        outer = _collected.get()
-        if outer is not None:
-            outer.extend(template for template in templates if template not in outer)
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
-    """Drops the warnings of work that is done a second time, and has given them already."""
-    token = _silent.set(True)
-    try:
+def postponed_warnings() -> Iterator[None]:
+    """Gives the warnings to the user only at the end, though they are collected at once.
+
+    Finished work is stored meanwhile, so that a user who turns warnings into errors does not lose it.
+    """
+    waiting: list[str] = []
+    route = _route.get()
+    with _routed(replace(route, give=waiting.append)):
         yield
-    finally:
-        _silent.reset(token)
+    for template in waiting:
+        route.give(template)
 
 
-def warn(template: str) -> None:
-    """Gives a warning to the user, and to the collection that is open. Every warning goes through here."""
-    if _silent.get():
-        return
-    collected = _collected.get()
-    if collected is not None:
-        if template in collected:
-            return
-        collected.append(template)
-    warnings.warn(SestonWarning(template), stacklevel=_level_of_caller())
+@contextmanager
+def silenced() -> Iterator[list[str]]:
+    """Keeps warnings from the user and from the open collections, and collects their templates apart.
+
+    It serves for work that is done a second time, and has given its warnings already.
+    """
+    templates: list[str] = []
+    with _routed(_Route((templates,), give=lambda _: None)):
+        yield templates
 
 
 def _level_of_caller() -> int:
-    """Finds the stack level of the user's line, which is the first outside all of Seston's, counted from `warn`."""
+    """Finds the stack level of the user's line, which is the first outside all of Seston's, counted from the caller."""
     frame = inspect.currentframe()
     level = 0
     outermost = 1
