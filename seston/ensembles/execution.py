@@ -1,16 +1,13 @@
-"""Does a run in memory, or into a file with checkpoints."""
+"""Does a run, from its plan to its published result."""
 
 import json
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from seston.ensembles.checkpoints import Checkpoint, Checkpointer, read_checkpoint
 from seston.ensembles.planning.options import Options
-from seston.ensembles.planning.plan import Plan, differences, make_plan
+from seston.ensembles.planning.plan import Plan, make_plan
 from seston.ensembles.planning.schema import schema_of, write_coordinates
 from seston.ensembles.planning.step_error import estimated_error
 from seston.ensembles.scheduling.cluster import Cluster, cluster_of
@@ -18,183 +15,151 @@ from seston.ensembles.scheduling.driver import fill_store
 from seston.ensembles.scheduling.machine import free_memory
 from seston.ensembles.scheduling.result_writer import ResultWriter
 from seston.ensembles.scheduling.tasks import split_plan
-from seston.ensembles.statistics.cautions import stored_warnings
+from seston.ensembles.statistics.cautions import warn_of_result
 from seston.ensembles.statistics.quantiles import EXACT
 from seston.ensembles.statistics.summary import json_number
-from seston.errors import InputError, ResumableError, SestonError, collect_warnings, warn
-from seston.io.results.destination import Destination, megabytes
-from seston.io.results.packing import write_compressed
-from seston.io.results.reading import Result, open_result, result_in
-from seston.io.results.store import Addition, FileStore, MemoryStore, Schema
+from seston.errors import InputError, collect_warnings, postponed_warnings, silenced, warn
+from seston.io.results.checkpoints import Checkpoint
+from seston.io.results.destination import megabytes
+from seston.io.results.output import MemoryOutput, Output, Resumable, earlier_seed, open_output
+from seston.io.results.reading import Result, open_result
+from seston.io.results.store import Addition, MemoryStore, Schema, Store
+from seston.io.results.stored_warnings import warning_attributes
+from seston.io.results.upgrades import warn_of_partial_quantiles
+from seston.messages import option
 from seston.model.reading.catalog import ModelSource
 from seston.stochastic.incident_messages import incident_messages
+from seston.stochastic.incidents import Incidents
 
 logger = logging.getLogger("seston")
 # A run that is not plainly a slice holds no more than this for the sake of `merge`.
 PERCENTILE_BYTES = 2**25
-SHRINK = "Keep fewer trajectories (--keep 100, or --save), save less often (--save-every), or run fewer --replicates."
-
+# A result that is no larger than this is put in memory without asking how much is free.
+SMALL_RESULT_BYTES = 10**8
+SHRINK = (
+    f"Keep fewer trajectories ({option('keep', 100)}, or {option('save')}), "
+    f"save less often ({option('save_every')}), or run fewer {option('replicates')}."
+)
 
 # An analysis that follows a run, given its plan, its result, the seconds that it took and its cluster.
+# The result also stores any warning that it gives.
 FollowUp = Callable[[Plan, Result, float, Cluster | None], Addition]
 
 
 def produce_result(model: ModelSource, options: Options, follow_up: FollowUp | None = None) -> MemoryStore | Path:
-    with collect_warnings() as given, cluster_of(options) as cluster:
-        if options.output is None:
-            plan = make_plan(model, options)
-            store, seconds = run_in_memory(plan, options, cluster)
-            if follow_up:
-                with open_result(store) as opened:
-                    store.append(follow_up(plan, opened, seconds, cluster))
-            result: MemoryStore | Path = store
-        else:
-            with Destination(options.output) as destination:
-                _run_to_file(model, options, cluster, destination, follow_up)
-            result = destination.path
-    with open_result(result) as opened:
-        for message in opened.record("warnings"):
-            if message not in given:
-                warn(message)
-    return result
+    """Plans a run and does it, or what is left of it. Gives the result in memory, or the path of its file."""
+    with collect_warnings() as collected, cluster_of(options) as cluster:
+        plan = make_plan(model, with_earlier_seed(options))
+        resumable = Resumable("run", plan.settings, options.resume)
+        with open_output(options.output, overwrite=options.overwrite, inputs=plan.files, resumable=resumable) as output:
+            if output.path is not None and output.is_finished:
+                _repeat_warnings(output.path)
+                return output.path
+            if output.path is not None and options.seed is None and len(plan.replicates) > 1:
+                logger.info(f"Seed {plan.simulation.seed}")
+            if output.checkpoint is not None:
+                plan = _resumed_plan(plan, output.checkpoint)
+            incidents, seconds = _fill(output, plan, options, cluster, collected)
+            with postponed_warnings():
+                store_warnings(output, plan, incidents, collected)
+                if follow_up is not None:
+                    addition = follow_up(plan, output.result(), seconds, cluster)
+                    attributes = {**addition.attributes, **warning_attributes(collected)}
+                    output.append(Addition(addition.variables, attributes))
+                return output.publish()
 
 
-def with_step_error(plan: Plan, result: Result, seconds: float, cluster: Cluster | None) -> Addition:
-    """A follow-up that estimates the error of the step."""
-    if (error := estimated_error(plan.simulation, seconds)) is None:
-        return Addition({}, {})
-    found = {"share": json_number(error.share), "quantity": error.quantity}
-    return Addition({}, {"step_error": json.dumps(found, ensure_ascii=False)})
+def with_earlier_seed(options: Options) -> Options:
+    """Gives work that is resumed without a seed the one that it began with."""
+    if options.resume and options.seed is None and options.output is not None:
+        return replace(options, seed=earlier_seed(options.output))
+    return options
 
 
 def run_in_memory(plan: Plan, options: Options, cluster: Cluster | None) -> tuple[MemoryStore, float]:
-    """The result, and the seconds that it took once compiled."""
-    schema = schema_of(plan)
-    require_memory(schema)
-    with collect_warnings() as warnings:
-        partition, store = split_plan(plan), MemoryStore(schema)
-    write_coordinates(store, plan)
-    seconds = fill_store(partition, schema, collector := ResultWriter(plan, store), options, cluster)
-    with open_result(store) as result:
-        store.append(
-            stored_warnings(plan.warnings + warnings, incident_messages(collector.incidents, plan.simulation), result)
-        )
-    return store, seconds
+    """Does a run beside the user's own, with no warnings. Gives its result, and the seconds it took once compiled."""
+    output = MemoryOutput()
+    with silenced():
+        _, seconds = _fill(output, plan, options, cluster, [])
+    return output.publish(), seconds
+
+
+def with_step_error(plan: Plan, result: Result, seconds: float, cluster: Cluster | None) -> Addition:
+    """Estimates the error of the step, as a follow-up."""
+    error = estimated_error(plan.simulation, seconds)
+    if error is None:
+        return Addition({}, {})
+    record = {"share": json_number(error.share), "quantity": error.quantity}
+    return Addition({}, {"step_error": json.dumps(record, ensure_ascii=False)})
+
+
+def open_result_store(output: Output, plan: Plan, schema: Schema, *, compress: bool = False) -> Store:
+    """Gives the store of a plan's result, with its coordinates written. It refuses one for which there is no room."""
+    if output.path is None:
+        require_memory(schema)
+    store = output.open_store(schema, SHRINK, compress=compress)
+    if output.checkpoint is None:
+        write_coordinates(store, plan)
+    return store
+
+
+def store_warnings(output: Output, plan: Plan, incidents: Incidents, collected: list[str]) -> None:
+    """Warns of what the finished result shows, and stores all warnings in it. `collected` is the open collection.
+
+    The caller postpones the warnings until it has published the result.
+    """
+    messages = incident_messages(incidents, plan.simulation)
+    warn_of_result(output.result(), messages)
+    output.append(Addition({}, warning_attributes(collected, messages)))
 
 
 def require_memory(schema: Schema) -> None:
-    if schema.bytes > 10**8 and schema.bytes > (free := free_memory()):
+    if schema.bytes <= SMALL_RESULT_BYTES:
+        return
+    free = free_memory()
+    if schema.bytes > free:
         raise InputError(
             f"The result would take {megabytes(schema.bytes)} of memory, but {megabytes(free)} is free. "
-            f"Write it to a file (output=...). Or else: {SHRINK}"
+            f"Write it to a file ({option('output', 'result.nc')}). Or else: {SHRINK}"
         )
 
 
-def _run_to_file(
-    model: ModelSource, options: Options, cluster: Cluster | None, destination: Destination, follow_up: FollowUp | None
-) -> None:
-    checkpoint, earlier = _earlier_work(options, destination)
-    plan = make_plan(model, replace(options, seed=earlier["seed"]) if earlier and options.seed is None else options)
-    destination.refuse_inputs(plan.files)
-    if earlier:
-        changed = differences(plan.settings, earlier)
-        if changed and (checkpoint or not options.overwrite):
-            raise InputError(
-                f"{destination.name}: cannot be resumed, since the {'checkpoint' if checkpoint else 'finished run'} "
-                f"differs in {changed}. Repeat its command, or start again with --overwrite and no --resume."
-            )
-        if not (checkpoint or changed):
-            logger.info(f"{destination.name} is finished already.")
-            destination.discard()
-            return
-    if options.seed is None and len(plan.replicates) > 1:
-        logger.info(f"Seed {plan.simulation.seed}")
-    if checkpoint and not checkpoint.state.get("quantiles") and (plan.sketched or plan.kept > EXACT):
-        with collect_warnings() as warnings:
-            warn(
-                f"An earlier Seston began this run, so its quantiles are those of only {min(plan.kept, EXACT)} "
-                "replicates. Run it again from the start for those of all."
-            )
-        plan = replace(plan, quantiles=False, warnings=plan.warnings + warnings)
-    schema = schema_of(plan, for_merging=True)
-    if options.first_replicate is None and schema.bytes - (plain := schema_of(plan)).bytes > PERCENTILE_BYTES:
-        schema = plain
-    if checkpoint:
-        logger.info(f"Resuming {destination.name}.")
-    else:
-        destination.require_space(schema.bytes * (2 if options.compress else 1), SHRINK)
-    with collect_warnings() as warnings:
-        partition = split_plan(plan, checkpoint.window if checkpoint else None)
-    if not checkpoint:
-        destination.discard()
-        FileStore.create(destination.draft, schema)
-
-    with closing(FileStore(destination.draft)) as store:
-        if not checkpoint:
-            write_coordinates(store, plan)
-        collector = ResultWriter(plan, store, checkpoint.state if checkpoint else None)
-        threads = (lambda: cluster.threads) if cluster else (lambda: 1)
-        saver = Checkpointer(destination, store, plan.settings, partition.window, threads)
-        with _checkpointed(saver, collector, destination) as due:
-            seconds = fill_store(partition, schema, collector, options, cluster, due)
-            result = result_in(store.file, destination.name)
-            warned = stored_warnings(
-                plan.warnings + warnings, incident_messages(collector.incidents, plan.simulation), result
-            )
-            result.attributes = {**result.attributes, **warned.attributes}
-            additions = [warned] * (warned.attributes["warnings"] != schema.attributes["warnings"] or bool(checkpoint))
-            additions += [follow_up(plan, result, seconds, cluster)] if follow_up else []
-        for addition in additions:
-            destination.drop_checkpoint()
-            store.append(addition)
-        saver.save(collector.state())  # Compressing takes long, and another program may hold the earlier result.
-    destination.publish(_compressed(destination, schema) if options.compress else None)
+def _fill(
+    output: Output, plan: Plan, options: Options, cluster: Cluster | None, collected: list[str]
+) -> tuple[Incidents, float]:
+    """Runs the replicates into the output. Gives their incidents, and the seconds that they took once compiled."""
+    checkpoint = output.checkpoint
+    schema = schema_of(plan) if output.path is None else _schema_of_file(plan, options)
+    partition = split_plan(plan, checkpoint.window if checkpoint else None)
+    # Most runs give no further warning, and their file then needs no change of its metadata.
+    schema = schema.with_attributes(warning_attributes(collected))
+    store = open_result_store(output, plan, schema, compress=options.compress)
+    writer = ResultWriter(plan, store, checkpoint.state if checkpoint else None)
+    save_if_due = output.start_checkpoints(writer.state, partition.window)
+    seconds = fill_store(partition, schema, writer, options, cluster, save_if_due)
+    return writer.incidents, seconds
 
 
-def _compressed(destination: Destination, schema: Schema) -> Path | None:
-    try:
-        write_compressed(destination.draft, destination.compressed, json.loads(schema.attributes["contents"])["saved"])
-    except ResumableError as fault:  # The run's work is worth more than the space.
-        warn(f"{destination.name} is complete, but it is not compressed. {fault.template.partition('). ')[0]}).")
-        return None
-    return destination.compressed
+def _schema_of_file(plan: Plan, options: Options) -> Schema:
+    """Gives a schema with the percentiles that a merge needs, unless they are large and the run is no slice."""
+    for_merging = schema_of(plan, for_merging=True)
+    if options.first_replicate is not None:
+        return for_merging
+    plain = schema_of(plan)
+    return plain if for_merging.bytes - plain.bytes > PERCENTILE_BYTES else for_merging
 
 
-@contextmanager
-def _checkpointed(
-    saver: Checkpointer, collector: ResultWriter, destination: Destination
-) -> Iterator[Callable[[], None]]:
-    """Gives the function to call on progress. After a failed write, the last checkpoint stands as it is."""
-    try:
-        with closing(saver):
-            yield lambda: saver.save_if_due(collector.state)
-        saver.wait()
-    except (KeyboardInterrupt, SystemExit):
-        with suppress(SestonError):
-            saver.save(collector.state())
-        raise
-    except SestonError as fault:
-        if not isinstance(fault, ResumableError):
-            destination.discard()  # The same fault would stop it again.
-        raise
+def _resumed_plan(plan: Plan, checkpoint: Checkpoint) -> Plan:
+    """Gives up the quantiles of all replicates, if they need values that the checkpoint has not gathered."""
+    needs_gathered_values = plan.sketched or plan.kept > EXACT
+    if checkpoint.state["quantiles"] or not needs_gathered_values:
+        return plan
+    warn_of_partial_quantiles(min(plan.kept, EXACT))
+    return replace(plan, quantiles=False)
 
 
-def _earlier_work(options: Options, destination: Destination) -> tuple[Checkpoint | None, dict[str, Any] | None]:
-    """The checkpoint to go on from, and the settings of that or of a finished run."""
-    if not options.resume:
-        destination.refuse_to_replace(options.overwrite)
-        if destination.unfinished and not options.overwrite:
-            raise InputError(
-                f"{destination.name}: an unfinished run is in {destination.folder.name}. "
-                "Add --resume to go on with it, or --overwrite to start again."
-            )
-    elif checkpoint := read_checkpoint(destination):
-        return checkpoint, checkpoint.settings
-    elif destination.path.exists():
-        try:
-            with open_result(destination.path) as result:
-                return None, result.record("settings")
-        except InputError:
-            if not options.overwrite:
-                raise
-    return None, None
+def _repeat_warnings(path: Path) -> None:
+    """Gives the warnings of a run that is finished already, as if it had just been done."""
+    with open_result(path) as result:
+        for template in result.warnings:
+            warn(template)

@@ -1,17 +1,17 @@
 """`seston.to_frame` and `seston.export`: a result as a tidy table."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from typing import IO, TYPE_CHECKING
 
 from seston.ensembles.statistics.parts import open_part, warn_if_cut_short
-from seston.errors import InputError
+from seston.errors import InputError, collect_warnings
 from seston.io.paths import FilePath
 from seston.io.results.challenge import challenge_pieces
-from seston.io.results.destination import Destination
 from seston.io.results.frames import pieces, table_named
+from seston.io.results.output import open_file_output
 from seston.io.results.reading import ResultSource
 from seston.io.results.spreadsheet import as_text
-from seston.io.results.store import writing
+from seston.messages import option
 from seston.model.reading.plain import as_plain
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def to_frame(result: ResultSource, what: str = "trajectories") -> "pandas.DataFr
     """
     import pandas
 
-    with open_part(result) as opened:
+    with collect_warnings(), open_part(result) as opened:
         if what in ("outcomes", "measures"):
             warn_if_cut_short(opened)
         return pandas.concat(pieces(opened, table_named(what)), ignore_index=True)
@@ -81,22 +81,33 @@ def export(
     import pandas
 
     if efi and what != "trajectories":
-        raise InputError("--efi: that format holds trajectories. Leave out --what.")
+        raise InputError(f"{option('efi', True)}: that format holds trajectories. Leave out {option('what')}.")
     if not efi and (site_id or model_id or variables):
-        raise InputError("--site-id, --model-id and --variable are for the format of --efi. Add --efi.")
-    with open_part(result) as opened, Destination(output) as destination:
-        destination.refuse_inputs([result])
-        destination.refuse_to_replace(overwrite)
-        name = opened.attributes["model_name"]
-        labels = {"project_id": project_id, "model_id": model_id or name, "site_id": site_id or name}
-        challenge = map(pandas.DataFrame, challenge_pieces(opened, labels, as_plain(variables) or {}))
+        raise InputError(
+            f"{option('site_id')}, {option('model_id')} and {option('variables')} are for the format of "
+            f"{option('efi')}. Add {option('efi', True)}."
+        )
+    with (
+        collect_warnings(),
+        open_part(result) as opened,
+        open_file_output(output, overwrite=overwrite, inputs=[result]) as table_file,
+    ):
+        frames: Iterable[pandas.DataFrame]
+        if efi:
+            name = opened.attributes["model_name"]
+            labels = {"project_id": project_id, "model_id": model_id or name, "site_id": site_id or name}
+            frames = map(pandas.DataFrame, challenge_pieces(opened, labels, as_plain(variables) or {}))
+        else:
+            frames = pieces(opened, table_named(what))
         # Excel knows UTF-8 by a mark, which the challenge's software would take for part of the first name.
-        with (
-            writing(destination.path),
-            destination.draft.open("w", encoding="utf-8" if efi else "utf-8-sig", newline="") as file,
-        ):
-            for number, piece in enumerate(challenge if efi else pieces(opened, table_named(what))):
-                piece.to_csv(
-                    file, index=False, header=not number and list(map(as_text, piece.columns)), lineterminator="\n"
-                )
-        destination.publish()
+        encoding = "utf-8" if efi else "utf-8-sig"
+        with table_file.open_text(encoding) as file:
+            _write_csv(file, frames)
+        table_file.publish()
+
+
+def _write_csv(file: IO[str], frames: Iterable["pandas.DataFrame"]) -> None:
+    """Writes the pieces of a table under one header."""
+    for number, frame in enumerate(frames):
+        header = list(map(as_text, frame.columns)) if number == 0 else False
+        frame.to_csv(file, index=False, header=header, lineterminator="\n")

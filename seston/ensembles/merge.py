@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import closing
 from itertools import pairwise, product
 from os import PathLike
 from pathlib import Path
@@ -11,23 +10,26 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from seston.ensembles.planning.plan import differences
+from seston.arrays import Floats
 from seston.ensembles.planning.schema import PERCENTILE, percentiles_of
 from seston.ensembles.scheduling.threads import Threads
-from seston.ensembles.statistics.cautions import joined_warnings, stored_warnings
+from seston.ensembles.statistics.cautions import joined_warnings, warn_of_result
 from seston.ensembles.statistics.finish import SLAB_VALUES, finishing_jobs
 from seston.ensembles.statistics.moments import Moments
 from seston.ensembles.statistics.quantiles import EXACT, PERCENTILES, QUANTILES, weighted_quantiles
-from seston.errors import InputError, collect_warnings, warn
+from seston.errors import InputError, collect_warnings, silenced, warn
 from seston.io.paths import FilePath
-from seston.io.results.destination import Destination
-from seston.io.results.reading import COMPARED, FINAL_STATE, OF_ONE_SLICE, Result, as_dataset, open_result, result_in
-from seston.io.results.store import FileStore, Index, MemoryStore, Schema, Store, Variable
+from seston.io.results.output import open_output
+from seston.io.results.reading import COMPARED, FINAL_STATE, Result, as_dataset, open_result
+from seston.io.results.settings import OF_ONE_SLICE, Settings, differences
+from seston.io.results.store import Addition, Index, MemoryStore, Schema, Store, Variable
+from seston.io.results.stored_warnings import warning_attributes, without_warnings
+from seston.messages import option
 
 if TYPE_CHECKING:
     import xarray
 
-_PATHS = ("realization", "kept")
+_REPLICATE_AXES = ("realization", "kept")
 
 
 def merge(parts: Iterable[FilePath], output: FilePath | None = None, *, overwrite: bool = False) -> "xarray.Dataset":
@@ -51,88 +53,89 @@ def merge(parts: Iterable[FilePath], output: FilePath | None = None, *, overwrit
 
 
 class _Slice(NamedTuple):
+    """What is known of a slice while its file is closed."""
+
     path: FilePath
-    settings: dict[str, Any]
+    settings: Settings
+    # The indices of its first and last replicates, and their number. One that was merged with gaps has fewer.
     first: int
     last: int
     size: int
-    # The first release did not store what a later run needs to go on.
-    whole_state: bool
+    has_final_state: bool
     # Whether it has the trajectories of all its replicates, or else their percentiles.
-    distribution: bool
+    has_distribution: bool
 
 
-def join_slices(parts: Iterable[FilePath], output: FilePath | None, overwrite: bool) -> MemoryStore | Path:
-    """One slice is open at a time, since a job array may have more than a process can open."""
-    with collect_warnings() as given:
-        slices = _in_order([_slice(path) for path in ([parts] if isinstance(parts, str | PathLike) else parts)])
+def join_slices(parts: Iterable[FilePath], path: FilePath | None, overwrite: bool) -> MemoryStore | Path:
+    """Joins slices in memory, or into the file at `path`.
+
+    One slice is open at a time, since a job array may have more than a process can open.
+    """
+    paths = [parts] if isinstance(parts, str | PathLike) else list(parts)
+    with collect_warnings() as collected:
+        slices = _in_order([_read_slice(part) for part in paths])
         with open_result(slices[0].path) as first:
             schema = _joined_schema(first, slices)
-    earlier, told = joined_warnings(_opened(slices))
-    earlier += given
-    if output is None:
-        _fill(store := MemoryStore(schema), schema, slices)
-        with open_result(store) as joined:
-            store.append(stored_warnings(earlier, told, joined))
-        return store
-    with Destination(output) as destination:
-        destination.refuse_to_replace(overwrite)
-        destination.require_space(schema.bytes, "Choose another disk, or run the slices with --keep.")
-        destination.discard()
-        FileStore.create(destination.draft, schema)
-        with closing(FileStore(destination.draft)) as file:
-            _fill(file, schema, slices)
-            file.append(stored_warnings(earlier, told, result_in(file.file, destination.name)))
-            file.sync()
-        destination.publish()
-    return destination.path
+        with open_output(path, overwrite=overwrite, inputs=paths) as output:
+            store = output.open_store(schema, f"Choose another disk, or run the slices with {option('keep')}.")
+            _fill(store, schema, slices)
+            # The slices have given their own warnings already, so the result only stores them.
+            inherited, incidents = joined_warnings(_opened(slices))
+            with silenced() as of_replicates:
+                warn_of_result(output.result(), incidents)
+            output.append(Addition({}, warning_attributes([*inherited, *collected, *of_replicates], incidents)))
+            return output.publish()
 
 
-def _slice(path: FilePath) -> _Slice:
+def _read_slice(path: FilePath) -> _Slice:
     with open_result(path) as part:
         indices = part.read("realization")
         return _Slice(
-            path,
-            part.record("settings"),
-            int(indices[0]),
-            int(indices[-1]),
-            len(indices),
-            FINAL_STATE in part.variables,
-            all(
-                _keeps_all(part, name) or percentiles_of(name) in part.variables
-                for name in part.record("contents")["saved"]
+            path=path,
+            settings=part.settings,
+            first=int(indices[0]),
+            last=int(indices[-1]),
+            size=len(indices),
+            has_final_state=FINAL_STATE in part.variables,
+            has_distribution=all(
+                _keeps_all(part, name) or percentiles_of(name) in part.variables for name in part.contents.saved
             ),
         )
 
 
 def _keeps_all(part: Result, name: str) -> bool:
+    """Tells whether a slice has this quantity's trajectory for each of its replicates."""
     return name in part.variables and part.shape(name)[-2] == part.shape("realization")[0]
 
 
 def _opened(slices: list[_Slice]) -> Iterator[Result]:
-    for each in slices:
-        with open_result(each.path) as part:
+    """Opens the slices in turn."""
+    for described in slices:
+        with open_result(described.path) as part:
             yield part
 
 
 def _in_order(slices: list[_Slice]) -> list[_Slice]:
+    """Sorts the slices by their replicates, and checks that they make up one run."""
     if not slices:
         raise InputError("There is nothing to merge. Name the slices' files.")
     for other in slices:
-        if changed := differences(slices[0].settings, other.settings, OF_ONE_SLICE):
+        changed = differences(slices[0].settings, other.settings, OF_ONE_SLICE)
+        if changed:
             raise InputError(
                 f"{other.path}: is not a slice of the same run as {slices[0].path}. It differs in {changed}."
             )
     slices = sorted(slices, key=lambda part: part.first)
     for before, after in pairwise(slices):
-        if after.first <= before.last and before.size <= before.last - before.first:
+        has_gaps = before.size <= before.last - before.first
+        if after.first <= before.last and has_gaps:
             raise InputError(
                 f"{after.path} begins inside {before.path}, which was merged with gaps. Merge the original slices."
             )
         if after.first <= before.last:
             raise InputError(
                 f"{before.path} and {after.path} overlap: the first runs to replicate {before.last}, and the second "
-                f"begins at {after.first}. Give each slice its own --first-replicate."
+                f"begins at {after.first}. Give each slice its own {option('first_replicate')}."
             )
         if after.first > before.last + 1:
             warn(
@@ -143,95 +146,146 @@ def _in_order(slices: list[_Slice]) -> list[_Slice]:
 
 
 def _joined_schema(first: Result, slices: list[_Slice]) -> Schema:
-    settings, total = first.record("settings"), sum(part.size for part in slices)
-    kept = total if settings["keep"] is None else min(settings["keep"], total)
-    whole_state, known = all(part.whole_state for part in slices), all(part.distribution for part in slices)
-    if not known:
+    """Lays out the joined result after the first slice."""
+    total = sum(part.size for part in slices)
+    kept = total if first.settings.keep is None else min(first.settings.keep, total)
+    has_distribution = all(part.has_distribution for part in slices)
+    sample_size = total if has_distribution else min(kept, EXACT)
+    if not has_distribution:
         warn(
-            f"Some slices hold too little for the quantiles of all replicates, so those of {min(kept, EXACT)} are "
-            "given. Run each slice, the first too, with --first-replicate and this version of Seston."
+            f"Some slices hold too little for the quantiles of all replicates, so those of {sample_size} are "
+            f"given. Run each slice, the first too, with {option('first_replicate')} and this version of Seston."
         )
+
+    variables = _shared_variables(first, sample_size)
+    if not all(part.has_final_state for part in slices):
+        variables.pop(FINAL_STATE, None)
+    lacks_trajectories = kept < total or first.settings.save is not None
+    if has_distribution and lacks_trajectories:
+        for name in first.contents.saved:
+            leading = variables[f"{name}_mean"].dimensions[:-1]
+            attributes = {"long_name": f"percentiles of {name}"}
+            variables[percentiles_of(name)] = Variable((*leading, PERCENTILE, "time"), attributes)
+
     sizes: dict[str, int] = {}
     for stored in first.variables.values():
-        sizes |= dict(zip(stored.dimensions, stored.values.shape, strict=True))
-    sizes |= {"realization": total} | ({"kept": kept} if "kept" in sizes else {})
+        sizes.update(zip(stored.dimensions, stored.values.shape, strict=True))
+    sizes |= {"realization": total, "kept": kept, PERCENTILE: len(PERCENTILES)}
+    used = {dimension for variable in variables.values() for dimension in variable.dimensions}
+    sizes = {dimension: size for dimension, size in sizes.items() if dimension in used}
+    return Schema(sizes, variables, _joined_attributes(first, total))
+
+
+def _shared_variables(first: Result, sample_size: int) -> dict[str, Variable]:
+    """Describes the variables of the first slice, but for its percentiles and the curves of any comparison."""
     variables = {}
     for name, stored in first.variables.items():
-        # A comparison holds only for the slice on which it was made.
-        if not ("/" in name and name.endswith((*COMPARED, "_percentiles"))) and (whole_state or name != FINAL_STATE):
-            sample = {"sample_size": total if known else min(kept, EXACT)} if "sample_size" in stored.attributes else {}
-            variables[name] = Variable(stored.dimensions, {**stored.attributes, **sample}, stored.values.dtype)
-    sizes[PERCENTILE] = len(PERCENTILES)
-    for name in first.record("contents")["saved"] if known and (kept < total or "save" in settings) else ():
-        mean = variables[f"{name}_mean"]
-        variables[percentiles_of(name)] = Variable(
-            (*mean.dimensions[:-1], PERCENTILE, "time"), {"long_name": f"percentiles of {name}"}
-        )
-    sizes = {name: size for name, size in sizes.items() if any(name in v.dimensions for v in variables.values())}
-    attributes = {key: value for key, value in first.attributes.items() if key not in ("comparison", "incidents")}
-    joined = json.dumps(settings | {"replicates": total}, ensure_ascii=False)
-    return Schema(sizes, variables, attributes | {"settings": joined})
+        if "/" in name and name.endswith((*COMPARED, "_percentiles")):
+            continue
+        attributes = dict(stored.attributes)
+        if "sample_size" in attributes:
+            attributes["sample_size"] = sample_size
+        variables[name] = Variable(stored.dimensions, attributes, stored.values.dtype)
+    return variables
+
+
+def _joined_attributes(first: Result, total: int) -> dict[str, Any]:
+    attributes = without_warnings(first.attributes)
+    attributes.pop("comparison", None)  # It holds only for the slice on which it was made.
+    attributes["settings"] = json.dumps(first.settings_as_written | {"replicates": total}, ensure_ascii=False)
+    return attributes
 
 
 def _fill(store: Store, schema: Schema, slices: list[_Slice]) -> None:
+    """Copies the slices into the store, and works out the statistics of them all."""
     before = 0
-    for path, count in ((each.path, each.size) for each in slices):
-        with open_result(path) as part:
-            for name, variable in schema.variables.items():
-                if any(dimension in _PATHS for dimension in variable.dimensions):
-                    _append(store, schema, name, part, before)
-                elif PERCENTILE in variable.dimensions:
-                    continue
-                elif not before and (variable.dimensions == (name,) or name == "elapsed" or "/" in name):
-                    store.write(name, (slice(None),) * len(variable.dimensions), part.read(name))
-            for name in part.record("contents")["saved"]:
-                for leading in np.ndindex(schema.shape(f"{name}_mean")[:-1]):
-                    index = (*leading, slice(None))
-                    moments = _moments(part, name, index, count)
-                    moments = _moments(store, name, index, before).join(moments) if before else moments
-                    store.write(f"{name}_mean", index, moments.mean)
-                    store.write(f"{name}_sd", index, moments.sd)
-        before += count
-    names = json.loads(schema.attributes["contents"])["saved"]
-    sample = schema.variables[f"{names[0]}_quantile"].attributes["sample_size"]
+    for part, described in zip(_opened(slices), slices, strict=True):
+        for name, variable in schema.variables.items():
+            if any(dimension in _REPLICATE_AXES for dimension in variable.dimensions):
+                _append_replicates(store, schema, name, part, before)
+            elif before == 0 and _is_same_in_all_slices(name, variable):
+                whole = (slice(None),) * len(variable.dimensions)
+                store.write(name, whole, part.read(name))
+        _join_moments(store, schema, part, described.size, before)
+        before += described.size
+    saved = schema.contents.saved
     if PERCENTILE in schema.sizes:
-        sample = None
-        for name in names:
+        sample_size = None
+        for name in saved:
             _mix_percentiles(store, schema, name, slices)
-    Threads(None).run(finishing_jobs(store, schema, sample), lambda _: None)
+    else:
+        sample_size = schema.variables[f"{saved[0]}_quantile"].attributes["sample_size"]
+    Threads(None).run(finishing_jobs(store, schema, sample_size), lambda _: None)
+
+
+def _is_same_in_all_slices(name: str, variable: Variable) -> bool:
+    """Tells whether a variable that has no replicates is a coordinate or a forcing, and so no statistic."""
+    if PERCENTILE in variable.dimensions:
+        return False
+    return variable.dimensions == (name,) or name == "elapsed" or "/" in name
+
+
+def _append_replicates(store: Store, schema: Schema, name: str, part: Result, before: int) -> None:
+    """Copies a slice's replicates of one variable, after the `before` replicates that are there, as far as they fit."""
+    shape = schema.shape(name)
+    dimensions = schema.variables[name].dimensions
+    axis = next(number for number, dimension in enumerate(dimensions) if dimension in _REPLICATE_AXES)
+    count = min(part.shape(name)[axis], shape[axis] - before)
+    at_once = max(1, SLAB_VALUES // math.prod(shape[axis + 1 :]))
+    for leading in np.ndindex(shape[:axis]):
+        for first in range(0, count, at_once):
+            last = min(first + at_once, count)
+            values = part.read(name, (*leading, slice(first, last)))
+            store.write(name, (*leading, slice(before + first, before + last)), values)
+
+
+def _join_moments(store: Store, schema: Schema, part: Result, count: int, before: int) -> None:
+    """Joins the means and the standard deviations of a slice's `count` replicates to those of the ones before."""
+    for name in schema.contents.saved:
+        for leading in np.ndindex(schema.shape(f"{name}_mean")[:-1]):
+            index = (*leading, slice(None))
+            moments = _read_moments(part, name, index, count)
+            if before:
+                moments = _read_moments(store, name, index, before).join(moments)
+            store.write(f"{name}_mean", index, moments.mean)
+            store.write(f"{name}_sd", index, moments.sd)
+
+
+def _read_moments(source: Result | Store, name: str, index: Index, count: int) -> Moments:
+    mean = source.read(f"{name}_mean", index)
+    if count == 1:
+        return Moments(count, mean, np.zeros_like(mean))
+    sd = source.read(f"{name}_sd", index)
+    return Moments(count, mean, sd**2 * (count - 1))
 
 
 def _mix_percentiles(store: Store, schema: Schema, name: str, slices: list[_Slice]) -> None:
-    """A slice's percentile stands for a hundredth of its replicates, so no rank is off by more than half of that."""
+    """Works out one quantity's quantiles and percentiles from those of the slices.
+
+    A slice's percentile stands for a hundredth of its replicates, so no rank is off by more than half of that.
+    """
     *leading_shape, saves = schema.shape(f"{name}_mean")
     width = max(1, SLAB_VALUES // (len(PERCENTILES) * len(slices)))
     for leading, first in product(np.ndindex(*leading_shape), range(0, saves, width)):
-        times, values, weights = slice(first, first + width), [], []
-        for part, each in zip(_opened(slices), slices, strict=True):
-            whole = _keeps_all(part, name)
-            found = part.read(name if whole else percentiles_of(name), (*leading, slice(None), times))
-            if len(found) > len(PERCENTILES):
-                found = weighted_quantiles(found.T, np.ones(len(found)), PERCENTILES)
-            values.append(found)
-            weights.append(np.full(len(found), each.size / len(found)))
+        times = slice(first, first + width)
+        index = (*leading, slice(None), times)
+        values = []
+        weights = []
+        for part, described in zip(_opened(slices), slices, strict=True):
+            representatives = _representatives(part, name, index)
+            values.append(representatives)
+            weights.append(np.full(len(representatives), described.size / len(representatives)))
         unknown = np.isnan(store.read(f"{name}_mean", (*leading, times)))
-        for variable, shares in {f"{name}_quantile": QUANTILES, percentiles_of(name): PERCENTILES}.items():
-            found = weighted_quantiles(np.concatenate(values).T, np.concatenate(weights), shares)
-            store.write(variable, (*leading, slice(None), times), np.where(unknown, np.nan, found))
+        for variable, probabilities in ((f"{name}_quantile", QUANTILES), (percentiles_of(name), PERCENTILES)):
+            quantiles = weighted_quantiles(np.concatenate(values).T, np.concatenate(weights), probabilities)
+            store.write(variable, index, np.where(unknown, np.nan, quantiles))
 
 
-def _moments(source: Result | Store, name: str, index: Index, count: int) -> Moments:
-    mean, sd = (source.read(f"{name}_{kind}", index) for kind in ("mean", "sd"))
-    return Moments(count, mean, sd**2 * (count - 1) if count > 1 else np.zeros_like(mean))
-
-
-def _append(store: Store, schema: Schema, name: str, part: Result, before: int) -> None:
-    shape = schema.shape(name)
-    axis = next(n for n, dimension in enumerate(schema.variables[name].dimensions) if dimension in _PATHS)
-    rows, count = max(1, SLAB_VALUES // math.prod(shape[axis + 1 :])), min(part.shape(name)[axis], shape[axis] - before)
-    for leading in np.ndindex(shape[:axis]):
-        for first in range(0, count, rows):
-            last = min(first + rows, count)
-            store.write(
-                name, (*leading, slice(before + first, before + last)), part.read(name, (*leading, slice(first, last)))
-            )
+def _representatives(part: Result, name: str, index: Index) -> Floats:
+    """Gives [value, time]: a slice's percentiles, or its trajectories if it has fewer of those."""
+    if not _keeps_all(part, name):
+        return part.read(percentiles_of(name), index)
+    trajectories = part.read(name, index)
+    if len(trajectories) <= len(PERCENTILES):
+        return trajectories
+    return weighted_quantiles(trajectories.T, np.ones(len(trajectories)), PERCENTILES)

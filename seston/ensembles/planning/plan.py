@@ -1,61 +1,60 @@
-"""From a model and its flags to a checked plan of a run."""
+"""From a model and its options to a checked plan of a run."""
 
-import hashlib
-import json
 import math
 import secrets
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from seston.ensembles.planning.advice import warn_of_settings
 from seston.ensembles.planning.continuation import inherit_options, initial_state_from
 from seston.ensembles.planning.options import DEFAULT_REPLICATES, MAX_REPLICATES, Options
-from seston.ensembles.planning.overrides import apply_options, method_of, plain_value, varied_values
+from seston.ensembles.planning.overrides import apply_options, method_of, varied_values
+from seston.ensembles.planning.recording import settings_of
 from seston.ensembles.planning.step_error import with_chosen_step
 from seston.ensembles.planning.timing_advice import warn_of_timing
 from seston.ensembles.planning.window_advice import warn_of_windows
 from seston.errors import InputError, collect_warnings, suggest, warn
 from seston.io.results.final_state import FinalState, read_final_state
+from seston.io.results.settings import Settings, differences  # noqa: F401 (TRANSITIONAL)
 from seston.io.tables.forcing import ForcingSeries, read_forcing
 from seston.io.tables.reader import Reader, files_of
+from seston.messages import option
 from seston.model.definition import Model, families, flat_name
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.reading.checks import check_output_names
-from seston.model.reading.later_labels import without_later_labels
 from seston.model.schedule import Schedule, schedule_of
-from seston.model.times import Months
 from seston.model.values import check_values, constants, unit_problems
-from seston.stochastic.sampling.streams import STREAM_VERSION
 from seston.stochastic.simulation import Simulation
 
 MAX_SCENARIOS = 100_000
-# What the first release did, and did not record.
-_UNRECORDED: dict[str, Any] = {"order": 1}
-# The settings whose values are digests, which would tell a reader nothing.
-_IN_WORDS = {"model": "the model"} | dict.fromkeys(("initial", "initial_checksum"), "the result that it starts from")
+# A seed that Seston draws is below this, so that it is easy to type again.
+DRAWN_SEED_LIMIT = 10**9
+
+ForcingReader = Callable[[Model, Schedule, Reader], dict[str, ForcingSeries]]
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A simulation, with the replicates to run and what to keep of them."""
+
     simulation: Simulation
     replicates: range
     # How many trajectories were asked for; None for all.
     keep: int | None
     varied: Mapping[str, list[float]]
     forcing: Mapping[str, ForcingSeries]
-    # All that the run reads.
+    # All files that the run reads.
     files: list[Path]
-    # All that decides the data, by which a checkpoint or a slice is known to belong to a run.
-    settings: dict[str, Any]
-    warnings: list[str]
-    # Beside the progress bar.
+    settings: Settings
+    warnings: list[str]  # TRANSITIONAL
+    # The words beside the progress bar.
     title: str
+    # Whether the result gets the quantiles of all replicates.
     quantiles: bool = True
     # The quantities whose trajectories are kept; None for all.
     save: tuple[str, ...] | None = None
@@ -68,6 +67,7 @@ class Plan:
 
     @property
     def kept(self) -> int:
+        """The number of trajectories that are kept."""
         return len(self.replicates[: self.keep])
 
     @property
@@ -77,160 +77,158 @@ class Plan:
 
     @cached_property
     def path_rows(self) -> tuple[int, ...]:
-        """Those of the model's outputs whose trajectories are kept."""
+        """The rows of those of the model's outputs whose trajectories are kept."""
         outputs = self.simulation.model.outputs.values()
         return tuple(row for row, entry in enumerate(outputs) if self.save is None or entry.family in self.save)
 
     def with_simulation(self, simulation: Simulation, title: str, replicates: int | None = None) -> "Plan":
-        """For a run beside this one, on the same random numbers. It has no trajectories and no quantiles."""
+        """Plans a run beside this one, on the same random numbers. It has no trajectories and no quantiles."""
         return replace(
             self, simulation=simulation, title=title, replicates=self.replicates[:replicates], keep=0, quantiles=False
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecasting:
+    """How the planning of a run through samples departs from that of a plain run."""
+
+    # The state to go on from, in place of the one with which the result in `Options.initial` ended.
+    earlier: FinalState | None = None
+    # A forecast joins the weather of the days ahead to the forcing.
+    read_forcing: ForcingReader = read_forcing
+    # From when measures and the windows of outcomes count, if that is not the run's first instant.
+    counted_from: Fraction | None = None
 
 
 def make_plan(
     source: ModelSource,
     options: Options,
     earlier: FinalState | None = None,
-    read: Callable[[Model, Schedule, Reader], dict[str, ForcingSeries]] = read_forcing,
+    read: ForcingReader = read_forcing,
     counted_from: Fraction | None = None,
+    *,
+    forecasting: Forecasting | None = None,
 ) -> Plan:
-    """A forecast reads `options.initial` and the forcing in its own way, and counts from its last sample."""
+    """TRANSITIONAL."""
     with collect_warnings() as warnings:
-        base, reader, method = load(source), Reader(), method_of(options)
-        if options.earlier_result is not None:
-            earlier = earlier or read_final_state(options.earlier_result)
-            options = inherit_options(earlier, base, options)
-        origin, earlier_steps = (earlier.time, earlier.steps) if earlier else (Fraction(0), 0)
-        model = apply_options(base, options, reader, origin)
-        varied = {name: varied_values(model, name, values) for name, values in (options.vary or {}).items()}
-        scenarios = _scenarios(model, varied)
-        initial = initial_state_from(earlier, model, scenarios, options, method) if earlier else None
-        schedule = schedule_of(model, origin, earlier_steps)
-        for values in (constants(model, scenario) for scenario in scenarios if model.pulses):
-            for pulse in model.pulses.values():  # Too many firings are refused at once.
-                schedule.firings(pulse, values, origin, origin)
-        forcing = read(model, schedule, reader)
-        series = {name: forced.series for name, forced in forcing.items()}
-        seed = secrets.randbelow(10**9) if options.seed is None else options.seed
-        simulation = Simulation(model, schedule, series, method, seed, scenarios, initial, counted_from=counted_from)
-        replicates = _replicates(simulation, options, earlier)
-        if options.tolerance:
-            simulation = with_chosen_step(simulation, float(options.tolerance), options.order)
-            model, schedule = simulation.model, simulation.schedule
-        for problem in unit_problems(model, scenarios if initial is None else ()):
-            warn(problem)
-        warn_of_timing(simulation)
-        warn_of_settings(simulation)
-        warn_of_windows(simulation)
+        forecasting = forecasting or Forecasting(earlier=earlier, read_forcing=read, counted_from=counted_from)
+        return replace(_make_plan(source, options, forecasting=forecasting), warnings=warnings)
+
+
+def _make_plan(source: ModelSource, options: Options, *, forecasting: Forecasting | None = None) -> Plan:
+    """Applies the options to a model, reads its forcing and any earlier result, and checks it all."""
+    forecasting = forecasting or Forecasting()
+    base = load(source)
+    method = method_of(options)
+    earlier = forecasting.earlier
+    if options.earlier_result is not None:
+        earlier = earlier or read_final_state(options.earlier_result)
+        options = inherit_options(earlier, base, options)
+    origin = earlier.time if earlier else Fraction(0)
+
+    reader = Reader()
+    model = apply_options(base, options, reader, origin)
+    varied = {name: varied_values(model, name, values) for name, values in (options.vary or {}).items()}
+    scenarios = _scenarios(model, varied)
+    initial = initial_state_from(earlier, model, scenarios, options, method) if earlier else None
+    schedule = schedule_of(model, origin, earlier.steps if earlier else 0)
+    _check_firings(model, schedule, scenarios)
+    forcing = forecasting.read_forcing(model, schedule, reader)
+
+    series = {name: forcing_series.series for name, forcing_series in forcing.items()}
+    seed = secrets.randbelow(DRAWN_SEED_LIMIT) if options.seed is None else options.seed
+    simulation = Simulation(
+        model, schedule, series, method, seed, scenarios, initial, counted_from=forecasting.counted_from
+    )
+    replicates = _replicates(simulation, options, earlier)
+    if options.tolerance:
+        simulation = with_chosen_step(simulation, float(options.tolerance), options.order)
+    _give_advice(simulation)
+
     save = _chosen_quantities(model, options.save)
-    settings = {
-        "model": _digest(base),
-        "forcing": {name: _describe_source(model, name, forced) for name, forced in forcing.items()},
-        "seed": seed,
-        "method": method.name,
-        "normal_above": None,
-        **asdict(method),
-        "start": model.start and model.start.isoformat(),
-        "duration": str(schedule.duration),
-        "step": str(schedule.step),
-        "order": simulation.order,
-        **({"tolerance": options.tolerance} if options.tolerance else {}),
-        "save_every": str(schedule.stride * schedule.step),
-        **{key: str(length) for key, length in _calendar_lengths(model).items()},
-        "parameters": _parameters_set(model, options),
-        "draw": dict(options.draw or {}),
-        "totals": sorted(
-            {state.family.removesuffix("_total") for state in model.states.values() if state.role == "total"}
-        ),
-        "vary": [[name, values] for name, values in varied.items()],
-        "replicates": len(replicates),
-        "first_replicate": replicates.start,
-        "keep": options.keep,
-        **({"save": list(save)} if save else {}),
-        **({"single_precision": True} if options.single_precision else {}),
-        "stream_version": STREAM_VERSION,
-        **(earlier.as_settings() if earlier else {}),
-        **({"initial_states": plain_value(options.initial_states)} if options.initial_states else {}),
-    }
-    files = [
-        *model.document.files,
-        *(path for entry in model.forcing.values() if entry.file for path in files_of(entry.file)),
-    ]
-    files += [Path(options.initial)] if isinstance(options.initial, str | PathLike) else []
-    title = f"{model.name} ({method.name})"
-    plan = Plan(simulation, replicates, options.keep, varied, forcing, files, settings, warnings, title)
-    return replace(plan, save=save, path_dtype="f4" if options.single_precision else "f8")
-
-
-def _chosen_quantities(model: Model, given: Iterable[str] | None) -> tuple[str, ...] | None:
-    """In the model's order, or None for all."""
-    if given is None:
-        return None
-    known = list(families(model.outputs.values()))
-    names = [name.strip() for each in ([given] if isinstance(given, str) else given) for name in str(each).split(",")]
-    for name in (name for name in names or [""] if name not in known):
-        raise InputError(f"--save: the model saves no quantity {name!r}. {suggest(name, known)}")
-    return None if {*names} == {*known} else tuple(name for name in known if name in names)
-
-
-def _calendar_lengths(model: Model) -> dict[str, Months]:
-    """The settings' `step` and `save_every` are always numbers, so they are only rough for these."""
-    lengths = {"calendar_step": model.step, "calendar_save_every": model.save_every}
-    return {key: length for key, length in lengths.items() if isinstance(length, Months)}
+    return Plan(
+        simulation=simulation,
+        replicates=replicates,
+        keep=options.keep,
+        varied=varied,
+        forcing=forcing,
+        files=_input_files(model, options),
+        settings=settings_of(base, options, simulation, forcing, varied, replicates, save, earlier),
+        warnings=[],
+        title=f"{model.name} ({method.name})",
+        save=save,
+        path_dtype="f4" if options.single_precision else "f8",
+    )
 
 
 def _scenarios(model: Model, varied: Mapping[str, list[float]]) -> list[dict[str, float]]:
+    """Gives each combination of the varied values, and checks the model under it."""
     check_output_names(model, varied)
     if math.prod(map(len, varied.values())) > MAX_SCENARIOS:
-        raise InputError(f"--vary: past the limit of {MAX_SCENARIOS:,} scenarios. Use --draw for wide ranges.")
+        raise InputError(
+            f"{option('vary')}: past the limit of {MAX_SCENARIOS:,} scenarios. Use {option('draw')} for wide ranges."
+        )
     scenarios = [dict(zip(varied, values, strict=True)) for values in product(*varied.values())]
     for scenario in scenarios:
         check_values(model, scenario)
     return scenarios
 
 
+def _check_firings(model: Model, schedule: Schedule, scenarios: Sequence[Mapping[str, float]]) -> None:
+    """Refuses a pulse with too many firings now, and not once the run has begun."""
+    if not model.pulses:
+        return
+    for scenario in scenarios:
+        values = constants(model, scenario)
+        for pulse in model.pulses.values():
+            schedule.firings(pulse, values, schedule.origin, schedule.origin)
+
+
 def _replicates(simulation: Simulation, options: Options, earlier: FinalState | None) -> range:
-    """A run that goes on from an ensemble has, by default, the same replicates."""
+    """Gives the indices of the replicates. A run that goes on from an ensemble has, by default, the same ones."""
     usual = earlier.replicates if earlier and len(earlier.replicates) > 1 else range(DEFAULT_REPLICATES)
     first = usual.start if options.first_replicate is None else options.first_replicate
     count = options.replicates or len(usual)
-    if not (simulation.replicates_differ or (simulation.model.observations and options.replicates)):
+    # Simulated samples differ even where the states do not.
+    wants_samples = simulation.model.observations and options.replicates
+    if not (simulation.replicates_differ or wants_samples):
         count = 1
     if first + count > MAX_REPLICATES:
-        raise InputError(f"--first-replicate: the run would pass the limit of {MAX_REPLICATES:,} replicates.")
+        raise InputError(f"{option('first_replicate')}: the run would pass the limit of {MAX_REPLICATES:,} replicates.")
     return range(first, first + count)
 
 
-def _digest(model: Model) -> str:
-    """Of the model's meaning: comments, the layout and where its data files lie do not count."""
-    tables = without_later_labels(model.document)
-    tables["forcing"] = {name: {**entry, "file": None} for name, entry in tables.get("forcing", {}).items()}
-    return hashlib.sha256(json.dumps(tables, sort_keys=True, default=str).encode()).hexdigest()
+def _give_advice(simulation: Simulation) -> None:
+    """Warns of all that may make the run's result misleading."""
+    # The model's own initial values are checked only if the run starts from them.
+    starting_scenarios = simulation.scenarios if simulation.initial is None else ()
+    for problem in unit_problems(simulation.model, starting_scenarios):
+        warn(problem)
+    warn_of_timing(simulation)
+    warn_of_settings(simulation)
+    warn_of_windows(simulation)
 
 
-def _describe_source(model: Model, name: str, forced: ForcingSeries) -> dict[str, Any]:
-    return {key: value for key, value in vars(model.forcing[name].file).items() if value and key != "more_files"} | {
-        "file": forced.checksum
-    }
+def _chosen_quantities(model: Model, given: Iterable[str] | None) -> tuple[str, ...] | None:
+    """Gives the quantities whose trajectories are kept, in the model's order, or None for all."""
+    if given is None:
+        return None
+    known = list(families(model.outputs.values()))
+    listed = given if isinstance(given, str) else ",".join(map(str, given))
+    names = [name.strip() for name in listed.split(",")]
+    for name in names:
+        if name not in known:
+            raise InputError(f"{option('save')}: the model saves no quantity {name!r}. {suggest(name, known)}")
+    if set(names) == set(known):
+        return None
+    return tuple(name for name in known if name in names)
 
 
-def _parameters_set(model: Model, options: Options) -> dict[str, Any]:
-    given = set(options.parameters or {})
-    formulas = {name: entry.formulas[0] for name, entry in model.parameters.items() if given & {name, entry.family}}
-    return {name: value.tree if isinstance(value.tree, float) else value.text for name, value in formulas.items()}
-
-
-def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any], ignored: tuple[str, ...] = ()) -> str:
-    """In words, how `theirs` departs from `ours`; empty if it does not."""
-    found, ours, theirs = [], _UNRECORDED | dict(ours), _UNRECORDED | dict(theirs)
-    for key in dict.fromkeys([*ours, *theirs]):
-        here, there = ours.get(key), theirs.get(key)
-        if key in ignored or here == there:
-            continue
-        if key == "forcing":
-            names = [name for name in {**here, **there} if here.get(name) != there.get(name)]  # type: ignore
-            found.append(f"the forcing ({', '.join(names)})")
-        else:
-            found.append(_IN_WORDS.get(key, f"{key} ({there}, not {here})"))
-    return ", ".join(dict.fromkeys(found))
+def _input_files(model: Model, options: Options) -> list[Path]:
+    files = list(model.document.files)
+    for forcing in model.forcing.values():
+        if forcing.file:
+            files += files_of(forcing.file)
+    if isinstance(options.initial, str | PathLike):
+        files.append(Path(options.initial))
+    return files

@@ -37,10 +37,7 @@ class ResultWriter:
         if state:
             self.boundary, self.done, self.finished = (int(state[key]) for key in ("boundary", "done", "finished"))
             self.moments = Moments(int(state["count"]), state["mean"], state["squares"])
-            if "open_count" in state:
-                self.open = Moments(int(state["open_count"]), state["open_mean"], state["open_squares"])
-            elif self.moments.count < GROUP_SIZE:  # The first release had no groups.
-                self.moments, self.open = NO_MOMENTS, self.moments
+            self.open = Moments(int(state["open_count"]), state["open_mean"], state["open_squares"])
             self.carried = state["carried"]
             if "levels" in state:
                 pieces = (SketchLevel(int(level), state[f"piece_{n}"]) for n, level in enumerate(state["levels"]))

@@ -1,7 +1,6 @@
 """The statistics that need all replicates at once: quantiles and probabilities, from what is in the store."""
 
-import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,60 +9,72 @@ from seston.ensembles.statistics.intervals import clopper_pearson
 from seston.ensembles.statistics.quantiles import EXACT, LEVEL_SIZE, QUANTILES, Sketch, SketchLevel, quantiles_of
 from seston.io.results.store import Schema, Store
 
+# A job holds about this many values at once.
 SLAB_VALUES = 2**22
+# A job holds about this many values for each time, even if it reads fewer.
+_LEAST_VALUES_PER_TIME = 8
+# The trajectories of so many times stay in the processor's cache while they are sorted.
+_TIMES_IN_CACHE = 32
 
 
-def finishing_jobs(store: Store, schema: Schema, sample: int | None) -> Iterator[Callable[[], None]]:
-    """They are independent, may be done twice, and each needs bounded memory.
+def finishing_jobs(store: Store, schema: Schema, sample_size: int | None) -> Iterator[Callable[[], None]]:
+    """Gives the jobs that work out the statistics. They are independent, may be done twice, and need bounded memory.
 
-    The quantiles are those of the first `sample` trajectories. With None, they are in the store already.
+    The quantiles are those of the first `sample_size` trajectories. With None, they are in the store already.
+    A checkpoint counts the jobs that are done, so their order must not change.
     """
-    contents, saves = json.loads(schema.attributes["contents"]), schema.sizes["time"]
+    contents = schema.contents
+    saves = schema.sizes["time"]
 
-    def slabs(width: int) -> list[slice]:
+    def slabs(values_per_time: int) -> list[slice]:
+        width = SLAB_VALUES // max(values_per_time, _LEAST_VALUES_PER_TIME)
         return [slice(first, min(first + width, saves)) for first in range(0, saves, width)]
 
-    if sample is not None:
-        for name in contents["saved"]:
+    if sample_size is not None:
+        for name in contents.saved:
             for leading in np.ndindex(schema.shape(f"{name}_mean")[:-1]):
-                for times in slabs(SLAB_VALUES // max(min(sample, EXACT), 8)):
-                    yield partial(_quantiles, store, name, leading, sample, times)
-    for name in contents["outcomes"]:
+                for times in slabs(min(sample_size, EXACT)):
+                    yield partial(_write_quantiles, store, name, leading, sample_size, times)
+    for name in contents.outcomes:
         for leading in np.ndindex(schema.shape(f"{name}_time")[:-1]):
-            for times in slabs(SLAB_VALUES // 8):
-                yield partial(_probabilities, store, name, leading, times)
-
-    for name in contents.get("yearly", ()):
+            for times in slabs(_LEAST_VALUES_PER_TIME):
+                yield partial(_write_probabilities, store, name, leading, times)
+    for name in contents.yearly:
         for leading in np.ndindex(schema.shape(f"{name}_probability")[:-1]):
-            yield partial(_yearly_probabilities, store, name, leading, contents.get("unseen", {}).get(name, []))
+            yield partial(_write_yearly_probabilities, store, name, leading, contents.unseen_years(name))
 
 
-def _yearly_probabilities(store: Store, name: str, leading: tuple[int, ...], unseen: list[int]) -> None:
-    for number, year in enumerate(store.read("year", (slice(None),)).tolist()):
-        met = ~np.isnan(store.read(f"{name}_time", (*leading, number, slice(None))))
-        found = (met.mean(), *clopper_pearson(met.sum(), len(met)))
-        for suffix, value in zip(("probability", "lower", "upper"), found, strict=True):
-            store.write(f"{name}_{suffix}", (*leading, number), np.array(np.nan if year in unseen else value))
-
-
-def _quantiles(store: Store, name: str, leading: tuple[int, ...], sample: int, times: slice) -> None:
-    found = np.full((len(QUANTILES), times.stop - times.start), np.nan)
-    if sample > EXACT:
-        sketch = Sketch(sample)
-        for first in range(0, sample, LEVEL_SIZE):
+def _write_quantiles(store: Store, name: str, leading: tuple[int, ...], sample_size: int, times: slice) -> None:
+    """Writes a quantity's quantiles at some times. They are NaN if there are no trajectories to take them from."""
+    quantiles = np.full((len(QUANTILES), times.stop - times.start), np.nan)
+    if sample_size > EXACT:
+        sketch = Sketch(sample_size)
+        for first in range(0, sample_size, LEVEL_SIZE):
             paths = store.read(name, (*leading, slice(first, first + LEVEL_SIZE), times))
             sketch = sketch.plus(SketchLevel(0, paths.T.astype(float, order="C")))
-        found = np.where(np.isnan(store.read(f"{name}_mean", (*leading, times))), np.nan, sketch.quantiles(...))
-    elif sample:
-        paths = np.asarray(store.read(name, (*leading, slice(sample), times)), float)
-        for first in range(0, paths.shape[1], 32):  # A few at a time stay in the processor's cache.
-            found[:, first : first + 32] = quantiles_of(paths[:, first : first + 32])
-    store.write(f"{name}_quantile", (*leading, slice(None), times), found)
+        unknown = np.isnan(store.read(f"{name}_mean", (*leading, times)))
+        quantiles = np.where(unknown, np.nan, sketch.quantiles(...))
+    elif sample_size:
+        paths = np.asarray(store.read(name, (*leading, slice(sample_size), times)), float)
+        for first in range(0, paths.shape[1], _TIMES_IN_CACHE):
+            columns = slice(first, first + _TIMES_IN_CACHE)
+            quantiles[:, columns] = quantiles_of(paths[:, columns])
+    store.write(f"{name}_quantile", (*leading, slice(None), times), quantiles)
 
 
-def _probabilities(store: Store, name: str, leading: tuple[int, ...], times: slice) -> None:
+def _write_probabilities(store: Store, name: str, leading: tuple[int, ...], times: slice) -> None:
+    """Writes the probability that an outcome is met by each of some times, with its interval."""
     first_times = np.sort(store.read(f"{name}_time", (*leading, slice(None))))
     hits = np.searchsorted(first_times, store.read("elapsed", (times,)), side="right")
     lower, upper = clopper_pearson(hits, len(first_times))
     for suffix, values in {"probability": hits / len(first_times), "lower": lower, "upper": upper}.items():
         store.write(f"{name}_{suffix}", (*leading, times), values)
+
+
+def _write_yearly_probabilities(store: Store, name: str, leading: tuple[int, ...], unseen: Sequence[int]) -> None:
+    """Writes the probability that an outcome is met in each year, with its interval. It is NaN in unseen years."""
+    for number, year in enumerate(store.read("year", (slice(None),)).tolist()):
+        met = ~np.isnan(store.read(f"{name}_time", (*leading, number, slice(None))))
+        lower, upper = clopper_pearson(met.sum(), len(met))
+        for suffix, value in {"probability": met.mean(), "lower": lower, "upper": upper}.items():
+            store.write(f"{name}_{suffix}", (*leading, number), np.array(np.nan if year in unseen else value))

@@ -1,16 +1,14 @@
 """`seston.summary`: how likely each outcome is, and how high and how spread each quantity."""
 
-import json
 import math
-from collections.abc import Iterator, Mapping
-from fractions import Fraction
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from seston.arrays import Floats
-from seston.ensembles.statistics.cautions import result_warnings
+from seston.ensembles.statistics.cautions import warn_of_result
 from seston.ensembles.statistics.findings import (
     MeasureStatistics,
     MeasureSummary,
@@ -23,10 +21,12 @@ from seston.ensembles.statistics.findings import (
 from seston.ensembles.statistics.intervals import clopper_pearson, paired_difference
 from seston.ensembles.statistics.parts import open_part, warn_if_cut_short
 from seston.ensembles.statistics.quantiles import QUANTILES
+from seston.errors import collect_warnings, silenced
 from seston.io.paths import FilePath
-from seston.io.results.destination import refuse_early, write_file
+from seston.io.results.output import open_output
 from seston.io.results.reading import Result, ResultSource, units_of
 from seston.io.results.spreadsheet import as_csv
+from seston.messages import worded_all
 
 
 def summary(result: ResultSource, *, csv: FilePath | None = None, overwrite: bool = False) -> Summary:
@@ -47,94 +47,130 @@ def summary(result: ResultSource, *, csv: FilePath | None = None, overwrite: boo
         What `seston summary --json` prints: the `outcomes`, `measures` and `states`, or these for each of the
         `scenarios`.
     """
-    with open_part(result) as opened:
+    with collect_warnings(), open_part(result) as opened:
         findings = summarise(opened)
     if csv is not None:
-        refuse_early(csv, overwrite, result)
-        write_file(csv, as_csv(list(_rows(findings))), overwrite)
+        with open_output(csv, overwrite=overwrite, inputs=[result]) as output:
+            output.publish_bytes(as_csv(list(_rows(findings))))
     return findings
 
 
 def _rows(findings: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """Gives a row for each outcome, measure and quantity in each scenario, and then one for each of its years."""
     for scenario in findings.get("scenarios", [findings]):
         varied = {f"scenario {name}": value for name, value in scenario.get("parameters", {}).items()}
         for kind in ("outcome", "measure", "state"):
-            for name, whole in scenario.get(f"{kind}s", {}).items():
-                for found in (whole, *({"year": int(year), **each} for year, each in whole.get("years", {}).items())):
-                    row = {**varied, "kind": kind, "name": name, "time_unit": findings["time_unit"]}
-                    row |= {key: value for key, value in found.items() if not isinstance(value, dict)}
-                    for key in ("quantiles", "final_quantiles"):
-                        row |= {f"{key[:-1]}_{share}": value for share, value in found.get(key, {}).items()}
-                    yield row
+            for name, statistics in scenario.get(f"{kind}s", {}).items():
+                labels = {**varied, "kind": kind, "name": name, "time_unit": findings["time_unit"]}
+                yield labels | _cells(statistics)
+                for year, of_year in statistics.get("years", {}).items():
+                    yield labels | {"year": int(year)} | _cells(of_year)
+
+
+def _cells(statistics: Mapping[str, Any]) -> dict[str, Any]:
+    """Gives the single values among some statistics, and each quantile as a value of its own."""
+    cells = {key: value for key, value in statistics.items() if not isinstance(value, dict)}
+    for prefix in ("quantile", "final_quantile"):
+        for probability, value in statistics.get(f"{prefix}s", {}).items():
+            cells[f"{prefix}_{probability}"] = value
+    return cells
 
 
 def summarise(result: Result) -> Summary:
-    settings, contents = result.record("settings"), result.record("contents")
+    """Gives the summary of a result that is open."""
     # A Dataset may have had one value of a parameter selected.
-    grid = {name: result.read(name) for name in contents["varied"] if result[name].dimensions}
-    shape, elapsed = tuple(map(len, grid.values())), result.read("elapsed")
-    outcomes, saved = [*result.members("outcomes"), *result.members("yearly")], list(result.members("saved"))
-    whole, span = float(Fraction(settings["duration"])), float(elapsed[-1] - elapsed[0])
-    scenarios: list[ScenarioSummary] = []
-    for index in np.ndindex(shape):
-        scenarios.append(
-            {
-                "parameters": {name: float(grid[name][n]) for name, n in zip(grid, index, strict=True)},
-                "outcomes": {name: _outcome(result, family, index, member) for name, family, member in outcomes},
-                "states": {name: _quantity(result, family, index + member, elapsed) for name, family, member in saved},
-            }
-        )
-        if measures := list(result.members("measures")):
-            scenarios[-1]["measures"] = {
-                name: _measure(result, family, index + member) for name, family, member in measures
-            }
+    grid = {name: result.read(name) for name in result.contents.varied if result[name].dimensions}
+    scenarios = _scenarios(result, grid)
+    findings = _description(result)
+    if grid:
+        findings["scenarios"] = scenarios
+        return findings
+    (only,) = scenarios
+    if "measures" in only:
+        findings["measures"] = only["measures"]
+    findings["outcomes"] = only["outcomes"]
+    findings["states"] = only["states"]
+    return findings
+
+
+def _description(result: Result) -> Summary:
+    """Says which run a result is of, and how that went."""
+    settings = result.settings
+    elapsed = result.read("elapsed")
+    duration = float(settings.duration)
+    selected_duration = float(elapsed[-1] - elapsed[0])
     findings: Summary = {
         "model": result.attributes["model_name"],
-        "method": settings["method"],
-        "seed": settings["seed"],
+        "method": settings.method,
+        "seed": settings.seed,
         "replicates": result.shape("realization")[0],
         "time_unit": result.attributes["time_unit"],
-        "start": settings["start"],
+        "start": settings.start,
         "first_time": float(elapsed[0]),
-        "duration": whole if math.isclose(whole, span) else span,
-        "step": float(Fraction(settings["step"])),
-        "warnings": list(
-            dict.fromkeys(result.record("warnings") + result_warnings(result) + warn_if_cut_short(result))
-        ),
+        "duration": duration if math.isclose(duration, selected_duration) else selected_duration,
+        "step": float(settings.step),
+        "warnings": _warnings(result),
+        "order": settings.order,
+        "tolerance": settings.tolerance,
+        "step_error": result.step_error,
     }
-    findings |= {"order": settings.get("order", 1), "tolerance": settings.get("tolerance")}
-    findings["step_error"] = json.loads(result.attributes.get("step_error", "null"))
-    if "forecast" in result.attributes:
-        record = result.record("forecast")
+    forecast = result.forecast
+    if forecast is not None:
         findings["log_likelihood"] = json_number(result.attributes["log_likelihood"])
         findings["least_ess"] = float(result.attributes["least_ess"])
         findings["forecast"] = {
-            "update": settings["update"],
-            "last_sample": record["last_sample"],
-            "samples": record["new_samples"],
-            "weather": record["weather"],
-            "adjustments": record["adjustments"],
+            "update": str(settings.update),
+            "last_sample": forecast["last_sample"],
+            "samples": forecast["new_samples"],
+            "weather": forecast["weather"],
+            "adjustments": forecast["adjustments"],
         }
-    if grid:
-        return {**findings, "scenarios": scenarios}
-    if "measures" in scenarios[0]:
-        findings["measures"] = scenarios[0]["measures"]
-    return {**findings, "outcomes": scenarios[0]["outcomes"], "states": scenarios[0]["states"]}
+    return findings
+
+
+def _warnings(result: Result) -> list[str]:
+    """Lists the stored warnings, and any that a selection adds. Only a warning about the selection itself is given."""
+    with silenced() as of_replicates:
+        warn_of_result(result, {})
+    with collect_warnings() as of_selection:
+        warn_if_cut_short(result)
+    return list(dict.fromkeys(worded_all([*result.warnings, *of_replicates, *of_selection])))
+
+
+def _scenarios(result: Result, grid: Mapping[str, Floats]) -> list[ScenarioSummary]:
+    elapsed = result.read("elapsed")
+    outcomes = [*result.members("outcomes"), *result.members("yearly")]
+    saved = list(result.members("saved"))
+    measures = list(result.members("measures"))
+    scenarios = []
+    for index in np.ndindex(*map(len, grid.values())):
+        scenario: ScenarioSummary = {
+            "parameters": {name: float(grid[name][position]) for name, position in zip(grid, index, strict=True)},
+            "outcomes": {name: _outcome(result, family, index, member) for name, family, member in outcomes},
+            "states": {name: _quantity(result, family, index + member, elapsed) for name, family, member in saved},
+        }
+        if measures:
+            scenario["measures"] = {name: _measure(result, family, index + member) for name, family, member in measures}
+        scenarios.append(scenario)
+    return scenarios
 
 
 def json_number(value: float) -> float | None:
-    """JSON has no NaN and no infinity."""
+    """Gives the number, or None if it is not finite. JSON has no NaN and no infinity."""
     return float(value) if math.isfinite(value) else None
 
 
 def outcome_statistics(times: Floats) -> OutcomeStatistics:
-    """From first times, NaN for never.
+    """Gives an outcome's probability and median time, from each replicate's first time, which is NaN for never.
 
     Survivors are all censored at the run's end, so the Kaplan-Meier median is the time by which half have
     met the outcome, and there is none if fewer do. Its interval comes from order statistics.
     """
-    count, hits, ordered = len(times), int(np.sum(~np.isnan(times))), np.sort(times)
+    count = len(times)
+    hits = int(np.sum(~np.isnan(times)))
     lower, upper = clopper_pearson(hits, count)
+    ordered = np.sort(times)
+    # Five values or fewer give no 95 % interval for their median.
     rank = math.floor(special.bdtrik(0.025, count, 0.5)) if count > 5 else -1
     return {
         "probability": hits / count,
@@ -148,69 +184,87 @@ def outcome_statistics(times: Floats) -> OutcomeStatistics:
 
 
 def _outcome(result: Result, name: str, scenario: tuple[int, ...], member: tuple[int, ...]) -> OutcomeSummary:
-    def first_times(index: tuple[int, ...]) -> Floats:  # Of one that is per year, the first in any year.
-        return np.fmin.reduce(np.atleast_2d(result.read(f"{name}_time", index + member)))
+    """Summarises one member of an outcome in one scenario."""
+    variable = f"{name}_time"
+
+    def first_times(index: tuple[int, ...]) -> Floats:
+        """Gives each replicate's first time, in any year."""
+        return np.fmin.reduce(np.atleast_2d(result.read(variable, index + member)))
 
     times = first_times(scenario)
-    since = result.record("forecast")["last_sample"] if "forecast" in result.attributes else -math.inf
-    found: OutcomeSummary = {
+    last_sample = -math.inf if result.forecast is None else result.forecast["last_sample"]
+    first_counted = max(result.read("elapsed", (0,)), last_sample)
+    outcome: OutcomeSummary = {
         **outcome_statistics(times),
-        "count_at_start": int(np.sum(times <= max(result.read("elapsed", (0,)), since))),
-        "description": result[f"{name}_time"].attributes.get("comment", ""),
+        "count_at_start": int(np.sum(times <= first_counted)),
+        "description": result[variable].attributes.get("comment", ""),
     }
-    if any(scenario):
-        here, there = ~np.isnan(times), ~np.isnan(first_times((0,) * len(scenario)))
-        gained, lost = int(np.sum(here & ~there)), int(np.sum(there & ~here))
+    first_scenario = (0,) * len(scenario)
+    if scenario != first_scenario:
+        met_here = ~np.isnan(times)
+        met_in_first = ~np.isnan(first_times(first_scenario))
+        gained = int(np.sum(met_here & ~met_in_first))
+        lost = int(np.sum(met_in_first & ~met_here))
         lower, upper = paired_difference(gained, lost, len(times))
-        found |= {"difference": (gained - lost) / len(times), "difference_lower": lower, "difference_upper": upper}
-    if "year" in result[f"{name}_time"].dimensions:
-        unseen = result.record("contents").get("unseen", {}).get(name, ())
-        by_year = zip(result.read("year").tolist(), result.read(f"{name}_time", scenario + member), strict=True)
-        found["years"] = {str(year): outcome_statistics(each) for year, each in by_year if year not in unseen}
-    return found
+        outcome |= {"difference": (gained - lost) / len(times), "difference_lower": lower, "difference_upper": upper}
+    if "year" in result[variable].dimensions:
+        unseen = result.contents.unseen_years(name)
+        by_year = zip(result.read("year").tolist(), result.read(variable, scenario + member), strict=True)
+        outcome["years"] = {str(year): outcome_statistics(of_year) for year, of_year in by_year if year not in unseen}
+    return outcome
 
 
 def _measure(result: Result, name: str, index: tuple[int, ...]) -> MeasureSummary:
-    values, yearly = np.atleast_2d(result.read(name, index)), "year" in result[name].dimensions
+    """Summarises one member of a measure in one scenario. Years in which it has no value are left out."""
+    values = np.atleast_2d(result.read(name, index))
     seen = ~np.isnan(values).all(axis=1)
-    found: MeasureSummary = {
-        **_spread(values[seen] if seen.any() else values),
+    measure: MeasureSummary = {
+        **_measure_statistics(values[seen] if seen.any() else values),
         "units": units_of(result, name),
         "description": result[name].attributes["long_name"],
     }
-    if yearly:
-        years = result.read("year")[seen].tolist()
-        found["years"] = {str(year): _spread(each[None]) for year, each in zip(years, values[seen], strict=True)}
-    return found
+    if "year" in result[name].dimensions:
+        by_year = zip(result.read("year")[seen].tolist(), values[seen], strict=True)
+        measure["years"] = {str(year): _measure_statistics(of_year[None]) for year, of_year in by_year}
+    return measure
 
 
-def _spread(values: Floats) -> MeasureStatistics:
-    """From [year, replicate]. The years of one replicate are not independent, so the interval is from their means."""
+def _measure_statistics(values: Floats) -> MeasureStatistics:
+    """Gives the mean and the spread of values that are [year, replicate].
+
+    The years of one replicate are not independent, so the interval comes from each replicate's mean.
+    """
     count = values.shape[1]
     with np.errstate(all="ignore"):
-        mean, sd = values.mean(), values.std(ddof=1) if values.size > 1 else np.nan
-        error = values.mean(axis=0).std(ddof=1) / math.sqrt(count) if count > 1 else np.nan
-        half, quantiles = special.stdtrit(count - 1, 0.975) * error, np.quantile(values, QUANTILES)
+        mean = values.mean()
+        sd = values.std(ddof=1) if values.size > 1 else np.nan
+        standard_error = values.mean(axis=0).std(ddof=1) / math.sqrt(count) if count > 1 else np.nan
+        half_width = special.stdtrit(count - 1, 0.975) * standard_error
+        quantiles = np.quantile(values, QUANTILES)
     return {
         "mean": json_number(mean),
-        "lower": json_number(mean - half),
-        "upper": json_number(mean + half),
+        "lower": json_number(mean - half_width),
+        "upper": json_number(mean + half_width),
         "sd": json_number(sd),
-        "quantiles": {f"{q:g}": json_number(value) for q, value in zip(QUANTILES, quantiles, strict=True)},
+        "quantiles": _by_probability(QUANTILES, quantiles),
     }
 
 
-def _quantity(result: Result, name: str, scenario: tuple[int, ...], elapsed: Floats) -> StateSummary:
-    mean = result.read(f"{name}_mean", scenario)
+def _quantity(result: Result, name: str, index: tuple[int, ...], elapsed: Floats) -> StateSummary:
+    """Summarises one member of a saved quantity in one scenario."""
+    mean = result.read(f"{name}_mean", index)
     peak = int(np.argmax(np.nan_to_num(mean, nan=-np.inf)))
-    quantiles = result.read(f"{name}_quantile", (*scenario, slice(None), -1))
+    final_quantiles = result.read(f"{name}_quantile", (*index, slice(None), -1))
     return {
         "units": units_of(result, f"{name}_mean"),
         "peak": json_number(mean[peak]),
         "peak_time": float(elapsed[peak]),
         "final_mean": json_number(mean[-1]),
-        "final_sd": json_number(float(result.read(f"{name}_sd", (*scenario, -1)))),
-        "final_quantiles": {
-            f"{q:g}": json_number(value) for q, value in zip(result.read("quantile"), quantiles, strict=True)
-        },
+        "final_sd": json_number(float(result.read(f"{name}_sd", (*index, -1)))),
+        "final_quantiles": _by_probability(result.read("quantile"), final_quantiles),
     }
+
+
+def _by_probability(probabilities: Iterable[float], quantiles: Floats) -> dict[str, float | None]:
+    pairs = zip(probabilities, quantiles, strict=True)
+    return {f"{probability:g}": json_number(quantile) for probability, quantile in pairs}

@@ -11,39 +11,46 @@ from types import TracebackType
 
 from seston.errors import InputError, ResumableError
 from seston.io.results.locks import lock_in
-from seston.io.results.store import writing
+from seston.io.results.store import WriteError, writing
+from seston.messages import option
 
 
 class Destination:
-    """Leaving it removes the folder, unless that holds a checkpoint."""
+    """The files and the lock of one output, which only `output.py` uses.
+
+    Entering it takes the lock. Leaving it removes the folder, unless that holds a checkpoint.
+    """
 
     def __init__(self, output: str | PathLike[str]) -> None:
         self.name = os.fspath(output)
         # Through a link, the file that it points to is the one replaced.
         self.path = Path(os.path.realpath(os.path.expanduser(output)))
         self.folder = self.path.parent / f"{self.path.name}.partial"
-        self.draft, self.checkpoint = self.folder / "draft", self.folder / "checkpoint"
+        self.draft = self.folder / "draft"
+        self.checkpoint = self.folder / "checkpoint"
         self.compressed = self.folder / "compressed"
 
     def __enter__(self) -> "Destination":
         try:
             if self.path.exists() and not self.path.is_file():
-                raise InputError(f"{self.name}: is not a file. Name the file to write, as in -o lake.nc.")
+                example = option("output", "lake.nc")
+                raise InputError(f"{self.name}: is not a file. Name the file to write, as in {example}.")
             if not self.path.parent.is_dir():
                 raise InputError(f"{self.name}: cannot be written, since its folder does not exist. Make it first.")
             self.folder.mkdir(exist_ok=True)
             self._lock = lock_in(self.folder)
             if not self._lock.acquire():
                 raise InputError(f"{self.name}: another run is writing it. Wait for it, or choose another output.")
+        except InputError:
+            raise
         except (OSError, ValueError) as error:
-            if isinstance(error, InputError):
-                raise
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"{self.name}: cannot be written ({reason}). Choose another output.") from None
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        if not (unfinished := self.unfinished):
+        unfinished = self.unfinished
+        if not unfinished:
             with suppress(ResumableError):
                 self.discard()
         self._lock.release(remove=not unfinished)
@@ -63,22 +70,25 @@ class Destination:
 
     def refuse_to_replace(self, overwrite: bool) -> None:
         if self.path.exists() and not overwrite:
-            raise InputError(f"{self.name}: exists already. Add --overwrite to replace it, or choose another output.")
+            raise InputError(
+                f"{self.name}: exists already. Add {option('overwrite', True)} to replace it, or choose another output."
+            )
 
     def refuse_inputs(self, inputs: Iterable[object]) -> None:
-        """Not even --overwrite replaces a file that the output is made from."""
+        """TRANSITIONAL."""
         paths = [os.path.expanduser(source) for source in inputs if isinstance(source, str | PathLike)]
         if self.path.exists() and any(os.path.exists(path) and self.path.samefile(path) for path in paths):
             raise InputError(f"{self.name}: the output is made from this file. Choose another name.")
 
     def require_space(self, size: int, remedy: str) -> None:
-        if size > (free := shutil.disk_usage(self.folder).free):
+        free = shutil.disk_usage(self.folder).free
+        if size > free:
             raise InputError(
                 f"{self.name}: would take {megabytes(size)}, but the disk has {megabytes(free)} free. {remedy}"
             )
 
     def drop_checkpoint(self) -> None:
-        """On Windows, a file that another program has open cannot be removed. It can usually be emptied."""
+        """Removes the checkpoint, or empties it: on Windows, a file that another program has open cannot be removed."""
         self.require_lock()
         with writing(self.checkpoint):
             try:
@@ -87,26 +97,25 @@ class Destination:
                 _patiently(lambda: self.checkpoint.write_bytes(b""))
 
     def discard(self) -> None:
+        """Removes all unfinished work."""
         self.drop_checkpoint()
         for path in (self.checkpoint.with_suffix(".new"), self.draft, self.compressed):
             with suppress(OSError):
                 path.unlink()
 
     def publish(self, draft: Path | None = None) -> None:
-        """A reader that has the earlier file open keeps it."""
+        """Gives the draft, or a copy of it, the final name. A reader that has the earlier file open keeps that one."""
         self.require_lock()
         try:
             _patiently(lambda: (draft or self.draft).replace(self.path))
         except OSError as error:
-            raise ResumableError(
-                f"{self.name}: cannot be replaced ({error.strerror}). Close what has it open, and try again "
-                "with --resume."
-            ) from None
+            failure = f"{self.name}: cannot be replaced ({error.strerror})"
+            raise WriteError(failure, "Close what has it open, and try again") from None
         self.discard()
 
 
 def _patiently(change: Callable[[], object]) -> None:
-    """Virus scanners and synchronising programs hold a new file open for a moment."""
+    """Tries a change several times, since virus scanners and synchronising programs briefly hold a new file open."""
     for pause in (0.05, 0.15, 0.3, 0.5, 1.0):
         with suppress(PermissionError):
             change()
@@ -132,5 +141,9 @@ def write_file(output: str | PathLike[str], content: bytes, overwrite: bool) -> 
 
 
 def megabytes(size: float) -> str:
-    scale, unit = next(((s, u) for s, u in ((1e12, "TB"), (1e9, "GB")) if size >= s), (1e6, "MB"))
-    return f"{size / scale:,.1f} {unit}"
+    """Writes a number of bytes in megabytes, or in a larger unit."""
+    if size >= 1e12:
+        return f"{size / 1e12:,.1f} TB"
+    if size >= 1e9:
+        return f"{size / 1e9:,.1f} GB"
+    return f"{size / 1e6:,.1f} MB"

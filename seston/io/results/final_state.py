@@ -14,15 +14,9 @@ from numpy.typing import NDArray
 
 from seston.arrays import Floats
 from seston.errors import InputError, warn
-from seston.io.results.reading import (
-    FINAL_STATE,
-    OF_ONE_SLICE,
-    Result,
-    ResultSource,
-    open_result,
-    units_of,
-    unpack_state,
-)
+from seston.io.results.reading import FINAL_STATE, Result, ResultSource, open_result, units_of, unpack_state
+from seston.io.results.settings import OF_ONE_SLICE, EarlierRun, Settings
+from seston.messages import option
 from seston.model.definition import flat_name
 from seston.model.reading.checks import GROUP
 from seston.model.times import as_fraction
@@ -30,7 +24,7 @@ from seston.model.times import as_fraction
 
 @dataclass(frozen=True)
 class FinalState:
-    """Its arrays are [scenario, kept replicate]."""
+    """Where the kept replicates of a result ended. The arrays are [scenario, kept replicate]."""
 
     label: str
     time_unit: str
@@ -38,7 +32,9 @@ class FinalState:
     # The steps that lead up to that time, in this run and in those before it.
     steps: int
     replicates: range
-    settings: dict[str, Any]
+    settings: Settings
+    # A digest of the settings, which is the same for all slices of one run.
+    run_digest: str
     # Each parameter's value, its varied values, or its formula if it was drawn.
     parameters: dict[str, Any]
     # The values of the varied parameters, in each scenario that the result still has.
@@ -54,106 +50,138 @@ class FinalState:
     # The rest of the particles' state by row, or None if the result does not hold it.
     unsaved: dict[tuple[str, str], Floats] | None
 
-    def as_settings(self) -> dict[str, Any]:
-        """What identifies it in the settings of a later run. The slices of one run differ only in the checksum."""
-        run = {key: value for key, value in self.settings.items() if key not in OF_ONE_SLICE}
+    @property
+    def run(self) -> EarlierRun:
+        """What identifies the run in the settings of a later one."""
+        return EarlierRun(self.time, self.steps, self.run_digest)
+
+    @property
+    def checksum(self) -> str:
+        """A digest of the values, in which the slices of one run differ."""
         values = [*self.quantities.values(), *self.drawn.values(), *(self.unsaved or {}).values()]
-        digest = hashlib.sha256(json.dumps(run, sort_keys=True).encode()).hexdigest()
-        return {
-            "initial": {"time": str(self.time), "steps": self.steps, "run": digest},
-            "initial_checksum": hashlib.sha256(np.array(values).tobytes()).hexdigest(),
-        }
+        return hashlib.sha256(np.array(values).tobytes()).hexdigest()
 
 
 def read_final_state(source: ResultSource) -> FinalState:
-    """A Dataset may be a selection of a result's times, scenarios and replicates."""
+    """Reads the state at a result's last time. A Dataset may be a selection of its times, scenarios and replicates."""
     with open_result(source) as result:
-        settings, contents, last = result.record("settings"), result.record("contents"), _LastValues(result)
-        before = settings.get("initial", {"time": 0, "steps": 0})
-        origin, elapsed = Fraction(before["time"]), float(result.read("elapsed").ravel()[-1])
-        end = origin + Fraction(settings["duration"])
+        settings = result.settings
+        last = _LastValues(result)
+        origin = settings.initial.time if settings.initial else Fraction(0)
+        earlier_steps = settings.initial.steps if settings.initial else 0
+        end = origin + settings.duration
+        elapsed = float(result.read("elapsed").ravel()[-1])
         time = end if elapsed == float(end) else as_fraction(elapsed)
+        count = len(last.kept) if last.kept_axis == "realization" else result.read("realization").size
         saved = list(result.members("saved"))
-        count = len(last.kept) if last.paths == "realization" else result.read("realization").size
+        first_times = {name: last.of(f"{family}_time", index) for name, family, index in result.members("outcomes")}
         return FinalState(
             label=result.label,
             time_unit=result.attributes["time_unit"],
             time=time,
-            steps=before["steps"] + math.ceil((time - origin) / Fraction(settings["step"])),
-            replicates=range(settings["first_replicate"], settings["first_replicate"] + count),
+            steps=earlier_steps + math.ceil((time - origin) / settings.step),
+            replicates=range(settings.first_replicate, settings.first_replicate + count),
             settings=settings,
-            parameters=result.record("parameters"),
+            run_digest=_run_digest(result),
+            parameters=result.parameters,
             scenarios=[dict(zip(last.grid, values, strict=True)) for values in product(*last.grid.values())],
-            states=[name for name, family, _ in saved if family in contents["states"]],
+            states=[name for name, family, _ in saved if family in result.contents.states],
             quantities={name: last.of(family, index) for name, family, index in saved},
             units={name: units_of(result, family) for name, family, _ in saved},
-            drawn={name: last.of(name) for name in contents["drawn"]},
-            met={
-                name: (last.of(f"{family}_time", index) <= elapsed).astype(float)
-                for name, family, index in result.members("outcomes")
-            },
+            drawn={name: last.of(name) for name in result.contents.drawn},
+            met={name: (times <= elapsed).astype(float) for name, times in first_times.items()},
             unsaved=_unsaved(source, result, last, at_end=time == end),
         )
 
 
+def _run_digest(result: Result) -> str:
+    shared = {key: value for key, value in result.settings_as_written.items() if key not in OF_ONE_SLICE}
+    return hashlib.sha256(json.dumps(shared, sort_keys=True).encode()).hexdigest()
+
+
 class _LastValues:
-    """Reads variables at the last time, for the kept replicates, whichever dimensions a selection has dropped."""
+    """A reader of variables at the last time, for the kept replicates, whichever dimensions a selection has dropped."""
 
     def __init__(self, result: Result) -> None:
-        self._result, settings = result, result.record("settings")
-        if settings["keep"] == 0:
-            raise InputError(f"{result.label}: keeps no replicates to start from. Run it again without --keep 0.")
-        if "save" in settings:
-            raise InputError(f"{result.label}: lacks some trajectories, so no run can go on. Run it without --save.")
-        if settings.get("single_precision"):
+        self._result = result
+        settings = result.settings
+        if settings.keep == 0:
+            raise InputError(
+                f"{result.label}: keeps no replicates to start from. Run it again without {option('keep', 0)}."
+            )
+        if settings.save is not None:
+            raise InputError(
+                f"{result.label}: lacks some trajectories, so no run can go on. Run it without {option('save')}."
+            )
+        if settings.single_precision:
             warn(f"{result.label} has single precision, so the states start rounded to seven digits.")
-        self.paths = "realization" if settings["keep"] is None else "kept"
-        self.kept = result.read(self.paths).ravel()
-        self.grid = {name: result.read(flat_name(name)).ravel().tolist() for name, _ in settings["vary"]}
+        # The dimension of the trajectories, and the indices of the replicates along it.
+        self.kept_axis = "realization" if settings.keep is None else "kept"
+        self.kept = result.read(self.kept_axis).ravel()
+        # The values of each varied parameter that the selection has left.
+        self.grid = {name: result.read(flat_name(name)).ravel().tolist() for name in settings.vary}
         if not (self.kept.size and result.read("elapsed").size and all(self.grid.values())):
             raise InputError(f"{result.label}: this selection is empty. Select at least one time and one replicate.")
 
     def of(self, variable: str, member: tuple[int, ...] = ()) -> Floats:
-        dimensions, indexed = self._result[variable].dimensions, self._result.record("contents")["dimensions"]
-        chosen = {"time": -1} | dict(zip((name for name in dimensions if name in indexed), member, strict=True))
-        values = self._result.read(variable, tuple(chosen.get(name, slice(None)) for name in dimensions))
-        left, paths = [name for name in dimensions if name not in chosen], self.paths
-        if variable not in self._result.record("contents")["saved"]:
-            paths = "realization"
-        order = [left.index(name) for name in (*map(flat_name, self.grid), paths) if name in left]
-        values = values.transpose(order).reshape(math.prod(map(len, self.grid.values())), -1).astype(float)
-        if paths == self.paths:
-            return values
-        places = {index: n for n, index in enumerate(self._result.read("realization").ravel().tolist())}
-        if not places.keys() >= {*self.kept.tolist()}:
+        """Gives one member of a variable, as [scenario, kept replicate]."""
+        result = self._result
+        dimensions = result[variable].dimensions
+        member_axes = [name for name in dimensions if name in result.contents.dimensions]
+        chosen = {"time": -1} | dict(zip(member_axes, member, strict=True))
+        values = result.read(variable, tuple(chosen.get(name, slice(None)) for name in dimensions))
+
+        replicate_axis = self.kept_axis if variable in result.contents.saved else "realization"
+        remaining = [name for name in dimensions if name not in chosen]
+        wanted_order = (*map(flat_name, self.grid), replicate_axis)
+        values = values.transpose([remaining.index(name) for name in wanted_order if name in remaining])
+        scenario_count = math.prod(map(len, self.grid.values()))
+        values = values.reshape(scenario_count, -1).astype(float)
+        return values if replicate_axis == self.kept_axis else values[:, self._kept_positions()]
+
+    def _kept_positions(self) -> list[int]:
+        """Finds the kept replicates among all."""
+        indices = self._result.read("realization").ravel().tolist()
+        positions = {index: position for position, index in enumerate(indices)}
+        if not positions.keys() >= set(self.kept.tolist()):
             raise InputError(f"{self._result.label}: select the same replicates on `kept` as on `realization`.")
-        return values[:, [places[index] for index in self.kept.tolist()]]
+        return [positions[index] for index in self.kept.tolist()]
 
 
 def _unsaved(
     source: ResultSource, result: Result, last: _LastValues, at_end: bool
 ) -> dict[tuple[str, str], Floats] | None:
-    settings, rows = result.record("settings"), result.record("contents").get("final_state")
+    """Reads the rows of the state that no trajectory shows, for the selection. It gives None if they are not known."""
+    rows = result.contents.final_state
+    if rows is None:
+        return None
     if not rows:
-        return None if rows is None else {}
-    if not at_end or (stored := stored_state(source, result, FINAL_STATE)) is None:
+        return {}
+    stored = stored_state(source, result, FINAL_STATE) if at_end else None
+    if stored is None:
         return None
     values, indices = stored
-    axes = [[every.index(value) for value in last.grid[name]] for name, every in settings["vary"]]
-    values = values.reshape(*(len(every) for _, every in settings["vary"]), len(rows), -1)
-    values = values[np.ix_(*axes, np.arange(len(rows)), np.searchsorted(indices, last.kept))]
-    return dict(zip(map(tuple, rows), values.reshape(-1, *values.shape[-2:]).swapaxes(0, 1), strict=True))
+    whole_grid = result.settings.vary
+    values = values.reshape(*map(len, whole_grid.values()), len(rows), -1)
+    selected_scenarios = [[every.index(value) for value in last.grid[name]] for name, every in whole_grid.items()]
+    selected_replicates = np.searchsorted(indices, last.kept)
+    values = values[np.ix_(*map(np.array, selected_scenarios), np.arange(len(rows)), selected_replicates)]
+    by_row = values.reshape(-1, *values.shape[-2:]).swapaxes(0, 1)
+    return dict(zip(rows, by_row, strict=True))
 
 
 def stored_state(source: ResultSource, result: Result, name: str) -> tuple[Floats, NDArray[np.int64]] | None:
-    """FINAL_STATE or FILTERED_STATE of the whole result, with the indices of the replicates that it is of."""
-    settings = result.record("settings")
+    """Gives FINAL_STATE or FILTERED_STATE of the whole result, with the indices of the replicates that it is of."""
     if name in result.variables:
-        return result.read(name), result.read("realization")[: result.shape(name)[-1]]
-    if packed := result.attributes.get(name.removeprefix(f"{GROUP}/")):
+        count = result.shape(name)[-1]
+        return result.read(name), result.read("realization")[:count]
+    packed = result.attributes.get(name.removeprefix(f"{GROUP}/"))
+    if packed:
         return unpack_state(packed)
-    if path := getattr(source, "encoding", {}).get("source"):  # The file that a Dataset was opened from.
+    # A Dataset that was opened from a file has neither, but the file may still be there.
+    path = getattr(source, "encoding", {}).get("source")
+    if path:
         with suppress(InputError), open_result(path) as file:
-            if file.record("settings") == settings:
+            if file.settings == result.settings:
                 return stored_state(path, file, name)
     return None
