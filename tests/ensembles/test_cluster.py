@@ -22,13 +22,15 @@ from troubled_jobs import die_once, job_that
 import seston
 from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.plan import make_plan
-from seston.ensembles.scheduling.cluster import Cluster
+from seston.ensembles.scheduling.cluster import Cluster, scheduler_of
 from seston.ensembles.scheduling.dispatch import WAVES_AHEAD, Dispatcher
 from seston.ensembles.scheduling.result_writer import ResultWriter
 from seston.ensembles.scheduling.threads import TaskSizing
 
 DASK = [sys.executable, "-m", "dask"]
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+# The environment of a worker that can import `troubled_jobs`, and that runs the same Seston as the tests.
+WITH_TROUBLED_JOBS = {"PYTHONPATH": os.pathsep.join([str(ROOT), str(Path(__file__).parent)])}
 
 
 @contextmanager
@@ -46,15 +48,15 @@ def cluster(folder, *environments):
             client.wait_for_workers(len(environments), timeout=120)
             yield client, common[1], started[1:]
     finally:
-        for each in started:
-            each.kill()
-            each.wait()
+        for daemon in started:
+            daemon.kill()
+            daemon.wait()
 
 
 @pytest.fixture(scope="module")
 def two_workers(tmp_path_factory):
-    with cluster(tmp_path_factory.mktemp("cluster"), {}, {}) as found:
-        yield found
+    with cluster(tmp_path_factory.mktemp("cluster"), {}, {}) as running:
+        yield running
 
 
 def tasks_done(client):
@@ -87,9 +89,9 @@ def test_other_methods_and_faults_travel(two_workers, method):
         seston.run(model, client=two_workers[0], parameters={"death": -1}, **options)
 
 
-def test_a_worker_unpacks_a_model_once_and_tasks_in_flight_are_bounded(two_workers):
+def test_a_worker_unpacks_a_model_once_and_pending_tasks_are_bounded(two_workers):
     def unpacked():
-        from seston.ensembles.scheduling.dispatch import _solver
+        from seston.ensembles.scheduling.worker import _solver
 
         return _solver.cache_info().misses
 
@@ -105,11 +107,10 @@ def test_a_worker_unpacks_a_model_once_and_tasks_in_flight_are_bounded(two_worke
 
     client = two_workers[0]
     client.run_on_scheduler(watch)
-    before, tasks = client.run(unpacked), sum(tasks_done(client).values())
+    before = client.run(unpacked)
+    tasks = sum(tasks_done(client).values())
     seston.run("lake", replicates=256, seed=2, keep=0, duration=24, vary={"depth": range(1, 81)}, client=client)
-    assert {worker: count - before[worker] for worker, count in client.run(unpacked).items()} == dict.fromkeys(
-        before, 1
-    )
+    assert client.run(unpacked) == {worker: count + 1 for worker, count in before.items()}
     assert sum(tasks_done(client).values()) - tasks > 80
     assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.most_tasks) < 4 * WAVES_AHEAD + 8
 
@@ -152,7 +153,7 @@ def test_a_scheduler_file_may_come_late(two_workers):
 
 
 def test_a_scheduler_that_wants_a_certificate_or_lacks_seston_is_named(two_workers):
-    with pytest.raises(seston.InputError, match="uses TLS"):
+    with pytest.raises(seston.InputError, match=r"^`scheduler`: .* uses TLS"):
         seston.run("lake", scheduler=two_workers[0].scheduler.address.replace("tcp", "tls"))
     client = two_workers[0]
     client.run_on_scheduler(lambda: sys.modules.update(hidden=sys.modules.get("seston"), seston=None))
@@ -177,35 +178,44 @@ def test_an_adaptive_cluster_grows_from_nothing_and_a_run_may_be_a_task():
     with LocalCluster(n_workers=0, threads_per_worker=1, **IN_PROCESS) as local, Client(local) as client:
         local.adapt(minimum=0, maximum=1, interval="200ms", wait_count=100)
         assert (nested(named=True) == expected).all()
-        assert all((client.submit(nested, named).result(60) == expected).all() for named in (False, True))
+        for named in (False, True):
+            assert (client.submit(nested, named).result(60) == expected).all()
 
 
 def test_batches_that_the_workers_join_give_the_data_of_one_thread(two_workers, monkeypatch):
-    model, options = model_file(BIRTH_DEATH), {"replicates": 70_000, "seed": 1, "keep": 3, "vary": {"birth": [0, 0.1]}}
-    monkeypatch.setattr(Cluster, "pace", lambda _: TaskSizing(16, 1.0, 1.0, 16))
-    joined, take = [], ResultWriter.take
+    model = model_file(BIRTH_DEATH)
+    options = {"replicates": 70_000, "seed": 1, "keep": 3, "vary": {"birth": [0, 0.1]}}
+    monkeypatch.setattr(Cluster, "task_sizing", lambda _: TaskSizing(16, 1.0, 1.0, 16))
+    sizes = []
+    take = ResultWriter.take
+
+    def note_size_and_take(writer, result):
+        sizes.append(len(result.task.replicates))
+        take(writer, result)
+
     with monkeypatch.context() as watching:
-        watching.setattr(ResultWriter, "take", lambda self, found: (joined.append(found), take(self, found)))
+        watching.setattr(ResultWriter, "take", note_size_and_take)
         together = seston.run(model, client=two_workers[0], **options)
     assert_same_data(together, seston.run(model, workers=1, **options))
-    assert max(len(each.task.replicates) for each in joined) >= 4 * 8192
+    assert max(sizes) >= 4 * 8192
 
 
 def run_jobs(client, jobs):
-    found = []
-    Cluster(client).job_runner(make_plan("lake", Options()).simulation)(jobs, found.append)
-    return found
+    results = []
+    with scheduler_of(Options(client=client)) as scheduler:
+        scheduler.job_runner(make_plan("lake", Options()).simulation)(jobs, results.append)
+    return results
 
 
 def test_a_stuck_worker_does_not_hold_up_the_others(tmp_path):
-    with cluster(tmp_path / "cluster", *[{"PYTHONPATH": str(Path(__file__).parent)}] * 2) as (client, _, _):
+    with cluster(tmp_path / "cluster", *[WITH_TROUBLED_JOBS] * 2) as (client, _, _):
         stuck = partial(job_that, partial(time.sleep, 3600), [tmp_path / "mark"])
         assert run_jobs(client, [stuck] + [partial(job_that, None, [])] * 99) == [1] + [0] * 99
 
 
 def test_a_job_outlives_more_workers_than_dask_allows(tmp_path, monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")  # So that one death stands for four.
-    with cluster(tmp_path / "cluster", *[{"PYTHONPATH": str(Path(__file__).parent)}] * 2) as (client, _, _):
+    with cluster(tmp_path / "cluster", *[WITH_TROUBLED_JOBS] * 2) as (client, _, _):
         assert run_jobs(client, [partial(job_that, partial(os._exit, 1), [tmp_path / "mark"])]) == [1]
         assert len(client.nthreads()) == 1
 
@@ -221,20 +231,21 @@ def test_every_analysis_outlives_a_lost_worker(tmp_path, monkeypatch):
         (seston.infer, {"data": "counts.csv", "fit": {"birth": (0, 0.3)}, "replicates": 128}),
         (seston.hindcast, {"data": "counts.csv", "since": 6, "leads": "1day", "replicates": 256}),
     ]
-    fatal, launch = [], Dispatcher._launch
+    fatal_marks = []
+    launch = Dispatcher._launch
 
-    def launch_and_kill(self, flight, **where):
-        if fatal:
-            flight.batch.jobs[0] = partial(die_once, fatal.pop(), flight.batch.jobs[0])
-        launch(self, flight, **where)
+    def launch_and_kill(self, pending, **placement):
+        if fatal_marks:
+            pending.batch.jobs[0] = partial(die_once, fatal_marks.pop(), pending.batch.jobs[0])
+        launch(self, pending, **placement)
 
     monkeypatch.setattr(Dispatcher, "_launch", launch_and_kill)
-    workers = [{"PYTHONPATH": str(Path(__file__).parent)}] * (len(questions) + 1)
+    workers = [WITH_TROUBLED_JOBS] * (len(questions) + 1)
     with cluster(tmp_path / "cluster", *workers) as (client, _, _), warnings.catch_warnings():
         warnings.simplefilter("ignore", seston.SestonWarning)
         for ask, question in questions:
             alone = ask(model, seed=1, workers=1, **question)
-            fatal.append(tmp_path / ask.__name__)
+            fatal_marks.append(tmp_path / ask.__name__)
             np.testing.assert_equal(ask(model, seed=1, client=client, **question), alone)
         assert len(client.nthreads()) == 1
 

@@ -69,14 +69,16 @@ def test_without_locks_a_live_run_is_respected_and_a_dead_one_is_not(code, monke
 def test_a_checkpoint_that_another_program_holds_does_not_stop_the_run(monkeypatch):
     def held(change):
         def changed(path, *target, **keywords):
-            if Path(*target or [path]).name == "checkpoint" and Path(*target or [path]).exists():
+            changed_path = Path(target[0]) if target else path
+            if changed_path.name == "checkpoint" and changed_path.exists():
                 refusals.append(path)
                 raise PermissionError(errno.EACCES, "in use")
             return change(path, *target, **keywords)
 
         return changed
 
-    options, refusals = {"replicates": 6000, "keep": 4, "seed": 1, "workers": 1}, []
+    options = {"replicates": 6000, "keep": 4, "seed": 1, "workers": 1}
+    refusals = []
     expected = seston.run("lake", **options)
     monkeypatch.setattr(Path, "replace", held(Path.replace))
     monkeypatch.setattr(Path, "unlink", held(Path.unlink))

@@ -23,8 +23,11 @@ def slices(*ranges, **options):
 @pytest.mark.parametrize("keep", [None, 0, 5, 150])
 def test_merged_slices_are_the_one_run(keep):
     cli("merge", *slices((101, 199), (0, 100), (100, 1), keep=keep), "-o", "joined.nc")
-    whole, joined = seston.run("model.toml", replicates=300, keep=keep, **OPTIONS), seston.merge("joined.nc")
-    rough = ["x_mean", "x_sd", *["x_quantile"] * (keep is not None)]  # `test_quantiles.py` bounds their error.
+    whole = seston.run("model.toml", replicates=300, keep=keep, **OPTIONS)
+    joined = seston.merge("joined.nc")
+    rough = ["x_mean", "x_sd"]
+    if keep is not None:
+        rough.append("x_quantile")  # `test_quantiles.py` bounds their error.
     assert_same_data(joined.drop_vars(rough), whole.drop_vars(rough))
     np.testing.assert_allclose([joined.x_mean, joined.x_sd], [whole.x_mean, whole.x_sd], rtol=1e-12)
     assert joined.settings == whole.settings
@@ -42,10 +45,8 @@ def test_slices_that_overlap_or_differ_are_refused(tmp_path):
 
 
 def test_windows_and_bands_change_no_bit(monkeypatch):
-    model, options = (
-        model_file(BIRTH_DEATH, step=0.1),
-        OPTIONS | {"vary": {"death": [0.1, 0.2, 0.3]}, "replicates": 300},
-    )
+    model = model_file(BIRTH_DEATH, step=0.1)
+    options = OPTIONS | {"vary": {"death": [0.1, 0.2, 0.3]}, "replicates": 300}
     whole = seston.run(model, **options)
     monkeypatch.setattr(tasks, "LONGEST_WINDOW", 7)
     monkeypatch.setattr(tasks, "BAND_REPLICATES", 600)
@@ -65,7 +66,8 @@ def test_memory_does_not_grow_with_the_file():
     model = model_file(BIRTH_DEATH, step=0.01)
     cli("run", model, "--replicates", 10)  # So that compiling is not measured.
     run = ("run", model, "--workers", 2, "--overwrite", "--replicates")
-    small, large = peak_megabytes(*run, 15_000), peak_megabytes(*run, 150_000)
+    small = peak_megabytes(*run, 15_000)
+    large = peak_megabytes(*run, 150_000)
     assert large < 1.3 * small and large < 600  # The file is 1,200 MB.
     assert peak_megabytes("summary", "model.nc") < 300
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 
 def job_that(action, marks, solver, stop):
+    """Does the action once for each mark whose file is not there yet, and gives the number of marks."""
     for mark in marks:
         with suppress(FileExistsError):
             mark.touch(exist_ok=False)
@@ -13,5 +14,6 @@ def job_that(action, marks, solver, stop):
 
 
 def die_once(mark, job, solver, stop):
+    """Kills the first worker that takes the job. The next one does it."""
     job_that(lambda: os._exit(1), [mark], solver, stop)
     return job(solver, stop)

@@ -1,1 +1,1 @@
-"""Splits a plan into tasks, runs them on Dask, and collects what they give."""
+"""Splits a plan into tasks, runs them on threads or on a Dask cluster, and collects what they give."""

@@ -1,30 +1,26 @@
 """Keeps a cluster's workers busy, and gives their results in order, although workers may be slow or may die."""
 
+import math
 import pickle
-import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
 from seston.ensembles.scheduling.threads import Job
+from seston.ensembles.scheduling.worker import RELEASE, join_or_first_fault, run_job
 from seston.errors import ResumableError, SestonError
-from seston.stochastic.methods import solver_of
-from seston.stochastic.sampling.streams import STREAM_VERSION
+from seston.messages import option
 from seston.stochastic.simulation import Simulation
-from seston.stochastic.solvers.base import Solver
-from seston.version import __version__
 
-RELEASE = f"{__version__} (streams {STREAM_VERSION})"
-# A wave is one job for each thread. So many are handed out, so that the others have work while one is late.
+# A wave is one job for each thread. This many are handed out, so that the others have work while one job is late.
 WAVES_AHEAD = 8
-# A job is also given to another worker once so many later waves are done.
+# A job is also given to another worker once this many later waves are done.
 WAVES_LATE = 2
+# How often to look whether the oldest job is late.
+CHECK_SECONDS = 0.5
 # A worker joins at most this many results at once, which bounds its memory.
 FAN_IN = 8
 # Dask gives up on a job that four workers died with. On a queue with pre-emption, that is no fault of the job.
@@ -40,131 +36,165 @@ class Batch:
 
 
 @dataclass
-class _Flight:
-    order: int
+class PendingBatch:
+    """A batch that has been handed out, and whose result has not been taken yet."""
+
+    # Its place in the order of the work.
+    number: int
     batch: Batch
     # One for each copy of the batch. The first that finishes is taken.
     futures: list[Any] = field(default_factory=list)
+    # The keys of all of Dask's tasks that work on it.
     keys: set[str] = field(default_factory=set)
-    changed: threading.Event = field(default_factory=threading.Event)
+    # It is set when a copy has finished.
+    finished: threading.Event = field(default_factory=threading.Event)
     attempts: int = 0
 
-    def finished(self) -> Any:
+    @property
+    def job_count(self) -> int:
+        return len(self.batch.jobs)
+
+    def finished_future(self) -> Any | None:
+        """Gives the future of a copy that has finished, if there is one."""
         return next((future for future in self.futures if future.done()), None)
 
 
+class _Patience:
+    """How long to wait for a job while threads are idle: a second, plus twice the time until any job was first done."""
+
+    def __init__(self) -> None:
+        self._began = time.monotonic()
+        self.seconds = math.inf
+
+    def note_finished_job(self) -> None:
+        self.seconds = min(self.seconds, 1 + 2 * (time.monotonic() - self._began))
+
+
 class Dispatcher:
-    def __init__(self, client: Any, simulation: Simulation, threads: Callable[[], int]) -> None:
-        self._client, self._threads, self._pickled = client, threads, pickle.dumps(simulation)
-        self._parcel: Any = None
+    """Hands out the jobs of one simulation as tasks of Dask's. `count_threads` gives the cluster's present size."""
+
+    def __init__(self, client: Any, simulation: Simulation, count_threads: Callable[[], int]) -> None:
+        self._client = client
+        self._count_threads = count_threads
+        self._pickled_simulation = pickle.dumps(simulation)
+        self._simulation_future: Any = None
 
     def results(self, work: Iterable[Job | Batch]) -> Generator[Any, None, None]:
-        flying: deque[_Flight] = deque()
-        batches = (each if isinstance(each, Batch) else Batch([each], list) for each in work)
-        began, patience, ahead = time.monotonic(), np.inf, 0
+        """Gives the result of each job or batch, in order. Closing the generator calls off those that are pending."""
+        pending: deque[PendingBatch] = deque()
+        patience = _Patience()
+        jobs_ahead = 0
         try:
-            for order, batch in enumerate(batches):
-                flying.append(flight := _Flight(order, batch))
-                self._launch(flight)
-                ahead += len(batch.jobs)
-                while ahead > WAVES_AHEAD * self._threads():
-                    patience, ahead = self._wait(flying, began, patience), ahead - len(flying[0].batch.jobs)
-                    yield _result(flying.popleft().finished())
-            while flying:
-                patience = self._wait(flying, began, patience)
-                yield _result(flying.popleft().finished())
+            for number, item in enumerate(work):
+                batch = item if isinstance(item, Batch) else Batch([item], list)
+                pending.append(PendingBatch(number, batch))
+                self._launch(pending[-1])
+                jobs_ahead += len(batch.jobs)
+                while jobs_ahead > WAVES_AHEAD * self._count_threads():
+                    jobs_ahead -= pending[0].job_count
+                    yield self._pop_result(pending, patience)
+            while pending:
+                yield self._pop_result(pending, patience)
         finally:
-            for future in (future for flight in flying for future in flight.futures):
-                future.release()
+            for abandoned in pending:
+                for future in abandoned.futures:
+                    future.release()
 
-    def _wait(self, flying: deque[_Flight], began: float, patience: float) -> float:
-        """Until the first is done. It gives the patience, which is twice the time until any job was first done."""
-        from distributed import KilledWorker
+    def _pop_result(self, pending: deque[PendingBatch], patience: _Patience) -> Any:
+        """Waits for the oldest batch, removes it, and gives its result.
 
-        first, since = flying[0], time.monotonic()
+        The batch is launched again if its workers died, and is copied to another worker if it is late.
+        """
+        oldest = pending[0]
+        waiting_since = time.monotonic()
         while True:
-            if future := first.finished():
-                killed = future.status == "error" and isinstance(future.exception(), KilledWorker)
-                if not killed or first.attempts >= MOST_ATTEMPTS:
-                    return min(patience, 1 + 2 * (time.monotonic() - began))
-                first.futures, first.changed = [], threading.Event()
-                self._launch(first)
-            elif not first.changed.wait(0.5) and len(first.futures) == 1:
-                done = sum(len(each.batch.jobs) for each in flying if each.finished())
-                patience = min(patience, 1 + 2 * (time.monotonic() - began)) if done else patience
-                idle = sum(len(each.batch.jobs) for each in flying) - done < self._threads()
-                if done >= WAVES_LATE * self._threads() or (idle and time.monotonic() - since > patience):
-                    self._copy(first)
+            future = oldest.finished_future()
+            if future is None:
+                has_finished = oldest.finished.wait(CHECK_SECONDS)
+                has_copy = len(oldest.futures) > 1
+                if not (has_finished or has_copy) and self._oldest_is_late(pending, patience, waiting_since):
+                    self._launch_copy(oldest)
+            elif _was_killed(future) and oldest.attempts < MOST_ATTEMPTS:
+                oldest.futures = []
+                oldest.finished = threading.Event()
+                self._launch(oldest)
+            else:
+                patience.note_finished_job()
+                pending.popleft()
+                return _result_of(future)
 
-    def _copy(self, late: _Flight) -> None:
-        busy = self._client.processing()
-        if others := [worker for worker, keys in busy.items() if late.keys.isdisjoint(keys)]:
-            self._launch(late, workers=others, allow_other_workers=True)
+    def _oldest_is_late(self, pending: deque[PendingBatch], patience: _Patience, waiting_since: float) -> bool:
+        """Tells whether many later jobs are done, or threads are idle and the patience has run out."""
+        threads = self._count_threads()
+        jobs = sum(batch.job_count for batch in pending)
+        jobs_done = sum(batch.job_count for batch in pending if batch.finished_future() is not None)
+        if jobs_done:
+            patience.note_finished_job()
+        if jobs_done >= WAVES_LATE * threads:
+            return True
+        some_are_idle = jobs - jobs_done < threads
+        return some_are_idle and time.monotonic() - waiting_since > patience.seconds
 
-    def _launch(self, flight: _Flight, **where: Any) -> None:
-        client, keywords = self._client, {"pure": False, "priority": -flight.order, **where}
-        if self._parcel is None or self._parcel.status == "error":
-            # As a task's result it reaches each worker once, and unlike scattered data it outlives them all.
-            self._parcel = client.submit(bytes, self._pickled, pure=False)
-        jobs = [pickle.dumps(job) for job in flight.batch.jobs]
-        futures = client.map(_run_job, [RELEASE] * len(jobs), [self._parcel] * len(jobs), jobs, **keywords)
-        flight.keys |= {future.key for future in futures}
+    def _launch_copy(self, late: PendingBatch) -> None:
+        """Gives a batch also to the workers that have no part of it, if there are any."""
+        keys_by_worker = self._client.processing()
+        other_workers = [worker for worker, keys in keys_by_worker.items() if late.keys.isdisjoint(keys)]
+        if other_workers:
+            self._launch(late, workers=other_workers, allow_other_workers=True)
+
+    def _launch(self, pending: PendingBatch, **placement: Any) -> None:
+        """Submits one copy of a batch: a task for each job, and a tree of tasks that join their results."""
+        client = self._client
+        keywords = {"pure": False, "priority": -pending.number, **placement}
+        count = pending.job_count
+        pickled_jobs = [pickle.dumps(job) for job in pending.batch.jobs]
+        futures = client.map(run_job, [RELEASE] * count, [self._shared_simulation()] * count, pickled_jobs, **keywords)
+        pending.keys.update(future.key for future in futures)
         while len(futures) > 1:
             groups = [futures[first : first + FAN_IN] for first in range(0, len(futures), FAN_IN)]
-            futures = client.map(_join, [flight.batch.join] * len(groups), groups, **keywords)
-            flight.keys |= {future.key for future in futures}
-        changed = flight.changed
-        futures[0].add_done_callback(lambda _: changed.set())
-        flight.futures, flight.attempts = flight.futures + futures, flight.attempts + 1
+            futures = client.map(join_or_first_fault, [pending.batch.join] * len(groups), groups, **keywords)
+            pending.keys.update(future.key for future in futures)
+        # The callback holds the event of this attempt, which a later attempt replaces.
+        finished = pending.finished
+        futures[0].add_done_callback(lambda _: finished.set())
+        pending.futures.append(futures[0])
+        pending.attempts += 1
+
+    def _shared_simulation(self) -> Any:
+        """Gives a future of the pickled simulation.
+
+        As a task's result it reaches each worker once, and unlike scattered data it outlives them all.
+        """
+        if self._simulation_future is None or self._simulation_future.status == "error":
+            self._simulation_future = self._client.submit(bytes, self._pickled_simulation, pure=False)
+        return self._simulation_future
 
 
-def _result(future: Any) -> Any:
+def _was_killed(future: Any) -> bool:
+    """Tells whether Dask gave up on a task because too many workers died with it."""
     from distributed import KilledWorker
 
+    return future.status == "error" and isinstance(future.exception(), KilledWorker)
+
+
+def _result_of(future: Any) -> Any:
+    """Gives a finished future's result, or raises the job's fault, or explains how the cluster failed."""
+    from distributed import KilledWorker
+
+    resume = option("resume", True)
     try:
         result = future.result()
     except KilledWorker:
         raise ResumableError(
             f"In {MOST_ATTEMPTS} attempts, each worker that took one part of the run died. The workers may have too "
-            "little memory or time. Read their logs, and run again with --resume."
+            f"little memory or time. Read their logs, and run again with {resume}."
         ) from None
     except ImportError as error:
         raise ResumableError(
-            f"A worker lacks a package ({error}). Install Seston on every worker, and run again with --resume."
+            f"A worker lacks a package ({error}). Install Seston on every worker, and run again with {resume}."
         ) from None
     except Exception as error:
-        raise ResumableError(f"The cluster failed ({error!r}). Restart it, and run again with --resume.") from None
+        raise ResumableError(f"The cluster failed ({error!r}). Restart it, and run again with {resume}.") from None
     if isinstance(result, SestonError):
         raise result
     return result
-
-
-def mismatch(worker: str, theirs: str | None, ours: str) -> str:
-    has = f"has Seston {theirs}" if theirs else "has no Seston"
-    return f"The worker {worker} {has}, but this is {ours}. Install the same version on every worker."
-
-
-_unpacking = threading.Lock()
-
-
-@lru_cache(maxsize=4)
-def _solver(parcel: bytes) -> Solver:
-    simulation = pickle.loads(parcel)
-    return solver_of(simulation)
-
-
-def _run_job(release: str, parcel: bytes, job: bytes) -> Any:
-    """Runs on a worker, which may have joined after the first check."""
-    if release != RELEASE:
-        return ResumableError(mismatch(sys.modules["distributed"].get_worker().address, RELEASE, release))
-    try:
-        with _unpacking:
-            solver = _solver(parcel)
-        return pickle.loads(job)(solver, np.zeros(1, np.int64))
-    except SestonError as fault:
-        return fault
-
-
-def _join(join: Callable[[list[Any]], Any], results: list[Any]) -> Any:
-    """Runs on a worker. Of several faults, the first in order is the one reported."""
-    return next((each for each in results if isinstance(each, SestonError)), None) or join(results)
