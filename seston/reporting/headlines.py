@@ -110,7 +110,7 @@ def water_body(view: View) -> str:
     if volume.name in model.drawn:
         size = f"about {size}"
     text = f"The water body holds {size}{units}."
-    if METHODS[view.settings["method"]].random and any(process.random for process in model.processes.values()):
+    if METHODS[view.settings.method].random and any(process.random for process in model.processes.values()):
         text += " In a larger one, random births and deaths matter less, and extinctions are rarer."
     return text
 

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import json
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -11,7 +12,7 @@ import jinja2
 from seston.ensembles.statistics.summary import summarise
 from seston.errors import InputError, collect_warnings
 from seston.io.paths import DataFiles, FilePath
-from seston.io.results.destination import refuse_early, write_file
+from seston.io.results.output import open_output
 from seston.io.results.reading import ResultSource
 from seston.io.tables.samples import Data, read_samples
 from seston.messages import command, option, worded, worded_all
@@ -72,11 +73,9 @@ def report(
             raise InputError(
                 f"{option('data')}: none of the observed quantities is saved in the result. Give its let save = true."
             )
-        if output is not None:
-            refuse_early(output, overwrite, result, *samples.files)
-        page = _render(view, by_quantity, new_warnings)
-    if output is not None:
-        write_file(output, page.encode(), overwrite)
+        with open_output(output, overwrite=overwrite, inputs=[result, *samples.files]) as file:
+            page = _render(view, by_quantity, new_warnings)
+            file.publish_bytes(page.encode())
     return page
 
 
@@ -88,14 +87,17 @@ def _render(view: View, samples: SamplesByQuantity, new_warnings: list[str]) -> 
     never_met = [outcome for outcome in outcomes if not outcome.happens]
     measures = headlines.measure_headlines(view, findings)
     quantities = pictures.rank_quantities(view, samples)
-    all_warnings = worded_all([*findings["warnings"], *view.comparison.get("warnings", ()), *new_warnings])
+    all_warnings = findings["warnings"] + worded_all(new_warnings)
+    attributes = view.result.attributes
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
     return template.render(
         findings=findings,
-        attributes=view.result.attributes,
-        record=view.result.record,
+        attributes=attributes,
+        forcing_checksums=json.loads(attributes["forcing_checksums"]),
+        versions=json.loads(attributes["versions"]),
+        parameters=view.result.parameters,
         step=format_duration(findings["step"], findings["time_unit"]),
         scenarios=findings.get("scenarios", [])[:MOST_ROWS],
         headlines=met[:MOST_HEADLINES] + measures[:MOST_HEADLINES],

@@ -79,9 +79,8 @@ def of_outcomes(view: View, families: Iterable[str]) -> Iterator[Picture]:
 
 
 def of_measures(view: View) -> Iterator[Picture]:
-    contents = view.result.record("contents")
-    for name in contents.get("measures", ()):
-        if name in contents.get("yearly_measures", ()):
+    for name in view.contents.measures:
+        if name in view.contents.yearly_measures:
             caption = "The points are medians, and the bars hold 9 runs in 10."
         else:
             caption = "Each run gives one value."
@@ -126,12 +125,12 @@ def rank_quantities(view: View, samples: SamplesByQuantity) -> RankedQuantities:
 
 def _families_with_fans(view: View, sampled: list[str]) -> list[str]:
     """Gives the saved families, without those that other plots show."""
-    left_out = {f"{process}_total" for process in view.settings["totals"]}
+    left_out = {f"{process}_total" for process in view.settings.totals}
     if view.forecast:
         # The plots of the forecast show the simulated samples, but only with the samples that it was given.
         simulated = {observation.simulated.family for observation in view.model.observations.values()}
         left_out |= simulated - set(sampled)
-    return [name for name in view.result.record("contents")["saved"] if name not in left_out]
+    return [name for name in view.contents.saved if name not in left_out]
 
 
 def of_quantities(
@@ -174,7 +173,7 @@ def _fan_title(view: View, lines: list[Line], all_lines: list[Line]) -> str:
 
 def of_budgets(view: View) -> Iterator[Picture]:
     """Gives the budget of each state in the first scenario, if totals were saved. Pools come before populations."""
-    if not view.settings["totals"]:
+    if not view.settings.totals:
         return
     caption = "What each process has added or taken, on average"
     if view.grid:
@@ -194,12 +193,12 @@ def of_forcing(view: View) -> Iterator[Picture]:
 
 
 def _forcing_caption(view: View, name: str) -> str:
-    source = view.settings["forcing"].get(name)
+    source = view.settings.forcing.get(name)
     caption = f"From the column {source['column']!r} of a data file." if source else "From the model's own formula."
     if name in view.forecast.get("weather", ()):
         caption += " After the last sample, it is the first member of the weather."
     if name in view.model.noisy:
         caption += " Any noise on it is not drawn."
-    if not source and view.model.sources([name]) & set(view.varied):
+    if not source and view.model.sources([name]) & view.settings.vary.keys():
         caption += " It differs by scenario, and this is the first."
     return caption

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
-from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Union
@@ -64,14 +63,14 @@ class View:
 
     def __init__(self, result: Result) -> None:
         self.result = result
-        self.settings = result.record("settings")
+        self.settings = result.settings
+        self.contents = result.contents
         self.replicates = result.shape("realization")[0]
-        # The names of the varied parameters, and the values of those whose axes a selection has kept.
-        self.varied = [name for name, _ in self.settings["vary"]]
-        self.grid = {name: result.read(name) for name in result.record("contents")["varied"] if result[name].dimensions}
+        # The values of each varied parameter, unless a selection has dropped its axis.
+        self.grid = {name: result.read(name) for name in self.contents.varied if result[name].dimensions}
 
         self.time_unit: str = result.attributes["time_unit"]
-        self.start = datetime.fromisoformat(self.settings["start"]) if self.settings["start"] else None
+        self.start = datetime.fromisoformat(self.settings.start) if self.settings.start else None
         # The saved times that are drawn: as a slice, and as their values.
         self.times = slice(None, None, math.ceil(result.shape("elapsed")[0] / MAX_TIMES))
         self.elapsed = result.read("elapsed", (self.times,))
@@ -80,8 +79,8 @@ class View:
         self.ends = (begin, end)
 
         # These two are empty unless the result is of that kind.
-        self.comparison: dict[str, Any] = result.record("comparison") if "comparison" in result.attributes else {}
-        self.forecast: dict[str, Any] = result.record("forecast") if "forecast" in result.attributes else {}
+        self.comparison: dict[str, Any] = result.comparison or {}
+        self.forecast: dict[str, Any] = result.forecast or {}
         # The time from which the outcomes count. In a forecast it is that of the last sample.
         last_sample = self.forecast.get("last_sample", begin)
         self.since: float = last_sample if begin < last_sample < end else begin
@@ -90,14 +89,17 @@ class View:
     def model(self) -> Model:
         """The model as it was run, but without its data files."""
         model = build(parse_toml(self.result.attributes["model_text"], Path("."), self.result.label))
-        options = Options(**{key: self.settings[key] for key in ("parameters", "draw", "start", "totals")})
+        settings = self.settings
+        options = Options(
+            parameters=settings.parameters, draw=settings.draw, start=settings.start, totals=settings.totals
+        )
         return apply_options(model, options, Reader())
 
     def constants(self, scenario: Scenario) -> dict[str, float]:
         """Gives the model's constants in one scenario."""
         on_grid = self.parameters_of(scenario)
         values = {}
-        for name in self.varied:
+        for name in self.settings.vary:
             variable = flat_name(name)
             values[name] = on_grid[variable] if variable in on_grid else self.result.read(variable).item(0)
         return constants(self.model, values)
@@ -106,7 +108,7 @@ class View:
         """Gives the constants that all replicates of a scenario share, or with None, those that all scenarios share."""
         differing = set(self.model.drawn)
         if scenario is None:
-            differing |= {name for name in self.varied if flat_name(name) in self.grid}
+            differing |= {name for name in self.settings.vary if flat_name(name) in self.grid}
             scenario = self.first_scenario
         values = self.constants(scenario)
         return {name: value for name, value in values.items() if not self.model.sources([name]) & differing}
@@ -116,12 +118,14 @@ class View:
 
         Without a name, it gives the kind of outcome that a plot of all outcomes shows.
         """
-        contents = self.result.record("contents")
+        contents = self.contents
         if name is None:
-            return "outcomes" if contents["outcomes"] or "yearly" not in contents else "yearly"
-        for kind in ("outcomes", "yearly", "measures"):
-            if family_of(name) in contents.get(kind, ()):
-                return kind
+            return "yearly" if contents.yearly and not contents.outcomes else "outcomes"
+        family = family_of(name)
+        if family in contents.yearly:
+            return "yearly"
+        if family in contents.measures and family not in contents.outcomes:
+            return "measures"
         return "outcomes"
 
     @property
@@ -194,10 +198,10 @@ class View:
 
     def forcing(self, times: Floats) -> dict[str, Floats]:
         """Gives each forcing at these times, without noise, in the first scenario. Those not known are left out."""
-        duration = Fraction(self.settings["duration"])
+        duration = self.settings.duration
         schedule = Schedule(self.time_unit, duration, duration, 1, self.start)
         known = {"t": times, "day_of_year": schedule.day_of_year(times)}
-        for name in self.settings["forcing"]:
+        for name in self.settings.forcing:
             known[name] = self._stored_series(name, times)
         evaluated = values_at(self.model, self.constants(self.first_scenario) | known, self.model.forcing)
         by_name = {name: np.broadcast_to(evaluated.get(name, np.nan), len(times)) for name in self.model.forcing}

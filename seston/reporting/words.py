@@ -74,7 +74,7 @@ def step_verdict(check: Findings, step: float, time_unit: str) -> str:
     length = format_duration(step, time_unit)
     if check["moves"]:
         return _too_long_verdict(check, length)
-    if "verdict" not in check:
+    if check["verdict"] is None:
         return f"Halving the step of {length} moves no answer beyond its error."
     if check["verdict"] == "short enough":
         return f"The step of {length} is short enough: halving it moves no answer by more than 5% of its peak."
@@ -86,7 +86,7 @@ def step_verdict(check: Findings, step: float, time_unit: str) -> str:
 
 def _too_long_verdict(check: Findings, length: str) -> str:
     """Says why the step is too long, and which one to try."""
-    inaccurate = check.get("deterministic", [])
+    inaccurate = check["deterministic"]
     moved = [name for name in check["moved"] if name not in inaccurate or check["states"][name]["significant"]]
     reasons = []
     if inaccurate:
