@@ -58,9 +58,9 @@ def test_effects_are_those_of_least_squares(factors):
 
 def test_the_great_salt_lakes_algal_peak_has_montagues_dominant_forces():
     flags = ("--factors", "max_growth,light_penetration,self_shading", "--change", "10%", "--after", "9 years")
-    effects = cli_json("sensitivity", "great-salt-lake", *flags, "--response", "max(algae)", "--plot", "a.png")[
-        "effects"
-    ]
+    # Montague read his peaks from daily values, which are those of the first of each four steps.
+    flags += ("--response", "max(algae if t % 1 < 0.25 else 0)", "--plot", "a.png")
+    effects = cli_json("sensitivity", "great-salt-lake", *flags)["effects"]
     assert [(e["term"], e["sign"], round(e["percent_explained"], 1)) for e in effects[:3]] == [
         ("self_shading", -1, 79.3), ("max_growth", 1, 10.7), ("light_penetration", 1, 9.8),
     ]  # fmt: skip
@@ -68,13 +68,32 @@ def test_the_great_salt_lakes_algal_peak_has_montagues_dominant_forces():
 
 
 @pytest.mark.parametrize(
-    ("kind", "centre"), [("max", -4), ("min", -29), ("mean", -4 - 69 / 9), ("final", -29), ("peak_time", 5)]
+    ("kind", "centre"),
+    [("max", -4), ("min", -29), ("mean", -4 - 44 / 8), ("final", -29), ("peak_time", 5), ("integral", -32 - 44)],
 )
 @pytest.mark.filterwarnings("ignore:The peak's time")
-def test_each_kind_of_response_across_windows(monkeypatch, kind, centre):
-    monkeypatch.setattr("seston.analysis.sensitivity.responses.saves_at_once", lambda _: 3)
-    findings = seston.sensitivity(model_of(FORMULA), factors="a,d", change=0.2, response=f"{kind}(hump)", after=2)
+def test_each_kind_of_response_is_that_measure_however_seldom_the_run_saves(kind, centre):
+    """The mean and the integral are of the values at the starts of the eight steps from day 2."""
+    model = model_of(FORMULA, save_every=4)
+    findings = seston.sensitivity(model, factors="a,d", change=0.2, response=f"{kind}(hump)", after=2)
     assert findings["centre"] == pytest.approx(centre)
+
+
+def test_the_lakes_peak_is_that_of_every_step():
+    findings = seston.sensitivity("lake", factors="load_factor", response="max(chlorophyll)", save_every="30 days")
+    every_step = seston.run("lake", method="euler", save_every="1 hour")
+    assert findings["centre"] == pytest.approx(float(every_step.chlorophyll.max()), rel=1e-12)
+
+
+def test_a_range_among_the_factors_is_used_or_refused():
+    model = model_of(FORMULA, save_every=4)
+    question = {"response": "final(hump)", "after": 2}
+    findings = seston.sensitivity(model, factors={"d": (0.01, 2), "a": None}, **question)
+    assert findings["factors"] == {"d": [0.01, 2], "a": [0.9, 1.1]} and findings["centre"] == pytest.approx(1.005 - 25)
+    with pytest.raises(seston.InputError, match=r'factors\["d"\]: write its range as two numbers'):
+        seston.sensitivity(model, factors={"d": 0.2}, **question)
+    with pytest.raises(seston.InputError, match="gives it another range"):
+        seston.sensitivity(model, factors={"d": (0, 1)}, ranges={"d": (0, 2)}, **question)
 
 
 def test_the_points_of_a_probability_share_their_random_numbers():
@@ -116,10 +135,12 @@ def test_bad_questions_are_refused(flags, message):
     assert message in cli("sensitivity", model_file(FORMULA), "--response", "max(hump)", *flags, code=2).stderr
 
 
-def test_a_peaks_time_that_the_saves_cannot_resolve_gets_a_warning():
+def test_a_peaks_time_gets_a_warning_only_if_the_steps_cannot_resolve_it():
     model = model_of('parameters.top = 5\npools.x = 1\nlet.hill = "-(t - top)**2"', step=0.01, save_every=0.5)
-    with pytest.warns(seston.SestonWarning, match="Shorten --save-every"):
-        seston.sensitivity(model, factors="top", response="peak_time(hill)")
+    findings = seston.sensitivity(model, factors="top", response="peak_time(hill)", change=0.03)
+    assert findings["effects"][0]["effect"] == pytest.approx(0.15)
+    with pytest.warns(seston.SestonWarning, match="Shorten `step`"):
+        seston.sensitivity(model, factors="top", response="peak_time(hill)", step=0.5)
 
 
 def test_a_small_initial_count_is_said_to_move_in_jumps():

@@ -10,20 +10,31 @@ from seston.arrays import Floats
 
 
 def corners(factors: int) -> Floats:
-    """[factor, corner], coded -1 and 1, with the first factor changing fastest."""
-    return (np.arange(2**factors) >> np.arange(factors)[:, None] & 1) * 2.0 - 1
+    """Gives the corners as [factor, corner], coded -1 and 1, with the first factor changing fastest."""
+    bits = np.arange(2**factors) >> np.arange(factors)[:, None] & 1
+    return bits * 2.0 - 1
+
+
+def _effects(responses: Floats, factors: int) -> Floats:
+    """Gives the mean and each term's effect, by Yates's method. A term's number has a bit for each of its factors."""
+    effects = responses.reshape((2,) * factors)
+    for axis in range(factors):
+        low, high = np.split(effects, 2, axis)
+        effects = np.concatenate([high + low, high - low], axis) / 2
+    return effects.ravel()
 
 
 def regression(names: Sequence[str], at_corners: Floats, at_centre: float) -> dict[str, Any]:
-    """The terms are orthogonal, so each explains its own share. As many enter as give the greatest overall F."""
-    count, scale = len(at_corners), np.abs(at_corners - at_centre).max()
-    effects = ((at_corners - at_centre) / scale).reshape((2,) * len(names))
-    for axis in range(len(names)):  # Yates's method.
-        low, high = np.split(effects, 2, axis)
-        effects = np.concatenate([high + low, high - low], axis) / 2
-    effects = effects.ravel()
+    """Regresses the response on the terms. As many of them enter as give the greatest overall F.
+
+    The terms are orthogonal, so each explains its own share.
+    """
+    count = len(at_corners)
+    scale = np.abs(at_corners - at_centre).max()
+    effects = _effects((at_corners - at_centre) / scale, len(names))
     terms = 1 + np.argsort(-np.abs(effects[1:]), kind="stable")
-    squares, entered = count * effects[terms] ** 2, np.arange(1, count)
+    squares = count * effects[terms] ** 2
+    entered = np.arange(1, count)
     curvature = effects[0] ** 2 * count / (count + 1)
     total = squares.sum() + curvature
     # The rest is summed from its own parts, since a difference would be rounding where the fit is perfect.
@@ -31,7 +42,8 @@ def regression(names: Sequence[str], at_corners: Floats, at_centre: float) -> di
     mean_square = np.maximum(rest, 1e-24 * total) / (count - entered)
     overall = squares.cumsum() / entered / mean_square
     best = int(np.argmax(overall))
-    freedom, ratios = count - 1 - best, squares / mean_square[best]
+    freedom = count - 1 - best
+    ratios = squares / mean_square[best]
     return {
         "effects": [
             {

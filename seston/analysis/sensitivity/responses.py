@@ -1,118 +1,132 @@
-"""One number from each replicate: a quantity's peak, say, or whether an outcome was met."""
+"""The response of a sensitivity analysis: a measure of each replicate, or whether it met an outcome."""
 
 import re
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from seston.arrays import Floats
 from seston.ensembles.planning.window_advice import seen_periods
-from seston.ensembles.scheduling.tasks import saves_at_once
-from seston.ensembles.sweep import Measure, with_saved_let
+from seston.ensembles.sweep import Evaluator, with_entry
 from seston.errors import InputError, suggest, warn
+from seston.messages import option
+from seston.model.definition import Model
 from seston.model.expressions.parser import NAME
 from seston.model.expressions.trees import Expression, call
+from seston.model.reading.counting import MEASURES
 from seston.model.reading.fields import parse_moment
 from seston.stochastic.particles import Particles
 from seston.stochastic.simulation import Simulation
 
-KINDS = ("max", "min", "mean", "final", "peak_time", "probability")
-FEW_SAVES = 10
+KINDS = (*MEASURES, "probability")
+# A peak's time that moves by fewer steps than this is too coarse to rank anything.
+FEW_STEPS = 10
 _SYNONYMS = {"argmax": "peak_time", "time_of_peak": "peak_time", "time_of_max": "peak_time"}
+_PLACE = option("response")
 
 
-def parse_response(text: str) -> tuple[str, str]:
-    """Its kind, and what it is of."""
+class Question(NamedTuple):
+    """A response as it was written. Its kind is "named" for one of the model's own measures."""
+
+    kind: str
+    subject: str
+
+    @property
+    def needs_random_runs(self) -> bool:
+        """Whether it is a probability, or a measure of the model, whose mean over random runs a summary gives."""
+        return self.kind in ("probability", "named")
+
+
+class Response(NamedTuple):
+    """A simulation that gathers the response, and the way to read it from the replicates."""
+
+    simulation: Simulation
+    evaluator: Evaluator
+    is_peak_time: bool = False
+
+    def warn_if_coarse(self, values: Floats) -> None:
+        if (
+            self.is_peak_time
+            and self.simulation.method.leaps
+            and np.ptp(values) < FEW_STEPS * self.simulation.schedule.step
+        ):
+            warn(f"The peak's time is read at each step, and moves by only a few steps. Shorten {option('step')}.")
+
+
+def parse_response(text: str, model: Model) -> Question:
     if re.fullmatch(rf"\s*(?:{NAME})(\[[^\]]*\])?\s*", str(text)):
-        return "measure", str(text).replace(" ", "")
-    if not (found := re.fullmatch(r"\s*(\w+)\s*\((.+)\)\s*", str(text), re.DOTALL)):
-        raise InputError(f'--response: write it as in "max(algae)", with one of {", ".join(KINDS)}; not {text!r}.')
-    if (kind := _SYNONYMS.get(found[1], found[1])) not in KINDS:
-        raise InputError(f"--response: there is no response {kind!r}. {suggest(kind, KINDS)}")
-    return kind, found[2].strip()
+        return Question("named", str(text).replace(" ", ""))
+    written = re.fullmatch(r"\s*(\w+)\s*\((.+)\)\s*", str(text), re.DOTALL)
+    if not written:
+        raise InputError(f'{_PLACE}: write it as in "max(algae)", with one of {", ".join(KINDS)}; not {text!r}.')
+    kind = _SYNONYMS.get(written[1], written[1])
+    if kind not in KINDS:
+        raise InputError(f"{_PLACE}: there is no response {kind!r}. {suggest(kind, KINDS)}")
+    name = written[2].replace(" ", "")
+    if kind == "mean" and name.partition("[")[0] in {measure.family for measure in model.measures.values()}:
+        return Question("named", name)
+    return Question(kind, name if kind == "probability" else written[2].strip())
 
 
-class Response:
-    def __init__(self, simulation: Simulation, text: str, after: object) -> None:
-        self.kind, subject = parse_response(text)
-        model, schedule = simulation.model, simulation.schedule
-        start = 0 if after is None else parse_moment(after, model.time_unit, model.start, "--after")
-        if start > schedule.end:
-            raise InputError(f"--after: {after} is past the end of the run. Lengthen --duration.")
-        self.measure: Measure
-        named = subject.replace(" ", "")
-        if self.kind == "measure" or (self.kind == "mean" and named in model.measures):
-            if named not in model.measures:
-                raise InputError(
-                    f'--response: name a measure of the model, or write it as in "max(algae)", with one of '
-                    f"{', '.join(KINDS)}. There is no measure {text!r}. {suggest(named, model.measures)}"
-                )
-            if start:
-                raise InputError(f"--after: a measure has its own window. Give {named!r} an `after` in the model.")
-            self.measure = partial(_measured, named)
-        elif self.kind == "probability":
-            if not (outcome := model.outcomes.get(subject.replace(" ", ""))):
-                hint = suggest(subject, model.outcomes)
-                raise InputError(f"--response: {model.name} has no outcome {subject!r}. {hint}")
-            since = call("max", float(start), outcome.after.tree if outcome.after else 0.0)
-            later = replace(outcome, after=Expression(str(after), since, "--after")) if start else outcome
-            model = replace(model, outcomes={**model.outcomes, outcome.name: later})
-            self.measure = partial(_met, outcome.name, seen_periods(replace(simulation, model=model), later))
-        else:
-            model, name = with_saved_let(model, subject, "--response")
-            self.measure = partial(_over_saves, self.kind, list(model.saved).index(name), float(start))
-        self.simulation = replace(simulation, model=model)
+def response_of(simulation: Simulation, question: Question, after: object) -> Response:
+    """Prepares a response that counts only from the time or the date `after`, if that is given."""
+    model = simulation.model
+    since = Fraction(0) if after is None else parse_moment(after, model.time_unit, model.start, option("after"))
+    if since > simulation.schedule.end:
+        raise InputError(f"{option('after')}: {after} is past the end of the run. Lengthen {option('duration')}.")
+    if question.kind == "probability":
+        return _outcome_response(simulation, question.subject, since)
+    if question.kind == "named":
+        name = question.subject
+        _check_named(model, name, since)
+    else:
+        # Over no time at all, a mean is the value at that instant.
+        kind = "final" if question.kind == "mean" and since == simulation.schedule.end else question.kind
+        entry = {"value": f"{kind}({question.subject})", "after": since}
+        model, name = with_entry(model, "measures", entry, _PLACE)
+    is_peak_time = model.measures[name].kind == "peak_time"
+    return Response(replace(simulation, model=model), partial(_measured, name), is_peak_time)
 
-    def warn_if_coarse(self, found: Floats) -> None:
-        schedule = self.simulation.schedule
-        if self.kind == "peak_time" and np.ptp(found) < FEW_SAVES * schedule.stride * schedule.step:
-            shorter = "--save-every" if schedule.stride > 1 else "--step"
-            warn(f"The peak's time is read at the saved times, and moves by only a few of them. Shorten {shorter}.")
+
+def _check_named(model: Model, name: str, since: Fraction) -> None:
+    if name not in model.measures:
+        raise InputError(
+            f'{_PLACE}: name a measure of the model, or write it as in "max(algae)", with one of {", ".join(KINDS)}. '
+            f"There is no measure {name!r}. {suggest(name, model.measures)}"
+        )
+    if since:
+        raise InputError(f"{option('after')}: a measure has its own window. Give {name!r} an `after` in the model.")
+
+
+def _outcome_response(simulation: Simulation, name: str, since: Fraction) -> Response:
+    model = simulation.model
+    if name not in model.outcomes:
+        raise InputError(f"{_PLACE}: {model.name} has no outcome {name!r}. {suggest(name, model.outcomes)}")
+    outcome = model.outcomes[name]
+    if since:
+        later = call("max", float(since), outcome.after.tree if outcome.after else 0.0)
+        outcome = replace(outcome, after=Expression(str(float(since)), later, option("after")))
+    simulation = replace(simulation, model=replace(model, outcomes={**model.outcomes, name: outcome}))
+    return Response(simulation, partial(_met, name, seen_periods(simulation, outcome)))
 
 
 def _met(outcome: str, periods: list[int], particles: Particles) -> Floats:
-    """If it is per year, the share of the years in which it is met."""
+    """Gives one for each replicate that meets an outcome. If that is per year, it gives the share of the years."""
     particles.advance(particles.solver.simulation.schedule.end)
     return np.isfinite(particles.times_by_period(outcome)[periods]).mean(axis=0)
 
 
 def _measured(measure: str, particles: Particles) -> Floats:
-    """If it is per year, the mean of its years."""
-    particles.advance((simulation := particles.solver.simulation).schedule.end)
+    """Gives each replicate's value of a measure. If that is per year, it gives the mean of the years."""
+    simulation = particles.solver.simulation
+    particles.advance(simulation.schedule.end)
     periods = sorted({stretch.period for stretch in simulation.accumulator().stretches["measure", measure]})
-    if not (periods and np.isfinite(values := particles.measured(measure)[periods]).all()):
+    values = particles.measured(measure)[periods]
+    if not (periods and np.isfinite(values).all()):
         raise InputError(
-            f"--response: {measure!r} is not a finite number in every run. Check its window and its formula."
+            f"{_PLACE}: it is not a finite number in every run. Check its window, and look for a division by zero."
         )
     return values.mean(axis=0)
-
-
-def _over_saves(kind: str, row: int, after: float, particles: Particles) -> Floats:
-    return np.concatenate([_of_block(kind, _saved_values(row, after, block)) for block in particles.blocks()])
-
-
-def _saved_values(row: int, after: float, particles: Particles) -> Iterator[tuple[Floats, Floats]]:
-    """A few saves at a time: their times, and the values as [save, replicate]."""
-    simulation, schedule = particles.solver.simulation, particles.solver.simulation.schedule
-    for first in range(0, schedule.saves, most := saves_at_once(simulation)):
-        saves = range(first, min(first + most, schedule.saves))
-        times = schedule.saved_times(saves)
-        times = times[times >= after]
-        values = particles.advance(schedule.time_of(int(schedule.saved_boundaries(saves)[-1])), times.tolist())[:, row]
-        if not np.isfinite(values).all():
-            raise InputError("--response: it is not a finite number in every run. Look for a division by zero.")
-        if len(times):
-            yield times, values
-
-
-def _of_block(kind: str, stretches: Iterable[tuple[Floats, Floats]]) -> Floats:
-    sign, count = -1 if kind == "min" else 1, 0
-    total, peak, peak_time = np.zeros(1), np.full(1, -np.inf), np.zeros(1)
-    for times, values in stretches:
-        highest = (sign * values).max(axis=0)
-        peak_time = np.where(highest > peak, times[values.argmax(axis=0)], peak_time)
-        # Each replicate is summed on its own, so that its neighbours change no bit.
-        total, count, peak = total + values.T.copy().sum(axis=1), count + len(times), np.maximum(peak, highest)
-    return {"final": values[-1], "mean": total / count, "peak_time": peak_time}.get(kind, sign * peak)

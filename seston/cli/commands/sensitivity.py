@@ -12,9 +12,7 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS
 
 
 @command(
-    response=Flag(
-        "KIND(X)", "A measure's name, or max, min, mean, final, peak_time or probability of something.", required=True
-    ),
+    response=Flag("KIND(X)", "A measure's name, a measure such as max(algae), or probability(OUTCOME).", required=True),
     factors=Flag("A,B,C", "The parameters to move up and down."),
     change=Flag("SHARE", "How far they move in each direction. The default is 10%."),
     ranges=Flag("NAME=LOW:HIGH", "A parameter that moves between these two ends instead."),
@@ -24,7 +22,7 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS
     **run_flags_except(
         *ENSEMBLE_OPTIONS,
         *OUTPUT_OPTIONS,
-        method="By default it is euler, or poisson for a probability or a measure.",
+        method="By default it is euler, or poisson for a probability or a measure's name.",
         replicates="The replicates at each point of a random model: 2000, or 128 with --sobol.",
         seed="The same seed gives the same numbers. Without it, one is drawn and printed.",
     ),
@@ -32,5 +30,6 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS
 def sensitivity(model: ModelArgument, *, as_json: bool, plot: str | None = None, **keywords: Any) -> None:
     """Rank parameters and their interactions by their effect on a response."""
     draw = plotter("sensitivity", plot)
-    emit(findings := seston.sensitivity(model, **keywords, progress=True), as_json, sensitivity_lines)
+    findings = seston.sensitivity(model, **keywords, progress=True)
+    emit(findings, as_json, sensitivity_lines)
     draw(findings)
