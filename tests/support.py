@@ -1,10 +1,12 @@
 """What many tests need: small models, the command line, outside data, and statistical checks."""
 
 import json
+import re
 import subprocess
 import sys
 import textwrap
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +81,16 @@ def process(*arguments, code=0, **keywords):
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+@contextmanager
+def warns_of(*patterns):
+    """Demands a warning for each of the patterns, and no other warning."""
+    with pytest.warns(seston.SestonWarning) as given:
+        yield
+    messages = [str(warning.message) for warning in given if warning.category is seston.SestonWarning]
+    assert [pattern for pattern in patterns if not any(re.search(pattern, text) for text in messages)] == [], messages
+    assert [text for text in messages if not any(re.search(pattern, text) for pattern in patterns)] == []
 
 
 def wait_until(condition, seconds=120):

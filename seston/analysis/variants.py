@@ -3,48 +3,64 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+from seston.model.definition import Model, Parameter
 from seston.model.reading.build import build
+from seston.model.reading.document import Document
 from seston.stochastic.methods.base import Method
 from seston.stochastic.simulation import Simulation
 
 
 def noise_kinds(simulation: Simulation) -> list[str]:
-    """What makes the replicates differ: births and deaths, weather, drawn parameters, and where they start."""
-    model, method = simulation.model, simulation.method
+    """Lists what makes the replicates differ: births and deaths, environmental noise, drawn parameters, and the start.
+
+    The findings of `compare` have these words as keys, and "weather" stands there for all environmental noise.
+    """
+    model = simulation.model
+    has_random_events = model.counted_transfers or any(process.random for process in model.processes.values())
     present = {
-        "demographic": method.random and (model.counted_transfers or any(p.random for p in model.processes.values())),
+        "demographic": simulation.method.random and has_random_events,
         "weather": simulation.has_environmental_noise,
         "parameters": model.drawn,
         "initial": simulation.initial and simulation.initial.differs,
     }
-    return [kind for kind, found in present.items() if found]
+    return [kind for kind, is_present in present.items() if is_present]
 
 
 def with_only(
     simulation: Simulation, method: Method, kinds: Collection[str] = (), moving: Collection[str] = ()
 ) -> Simulation:
-    """It has only these kinds of noise. A parameter that is no longer drawn takes its `value`, or else its median.
+    """Gives the simulation under this method, with only these kinds of noise.
 
-    It also takes its median if only its distribution follows one of the `moving` parameters.
+    A parameter that is no longer drawn takes its `value`, or else its median. It also takes its median if only its
+    distribution follows one of the `moving` parameters.
     """
-    model, initial, document = simulation.model, simulation.initial, simulation.model.document
-    for name in model.noisy if "weather" not in kinds else ():
-        document = document.with_setting(("forcing", model.forcing[name].family, "noise"), None, document.origins[()])
-    for name in model.noisy_rates if "weather" not in kinds else ():
-        for key in {name, model.processes[name].family} & document.tables["processes"].keys():
-            document = document.with_setting(("processes", key, "noise"), None, document.origins[()])
+    model = simulation.model
+    document = model.document if "weather" in kinds else _without_environmental_noise(model)
     parameters = dict(model.parameters)
-    for name in model.drawn if "parameters" not in kinds else ():
-        value = parameters[name].value
-        left_behind = (model.sources(model.uses[name]) - model.sources(value.names if value else ())).intersection(
-            moving
-        )
-        parameters[name] = replace(parameters[name], steady=True, value=None if left_behind else value)
+    if "parameters" not in kinds:
+        parameters |= {name: _not_drawn(model, name, moving) for name in model.drawn}
+    initial = simulation.initial
     if initial and "initial" not in kinds:
         initial = initial.averaged()
-    return replace(
-        simulation,
-        model=replace(build(document), parameters=parameters, order=model.order),
-        method=method,
-        initial=initial,
-    )
+    quieter = replace(build(document), parameters=parameters, order=model.order)
+    return replace(simulation, model=quieter, method=method, initial=initial)
+
+
+def _without_environmental_noise(model: Model) -> Document:
+    document = model.document
+    place = document.place()
+    for name in model.noisy:
+        document = document.with_setting(("forcing", model.forcing[name].family, "noise"), None, place)
+    for name in model.noisy_rates:
+        for key in {name, model.processes[name].family} & document.tables["processes"].keys():
+            document = document.with_setting(("processes", key, "noise"), None, place)
+    return document
+
+
+def _not_drawn(model: Model, name: str, moving: Collection[str]) -> Parameter:
+    parameter = model.parameters[name]
+    followed_by_value = model.sources(parameter.value.names) if parameter.value else set()
+    followed_by_distribution_alone = model.sources(model.uses[name]) - followed_by_value
+    if followed_by_distribution_alone.intersection(moving):
+        return replace(parameter, steady=True, value=None)
+    return replace(parameter, steady=True)

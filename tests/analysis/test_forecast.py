@@ -10,7 +10,7 @@ import xarray as xr
 from filtering import CONSETT, LINEAR, RICKER, births, linear_filter, table
 from scipy import special, stats
 from scipy.linalg import expm
-from support import assert_mean, assert_same_data, assert_share, cli, cli_json, model_file, outside, write
+from support import assert_mean, assert_same_data, assert_share, cli, cli_json, model_file, outside, warns_of, write
 
 import seston
 
@@ -55,7 +55,7 @@ def test_a_collapse_is_named_with_its_date_and_a_remedy():
         result = seston.forecast(
             model_file(LINEAR), data=data, start="2020-03-01", horizon=1, parameters={"error": 0.001}, seed=1
         )
-    assert re.search("collapsed at .* at 2020-03-0.*--update kalman", str(given[0].message)) and result.least_ess < 5
+    assert re.search("collapsed at .* at 2020-03-0.*update=.kalman", str(given[0].message)) and result.least_ess < 5
     assert "left only" in str(given[1].message) and len(seston.summary(result)["warnings"]) == 2
 
 
@@ -104,7 +104,7 @@ def test_impossible_samples_are_named():
     data = write("a.csv", "date,x (mg/L)\n2021-05-01,4\n2021-05-08,0\n2021-05-15,2.5\n")
     with pytest.raises(seston.InputError, match=r"x = 2.5 at 2021-05-15 is impossible"):
         seston.forecast(model_file(STILL.format("poisson(x)")), data=data, horizon=1)
-    with pytest.warns(seston.SestonWarning, match="x = 0 at 2021-05-08 is impossible|alike"):
+    with warns_of("x = 0 at 2021-05-08 is impossible", "alike"):
         result = seston.forecast(model_file(STILL.format("lognormal(log(x), 1)")), data=data, horizon=1)
     assert result.log_likelihood == pytest.approx(stats.lognorm.logpdf([4, 2.5], 1, scale=5).sum())
     with pytest.warns(seston.SestonWarning) as given:
@@ -113,7 +113,7 @@ def test_impossible_samples_are_named():
         )
     assert "No replicate could give the sample count = 3 at day 2" in str(given[0].message)
     assert result.log_likelihood == -np.inf and seston.summary(result)["log_likelihood"] is None
-    with pytest.warns(seston.SestonWarning, match="normal needs sd >= 0.*sd = -1|alike|not a number"):
+    with warns_of("normal needs sd >= 0.*sd = -1", "alike", "not a number"):
         seston.forecast(model_file(STILL.format("normal(x, -1)")), data=data, horizon=1)
 
 

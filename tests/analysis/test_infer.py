@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from filtering import CONSETT, LINEAR, births, linear_filter, table
 from scipy import stats
-from support import ERROR_RATE, assert_share, cli, cli_json, model_file, outside, slow
+from support import ERROR_RATE, assert_share, cli, cli_json, model_file, outside, slow, warns_of
 
 import seston
-from seston.analysis.infer.likelihood import Likelihood
+from seston.analysis.filtering.likelihood import Likelihood
 
 # A trap's catches are negative binomial, with a known likelihood, but only a filter can see that.
 TRAP = """
@@ -109,15 +109,15 @@ def test_the_file_draws_whole_rows_and_keeps_the_flags():
 @QUIET
 def test_it_resumes_with_the_same_answer_on_any_number_of_threads(monkeypatch):
     keywords = {"data": table(time=range(1, 7), count=[5, 9, 3, 12, 7, 8]), "output": "posterior.toml"}
-    calls, estimate = [], Likelihood._estimate
+    calls, estimate = [], Likelihood.estimate
 
     def counted(self, *arguments):
-        calls.append(self.simulation.seed)
+        calls.append(self.problem.plan.simulation.seed)
         if len(calls) == 15:
             raise KeyboardInterrupt
         return estimate(self, *arguments)
 
-    monkeypatch.setattr(Likelihood, "_estimate", counted)
+    monkeypatch.setattr(Likelihood, "estimate", counted)
     with pytest.raises(KeyboardInterrupt):
         seston.infer(model_file(TRAP), **keywords)
     with pytest.raises(seston.InputError, match="Add resume=True"):
@@ -133,7 +133,7 @@ def test_doubts_are_said_plainly():
     data = table(time=range(12), y=VALUES)
     with pytest.warns(seston.SestonWarning, match="push level to the edge"):
         seston.infer(model_file(LEVEL), data=data, fit={"level": (-20, 0)}, parameters={"idle": 1}, seed=1)
-    with pytest.warns(seston.SestonWarning, match="has not converged after 4 iterations|say almost nothing"):
+    with warns_of("has not converged after 4 iterations", "say almost nothing about idle"):
         assert not seston.infer("model.toml", data=data, iterations=4, seed=1)["diagnostics"]["converged"]
 
 

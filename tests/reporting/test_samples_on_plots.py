@@ -74,7 +74,6 @@ def test_the_command_takes_the_column_of_an_observation():
 
 
 @pytest.mark.parametrize("name", ["x", "count"])
-@pytest.mark.filterwarnings("ignore:.*detection limit:seston.SestonWarning")
 def test_a_sample_below_a_detection_limit_is_a_triangle_at_that_limit(name):
     ax = fan(counted_run(), name, write("samples.csv", f"day,{name}\n2,7\n5,<3\n"))
     assert points(ax) == [[2, 7]]

@@ -1,1 +1,1 @@
-"""The filter that `forecast`, `infer` and `hindcast` share."""
+"""The one likelihood, which `fit`, `infer`, `forecast`, `hindcast` and `log_likelihood` share."""

@@ -5,14 +5,16 @@ follow from it. Then each state moves by its regression on them.
 """
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from seston.analysis.filtering.groups import Groups
-from seston.analysis.filtering.samples import Sample, Visit
+from seston.analysis.filtering.sampling_times import SamplingTime
 from seston.analysis.filtering.updates import Update, Updated
 from seston.arrays import Floats
+from seston.io.tables.samples import Sample
 from seston.model.definition import Model
 from seston.model.expressions.trees import Call, names_in, subtrees
 from seston.model.tabulated import Tabulated
@@ -24,78 +26,93 @@ from seston.stochastic.simulation import Simulation
 ENOUGH_WEIGHT = 15
 # No update takes a state below this share of what it was, since nothing grows back from zero.
 LEAST_SHARE = 1e-3
+LOGARITHMS = ("log", "log2", "log10", "log1p")
 
 
 class Kalman(Update):
+    """The update that moves every particle towards the samples, one sample after another."""
+
     name = "kalman"
 
     def __init__(self, simulation: Simulation, groups: Groups, held: Collection[str]) -> None:
         super().__init__(simulation, groups, held)
-        model, rows = simulation.model, simulation.layout.rows
-        self._states = {name: rows["state", name] for name in model.acting_states}
-        self._noise = [rows["noise", name] for name in simulation.noisy if simulation.method.stepped]
+        model = simulation.model
+        rows = simulation.layout.rows
+        self._state_rows = {name: rows["state", name] for name in model.acting_states}
+        self._noise_rows = [rows["noise", name] for name in simulation.noisy if simulation.method.stepped]
         self._drawn = [name for name in model.drawn if name not in held]
         self._on_logs = {name: _is_on_logs(model, name) for name in model.observations}
 
-    def __call__(self, particles: Particles, visit: Visit, recorded: Floats) -> Updated:
+    def __call__(self, particles: Particles, sampling_time: SamplingTime, recorded: Floats) -> Updated:
+        time = sampling_time.time
         states = self.simulation.layout.states
-        before, total, surprises = particles.state[states].copy(), np.zeros(len(self.groups)), list[float]()
+        before = particles.state[states].copy()
+        log_densities = np.zeros(len(self.groups))
+        innovations = []
         with np.errstate(all="ignore"):
-            for number, sample in enumerate(visit.samples):
-                if number:
-                    (recorded,) = particles.record(visit.time, [self.simulation.schedule.as_float(visit.time)])
-                shift = _Shift(self.groups, sample, *self.law_of(sample, recorded))
+            for number, sample in enumerate(sampling_time.samples):
+                if number:  # The sample before has moved the particles.
+                    (recorded,) = particles.record(time, [self.simulation.schedule.as_float(time)])
+                shift = _Shift(self.groups, sample, *self.distribution_of(sample, recorded))
                 self._move(particles, shift, self._on_logs[sample.observation])
-                total, surprises = total + shift.log_density, [*surprises, shift.surprise]
+                log_densities = log_densities + shift.log_density
+                innovations.append(shift.standardised_innovation)
             added = (particles.state[states] - before).mean(axis=1)
-        hardest = int(np.argmax(surprises))
-        return Updated(
-            total, np.where(total > -np.inf, self.groups.sizes, 0.0), visit.samples[hardest], surprises[hardest], added
-        )
+        worst = int(np.argmax(innovations))
+        effective = np.where(log_densities > -np.inf, self.groups.sizes, 0.0)
+        return Updated(log_densities, effective, sampling_time.samples[worst], innovations[worst], added)
 
     def _move(self, particles: Particles, shift: "_Shift", on_logs: bool) -> None:
-        model, state = self.simulation.model, particles.state
-        for name, row in self._states.items():
-            kind, amounts = model.states[name], state[row]
-            counted = kind.population and self.simulation.method.random
-            if kind.signed:
-                state[row] += shift.of(amounts)
-                continue
-            lifted = amounts + 0.5 * counted  # So that a population that has died out has a logarithm.
-            logged = on_logs & (self.groups.least(lifted) > 0)
-            change = lifted * np.expm1(shift.of(np.log(lifted))) if logged.any() else 0.0
-            if not logged.all():
-                linear = np.maximum(shift.of(amounts), (LEAST_SHARE - 1) * amounts)
-                change = np.where(self.groups.each(logged), change, linear)
-            moved = np.maximum(amounts + change, 0)
-            state[row] = self._whole(moved) if counted else moved
-        for row in self._noise:
+        """Moves the states, the noise and the drawn parameters."""
+        state = particles.state
+        for name, row in self._state_rows.items():
+            entry = self.simulation.model.states[name]
+            if entry.signed:
+                state[row] += shift.of(state[row])
+            else:
+                counted = entry.population and self.simulation.method.random
+                state[row] = self._moved_amounts(state[row], shift, on_logs, counted)
+        for row in self._noise_rows:
             state[row] += shift.of(state[row])
         if self._drawn:
             values = self.simulation.constants(0) | particles.parameters
             particles.set_parameters({name: self._moved_parameter(name, values, shift) for name in self._drawn})
 
+    def _moved_amounts(self, amounts: Floats, shift: "_Shift", on_logs: bool, counted: bool) -> Floats:
+        """Moves a state that cannot be negative. Its logarithm moves, in the groups where all particles have one."""
+        lifted = amounts + 0.5 if counted else amounts  # So that a population that has died out has a logarithm.
+        logged = on_logs & (self.groups.least(lifted) > 0)
+        change = lifted * np.expm1(shift.of(np.log(lifted))) if logged.any() else 0.0
+        if not logged.all():
+            linear = np.maximum(shift.of(amounts), (LEAST_SHARE - 1) * amounts)
+            change = np.where(self.groups.each(logged), change, linear)
+        moved = np.maximum(amounts + change, 0)
+        return self._whole(moved) if counted else moved
+
     def _whole(self, amounts: Floats) -> Floats:
-        """Each is rounded up or down so that its group keeps its total. Plain rounding would lose small moves."""
+        """Rounds each amount up or down so that its group keeps its total. Plain rounding would lose small moves."""
         whole = np.floor(amounts)
         if (whole == amounts).all():
             return whole
-        # As integers, so that the sums are exact, and no group depends on those before it.
-        parts = np.nan_to_num((amounts - whole) * 2**20).astype(np.int64)
-        ends = parts.cumsum()
-        ends -= self.groups.each((ends - parts)[self.groups.edges[:-1]]) - 2**19
-        return whole + ((ends >> 20) - ((ends - parts) >> 20))
+        # The fractions are integers of 20 bits, so that the sums are exact, and no group depends on those before it.
+        fractions = np.nan_to_num((amounts - whole) * 2**20).astype(np.int64)
+        ends = fractions.cumsum()
+        ends -= self.groups.each((ends - fractions)[self.groups.firsts]) - 2**19
+        return whole + ((ends >> 20) - ((ends - fractions) >> 20))
 
     def _moved_parameter(self, name: str, values: dict[str, Floats | float], shift: "_Shift") -> Floats:
-        """It moves on a scale that keeps it within the bounds of its distribution."""
-        distribution, now = self.simulation.model.parameters[name].distribution, np.asarray(values[name])
+        """Moves a drawn parameter, on a scale that keeps it within the bounds of its distribution."""
+        distribution = self.simulation.model.parameters[name].distribution
         assert distribution
-        low, high = (distribution.quantiles(np.array([end]), values) for end in (0.0, 1.0))
+        now = np.asarray(values[name])
         if isinstance(distribution, Tabulated):
-            low, high = np.array([[min(distribution.values)], [max(distribution.values)]])
+            low = np.array([min(distribution.values)])
+            high = np.array([max(distribution.values)])
+        else:
+            low, high = (distribution.quantiles(np.array([end]), values) for end in (0.0, 1.0))
         if np.isfinite(low + high).all():
-            score = special.ndtri(np.clip((now - low) / (high - low), 1e-15, 1 - 1e-15))
-            moved = low + (high - low) * special.ndtr(score + shift.of(score))
+            unconstrained = special.ndtri(np.clip((now - low) / (high - low), 1e-15, 1 - 1e-15))
+            moved = low + (high - low) * special.ndtr(unconstrained + shift.of(unconstrained))
         elif np.isfinite(low).all():
             moved = low + (now - low) * np.exp(shift.of(np.log(now - low)))
         else:
@@ -103,61 +120,93 @@ class Kalman(Update):
         return np.where(np.isfinite(moved), moved, now)
 
 
+class _Posterior(NamedTuple):
+    """What one sample says of each group's predictions of it."""
+
+    # How far their mean moves, and the share of their variance that is left.
+    offset: Floats
+    variance_kept: Floats
+    log_density: Floats
+    standardised_innovation: Floats
+
+
 class _Shift:
     """How one sample moves the particles' predictions of it."""
 
     def __init__(self, groups: Groups, sample: Sample, density: Density, arguments: Arguments) -> None:
-        censored, self._groups = not np.isnan(sample.limit), groups
-        predicted, value, variances, log_slope = density.gaussian(sample.limit if censored else sample.value, arguments)
-        if (extinct := predicted == -np.inf).any():  # The logarithm of zero stands with the least of the others.
+        self._groups = groups
+        gaussian = density.gaussian(sample.value if sample.detected else sample.limit, arguments)
+        predicted = gaussian.predicted
+        extinct = predicted == -np.inf
+        if extinct.any():  # The logarithm of zero stands with the least of the others.
             predicted = np.where(extinct, groups.each(groups.least(np.where(extinct, np.inf, predicted))), predicted)
         mean = groups.mean(np.where(density.is_valid(arguments), predicted, np.nan))
         self._departures = predicted - groups.each(mean)
-        spread, noise = groups.mean(self._departures**2), groups.mean(variances)
-        prior = spread * groups.sizes / np.maximum(groups.sizes - 1, 1)
-        score = (value - mean) / np.sqrt(prior + noise)
-        if censored:
-            log_density, surprise = special.log_ndtr(score), np.maximum(-score, 0)
-        else:
-            log_density, surprise = -0.5 * (score**2 + np.log(2 * np.pi * (prior + noise))) + log_slope, np.abs(score)
-        offset, kept = prior / (prior + noise) * (value - mean), noise / (prior + noise)
-        if censored or not density.is_gaussian:
-            log_weights = density.log_weights(sample.value, sample.limit, arguments)
-            top = -groups.least(-log_weights)
-            weights = np.exp(log_weights - groups.each(top))
-            total = groups.mean(weights)
-            enough = groups.sizes * total**2 / groups.mean(weights**2) >= np.minimum(ENOUGH_WEIGHT, groups.sizes / 2)
-            first, second = (groups.mean(weights * self._departures**power) / total for power in (1, 2))
-            offset, kept = np.where(enough, first, offset), np.where(enough, (second - first**2) / spread, kept)
-            log_density, surprise = np.where(enough, top + np.log(total), log_density), np.where(enough, 0, surprise)
-        self.log_density = np.where(log_density < np.inf, log_density, -np.inf)
-        self.surprise = float(np.median(np.nan_to_num(surprise, nan=np.inf)))
-        # Where the predictions differ only by rounding, there is nothing to regress on.
-        moves = (self.log_density > -np.inf) & (spread > (1e-13 * mean) ** 2)
-        steps = (
-            groups.each(offset / spread) + groups.each((np.sqrt(np.maximum(kept, 0)) - 1) / spread) * self._departures
+        self._variance = groups.mean(self._departures**2)
+
+        posterior = self._normal_posterior(
+            gaussian.value - mean, groups.mean(gaussian.variance), gaussian.log_slope, sample.detected
         )
-        self._steps = steps if moves.all() else np.where(groups.each(moves), steps, 0.0)
-        self._departures = self._departures if moves.all() else np.where(groups.each(moves), self._departures, 0.0)
+        if not (sample.detected and density.is_gaussian):
+            posterior = self._weighted_posterior(density.log_weights(sample.value, sample.limit, arguments), posterior)
+        self.log_density = np.where(posterior.log_density < np.inf, posterior.log_density, -np.inf)
+        self.standardised_innovation = float(np.median(np.nan_to_num(posterior.standardised_innovation, nan=np.inf)))
+
+        shrinking = (np.sqrt(np.maximum(posterior.variance_kept, 0)) - 1) / self._variance
+        self._steps = groups.each(posterior.offset / self._variance) + groups.each(shrinking) * self._departures
+        # Where the predictions differ only by rounding, there is nothing to regress on.
+        moves = (self.log_density > -np.inf) & (self._variance > (1e-13 * mean) ** 2)
+        if not moves.all():
+            self._steps = np.where(groups.each(moves), self._steps, 0.0)
+            self._departures = np.where(groups.each(moves), self._departures, 0.0)
+
+    def _normal_posterior(self, innovation: Floats, error: Floats, log_slope: float, detected: bool) -> _Posterior:
+        """Takes the predictions to be normal, and the sample to have a normal error of the variance `error`."""
+        sizes = self._groups.sizes
+        prior = self._variance * sizes / np.maximum(sizes - 1, 1)
+        total = prior + error
+        standardised = innovation / np.sqrt(total)
+        if detected:
+            log_density = -0.5 * (standardised**2 + np.log(2 * np.pi * total)) + log_slope
+            distance = np.abs(standardised)
+        else:
+            log_density = special.log_ndtr(standardised)
+            distance = np.maximum(-standardised, 0)
+        return _Posterior(prior / total * innovation, error / total, log_density, distance)
+
+    def _weighted_posterior(self, log_weights: Floats, normal: _Posterior) -> _Posterior:
+        """Takes the moments from the particles' exact weights, in the groups where enough of them have weight."""
+        groups = self._groups
+        top = -groups.least(-log_weights)
+        weights = np.exp(log_weights - groups.each(top))
+        mean_weight = groups.mean(weights)
+        effective = groups.sizes * mean_weight**2 / groups.mean(weights**2)
+        enough = effective >= np.minimum(ENOUGH_WEIGHT, groups.sizes / 2)
+        first_moment = groups.mean(weights * self._departures) / mean_weight
+        second_moment = groups.mean(weights * self._departures**2) / mean_weight
+        return _Posterior(
+            np.where(enough, first_moment, normal.offset),
+            np.where(enough, (second_moment - first_moment**2) / self._variance, normal.variance_kept),
+            np.where(enough, top + np.log(mean_weight), normal.log_density),
+            np.where(enough, 0, normal.standardised_innovation),
+        )
 
     def of(self, values: Floats) -> Floats:
-        """How far each particle's value of anything moves with its prediction."""
+        """Gives how far each particle's value of anything moves with its prediction."""
         groups = self._groups
-        from_first = values - groups.each(values[groups.edges[:-1]])
+        from_first = values - groups.each(values[groups.firsts])
         return groups.each(groups.mean(from_first * self._departures)) * self._steps
 
 
 def _is_on_logs(model: Model, name: str) -> bool:
-    """Whether an observation sees the logarithms of the states, so that they are best moved on that scale."""
+    """Tells whether an observation sees the logarithms of the states, so that they are best moved on that scale."""
     observation = model.observations[name]
+    if DENSITIES[observation.kind].counts:
+        return True
     lets = [model.lets[used].value for used in model.sources(observation.distribution.names) if used in model.lets]
-    calls = (
-        part
-        for formula in (observation.distribution, *lets)
-        for part in subtrees(formula.tree)
-        if isinstance(part, Call)
-    )
-    return DENSITIES[observation.kind].counts or any(
-        str(call.operation) in ("log", "log2", "log10", "log1p") and model.sources(names_in(call)) & model.states.keys()
-        for call in calls
-    )
+    for formula in (observation.distribution, *lets):
+        for part in subtrees(formula.tree):
+            is_logarithm = isinstance(part, Call) and str(part.operation) in LOGARITHMS
+            if is_logarithm and model.sources(names_in(part)) & model.states.keys():
+                return True
+    return False

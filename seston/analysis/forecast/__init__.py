@@ -1,1 +1,1 @@
-"""`seston forecast`."""
+"""The code of `seston.forecast`."""

@@ -6,105 +6,134 @@ forecast takes those again, so that its steps and its saves fall where those of 
 
 import math
 from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from seston.analysis.filtering.samples import SAME_TIME, Sample
-from seston.analysis.filtering.setup import Setup
+from seston.analysis.filtering.selection import SAME_TIME
+from seston.arrays import Floats
+from seston.ensembles.statistics.summary import json_number
 from seston.errors import InputError, warn
 from seston.io.results.final_state import FinalState, read_final_state, stored_state
 from seston.io.results.reading import FILTERED_STATE, ResultSource, open_result
+from seston.io.tables.samples import Sample, Samples
+from seston.messages import option
 from seston.model.definition import flat_name
+from seston.stochastic.simulation import Simulation
 
 # So many samples of each observation are handed on, to tell its usual interval.
 RECENT = 9
 
 
 @dataclass(frozen=True)
-class Restart:
-    ending: FinalState
-    # The latest samples that have been taken, by time.
-    samples: list[Sample]
-    # When the first of all these forecasts began, and how many samples of each observation they have met.
+class Taken:
+    """The samples that a chain of forecasts has taken."""
+
+    # The latest of them at least, in the order of time.
+    latest: Sequence[Sample]
+    # When the first of the forecasts began, and how many samples of each observation they have met since.
     first_time: float
-    counts: dict[str, int]
+    counts: Mapping[str, int]
 
     @property
-    def last_time(self) -> float:
-        return self.samples[-1].time
+    def until(self) -> float:
+        """The time of the last sample, with room for rounding."""
+        return self.latest[-1].time * (1 + SAME_TIME)
 
-    def new_samples(self, setup: Setup) -> list[Sample]:
-        last = self.last_time * (1 + SAME_TIME)
-        for name, count in counts_of(setup.samples, self.first_time, last).items():
-            if (late := count - self.counts.get(name, 0)) > 0:
+
+@dataclass(frozen=True)
+class Restart:
+    """Where an earlier forecast has left off."""
+
+    final_state: FinalState
+    taken: Taken
+
+    def new_samples(self, samples: Samples) -> Samples:
+        """Gives the samples after the last one that was taken, and warns of earlier ones that have arrived late."""
+        taken = self.taken
+        for name, count in count_samples(samples, taken.first_time, taken.until).items():
+            late = count - taken.counts.get(name, 0)
+            if late > 0:
                 warn(
-                    f"The data have {late} more sample{'s' * (late > 1)} of {name!r} up to {setup.moment(last)} than "
-                    f"{self.ending.label} had. A forecast takes only later ones. To use these too, go on from an "
-                    "older forecast, or leave out --initial."
+                    f"The data have {late} more {'sample' if late == 1 else 'samples'} of {name!r} up to "
+                    f"{samples.moment(taken.until)} than {self.final_state.label} had. A forecast takes only later "
+                    f"ones. To use these too, go on from an older forecast, or leave out {option('initial')}."
                 )
-        return [sample for sample in setup.samples if sample.time > last]
+        return samples.with_rows(sample for sample in samples if sample.time > taken.until)
 
 
-def counts_of(samples: list[Sample], first: float, last: float) -> dict[str, int]:
-    return dict(Counter(sample.observation for sample in samples if first * (1 - SAME_TIME) <= sample.time <= last))
+def count_samples(samples: Samples, first: float, last: float) -> Counter[str]:
+    return Counter(sample.observation for sample in samples.between(first * (1 - SAME_TIME), last))
 
 
-def restart_record(
-    time: Fraction,
-    steps: int,
-    rows: list[tuple[str, ...]],
-    samples: list[Sample],
-    first_time: float,
-    counts: dict[str, int],
-) -> dict[str, Any]:
-    seen: Counter[str] = Counter()
-    latest = []
-    for sample in reversed(samples):
-        seen[sample.observation] += 1
-        if sample.time >= time * (1 - SAME_TIME) or seen[sample.observation] <= RECENT:
-            latest.append([*sample[:3], None if math.isnan(sample.limit) else sample.limit])
+def restart_record(simulation: Simulation, boundary: int, taken: Taken) -> dict[str, Any]:
+    """Describes the state at a boundary and the samples that were taken, for the attributes of the result."""
+    schedule = simulation.schedule
+    time = schedule.time_of(boundary)
     return {
         "time": str(time),
-        "steps": steps,
-        "rows": rows,
-        "samples": latest[::-1],
-        "first_time": first_time,
-        "counts": counts,
+        "steps": schedule.earlier_steps + boundary,
+        "rows": list(simulation.layout.rows)[: simulation.layout.carried],
+        "samples": [
+            [sample.time, sample.observation, sample.value, json_number(sample.limit)]
+            for sample in _handed_on(taken.latest, time)
+        ],
+        "first_time": taken.first_time,
+        "counts": dict(taken.counts),
     }
 
 
+def _handed_on(samples: Sequence[Sample], time: Fraction) -> list[Sample]:
+    """Chooses the samples from this time on, and the last few of each observation."""
+    seen: Counter[str] = Counter()
+    newest_first = []
+    for sample in reversed(samples):
+        seen[sample.observation] += 1
+        if sample.time >= time * (1 - SAME_TIME) or seen[sample.observation] <= RECENT:
+            newest_first.append(sample)
+    return newest_first[::-1]
+
+
 def read_restart(source: ResultSource) -> Restart | None:
-    """None for a result that is no forecast."""
+    """Reads what a forecast has handed on. It gives None for a result that is no forecast."""
     with open_result(source) as result:
-        if "forecast" not in result.attributes:
+        if result.forecast is None:
             return None
-        unsaved = list(map(tuple, result.record("contents")["final_state"]))
-        record, stored = result.record("forecast")["restart"], stored_state(source, result, FILTERED_STATE)
+        record = result.forecast["restart"]
+        unsaved = result.contents.final_state or ()
+        stored = stored_state(source, result, FILTERED_STATE)
     if stored is None:
         raise InputError(
-            f"--initial: {result.label} has lost its filtered state. Give the file that the forecast wrote."
+            f"{option('initial')}: {result.label} has lost its filtered state. Give the file that the forecast wrote."
         )
-    rows = {(key[0], key[-1]): values[None] for key, values in zip(record["rows"], stored[0], strict=True)}
+    state, _ = stored
+    rows = {(key[0], key[-1]): values[None] for key, values in zip(record["rows"], state, strict=True)}
+    final_state = _with_rows(read_final_state(source), rows, unsaved, state.shape[1])
+    final_state = replace(final_state, time=Fraction(record["time"]), steps=record["steps"])
+    samples = [Sample(time, name, value, limit or math.nan) for time, name, value, limit in record["samples"]]
+    return Restart(final_state, Taken(samples, record["first_time"], record["counts"]))
 
-    def of_kind(kind: str) -> dict[str, Any]:
-        return {name: values for (own, name), values in rows.items() if own == kind}
 
-    ending = read_final_state(source)
-    ending = replace(
-        ending,
-        time=Fraction(record["time"]),
-        steps=record["steps"],
-        replicates=range(len(stored[1])),
+def _with_rows(
+    at_end: FinalState, rows: Mapping[tuple[str, str], Floats], unsaved: Iterable[tuple[str, str]], count: int
+) -> FinalState:
+    """Puts the filtered state of `count` replicates in the place of what they had at the end of the horizon."""
+
+    def of_kind(wanted: str) -> dict[str, Floats]:
+        return {name: values for (kind, name), values in rows.items() if kind == wanted}
+
+    states = of_kind("state")
+    first_times = of_kind("outcome")
+    constants = {flat_name(name): values for name, values in of_kind("constant").items()}
+    return replace(
+        at_end,
+        replicates=range(count),
         # Of a conveyor, only the name is looked at, since its cohorts are among the unsaved rows.
-        quantities={name: of_kind("state").get(name, np.zeros((1, len(stored[1])))) for name in ending.quantities},
-        drawn={flat_name(n): values for n, values in of_kind("constant").items() if flat_name(n) in ending.drawn},
-        met={
-            name: np.maximum(values, of_kind("outcome")[name] < np.inf) for name, values in of_kind("present").items()
-        },
+        quantities={name: states.get(name, np.zeros((1, count))) for name in at_end.quantities},
+        drawn={name: values for name, values in constants.items() if name in at_end.drawn},
+        met={name: np.maximum(present, first_times[name] < np.inf) for name, present in of_kind("present").items()},
         unsaved={key: rows[key] for key in unsaved},
     )
-    samples = [Sample(time, name, value, limit or math.nan) for time, name, value, limit in record["samples"]]
-    return Restart(ending, samples, record["first_time"], record["counts"])

@@ -1,1 +1,1 @@
-"""`seston hindcast`."""
+"""The code of `seston.hindcast`."""

@@ -34,47 +34,55 @@ Null = Callable[[NDArray[np.intp], NDArray[np.intp]], tuple[Floats, Floats]]
 
 
 def climatology(record: Record) -> Null:
-    """About each month's mean. A month without samples has the mean of all, and their whole spread."""
-    months, values = record.months[: record.known], record.values[: record.known]
+    """Forecasts each month's mean. A month without samples has the mean of all, and their whole spread."""
+    months = record.months[: record.known]
+    values = record.values[: record.known]
     counts = np.bincount(months, minlength=12)
     means = np.where(counts > 0, np.bincount(months, values, 12) / np.maximum(counts, 1), values.mean())
-    freedom, whole = len(values) - (counts > 0).sum(), values.std(ddof=1)
-    within = math.sqrt(((values - means[months]) ** 2).sum() / freedom) if freedom > 2 else whole
-    return lambda targets, _: (
-        means[record.months[targets]],
-        np.where(counts > 0, within, whole)[record.months[targets]],
-    )
+    freedom = len(values) - (counts > 0).sum()
+    whole_sd = values.std(ddof=1)
+    within_sd = math.sqrt(((values - means[months]) ** 2).sum() / freedom) if freedom > 2 else whole_sd
+    sds = np.where(counts > 0, within_sd, whole_sd)
+
+    def forecast(targets: NDArray[np.intp], _: NDArray[np.intp]) -> tuple[Floats, Floats]:
+        return means[record.months[targets]], sds[record.months[targets]]
+
+    return forecast
 
 
 def persistence(record: Record) -> Null:
-    """A random walk, which is sampled with an error."""
+    """Forecasts a random walk, which is sampled with an error."""
     first = np.full(len(record.values), record.values[0])
-    variance, gap = _scales(record, record.values)
+    variance, gap = _typical_sizes(record, record.values)
     # A walk is an anomaly that never fades.
     forever = 1e6 * (record.days[-1] - record.days[0] + gap)
 
-    def anomaly(x: Floats) -> _Anomaly:
-        return _Anomaly(variance * math.exp(x[0]) / gap * forever / 2, forever, variance * math.exp(x[1]))
+    def anomaly(logarithms: Floats) -> _Anomaly:
+        walk, error = map(math.exp, logarithms)
+        return _Anomaly(variance * walk / gap * forever / 2, forever, variance * error)
 
     return _fitted(record, first, anomaly, [(-1, -1), (-4, -0.5)])
 
 
 def seasonal_ar(record: Record) -> Null:
-    """Two annual harmonics, and about them an anomaly that fades, which is sampled with an error."""
-    known, angles = slice(record.known), 2 * np.pi * record.day_of_year / 365.25
-    seasonal = record.days[record.known - 1] - record.days[0] >= SEASON_SPAN and record.known > 4 * HARMONICS + 2
-    waves = [wave(n * angles) for n in range(1, HARMONICS * seasonal + 1) for wave in (np.sin, np.cos)]
-    terms = np.column_stack([np.ones(len(angles)), *waves])
-    season = terms @ np.linalg.lstsq(terms[known], record.values[known], rcond=1e-2)[0]
-    variance, gap = _scales(record, record.values - season)
+    """Forecasts two annual harmonics, and about them an anomaly that fades, which is sampled with an error."""
+    known = slice(record.known)
+    angles = 2 * np.pi * record.day_of_year / 365.25
+    terms = [np.ones(len(angles))]
+    if record.days[record.known - 1] - record.days[0] >= SEASON_SPAN and record.known > 4 * HARMONICS + 2:
+        terms += [wave(harmonic * angles) for harmonic in range(1, HARMONICS + 1) for wave in (np.sin, np.cos)]
+    design = np.column_stack(terms)
+    season = design @ np.linalg.lstsq(design[known], record.values[known], rcond=1e-2)[0]
+    variance, gap = _typical_sizes(record, record.values - season)
 
-    def anomaly(x: Floats) -> _Anomaly:
-        return _Anomaly(variance * math.exp(x[0]), gap * math.exp(x[2]), variance * math.exp(x[1]))
+    def anomaly(logarithms: Floats) -> _Anomaly:
+        size, error, memory = map(math.exp, logarithms)
+        return _Anomaly(variance * size, gap * memory, variance * error)
 
     return _fitted(record, season, anomaly, [(-0.7, -0.7, 1), (-0.2, -3, 3)])
 
 
-NULLS: dict[str, Callable[[Record], Null]] = {each.__name__: each for each in (climatology, persistence, seasonal_ar)}
+NULLS: dict[str, Callable[[Record], Null]] = {null.__name__: null for null in (climatology, persistence, seasonal_ar)}
 
 
 class _Anomaly(NamedTuple):
@@ -85,35 +93,40 @@ class _Anomaly(NamedTuple):
     error_variance: float
 
     def filtered(self, days: Floats, departures: Floats) -> tuple[Floats, Floats, float]:
-        """The Kalman filter's mean and variance after each number of samples, from none; and its log-likelihood."""
+        """Gives the exact mean and variance after each number of samples, from none on, and the log-likelihood."""
         gaps = np.diff(days, prepend=days[0]) / self.memory
-        means, variances, total = [0.0], [self.variance], 0.0
-        for kept, fresh, departure in zip(
-            np.exp(-gaps).tolist(), (-self.variance * np.expm1(-2 * gaps)).tolist(), departures.tolist(), strict=True
-        ):
-            mean, variance = means[-1] * kept, variances[-1] * kept * kept + fresh
-            spread = variance + self.error_variance
-            # The first sample of a walk only says where it begins.
-            total -= (math.log(spread) + (departure - mean) ** 2 / spread) / 2 * (len(means) > 1)
-            means.append(mean + variance / spread * (departure - mean))
-            variances.append(variance * self.error_variance / spread)
-        return np.array(means), np.array(variances), total
+        fading = np.exp(-gaps).tolist()
+        fresh_variances = (-self.variance * np.expm1(-2 * gaps)).tolist()
+        means = [0.0]
+        variances = [self.variance]
+        log_likelihood = 0.0
+        for kept, fresh, departure in zip(fading, fresh_variances, departures.tolist(), strict=True):
+            mean = means[-1] * kept
+            variance = variances[-1] * kept * kept + fresh
+            total_variance = variance + self.error_variance
+            if len(means) > 1:  # The first sample of a walk only says where it begins.
+                log_likelihood -= (math.log(total_variance) + (departure - mean) ** 2 / total_variance) / 2
+            means.append(mean + variance / total_variance * (departure - mean))
+            variances.append(variance * self.error_variance / total_variance)
+        return np.array(means), np.array(variances), log_likelihood
 
 
-def _scales(record: Record, departures: Floats) -> tuple[float, float]:
-    """A variance and an interval that are typical of the known samples."""
+def _typical_sizes(record: Record, departures: Floats) -> tuple[float, float]:
+    """Gives a variance and an interval that are typical of the known samples."""
+    variance = float(departures[: record.known].var()) or 1e-12
     gaps = np.diff(np.unique(record.days[: record.known]))
-    return float(departures[: record.known].var()) or 1e-12, float(np.median(gaps)) if len(gaps) else 1.0
+    return variance, float(np.median(gaps)) if len(gaps) else 1.0
 
 
 def _fitted(
     record: Record, base: Floats, anomaly: Callable[[Floats], _Anomaly], starts: list[tuple[float, ...]]
 ) -> Null:
-    """By maximum likelihood."""
-    departures, known = record.values - base, slice(record.known)
+    """Fits an anomaly about `base` by maximum likelihood. Its arguments are logarithms, tried from each of `starts`."""
+    departures = record.values - base
+    known = slice(record.known)
 
-    def misfit(x: Floats) -> float:
-        return -anomaly(x).filtered(record.days[known], departures[known])[2]
+    def misfit(logarithms: Floats) -> float:
+        return -anomaly(logarithms).filtered(record.days[known], departures[known])[2]
 
     fits = [optimize.minimize(misfit, start, method="L-BFGS-B", bounds=[(-12, 7)] * len(start)) for start in starts]
     best = anomaly(min(fits, key=lambda fit: fit.fun).x)

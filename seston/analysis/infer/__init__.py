@@ -1,1 +1,1 @@
-"""`seston infer`."""
+"""The code of `seston.infer`."""

@@ -1,8 +1,9 @@
 """Many Markov chains at once, which are led from the prior to the posterior, and then sample it.
 
-Tempering raises the power of the likelihood from zero to one, and resamples the chains at each rise (Duan and Fulop
-2015). Then each chain is a particle Metropolis-Hastings one (Andrieu, Doucet and Holenstein 2010). Its target is
-the exact posterior however noisy the filter is, since a filter's likelihood is right on average.
+Tempering raises the inverse temperature, which is the power of the likelihood, from zero to one. The chains are
+resampled at each increment (Duan and Fulop 2015). Then each chain is a particle Metropolis-Hastings one (Andrieu,
+Doucet and Holenstein 2010). Its target is the exact posterior however noisy the filter is, since a filter's likelihood
+is right on average.
 """
 
 import math
@@ -14,104 +15,140 @@ from numpy.typing import NDArray
 from scipy import optimize, special
 
 from seston.analysis.infer.diagnostics import Mixing, mixing_of
-from seston.analysis.infer.estimator import Estimator
 from seston.analysis.infer.proposals import Proposals
+from seston.analysis.infer.tuner import FilterTuner
 from seston.arrays import Floats
 
 CHAINS = 256
 # The chains begin as a choice among this many times more draws of the prior.
 FIRST_DRAWS = 4
-# Each rise of the power keeps this share of the chains' effective number.
+# Each increment of the inverse temperature keeps this share of the chains' effective number.
 KEPT_SHARE = 0.5
-# After a rise, the chains go on until this share has moved, within these numbers of iterations.
-MOVED_SHARE, FEWEST_MOVES, MOST_MOVES = 0.6, 2, 8
-MOST_RISES = 100
+# After an increment, the chains go on until this share has moved, within these numbers of iterations.
+MOVED_SHARE = 0.6
+FEWEST_MOVES = 2
+MOST_MOVES = 8
+MOST_INCREMENTS = 100
 # The iterations from one look at the diagnostics to the next.
 ROUND = 8
 
 
 @dataclass(frozen=True)
-class Sampled:
-    # [iteration, chain, parameter] and [iteration, chain], of the later half of the iterations.
-    scores: Floats
+class PosteriorDraws:
+    """The later half of the chains' iterations at the posterior."""
+
+    # [iteration, chain, parameter] and [iteration, chain].
+    unconstrained: Floats
     log_likelihoods: Floats
     mixing: Mixing
     iterations: int
     acceptance: float
 
+    @property
+    def points(self) -> Floats:
+        """All draws, as [draw, parameter]."""
+        return self.unconstrained.reshape(-1, self.unconstrained.shape[-1])
+
 
 class Chains:
-    def __init__(self, estimate: Estimator, size: int, random: np.random.Generator) -> None:
-        self._estimate, self._random, self._size = estimate, random, size
+    """The chains, on the unconstrained scale of `Priors`, where the prior is standard normal."""
+
+    def __init__(self, tuner: FilterTuner, parameters: int, random: np.random.Generator) -> None:
+        self._tuner = tuner
+        self._parameters = parameters
+        self._random = random
         self._start()
 
     def _start(self) -> None:
-        self._power, self._scores = 0.0, self._random.standard_normal((FIRST_DRAWS * CHAINS, self._size))
-        self._likelihoods = self._estimate.of_prior(self._scores)
+        self._inverse_temperature = 0.0
+        self._unconstrained = self._random.standard_normal((FIRST_DRAWS * CHAINS, self._parameters))
+        self._log_likelihoods = self._tuner.estimate_prior(self._unconstrained)
 
     def temper(self, show: Callable[[float], None]) -> None:
-        first, kind = 0.0, self._estimate.update
-        for rises in range(MOST_RISES):
-            rise = self._next_rise() if rises < MOST_RISES - 1 else 1 - self._power
-            self._power = 1.0 if rise == 1 - self._power else self._power + rise
-            self._resample(rise)
-            moved = np.zeros(CHAINS, bool)
-            if self._estimate.adapt(self._scores, self._power):
-                if self._estimate.update is not kind:
-                    self._start()
-                    return self.temper(show)
-                again = self._estimate(self._scores)
-                self._likelihoods = np.where(again > -np.inf, again, self._likelihoods)
-            for moves in range(1, MOST_MOVES + 1):
-                moved |= self._move(Proposals(self._scores, self._random))
-                if moves >= FEWEST_MOVES and moved.mean() >= MOVED_SHARE:
-                    break
-            # The power grows about geometrically.
-            first = first or self._power / 2
-            show(1 - math.log(self._power) / math.log(first))
-            if self._power == 1:
+        """Leads the chains to the posterior. If the tuner changes to another update, they start again with that."""
+        while not self._temper_with_one_update(show):
+            self._start()
+
+    def _temper_with_one_update(self, show: Callable[[float], None]) -> bool:
+        """Tells whether the posterior was reached."""
+        update = self._tuner.update
+        for stage in range(MOST_INCREMENTS):
+            remaining = 1 - self._inverse_temperature
+            increment = self._next_increment() if stage < MOST_INCREMENTS - 1 else remaining
+            self._inverse_temperature = 1.0 if increment == remaining else self._inverse_temperature + increment
+            self._resample(increment)
+            if self._tuner.adapt(self._unconstrained, self._inverse_temperature):
+                if self._tuner.update is not update:
+                    return False
+                again = self._tuner.estimate(self._unconstrained)
+                self._log_likelihoods = np.where(again > -np.inf, again, self._log_likelihoods)
+            self._move_most()
+            # The inverse temperature grows about geometrically.
+            if stage == 0:
+                before_first = self._inverse_temperature / 2
+            show(1 - math.log(self._inverse_temperature) / math.log(before_first))
+            if self._inverse_temperature == 1:
                 break
-        return None
+        return True
 
-    def sample(self, most: int, show: Callable[[float], None]) -> Sampled:
-        """Until the later half of the iterations is a good sample, or there have been `most`."""
-        scores, likelihoods, accepted = [self._scores], [self._likelihoods], list[float]()
+    def sample(self, most: int, show: Callable[[float], None]) -> PosteriorDraws:
+        """Iterates until the later half of the iterations is a good sample, or until there have been `most`."""
+        path = [self._unconstrained]
+        log_likelihoods = [self._log_likelihoods]
+        acceptances: list[float] = []
         while True:
-            proposals = Proposals(
-                np.concatenate(scores[len(scores) // 2 :][::-1][:: 1 + len(scores) // 16]), self._random
-            )
-            for _ in range(min(ROUND, most - len(accepted))):
-                accepted.append(self._move(proposals).mean())
-                scores.append(self._scores)
-                likelihoods.append(self._likelihoods)
-            half = slice(-(len(accepted) // 2), None)
-            mixing = mixing_of(kept := np.array(scores[half]))
-            show(max(len(accepted) / most, 0.9 * min(mixing.progress, 1)))
-            if mixing.converged or len(accepted) >= most:
-                return Sampled(kept, np.array(likelihoods[half]), mixing, len(accepted), float(np.mean(accepted[half])))
+            newest_first = path[len(path) // 2 :][::-1]
+            proposals = Proposals(np.concatenate(newest_first[:: 1 + len(path) // 16]), self._random)
+            for _ in range(min(ROUND, most - len(acceptances))):
+                acceptances.append(self._move(proposals).mean())
+                path.append(self._unconstrained)
+                log_likelihoods.append(self._log_likelihoods)
+            iterations = len(acceptances)
+            later_half = slice(-(iterations // 2), None)
+            kept = np.array(path[later_half])
+            mixing = mixing_of(kept)
+            show(max(iterations / most, 0.9 * min(mixing.progress, 1)))
+            if mixing.converged or iterations >= most:
+                acceptance = float(np.mean(acceptances[later_half]))
+                return PosteriorDraws(kept, np.array(log_likelihoods[later_half]), mixing, iterations, acceptance)
 
-    def _next_rise(self) -> float:
-        possible = self._likelihoods[self._likelihoods > -np.inf]
-        wanted = min(KEPT_SHARE * CHAINS, KEPT_SHARE * len(possible))
+    def _next_increment(self) -> float:
+        """Finds the increment whose weights leave the wanted effective number of chains."""
+        possible = self._log_likelihoods[self._log_likelihoods > -np.inf]
+        wanted = KEPT_SHARE * min(CHAINS, len(possible))
 
-        def excess(log_rise: float) -> float:
-            weights = np.exp(math.exp(log_rise) * (possible - possible.max()))
+        def excess(log_increment: float) -> float:
+            weights = np.exp(math.exp(log_increment) * (possible - possible.max()))
             return float(weights.sum() ** 2 / (weights**2).sum() - wanted)
 
-        if excess(most := math.log(1 - self._power)) >= 0:
-            return 1 - self._power
-        return math.exp(optimize.brentq(excess, -700, most, xtol=1e-3))
+        remaining = 1 - self._inverse_temperature
+        if excess(math.log(remaining)) >= 0:
+            return remaining
+        return math.exp(optimize.brentq(excess, -700, math.log(remaining), xtol=1e-3))
 
-    def _resample(self, rise: float) -> None:
-        shares = special.softmax(rise * self._likelihoods).cumsum()
-        parents = np.searchsorted(shares / shares[-1], (np.arange(CHAINS) + self._random.random()) / CHAINS, "right")
-        self._scores, self._likelihoods = self._scores[parents], self._likelihoods[parents]
+    def _resample(self, increment: float) -> None:
+        cumulative = special.softmax(increment * self._log_likelihoods).cumsum()
+        probabilities = (np.arange(CHAINS) + self._random.random()) / CHAINS
+        parents = np.searchsorted(cumulative / cumulative[-1], probabilities, "right")
+        self._unconstrained = self._unconstrained[parents]
+        self._log_likelihoods = self._log_likelihoods[parents]
+
+    def _move_most(self) -> None:
+        """Iterates until most chains have left the places at which resampling made copies."""
+        moved = np.zeros(CHAINS, bool)
+        for moves in range(1, MOST_MOVES + 1):
+            moved |= self._move(Proposals(self._unconstrained, self._random))
+            if moves >= FEWEST_MOVES and moved.mean() >= MOVED_SHARE:
+                break
 
     def _move(self, proposals: Proposals) -> NDArray[np.bool_]:
-        proposed, log_ratio = proposals(self._scores)
-        likelihoods = self._estimate(proposed)
-        log_ratio += self._power * (likelihoods - self._likelihoods) - (proposed**2 - self._scores**2).sum(axis=1) / 2
+        """Makes one Metropolis-Hastings step in every chain, and tells which were accepted."""
+        proposed, log_ratio = proposals.propose(self._unconstrained)
+        log_likelihoods = self._tuner.estimate(proposed)
+        likelihood_gain = self._inverse_temperature * (log_likelihoods - self._log_likelihoods)
+        prior_loss = (proposed**2 - self._unconstrained**2).sum(axis=1) / 2
+        log_ratio += likelihood_gain - prior_loss
         accepted = np.log(self._random.random(CHAINS)) < log_ratio
-        self._scores = np.where(accepted[:, None], proposed, self._scores)
-        self._likelihoods = np.where(accepted, likelihoods, self._likelihoods)
+        self._unconstrained = np.where(accepted[:, None], proposed, self._unconstrained)
+        self._log_likelihoods = np.where(accepted, log_likelihoods, self._log_likelihoods)
         return accepted

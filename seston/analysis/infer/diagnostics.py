@@ -1,4 +1,4 @@
-"""Whether the chains have converged, and whether the data have said anything."""
+"""Tells whether the chains have converged, and whether the data have said anything."""
 
 import math
 from typing import NamedTuple
@@ -18,7 +18,7 @@ LEAST_DIVERGENCE = 0.07
 
 
 class Mixing(NamedTuple):
-    """Each array is by parameter."""
+    """How well the chains have mixed. Each array has a value for each parameter."""
 
     effective: Floats
     drift: Floats
@@ -37,24 +37,33 @@ class Mixing(NamedTuple):
         return float(self.effective.min() / (CROSSINGS * self.chains))
 
 
-def mixing_of(scores: Floats) -> Mixing:
-    """From [iteration, chain, parameter]. With many chains, the scatter of their means gives the effective number."""
-    length, chains, _ = scores.shape
+def mixing_of(unconstrained: Floats) -> Mixing:
+    """Judges draws [iteration, chain, parameter]. The scatter of the chains' means gives their effective number."""
+    length, chains, _ = unconstrained.shape
     with np.errstate(all="ignore"):
-        variance = scores.var(axis=(0, 1))
-        effective = np.nan_to_num(chains * variance / scores.mean(axis=0).var(axis=0), nan=1.0)
-        halves = scores[: length // 2].mean(axis=(0, 1)), scores[length // 2 :].mean(axis=(0, 1))
-        drift = np.nan_to_num(np.abs(halves[1] - halves[0]) / np.sqrt(variance))
+        variance = unconstrained.var(axis=(0, 1))
+        effective = np.nan_to_num(chains * variance / unconstrained.mean(axis=0).var(axis=0), nan=1.0)
+        earlier_mean = unconstrained[: length // 2].mean(axis=(0, 1))
+        later_mean = unconstrained[length // 2 :].mean(axis=(0, 1))
+        drift = np.nan_to_num(np.abs(later_mean - earlier_mean) / np.sqrt(variance))
     # Copies of one chain that never moved are one draw, and not many.
-    return Mixing(np.minimum(effective, len(np.unique(scores[..., 0]))), drift, chains)
+    distinct = len(np.unique(unconstrained[..., 0]))
+    return Mixing(np.minimum(effective, distinct), drift, chains)
 
 
-def is_like_prior(scores: Floats) -> bool:
-    variance = max(float(scores.var()), 1e-300)
-    return (variance + float(scores.mean()) ** 2 - 1 - math.log(variance)) / 2 < LEAST_DIVERGENCE
+def is_like_prior(unconstrained: Floats) -> bool:
+    """Tells whether one parameter's draws are still about standard normal."""
+    variance = max(float(unconstrained.var()), 1e-300)
+    divergence = (variance + float(unconstrained.mean()) ** 2 - 1 - math.log(variance)) / 2
+    return divergence < LEAST_DIVERGENCE
 
 
-def presses_on_prior(scores: Floats, *, bounded: bool) -> bool:
-    """Near a bound, a posterior that the bound cuts off has the wide tail of the prior's scores."""
-    distance = abs(float(np.median(scores)))
-    return bool(distance > 1.6 and scores.std() > 0.27) if bounded else distance > 3
+def presses_on_prior(unconstrained: Floats, *, bounded: bool) -> bool:
+    """Tells whether one parameter's draws lie against a bound of the prior, or far in its tail.
+
+    Near a bound, a posterior that the bound cuts off has the wide tail that the prior has on this scale.
+    """
+    distance = abs(float(np.median(unconstrained)))
+    if bounded:
+        return bool(distance > 1.6 and unconstrained.std() > 0.27)
+    return distance > 3

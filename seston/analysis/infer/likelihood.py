@@ -1,90 +1,55 @@
-"""Estimates the likelihood of many sets of parameters at once, each with a filter of its own."""
+"""The likelihood as an inference asks for it: on the unconstrained scale, with new random numbers, and logged."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from seston.analysis.filtering.groups import Groups
-from seston.analysis.filtering.samples import Visit
-from seston.analysis.filtering.setup import Study
+from seston.analysis.filtering.batch import Filters
+from seston.analysis.filtering.likelihood import Likelihood
 from seston.analysis.filtering.updates import Update
-from seston.analysis.infer.journal import Journal
+from seston.analysis.infer.likelihood_log import LikelihoodLog, key_of
 from seston.analysis.infer.priors import Priors
 from seston.arrays import Floats
 from seston.ensembles.planning.options import MAX_REPLICATES
-from seston.ensembles.scheduling.cluster import Scheduler
 from seston.stochastic.incidents import Incidents
-from seston.stochastic.methods import seconds_per_step
-from seston.stochastic.particles import Particles
-from seston.stochastic.solvers.base import Solver
-
-# More particles than this in one job no longer fit the processor's cache.
-JOB_PARTICLES = 2**14
 
 
-class Likelihood:
-    def __init__(self, study: Study, priors: Priors, scheduler: Scheduler, journal: Journal) -> None:
-        self.visits, self._priors, self._scheduler, self._journal = study.visits, priors, scheduler, journal
-        self.simulation = replace(study.plan.simulation, nan_on_failure=True)
-        self._run_jobs = scheduler.job_runner(self.simulation)
-        self._step_seconds = seconds_per_step(self.simulation, JOB_PARTICLES)
-        self._next_index = self.filters = 0
-        # Of the latest estimates: the most visits that any filter came through, and the incidents.
-        self.reached, self.incidents = 0, Incidents()
+class Estimate(NamedTuple):
+    """The log-likelihood of each point, and how many sampling times its filter came through."""
 
-    def __call__(self, scores: Floats, update: type[Update], size: int, *, common: bool = False) -> Floats:
-        """The log-likelihood of each [point, parameter], from `size` particles.
+    log_likelihoods: Floats
+    reached: Floats
+    # The log does not keep these, so an estimate that is found there has none.
+    incidents: Incidents
+
+
+class LoggedLikelihood:
+    """The estimates of one inference. No two of its filters share their random numbers, unless that is asked for."""
+
+    def __init__(self, likelihood: Likelihood, priors: Priors, log: LikelihoodLog) -> None:
+        self._likelihood = likelihood
+        self._priors = priors
+        self._log = log
+        self._next_index = 0
+        # How many filters have been asked for.
+        self.filters = 0
+
+    def estimate(self, unconstrained: Floats, update: type[Update], size: int, *, common: bool = False) -> Estimate:
+        """Estimates each [point, parameter] with a filter of `size` particles.
 
         With `common`, all filters have the same random numbers, now and at every other such call.
         """
-        self.filters += len(scores)
-        if self._next_index + len(scores) * size > MAX_REPLICATES:
+        points = len(unconstrained)
+        self.filters += points
+        if self._next_index + points * size > MAX_REPLICATES:
             self._next_index = 0
-        firsts = np.zeros(len(scores), np.int64) if common else self._next_index + size * np.arange(len(scores))
-        self._next_index = max(self._next_index, int(firsts[-1]) + size)
-        question = scores, f"{update.name} {size} {firsts[-1]}"
-        found = self._journal.answer(question, partial(self._estimate, scores, update, size, firsts))
-        self.reached = int(found[1].max())
-        return found[0]
+        first_indices = np.zeros(points, np.int64) if common else self._next_index + size * np.arange(points)
+        self._next_index = max(self._next_index, int(first_indices[-1]) + size)
 
-    def _estimate(self, scores: Floats, update: type[Update], size: int, firsts: NDArray[np.int64]) -> Floats:
-        values, scheduler, self.incidents = self._priors.values(scores), self._scheduler, Incidents()
-        by_time = 4 * scheduler.task_seconds / (self._step_seconds * self.simulation.schedule.steps * size)
-        most = max(1, int(min(JOB_PARTICLES / size, by_time)))
-        # Equal jobs, and the same number for each thread.
-        count = min(len(scores), scheduler.threads * -(-len(scores) // (most * scheduler.threads)))
-        jobs = (
-            partial(_filter_groups, self.visits, update, {n: v[some] for n, v in values.items()}, firsts[some], size)
-            for some in np.array_split(np.arange(len(scores)), count)
-        )
-        done: list[tuple[Floats, Incidents]] = []
-        self._run_jobs(jobs, done.append)
-        for _, incidents in done:
-            self.incidents.include(incidents)
-        return np.hstack([found for found, _ in done])
-
-
-def _filter_groups(
-    visits: Sequence[Visit],
-    kind: type[Update],
-    values: Mapping[str, Floats],
-    firsts: NDArray[np.int64],
-    size: int,
-    solver: Solver,
-    stop: NDArray[np.int64],
-) -> tuple[Floats, Incidents]:
-    """For each group: its log-likelihood, and how many visits it came through."""
-    groups, schedule = Groups(np.full(len(firsts), size)), solver.simulation.schedule
-    indices, parameters = np.add.outer(firsts, np.arange(size)).ravel(), {n: groups.each(v) for n, v in values.items()}
-    particles = Particles.start(solver, indices, parameters=parameters, stop=stop)
-    update, found = kind(solver.simulation, groups, values), np.zeros((2, len(groups)))
-    for visit in visits:
-        (recorded,) = particles.record(visit.time, [schedule.as_float(visit.time)])
-        found[0] += update(particles, visit, recorded).log_densities
-        found[1] += (alive := found[0] > -np.inf)
-        if not alive.any():
-            break
-    return found, particles.incidents
+        key = key_of(unconstrained, f"{update.name} {size} {first_indices[-1]}")
+        logged = self._log.replay(key)
+        if logged is not None:
+            return Estimate(logged[0], logged[1], Incidents())
+        fresh = self._likelihood.estimate(self._priors.values(unconstrained), Filters(update, size, first_indices))
+        self._log.add(key, np.array([fresh.log_likelihoods, fresh.reached]))
+        return Estimate(fresh.log_likelihoods, fresh.reached, fresh.incidents)

@@ -34,15 +34,19 @@ _ahead = partial(Flag, panel="The days ahead")
 )
 def forecast(model: ModelArgument, *, as_json: bool, horizon: str, update: str = "particle", **options: Any) -> None:
     """Filter an ensemble through samples, and forecast the days after the last one."""
-    from seston.analysis.filtering.samples import Data
     from seston.analysis.forecast.command import produce_forecast  # It needs no xarray, which is slow to import.
+    from seston.io.tables.samples import Data
 
-    data, weather = (
-        Data(*(options.pop(flag + end, None) for end in ("", "_units", "_where"))) for flag in ("data", "weather")
-    )
+    def data_of(keyword: str) -> Data:
+        files = options.pop(keyword, None)
+        units = options.pop(f"{keyword}_units", None)
+        where = options.pop(f"{keyword}_where", None)
+        return Data(files, units, where, options.get("time_column"), options.get("date_order"))
+
+    samples = data_of("data")
+    weather = data_of("weather")
     loaded = seston.load(model)
     output = options.setdefault("output", file_name(loaded.name, "-forecast.nc"))
-    findings = seston.summary(
-        produce_forecast(loaded, Options(**options, progress=True), data, horizon, update, weather)
-    )
-    emit({**findings, "output": output}, as_json, lambda found: [*summary_lines(found), "", f"Saved in {output}"])
+    result = produce_forecast(loaded, Options(**options, progress=True), samples, horizon, update, weather)
+    findings = {**seston.summary(result), "output": output}
+    emit(findings, as_json, lambda summary: [*summary_lines(summary), "", f"Saved in {output}"])

@@ -27,7 +27,10 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS
 )
 def hindcast(model: ModelArgument, *, as_json: bool, plot: str | None = None, **keywords: Any) -> None:
     """Score forecasts of past samples, beside three simple forecasts."""
-    draw, written = plotter("skill", plot), {"output": keywords["output"]} if "output" in keywords else {}
-    findings = {**seston.hindcast(model, data=keywords.pop("data", []), **keywords, progress=True), **written}
+    draw = plotter("skill", plot)
+    data = keywords.pop("data", [])
+    findings = dict(seston.hindcast(model, data=data, **keywords, progress=True))
+    if "output" in keywords:
+        findings["output"] = keywords["output"]
     emit(findings, as_json, hindcast_lines)
     draw(findings)

@@ -31,7 +31,10 @@ from seston.ensembles.planning.options import NOT_FOR_INFERENCE
 )
 def infer(model: ModelArgument, *, as_json: bool, plot: str | None = None, **keywords: Any) -> None:
     """Calibrate the random model against samples, by Bayesian inference."""
-    draw, written = plotter("posterior", plot), {"output": keywords["output"]} if "output" in keywords else {}
-    findings = {**seston.infer(model, data=keywords.pop("data", []), **keywords, progress=True), **written}
+    draw = plotter("posterior", plot)
+    data = keywords.pop("data", [])
+    findings = dict(seston.infer(model, data=data, **keywords, progress=True))
+    if "output" in keywords:
+        findings["output"] = keywords["output"]
     emit(findings, as_json, inference_lines)
     draw(findings)

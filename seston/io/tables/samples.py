@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
@@ -102,6 +103,11 @@ class Samples:
     def files(self) -> list[Path]:
         return [path for column in self.columns.values() for path in column.files]
 
+    @property
+    def has_stated_columns(self) -> bool:
+        """Whether any column is of one of the model's own observations."""
+        return not all(column.implied for column in self.columns.values())
+
     def with_rows(self, rows: Iterable[Sample]) -> "Samples":
         return replace(self, rows=tuple(rows))
 
@@ -118,9 +124,9 @@ class Samples:
             rows.setdefault(sample.series, []).append(sample)
         return {label: self.with_rows(series) for label, series in rows.items()}
 
-    def moment(self, time: float) -> str:
+    def moment(self, time: float | Fraction) -> str:
         """Writes a time as a message gives it."""
-        return format_time(time, self.time_unit, self.start)
+        return format_time(float(time), self.time_unit, self.start)
 
     def describe(self, sample: Sample) -> str:
         """Names one sample, for a message."""
@@ -129,13 +135,19 @@ class Samples:
 
 
 def read_samples(
-    model: Model, data: Data, start: datetime | None, *, implied: bool = False, may_choose_start: bool = False
+    model: Model,
+    data: Data,
+    start: datetime | None,
+    *,
+    implied: bool = False,
+    averaged: bool = False,
+    may_choose_start: bool = False,
 ) -> Samples:
     """Reads the columns that match the model's observations. With `implied`, its states and lets are matched too.
 
-    An implied observation is only a curve to compare with. So its repeats at one time are averaged, and a value below
-    a detection limit counts as half of that limit. With `may_choose_start`, dated samples need no `start`: time zero is
-    then the midnight before the first one.
+    With `averaged`, those columns are prepared for least squares: repeats at one time are averaged, and a value below a
+    detection limit counts as half of that limit. With `may_choose_start`, dated samples need no `start`, and time zero
+    is then the midnight before the first one.
     """
     quantities: dict[str, Entry] = {**model.lets, **model.saved} if implied else {}
     quantities |= model.observations
@@ -154,7 +166,7 @@ def read_samples(
     for name, source in sources.items():
         is_stated = name in model.observations
         units = quantities[name].units
-        reading = reader.read(source, units, option("data_where", name=name), samples=is_stated)
+        reading = reader.read(source, units, option("data_where", name=name), samples=is_stated or not averaged)
         place = f"{reading.label}, column {reading.column!r}"
         readings[name] = reading
         columns[name] = SampledColumn(place, units, not is_stated, reader.checksum(source), files_of(source))
@@ -189,7 +201,7 @@ def _read_weights(
         weights = np.full(len(times), float(given))
     except (TypeError, ValueError):
         weight_source = replace(source, column=str(given), file_units="")
-        reading = reader.read(weight_source, "", place, samples=name in model.observations)
+        reading = reader.read(weight_source, "", place, samples=len(np.unique(times)) < len(times))
         weights = _aligned(reading.values, reading.elapsed(model.time_unit, start, model.utc_offset), times)
         if not (weights >= 0).all():
             when = format_time(times[np.argmin(weights >= 0)], model.time_unit, start)
