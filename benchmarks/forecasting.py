@@ -20,12 +20,6 @@ from pages import DOCS, machine, markdown, publish
 from timing import MODELS, duration, in_turns
 
 import seston
-from seston.analysis.filtering.filter import Filter
-from seston.analysis.filtering.samples import Data
-from seston.analysis.filtering.setup import Setup
-from seston.analysis.filtering.updates import Resampling
-from seston.ensembles.planning.options import Options
-from seston.ensembles.scheduling.threads import Threads
 
 CONSETT, PARTICLES = MODELS / "consett.toml", 10_000
 ALGAE = ["Cryptomonas", "Diatoms", "Greens", "Bluegreens", "Unicells", "Other.algae"]
@@ -102,12 +96,7 @@ def filters(data: Path, folder: Path) -> None:
     cases = pd.read_csv(path).cases.to_numpy(float)
 
     def only_the_filter() -> float:
-        setup = Setup(seston.load(CONSETT), Options(**options), Data(path, None, None))
-        study = setup.study(setup.within_run())
-        filtered = Filter(study.plan, Resampling, Threads(1))
-        for visit in study.visits:
-            filtered.take(visit, filtered.record(visit.time, [float(visit.time)])[0])
-        return sum(filtered.log_density(updated) for _, updated in filtered.history)
+        return seston.log_likelihood(CONSETT, data=path, **options)
 
     if abs(only_the_filter() - plain_filter.consett(cases, PARTICLES, 1)) > 0.6:
         raise SystemExit("The two filters do not agree, so they cannot be timed.")
@@ -125,7 +114,7 @@ def filters(data: Path, folder: Path) -> None:
             duration(np.median(plain)),
             f"{np.median(plain / ours):.2f}× as fast",
         )
-        for name, ours in (("Consett, the filter", bare), ("Consett, all of `forecast`", whole))
+        for name, ours in (("Consett, `log_likelihood`", bare), ("Consett, all of `forecast`", whole))
     ]
     (study := folder / "lake.toml").write_text(
         'extends = "lake"\n[observations]\nchlorophyll = "lognormal(log(chlorophyll), 0.3)"', encoding="utf-8"
@@ -169,9 +158,7 @@ def samplers(data: Path, _: Path) -> None:
             )
         )
     publish(
-        "guides/infer.md",
-        "samplers",
-        markdown(["Proposals", "Consett, 3 parameters", "Falling Creek, 12 parameters"], rows),
+        "speed.md", "samplers", markdown(["Proposals", "Consett, 3 parameters", "Falling Creek, 12 parameters"], rows)
     )
 
 

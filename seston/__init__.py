@@ -15,6 +15,7 @@ if _TYPE_CHECKING:
     from seston.analysis.forecast.command import forecast
     from seston.analysis.hindcast.command import hindcast
     from seston.analysis.infer.command import infer
+    from seston.analysis.likelihood import log_likelihood
     from seston.analysis.limit.command import limit
     from seston.analysis.rare.command import rare
     from seston.analysis.sensitivity.command import sensitivity
@@ -45,6 +46,7 @@ _HOMES = {
     "forecast": "analysis.forecast.command",
     "infer": "analysis.infer.command",
     "hindcast": "analysis.hindcast.command",
+    "log_likelihood": "analysis.likelihood",
     "limit": "analysis.limit.command",
     "to_frame": "ensembles.export",
     "export": "ensembles.export",
@@ -68,6 +70,7 @@ __all__ = [
     "infer",
     "limit",
     "load",
+    "log_likelihood",
     "merge",
     "models",
     "plot",
