@@ -1,4 +1,4 @@
-"""A fitted curve beside its observations, as `fit` and `discover` give it."""
+"""A fitted curve beside its samples, as `fit` and `discover` give it."""
 
 from typing import TypedDict
 
@@ -14,11 +14,13 @@ class FittedSeries(TypedDict):
     units: str
     """Its units, or empty text."""
     rmse: float
-    """The root mean square of the fitted values minus the observed ones."""
+    """The root mean square of the fitted values minus the observed ones. For a limit, only an excess counts."""
     times: list[float]
     """The times of the observations."""
     observed: list[float]
-    """The observed values."""
+    """The observed values. One that was below a detection limit is given as half of that limit."""
+    limits: list[float | None]
+    """For each sample that counted as lying anywhere below a detection limit, that limit. The others have None."""
     fitted: list[float]
     """The model's values at those times."""
     curve_times: list[float]
@@ -28,14 +30,25 @@ class FittedSeries(TypedDict):
 
 
 def fitted_series(
-    units: str, times: Floats, observed: Floats, fitted: Floats, curve: tuple[Floats, Floats]
+    units: str,
+    times: Floats,
+    observed: Floats,
+    fitted: Floats,
+    curve: tuple[Floats, Floats],
+    limits: Floats | None = None,
 ) -> FittedSeries:
+    """Describes one quantity. `curve` has times and values, and `limits` is NaN for the samples that were detected."""
+    if limits is None:
+        limits = np.full(len(times), np.nan)
+    misses = np.where(np.isnan(limits), fitted - observed, np.maximum(fitted - limits, 0))
+    curve_times, curve_values = curve
     return {
         "units": units,
-        "rmse": float(np.sqrt(np.mean((fitted - observed) ** 2))),
+        "rmse": float(np.sqrt(np.mean(misses**2))),
         "times": times.tolist(),
         "observed": observed.tolist(),
+        "limits": list(map(json_number, limits)),
         "fitted": fitted.tolist(),
-        "curve_times": curve[0].tolist(),
-        "curve": list(map(json_number, curve[1])),
+        "curve_times": curve_times.tolist(),
+        "curve": list(map(json_number, curve_values)),
     }

@@ -1,38 +1,36 @@
-"""`seston.fit`: calibrates a model's parameters against observations."""
+"""`seston.fit`: calibrates a model's parameters against samples."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-from scipy import special
-
+from seston.analysis.filtering.likelihood import Likelihood
+from seston.analysis.filtering.problem import Purpose, read_problem
+from seston.analysis.fit.agreement import agreement_at
 from seston.analysis.fit.bounds import Box
-from seston.analysis.fit.findings import Doubts, Fit
-from seston.analysis.fit.least_squares import Solution, solve
-from seston.analysis.fit.targets import Target, Weights, targets_of
-from seston.analysis.fit.uncertainty import with_distributions
-from seston.analysis.fitted_series import FittedSeries, fitted_series
+from seston.analysis.fit.columns import Columns, columns_of
+from seston.analysis.fit.doubts import identifiability_of, warn_of_columns
+from seston.analysis.fit.findings import Fit
+from seston.analysis.fit.fitted_file import fitted_text
+from seston.analysis.fit.least_squares import least_squares
+from seston.analysis.fit.maximum_likelihood import maximum_likelihood, rise_for_intervals
+from seston.analysis.fit.misfit import Misfit
+from seston.analysis.fit.search import Search
+from seston.analysis.fit.solution import Solution
 from seston.analysis.ranges import Ranges, parse_ranges
-from seston.analysis.sampler import Sampler
-from seston.analysis.variants import with_only
-from seston.arrays import Floats
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, Options
 from seston.ensembles.planning.overrides import method_of
-from seston.ensembles.planning.plan import make_plan
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
-from seston.ensembles.sweep import check_design, warn_of_rounding
-from seston.errors import InputError, collect_warnings, warn
+from seston.ensembles.statistics.summary import json_number
+from seston.ensembles.sweep import warn_of_rounding
+from seston.errors import InputError, collect_warnings, postponed_warnings
 from seston.io.paths import DataFiles
-from seston.io.results.destination import refuse_early, write_file
-from seston.io.tables.observations import read_observations
-from seston.io.tables.reader import files_of
+from seston.io.results.output import open_output
+from seston.io.tables.samples import Data, Weights
+from seston.messages import command, option, worded_all
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.reading.plain import as_plain
-from seston.model.study import study_text
 from seston.stochastic.methods.euler import Euler
-from seston.stochastic.simulation import Simulation
 
 # A generation of the search has two blocks of parameter sets, and at least this many.
 LEAST_POPULATION = 24
@@ -49,20 +47,21 @@ def fit(
     data_where: Mapping[str, str] | None = None,
     **options: Any,
 ) -> Fit:
-    """Calibrates the deterministic model against samples, by bounded least squares after a global search.
+    """Calibrates the deterministic model against samples, by maximum likelihood after a global search.
 
     Parameters
     ----------
     model
         A library name, the path of a model file, a dictionary in the shape of one, or a loaded model.
     data
-        Samples, as a file or as data of pandas or xarray. Columns are matched to the model's quantities by name.
+        Samples, as a file or as data of pandas or xarray. Columns are matched by name to the model's
+        `[observations]`. A column that matches a plain state or let instead is fitted by least squares.
     fit
         The parameters to fit, as (low, high) by name.
     weights
-        By quantity: a number, or a column of the same data, that multiplies the squared residuals.
+        By quantity: a number, or a column of the same data, that multiplies the squared residuals or the log densities.
     log
-        Whether to fit the logarithms.
+        Whether least squares fits the logarithms. An observation has the scale of its own distribution.
     data_units, data_where
         By quantity: the units in the data, and a filter that chooses its rows.
     **options
@@ -74,101 +73,64 @@ def fit(
         What `seston fit --json` prints: the `parameters`, their `intervals`, and any doubts about them.
     """
     chosen = Options.of({"method": Euler.name, "seed": 0} | options, (*ENSEMBLE_OPTIONS, "replicates"))
-    if (method := method_of(chosen)).random:
-        raise InputError(f"--method: `fit` runs the deterministic model, so use euler or ode, not {chosen.method}.")
-    if not (bounds := parse_ranges(fit, "fit")):
-        raise InputError("Name the parameters to fit, with --fit NAME=LOW:HIGH.")
-    base, box = load(model), Box(bounds)
-    plan = make_plan(base, chosen)
-    check_design(plan.simulation.model, bounds, "fit")
-    steady, run_model = with_only(plan.simulation, method, moving=bounds), plan.simulation.model
+    if method_of(chosen).random:
+        raise InputError(
+            f"{option('method')}: {command('fit')} runs the deterministic model, so use euler or ode, "
+            f"not {chosen.method}."
+        )
+    bounds = parse_ranges(fit, "fit")
+    if not bounds:
+        raise InputError(f"Name the parameters to fit, with {option('fit', ('LOW', 'HIGH'), name='NAME')}.")
+    box = Box(bounds)
+    samples = Data(data, data_units, data_where, chosen.time_column, chosen.date_order, weights)
 
     with collect_warnings() as warnings, scheduler_of(chosen) as scheduler:
-        observed = read_observations(run_model, data, data_units, data_where, chosen.time_column, chosen.date_order)
-        if chosen.output is not None:
-            refuse_early(
-                chosen.output,
-                chosen.overwrite,
-                *plan.files,
-                *(p for o in observed.values() for p in files_of(o.source)),
-            )
-        targets = targets_of(steady, observed, as_plain(weights) or {}, log)
-        if (count := sum(len(target.times) for target in targets.values())) <= len(bounds):
-            raise InputError(f"Too few observations: {count} for {len(bounds)} parameters. Fit fewer, or add data.")
-        sampler, times = (
-            Sampler(steady, bounds, targets, scheduler),
-            {name: each.times for name, each in targets.items()},
-        )
+        base = load(model)
+        problem = read_problem(base, chosen, samples, Purpose(search=True, fitted=tuple(bounds)))
+        simulation = problem.plan.simulation
+        with open_output(chosen.output, overwrite=chosen.overwrite, inputs=problem.files) as output:
+            count = len(problem.samples)
+            if count <= len(bounds):
+                raise InputError(f"Too few observations: {count} for {len(bounds)} parameters. Fit fewer, or add data.")
+            columns = columns_of(problem, log, list(as_plain(weights) or ()))
+            warn_of_columns(columns, log)
+            warn_of_rounding(simulation, bounds)
+            likelihood = Likelihood(problem, scheduler)
+            with progress_bar(f"{simulation.model.name} (fit)", chosen.progress) as show:
+                population = max(2 * simulation.method.block, LEAST_POPULATION)
+                search = Search(box.nearest(simulation.constants(0)), population, simulation.seed, show)
+                solution = _solve(likelihood, columns, box, search)
+                show(1)
+            with postponed_warnings():
+                identifiability = identifiability_of(box.names, solution)
+                agreement = agreement_at(box.design(solution.point[None]), likelihood, columns)
+                if output.path:
+                    output.publish_bytes(fitted_text(base, problem, chosen, box, solution, output.path).encode())
 
-        def residuals(points: Floats) -> Floats:
-            modelled = sampler.at(box.design(points.T), times)
-            return np.hstack([target.residuals(modelled[name]) for name, target in targets.items()])
-
-        with progress_bar(f"{run_model.name} (fit)", chosen.progress) as show:
-            start = box.nearest(plan.simulation.constants(0))
-            solution = solve(residuals, start, max(2 * method.block, LEAST_POPULATION), plan.simulation.seed, show)
-        warn_of_rounding(plan.simulation, bounds)
-        doubts = _doubts(box.names, solution)
-        series = _series(steady, targets, sampler, box.design(solution.point[None]))
-        sampler.warn_of_incidents()
-
-    best = dict(zip(bounds, box.values(solution.point).tolist(), strict=True))
-    if chosen.output is not None:
-        covariance = solution.forecast_covariance * np.outer(box.slopes(solution.point), box.slopes(solution.point))
-        fitted = with_distributions(run_model, best, covariance, bounds, doubts["held"])
-        comment = f"Fitted by Seston to {count} observations of {', '.join(targets)}."
-        comment += " Run it with the same --initial as the fit." if plan.simulation.initial else ""
-        text = study_text(base.document, fitted, Path(chosen.output).expanduser(), comment)
-        write_file(chosen.output, text.encode(), chosen.overwrite)
-    half = special.stdtrit(count - len(bounds), 0.975) * solution.errors
-    limits = box.values(np.clip([solution.point - half, solution.point + half], 0, 1))
     return {
-        "model": run_model.name,
+        "model": simulation.model.name,
         "method": chosen.method,
-        "parameters": best,
-        "intervals": dict(zip(bounds, limits.T.tolist(), strict=True)),
-        **doubts,
+        "parameters": dict(zip(bounds, box.values(solution.point).tolist(), strict=True)),
+        "intervals": dict(zip(bounds, box.values(solution.intervals).T.tolist(), strict=True)),
+        **identifiability,
         "observations": count,
-        "sum_of_squares": solution.squares,
-        "time_unit": run_model.time_unit,
-        "start": plan.settings["start"],
+        "sum_of_squares": agreement.sum_of_squares,
+        "log_likelihood": json_number(agreement.log_likelihood) if columns.stated else None,
+        "time_unit": simulation.model.time_unit,
+        "start": problem.plan.settings.start,
         "log": log,
-        "series": series,
-        "warnings": plan.warnings + warnings,
+        "series": agreement.series,
+        "warnings": worded_all(warnings),
     }
 
 
-def _doubts(names: list[str], solution: Solution) -> Doubts:
-    on_bound = [name for name, at in zip(names, solution.point, strict=True) if min(at, 1 - at) < 1e-4]
-    idle, tangled = [names[n] for n in solution.idle], [[names[n] for n in group] for group in solution.tangled]
-    if on_bound:
-        warn(
-            f"The fit ended on a bound of {', '.join(on_bound)}, so that bound decides the value. "
-            "Widen the bounds, or check the model."
-        )
-    if idle:
-        warn(f"The data say almost nothing about {', '.join(idle)}.")
-    held = [names[n] for n in solution.held]
-    for group in tangled:
-        warn(
-            f"The data cannot separate {' and '.join(group)}. Fix one at a known value, or measure "
-            "another quantity. "
-            f"The fitted model has no distribution for {' and '.join(name for name in group if name in held)}."
-        )
-    return {"on_bound": on_bound, "unconstrained": idle, "inseparable": tangled, "held": held}
-
-
-def _series(
-    simulation: Simulation, targets: Mapping[str, Target], sampler: Sampler, best: dict[str, Floats]
-) -> dict[str, FittedSeries]:
-    schedule, model = simulation.schedule, simulation.model
-    fitted = sampler.at(best, {name: target.times for name, target in targets.items()})
-    times = schedule.saved_times(range(schedule.saves))
-    times = times[times <= max(target.times[-1] for target in targets.values())]
-    times = times[:: -(-len(times) // 1000)]
-    curves = sampler.at(best, dict.fromkeys(targets, times))
-    units = {name: entry.units for name, entry in {**model.lets, **model.saved}.items()}
-    return {
-        name: fitted_series(units[name], target.times, target.values, fitted[name][0], (times, curves[name][0]))
-        for name, target in targets.items()
-    }
+def _solve(likelihood: Likelihood, columns: Columns, box: Box, search: Search) -> Solution:
+    """Maximises the likelihood. If all observations are implied, that is least squares, which has a better solver."""
+    misfit = Misfit(likelihood, box, columns)
+    if not columns.stated:
+        return least_squares(misfit.residuals, search)
+    problem = likelihood.problem
+    # A sample below a limit says little about the scatter.
+    detected = sum(sample.detected or sample.observation in columns.implied for sample in problem.samples)
+    scatter_is_fitted = bool(columns.implied) or columns.scatter_follows(problem.plan.simulation.model, box.names)
+    return maximum_likelihood(misfit.deviance, search, rise_for_intervals(detected, len(box.names), scatter_is_fitted))

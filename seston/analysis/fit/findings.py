@@ -5,7 +5,7 @@ from typing import TypedDict
 from seston.analysis.fitted_series import FittedSeries
 
 
-class Doubts(TypedDict):
+class Identifiability(TypedDict):
     """Reasons not to trust a fitted value."""
 
     on_bound: list[str]
@@ -18,7 +18,7 @@ class Doubts(TypedDict):
     """The members of those groups that get no distribution in the fitted model."""
 
 
-class Fit(Doubts):
+class Fit(Identifiability):
     """What `fit` gives."""
 
     model: str
@@ -32,13 +32,15 @@ class Fit(Doubts):
     observations: int
     """How many observations were used."""
     sum_of_squares: float
-    """The sum of the weighted squared residuals."""
+    """The sum of the weighted squared residuals. Those of an observation are in units of its own scatter."""
+    log_likelihood: float | None
+    """The log-likelihood of the samples of the model's observations, at the fitted values. It is None without any."""
     time_unit: str
     """The unit of all times here."""
     start: str | None
     """The date of time zero, if the run has one."""
     log: bool
-    """Whether logarithms were fitted."""
+    """Whether logarithms were asked for, which applies to the columns that have no observation."""
     series: dict[str, FittedSeries]
     """The observed quantities, by name."""
     warnings: list[str]

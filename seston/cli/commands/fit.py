@@ -14,7 +14,7 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS
 @command(
     fit=Flag("NAME=LOW:HIGH", "A parameter to fit, with its bounds.", required=True),
     weights=Flag("NAME=W", "The weight of a quantity's samples: a number, or a column of the same file."),
-    log=Flag("", "Fit the logarithms.", kind=bool),
+    log=Flag("", "Fit the logarithms of the columns that have no observation in the model.", kind=bool),
     plot=PLOT,
     **DATA_FLAGS,
     **run_flags_except(
@@ -28,9 +28,10 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS
 )
 def fit(model: ModelArgument, *, as_json: bool, plot: str | None = None, **keywords: Any) -> None:
     """Calibrate the deterministic model against samples, and write the fitted model."""
-    if "data" not in keywords:
-        raise seston.InputError("Name the observations, with --data FILE or --data NAME=FILE:COLUMN.")
-    loaded, draw = seston.load(model), plotter("fit", plot)
+    draw = plotter("fit", plot)
+    loaded = seston.load(model)
     output = keywords.setdefault("output", file_name(loaded.name, "-fitted.toml"))
-    emit(findings := {**seston.fit(loaded, **keywords, progress=True), "output": output}, as_json, fit_lines)
+    data = keywords.pop("data", [])
+    findings = {**seston.fit(loaded, data=data, **keywords, progress=True), "output": output}
+    emit(findings, as_json, fit_lines)
     draw(findings)

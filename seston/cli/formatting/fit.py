@@ -7,17 +7,31 @@ from seston.reporting.words import Findings, figure, interval
 
 
 def fit_lines(findings: Findings) -> Iterator[str]:
-    def doubts(name: str) -> str:
-        notes = [key.replace("on_", "on a ") for key in ("on_bound", "unconstrained") if name in findings[key]]
-        partners = [other for group in findings["inseparable"] if name in group for other in group if other != name]
-        return "; ".join(notes + [f"not separable from {', '.join(partners)}"] * bool(partners))
-
     yield f"{findings['model']}: fitted to {findings['observations']:,} observations under {findings['method']}"
-    rows = (
-        [n, figure(value, 5), interval(*findings["intervals"][n]), doubts(n)]
-        for n, value in findings["parameters"].items()
-    )
-    yield from table(["Parameter", "Value", "95% interval", "Doubts"], rows)
-    rows = ([name, str(len(s["times"])), f"{figure(s['rmse'])} {s['units']}"] for name, s in findings["series"].items())
-    yield from table(["Series", "Observations", "RMS error"], rows)
-    yield from ("", f"Saved in {findings['output']}")
+    parameters = [
+        [name, figure(value, 5), interval(*findings["intervals"][name]), _doubts(findings, name)]
+        for name, value in findings["parameters"].items()
+    ]
+    yield from table(["Parameter", "Value", "95% interval", "Doubts"], parameters)
+    errors = [
+        [name, str(len(series["times"])), f"{figure(series['rmse'])} {series['units']}"]
+        for name, series in findings["series"].items()
+    ]
+    yield from table(["Series", "Observations", "RMS error"], errors)
+    if findings["log_likelihood"] is not None:
+        yield ""
+        yield f"The log-likelihood of the model's observations is {findings['log_likelihood']:.2f}."
+    yield ""
+    yield f"Saved in {findings['output']}"
+
+
+def _doubts(findings: Findings, name: str) -> str:
+    notes = []
+    if name in findings["on_bound"]:
+        notes.append("on a bound")
+    if name in findings["unconstrained"]:
+        notes.append("unconstrained")
+    partners = [other for group in findings["inseparable"] if name in group for other in group if other != name]
+    if partners:
+        notes.append(f"not separable from {', '.join(partners)}")
+    return "; ".join(notes)
