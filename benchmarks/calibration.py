@@ -59,7 +59,7 @@ def main(folder: Path) -> None:
         "Seasonal mean, µg/L",
         "In the band",
     ]
-    publish("guides/fit.md", "scores", markdown(header, rows))
+    publish("library/lake.md", "scores", markdown(header, rows))
     doubts = dict.fromkeys(findings["on_bound"], "on a bound") | dict.fromkeys(
         findings["unconstrained"], "unconstrained"
     )
@@ -68,7 +68,7 @@ def main(folder: Path) -> None:
         (f"`{name}`", f"{value:.3g}", "{:.3g} to {:.3g}".format(*findings["intervals"][name]), doubts.get(name, ""))
         for name, value in findings["parameters"].items()
     ]
-    publish("guides/fit.md", "parameters", markdown(["Parameter", "Value", "95 % interval", "Doubt"], listed))
+    publish("library/lake.md", "parameters", markdown(["Parameter", "Value", "95 % interval", "Doubt"], listed))
     ax = seston.plot.fan(forecast, "chlorophyll", Figure((10, 3.6), layout="constrained").subplots(), log=True)
     ax.plot(seen, "ko", ms=2.5)
     ax.axvline(pd.Timestamp("2018"), color="black", lw=0.8)
