@@ -50,7 +50,7 @@ def test_ten_days_and_ten_more_are_twenty(pond, method):
     whole, first = seston.run(pond, duration=20, **options), seston.run(pond, **options)
     later = seston.run(pond, initial=first, **options)
     assert later.elapsed.values.tolist() == list(range(10, 21)) and later.time[0] == first.time[-1]
-    assert_goes_on(later, whole, 1e-6 * (method == "ode"))
+    assert_goes_on(later, whole, 1e-6 if method == "ode" else 0)
     np.testing.assert_allclose(later.many_time, whole.many_time, rtol=1e-6)
     assert whole.early_probability[-1] == 1 and later.early_probability[-1] == 0
 
@@ -147,7 +147,7 @@ def test_a_forcing_file_need_cover_only_the_further_time():
 
 def test_settings_that_are_forgotten_or_cannot_act_get_warnings():
     first = seston.run(model_file(BIRTH_DEATH), parameters={"birth": 0.2})
-    with pytest.warns(seston.SestonWarning, match="add --set birth=0.2"):
+    with pytest.warns(seston.SestonWarning, match=r'add parameters=\{"birth": 0.2\}'):
         seston.run("model.toml", initial=first)
     with pytest.warns(seston.SestonWarning, match="'start_count' changes from 10 to 99, but x keep"):
         seston.run("model.toml", initial=first, parameters={"birth": 0.1, "start_count": 99})

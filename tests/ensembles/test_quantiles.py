@@ -17,14 +17,16 @@ MODEL = """
 
 
 def rank_error(values, found):
-    """Of [replicate, column] and [quantile, column]: how far any share is from the ranks that its value has."""
-    shares = np.array(QUANTILES)[:, None]
-    below, up_to = ((values[:, None] < found).mean(axis=0), (values[:, None] <= found).mean(axis=0))
-    return np.maximum(below - shares, shares - up_to).max()
+    """Gives how far any probability is from the ranks of its quantile. Both arguments are [..., column]."""
+    probabilities = np.array(QUANTILES)[:, None]
+    below = (values[:, None] < found).mean(axis=0)
+    up_to = (values[:, None] <= found).mean(axis=0)
+    return np.maximum(below - probabilities, probabilities - up_to).max()
 
 
 def sketch_of(values, cuts):
-    sketch = Sketch(count := values.shape[-1])
+    count = values.shape[-1]
+    sketch = Sketch(count)
     for first, last in zip([0, *cuts], [*cuts, count], strict=True):
         blocks = (SketchLevel(0, values[:, n : min(n + 128, last)]) for n in range(first, last, 128))
         for piece in reduce(Sketch.plus, blocks, Sketch(count, first=first)).pieces:

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from seston.arrays import Floats
+from seston.ensembles.statistics.quantiles import GOLDEN_FRACTION
 from seston.errors import suggest, warn
-from seston.model.definition import families
+from seston.messages import option
+from seston.model.definition import Model, families
 from seston.model.expressions.trees import evaluate
 from seston.model.times import format_duration
 from seston.model.values import values_at
@@ -14,64 +16,109 @@ from seston.stochastic.simulation import Simulation
 
 # Chosen so that sunlight passes under an hourly step and not under a daily one.
 STRONG_VARIATION = 0.4
-_GOLDEN = 0.6180339887498949
+# The variation of a series from a file is judged at this many instants, and that of a formula at the first few.
+SERIES_INSTANTS = 1000
+FORMULA_INSTANTS = 40
 
 
 def warn_of_settings(simulation: Simulation) -> None:
-    model, step = simulation.model, format_duration(simulation.schedule.step, simulation.model.time_unit)
-    values = [simulation.constants(scenario) for scenario in range(len(simulation.scenarios))]
-    # A study of a library model may have hidden what that model highlights.
-    shown, place = families(model.saved.values()), model.document.place("highlight")
-    for name in (name for name in model.highlight if name not in shown and not place.startswith("library/")):
-        warn(
-            f"{place}: {name!r} is neither a state nor a saved let, "
-            f"so the report cannot show it. {suggest(name, shown)}"
-        )
-    if not simulation.method.stepped:
-        if noisy := [*simulation.noisy, *simulation.noisy_rates]:
-            warn(
-                f"The {simulation.method.name} method leaves out the noise on {', '.join(noisy)}. "
-                "Use --method euler to keep it."
-            )
+    """Warns where the method or the step does not suit the model."""
+    _warn_of_unsaved_highlights(simulation.model)
+    if simulation.method.stepped:
+        _warn_of_fast_noise(simulation)
+        _warn_of_bursts(simulation)
+        _warn_of_fast_forcing(simulation)
+    else:
+        _warn_of_ignored_noise(simulation)
+
+
+def _warn_of_unsaved_highlights(model: Model) -> None:
+    place = model.document.place("highlight")
+    if place.startswith("library/"):  # A study of a library model may have hidden what that model highlights.
         return
-    in_rates = model.sources(name for formula in model.rate_formulas for name in formula.names)
-    for name in (name for name in simulation.noisy if name in in_rates):
-        if min(evaluate(model.noisy[name].correlation_time.tree, v) for v in values) < float(simulation.schedule.step):
+    saved = families(model.saved.values())
+    for name in model.highlight:
+        if name not in saved:
             warn(
-                f"The noise on {name!r} changes faster than the step of {step}, and acts too strongly. Shorten --step."
+                f"{place}: {name!r} is neither a state nor a saved let, "
+                f"so the report cannot show it. {suggest(name, saved)}"
             )
-    for name in simulation.noisy_rates if not simulation.method.leaps else ():
-        if model.sources(model.processes[name].rate.names) & model.processes[name].change.keys():
+
+
+def _warn_of_ignored_noise(simulation: Simulation) -> None:
+    noisy = [*simulation.noisy, *simulation.noisy_rates]
+    if noisy:
+        warn(
+            f"The {simulation.method.name} method leaves out the noise on {', '.join(noisy)}. "
+            f"Use {option('method', 'euler')} to keep it."
+        )
+
+
+def _warn_of_fast_noise(simulation: Simulation) -> None:
+    """Warns of noise that reaches a rate, and whose correlation time is shorter than the step in some scenario."""
+    model = simulation.model
+    in_rates = model.sources(name for formula in model.rate_formulas for name in formula.names)
+    for name in simulation.noisy:
+        if name not in in_rates:
+            continue
+        scenarios = map(simulation.constants, range(len(simulation.scenarios)))
+        shortest = min(evaluate(model.noisy[name].correlation_time.tree, values) for values in scenarios)
+        if shortest < float(simulation.schedule.step):
+            warn(
+                f"The noise on {name!r} changes faster than the step of {_step_in_words(simulation)}, "
+                f"and acts too strongly. Shorten {option('step')}."
+            )
+
+
+def _warn_of_bursts(simulation: Simulation) -> None:
+    """Warns of white noise on a process that changes its own rate, if rates are not held for a whole step."""
+    if simulation.method.leaps:
+        return
+    model = simulation.model
+    for name in simulation.noisy_rates:
+        process = model.processes[name]
+        if model.sources(process.rate.names) & process.change.keys():
             warn(
                 f"Under the {simulation.method.name} method, the rate of {name!r} follows its own events within a "
-                "burst of white noise. So the noise changes the mean, unlike under --method poisson."
+                f"burst of white noise. So the noise changes the mean, unlike under {option('method', 'poisson')}."
             )
-    for name, (used, actual) in _samples(simulation).items():
+
+
+def _warn_of_fast_forcing(simulation: Simulation) -> None:
+    for name, (used, actual) in _used_and_actual_forcing(simulation).items():
         if math.dist(actual, used) > STRONG_VARIATION * math.hypot(*actual):
             taken = "its mean over each step" if name in simulation.series else "its value at each step's start"
             warn(
-                f"The forcing {name!r} varies strongly within a step of {step}, and the run uses only {taken}. "
-                "That is misleading if the response is not linear, as the response to light is not."
-                " Shorten --step."
+                f"The forcing {name!r} varies strongly within a step of {_step_in_words(simulation)}, and the run uses "
+                f"only {taken}. That is misleading if the response is not linear, as the response to light is not. "
+                f"Shorten {option('step')}."
             )
 
 
-def _samples(simulation: Simulation) -> dict[str, tuple[Floats, Floats]]:
-    """For each forcing, at instants spread over the run: what the step uses, and what the value then is."""
-    model, schedule = simulation.model, simulation.schedule
-    elapsed = (np.arange(1, 1001 if simulation.series else 41) * _GOLDEN % 1) * float(schedule.duration)
-    instants, steps = elapsed + float(schedule.origin), (elapsed / float(schedule.step)).astype(np.int64)
-    starts, ends = schedule.times(steps), schedule.times(steps + 1)
-    edges = np.union1d(starts, ends)
-    samples = {
-        name: (series.means(edges)[np.searchsorted(edges, starts)], series.at(instants))
-        for name, series in simulation.series.items()
-    }
-    times = np.append(starts[:40], instants[:40])
-    values = values_at(
-        model, simulation.constants(0) | {"t": times, "day_of_year": schedule.day_of_year(times)}, model.forcing
-    )
+def _step_in_words(simulation: Simulation) -> str:
+    return format_duration(simulation.schedule.step, simulation.model.time_unit)
+
+
+def _used_and_actual_forcing(simulation: Simulation) -> dict[str, tuple[Floats, Floats]]:
+    """Gives for each forcing, at instants spread over the run, the value that the step uses and the true value."""
+    model = simulation.model
+    schedule = simulation.schedule
+    count = SERIES_INSTANTS if simulation.series else FORMULA_INSTANTS
+    elapsed = (np.arange(1, count + 1) * GOLDEN_FRACTION % 1) * float(schedule.duration)
+    instants = elapsed + float(schedule.origin)
+    steps = (elapsed / float(schedule.step)).astype(np.int64)
+    step_starts = schedule.times(steps)
+    edges = np.union1d(step_starts, schedule.times(steps + 1))
+
+    pairs = {}
+    for name, series in simulation.series.items():
+        step_means = series.means(edges)[np.searchsorted(edges, step_starts)]
+        pairs[name] = step_means, series.at(instants)
+
+    times = np.append(step_starts[:FORMULA_INSTANTS], instants[:FORMULA_INSTANTS])
+    known = simulation.constants(0) | {"t": times, "day_of_year": schedule.day_of_year(times)}
+    values = values_at(model, known, model.forcing)
     for name in model.forcing.keys() & values.keys():
-        used, actual = np.nan_to_num(np.broadcast_to(values[name], 80), posinf=0, neginf=0).reshape(2, -1)
-        samples[name] = used, actual
-    return {name: samples[name] for name in model.forcing if name in samples}
+        finite = np.nan_to_num(np.broadcast_to(values[name], len(times)), posinf=0, neginf=0)
+        pairs[name] = finite[:FORMULA_INSTANTS], finite[FORMULA_INSTANTS:]
+    return {name: pairs[name] for name in model.forcing if name in pairs}

@@ -10,6 +10,8 @@ from seston.errors import InputError
 
 @dataclass(frozen=True)
 class Flag:
+    """The description of one flag: how the help shows it, and which values it takes."""
+
     # What stands for its value in the help. A switch has none. With "NAME=", its values become a dictionary.
     metavar: str
     help: str
@@ -25,21 +27,24 @@ class Flag:
         return self.metavar.startswith("NAME=")
 
 
-def whole_number(value: Any, flag: str, low: int, high: int) -> int:
-    value = value.item() if getattr(value, "shape", None) == () else value
-    whole = isinstance(value, Integral) or (isinstance(value, Real) and math.isfinite(value) and value % 1 == 0)
-    if not (whole and low <= int(value) <= high):
-        raise InputError(f"{flag}: must be a whole number from {low} to {high:,}, not {value!r}.")
+def whole_number(value: Any, place: str, low: int, high: int) -> int:
+    """Reads a whole number from `low` to `high`, which may be given as a float or as a scalar of NumPy."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    is_whole = isinstance(value, Integral) or (isinstance(value, Real) and math.isfinite(value) and value % 1 == 0)
+    if not (is_whole and low <= int(value) <= high):
+        raise InputError(f"{place}: must be a whole number from {low} to {high:,}, not {value!r}.")
     return int(value)
 
 
-def parse_share(given: str | float, flag: str) -> float:
-    """From "10%" or 0.1."""
+def parse_share(given: str | float, place: str) -> float:
+    """Reads a share that is above 0 and at most 1, from "10%" or 0.1."""
     text = str(float(given) if hasattr(given, "shape") else given).strip()
+    scale = 100 if text.endswith("%") else 1
     try:
-        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        share = float(text.removesuffix("%")) / scale
     except ValueError:
         share = math.nan
     if not 0 < share <= 1:
-        raise InputError(f"{flag}: must be above 0 and at most 100%, as in 10% or 0.1, not {given!r}.")
+        raise InputError(f"{place}: must be above 0 and at most 100%, as in 10% or 0.1, not {given!r}.")
     return share

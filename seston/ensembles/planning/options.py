@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from datetime import date, timedelta
 from functools import partial
 from numbers import Real
-from typing import TYPE_CHECKING, Annotated, Any, Union
+from typing import TYPE_CHECKING, Annotated, Any, Union, cast
 
 from seston.ensembles.planning.flags import Flag, parse_share, whole_number
 from seston.errors import InputError, suggest
@@ -22,13 +22,17 @@ DEFAULT_REPLICATES = 2000
 # A replicate's index is one 32-bit word of the generator's counter.
 MAX_REPLICATES = 2**32
 
-_model, _time, _forcing, _machine = (
-    partial(Flag, panel=title) for title in ("Model and ensemble", "Time", "Forcing", "Output and machines")
-)
+# The panels of the help.
+_model = partial(Flag, panel="Model and ensemble")
+_time = partial(Flag, panel="Time")
+_forcing = partial(Flag, panel="Forcing")
+_machine = partial(Flag, panel="Output and machines")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """What a user asks of a run. Each field is a keyword, and its annotation describes the flag."""
+
     replicates: Annotated[
         int | None,
         _model(
@@ -95,7 +99,9 @@ class Options:
         Length | None, _time("D", "The time from one save to the next. It is a multiple of the step.")
     ] = None
     start: Annotated[str | date | None, _time("DATE", "The date at which the run begins, as in 2015-01-01.")] = None
-    end: Annotated[str | date | None, _time("DATE", "The date at which the run ends, in place of --duration.")] = None
+    end: Annotated[
+        str | date | None, _time("DATE", f"The date at which the run ends, in place of {option('duration')}.")
+    ] = None
 
     forcing: Annotated[
         DataFiles | None,
@@ -159,6 +165,7 @@ class Options:
 
     @staticmethod
     def of(keywords: Mapping[str, Any], refused: Iterable[str] = ()) -> "Options":
+        """Gives the options of a function that takes those of a run, apart from the `refused` ones."""
         known = [field.name for field in fields(Options) if field.name not in refused]
         for name in keywords:
             if name not in known:
@@ -167,40 +174,65 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, flag in FLAGS.items():
-            object.__setattr__(self, name, value := _plain_option(name, getattr(self, name)))
-            if flag.limits and value is not None:
-                object.__setattr__(self, name, whole_number(value, option(name), *flag.limits))
-            if flag.is_dictionary and not isinstance(value or {}, Mapping):
-                raise InputError(f"{name}: expected a dictionary by name, not {value!r}.")
+            object.__setattr__(self, name, _checked_option(name, flag, getattr(self, name)))
         if not (isinstance(self.normal_above, Real) and self.normal_above >= 0):
-            raise InputError(f"--normal-above: must be a mean of zero or more, not {self.normal_above!r}.")
+            raise InputError(f"{option('normal_above')}: must be a mean of zero or more, not {self.normal_above!r}.")
         if self.tolerance is not None:
-            object.__setattr__(self, "tolerance", parse_share(self.tolerance, "--tolerance"))
+            object.__setattr__(self, "tolerance", parse_share(self.tolerance, option("tolerance")))
+        self._check_combinations()
+
+    def _check_combinations(self) -> None:
+        """Refuses options that contradict each other, and one that needs another."""
         if self.end is not None and self.duration is not None:
-            raise InputError("--end and --duration both say when to stop. Give one.")
+            raise InputError(f"{option('end')} and {option('duration')} both say when to stop. Give one.")
         if self.first_replicate is not None and self.seed is None:
-            raise InputError("--first-replicate needs a --seed, the same for every slice of the run.")
+            raise InputError(
+                f"{option('first_replicate')} needs a {option('seed')}, the same for every slice of the run."
+            )
         if self.resume and self.output is None:
-            raise InputError("--resume needs an output file, beside which the checkpoint is kept.")
+            raise InputError(f"{option('resume', True)} needs an output file, beside which the checkpoint is kept.")
         if self.compress and self.output is None:
-            raise InputError("--compress needs an output file. A result in memory cannot be compressed.")
-        if self.scheduler is not None and self.client is not None:
+            raise InputError(
+                f"{option('compress', True)} needs an output file. A result in memory cannot be compressed."
+            )
+        if self.scheduler is not None and self.client is not None:  # Only Python has `client`.
             raise InputError("Give either `scheduler` or `client`.")
 
     @property
     def earlier_result(self) -> Union[FilePath, "xarray.Dataset", None]:
-        """`initial`, where it is a result."""
-        return self.initial if self.initial_states is None else None  # type: ignore[return-value]
+        """The value of `initial` if it is a result, and otherwise None."""
+        if self.initial_states is not None:
+            return None
+        return cast("FilePath | xarray.Dataset | None", self.initial)
 
     @property
     def initial_states(self) -> Mapping[str, float | str] | None:
-        """`initial`, where it sets states by name. A Dataset is a mapping too."""
-        return self.initial if isinstance(self.initial, Mapping) and not hasattr(self.initial, "data_vars") else None  # type: ignore[return-value]
+        """The value of `initial` if it sets states by name, and otherwise None."""
+        if isinstance(self.initial, Mapping) and not _is_dataset(self.initial):  # A Dataset is a mapping too.
+            return cast("Mapping[str, float | str]", self.initial)
+        return None
+
+
+def _is_dataset(value: object) -> bool:
+    """Tells a Dataset without importing xarray, which is slow."""
+    return hasattr(value, "data_vars")
+
+
+def _checked_option(name: str, flag: Flag, given: Any) -> Any:
+    """Gives an option's plain value, and refuses one that is not of the kind that its flag declares."""
+    value = _plain_option(name, given)
+    if flag.limits and value is not None:
+        return whole_number(value, option(name), *flag.limits)
+    if flag.is_dictionary and not isinstance(value or {}, Mapping):
+        raise InputError(f"{name}: expected a dictionary by name, not {value!r}.")
+    return value
 
 
 def _plain_option(name: str, value: Any) -> Any:
-    """A Series, an array or a generator stands for a dictionary, a number or a list."""
-    if value is None or type(value) in (str, int, float, bool) or (name == "initial" and hasattr(value, "data_vars")):
+    """Turns a Series, an array or a generator into the dictionary, the number or the list that it stands for."""
+    if value is None or type(value) in (str, int, float, bool):
+        return value
+    if name == "initial" and _is_dataset(value):
         return value
     if name == "forcing":  # That is data, and its reader takes it as it is.
         return list(value) if isinstance(value, Iterator) else value
@@ -208,7 +240,10 @@ def _plain_option(name: str, value: Any) -> Any:
     from seston.model.tabulated import distribution_text
 
     if name == "draw" and hasattr(value, "items"):
-        return {key: distribution_text(law, f"--draw {key}") for key, law in value.items()}
+        return {
+            parameter: distribution_text(distribution, option("draw", name=parameter))
+            for parameter, distribution in value.items()
+        }
     return as_plain(value)
 
 

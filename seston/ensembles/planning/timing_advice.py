@@ -6,117 +6,174 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from seston.errors import warn
+from seston.messages import option
+from seston.model.definition import Conveyor, Pulse
 from seston.model.expressions.trees import Expression, evaluate, names_in
 from seston.model.reading.checks import MAX_STATES
 from seston.model.reading.conveyors import cohort, conveyor_of
-from seston.model.switches import Switches
 from seston.model.times import DAY, SECONDS, SPELLINGS, Months, as_fraction, format_duration, write_exactly
 from seston.stochastic.simulation import Simulation
 
 # A conveyor may be early by this share of its transit without a warning.
 EARLY_SHARE = Fraction(1, 100)
+# The pattern of months repeats after four years.
+MONTHS_IN_CYCLE = 48
+_ZERO = Fraction(0)
 
 
 def warn_of_timing(simulation: Simulation) -> None:
-    model, switches = simulation.model, simulation.layout.switches
-    scenarios = [simulation.constants(scenario) for scenario in range(len(simulation.scenarios))]
+    """Gives every warning about the model's times, for each scenario."""
+    _warn_of_instants(simulation)
+    for scenario in range(len(simulation.scenarios)):
+        values = simulation.constants(scenario)
+        _warn_of_late_outcomes(simulation, values)
+        for name, conveyor in simulation.model.conveyors.items():
+            _warn_of_early_delivery(simulation, values, name, conveyor)
+        if simulation.model.start:
+            _warn_of_drifting_pulses(simulation, values)
+            _warn_of_drifting_saves(simulation, values)
+            _warn_of_drifting_periods(simulation, values)
+
+
+def _warn_of_instants(simulation: Simulation) -> None:
+    """Warns of each rate with a condition that holds at a single instant."""
+    switches = simulation.layout.switches
+    effect = "lasts for one step, however long that is" if simulation.method.stepped else "has no effect"
     for switch in switches.stretched:
-        effect = "lasts for one step, however long that is" if simulation.method.stepped else "has no effect"
         warn(
             f"{switches.places[switch]}: an equality of time holds for one instant only, so in a rate it {effect}. "
             "Use a pulse for a sudden change, or a range such as 5 <= t < 6."
         )
-    for values in scenarios:
-        for outcome in model.outcomes.values():
-            if outcome.after and evaluate(outcome.after.tree, values) > simulation.schedule.end:
-                warn(
-                    f"The outcome {outcome.family!r} is tested only after the run has ended, so it cannot happen. "
-                    "Lengthen --duration."
-                )
-        _warn_of_early_delivery(simulation, values)
-        if model.start:
-            _warn_of_drift(simulation, switches, values)
 
 
-def _warn_of_drift(simulation: Simulation, switches: Switches, values: Mapping[str, float]) -> None:
-    model, schedule, zero = simulation.model, simulation.schedule, Fraction(0)
-
-    def check(
-        place: str, length: object, first: Fraction, last: Fraction, remedy: str = "", once: bool = False
-    ) -> None:
-        if isinstance(length, Expression):
-            length = as_fraction(evaluate(length.tree, values))
-        if not isinstance(length, Fraction) or length <= 0:
-            return
-        seconds = SECONDS[model.time_unit]
-        if (months := length * seconds / SECONDS["month"]).denominator != 1:
-            return
-        # The pattern of months repeats after four years, so the first and the last of those show the worst.
-        count = min((last - first) // length, 1 if once else math.inf)
-        repeats = {*range(1, min(int(count), 48) + 1), *range(max(int(count) - 48, 1), int(count) + 1)}
-        drifts = (abs(first + n * length - schedule.later(first, n * months)) * seconds / DAY for n in repeats)
-        if (days := max(drifts, default=zero)) >= 1 + once:
-            fixed = format_duration(length * seconds / DAY, "day")
+def _warn_of_late_outcomes(simulation: Simulation, values: Mapping[str, float]) -> None:
+    for outcome in simulation.model.outcomes.values():
+        if outcome.after and evaluate(outcome.after.tree, values) > simulation.schedule.end:
             warn(
-                f"{place}: a fixed length of {fixed} drifts against the dates of this run, by up to "
-                f"{format_duration(round(days), 'day')}. "
-                + (remedy or f'To follow the calendar, write "{Months(int(months))}".')
+                f"The outcome {outcome.family!r} is tested only after the run has ended, so it cannot happen. "
+                f"Lengthen {option('duration')}."
             )
 
-    for pulse in model.pulses.values():
-        times = schedule.firings(pulse, values, zero, schedule.end) if pulse.every else []
-        for first in times[:1]:
-            check(pulse.place, pulse.every, zero if pulse.at == (pulse.every,) else first, max(times))
-        for time in pulse.at if not pulse.every else ():
-            check(pulse.place, time, zero, schedule.end, once=True)
-    saving = str(model.document.tables.get("save_every")).lower().lstrip("0123456789./ ")
-    if SPELLINGS.get(saving or model.time_unit) in ("month", "year"):
-        check(model.document.place("save_every"), model.save_every, schedule.origin, schedule.end)
-    for switch, place in switches.places.items():
+
+def _warn_of_drifting_pulses(simulation: Simulation, values: Mapping[str, float]) -> None:
+    schedule = simulation.schedule
+    for pulse in simulation.model.pulses.values():
+        if not pulse.every:
+            for time in pulse.at:
+                _warn_of_drift(simulation, pulse.place, _fixed_length(time, values), _ZERO, schedule.end, once=True)
+            continue
+        firings = schedule.firings(pulse, values, _ZERO, schedule.end)
+        if firings:
+            # A pulse with no time of its own first fires one interval after time zero.
+            first = _ZERO if pulse.at == (pulse.every,) else firings[0]
+            _warn_of_drift(simulation, pulse.place, _fixed_length(pulse.every, values), first, max(firings))
+
+
+def _warn_of_drifting_saves(simulation: Simulation, values: Mapping[str, float]) -> None:
+    """Warns if the time between saves is written in months or years, but does not follow the calendar."""
+    model = simulation.model
+    written_unit = str(model.document.tables.get("save_every")).lower().lstrip("0123456789./ ")
+    if SPELLINGS.get(written_unit or model.time_unit) in ("month", "year"):
+        length = _fixed_length(model.save_every, values)
+        place = model.document.place("save_every")
+        _warn_of_drift(simulation, place, length, simulation.schedule.origin, simulation.schedule.end)
+
+
+def _warn_of_drifting_periods(simulation: Simulation, values: Mapping[str, float]) -> None:
+    """Warns of each formula that divides the time by a constant period."""
+    remedy = "To follow the calendar, use day_of_year in place of t."
+    for switch, place in simulation.layout.switches.places.items():
         if switch.operation == "//" and switch.arguments[0] == "t" and names_in(switch.arguments[1]) <= values.keys():
-            period = Expression("", switch.arguments[1], place)
-            check(place, period, zero, schedule.end, "To follow the calendar, use day_of_year in place of t.")
+            period = as_fraction(evaluate(switch.arguments[1], values))
+            _warn_of_drift(simulation, place, period, _ZERO, simulation.schedule.end, remedy=remedy)
 
 
-def _warn_of_early_delivery(simulation: Simulation, values: Mapping[str, float]) -> None:
-    """What boards between two moves of a conveyor counts as if it had boarded at the move before."""
-    model, schedule = simulation.model, simulation.schedule
-    for name, conveyor in model.conveyors.items():
-        feeders = [p for p in model.pulses.values() if cohort(name, 1) in p.change and p.source != cohort(name, 0)]
-        every = conveyor.every.mean(model.time_unit) if isinstance(conveyor.every, Months) else conveyor.every
-        moves = [Fraction(0)]
-        moves += (
-            schedule.firings(model.pulses[f"{cohort(name, 1)} onward"], values, moves[0], schedule.end)
-            if feeders
-            else []
+def _fixed_length(length: object, values: Mapping[str, float]) -> Fraction | None:
+    """Gives a length of time as a number, or None if it follows the calendar or is a date."""
+    if isinstance(length, Expression):
+        return as_fraction(evaluate(length.tree, values))
+    return length if isinstance(length, Fraction) else None
+
+
+def _warn_of_drift(
+    simulation: Simulation,
+    place: str,
+    length: Fraction | None,
+    first: Fraction,
+    last: Fraction,
+    *,
+    remedy: str = "",
+    once: bool = False,
+) -> None:
+    """Warns if a fixed length stands for whole months, and departs from them when it is repeated from `first`."""
+    if length is None or length <= 0:
+        return
+    seconds = SECONDS[simulation.model.time_unit]
+    months = length * seconds / SECONDS["month"]
+    if months.denominator != 1:
+        return
+    count = (last - first) // length
+    if once:
+        count = min(count, 1)
+    # The first and the last cycle of the calendar show the worst drift.
+    repeats = {*range(1, min(count, MONTHS_IN_CYCLE) + 1), *range(max(count - MONTHS_IN_CYCLE, 1), count + 1)}
+    drifts = [abs(first + repeat * length - simulation.schedule.later(first, repeat * months)) for repeat in repeats]
+    drift_in_days = max(drifts, default=_ZERO) * seconds / DAY
+    least_days = 2 if once else 1
+    if drift_in_days >= least_days:
+        remedy = remedy or f'To follow the calendar, write "{Months(int(months))}".'
+        warn(
+            f"{place}: a fixed length of {format_duration(length * seconds / DAY, 'day')} drifts against the dates of "
+            f"this run, by up to {format_duration(round(drift_in_days), 'day')}. {remedy}"
         )
-        for pulse in feeders:
-            transit, used = (
-                every * conveyor.cohorts,
-                model.sources(n for time in pulse.time_formulas for n in time.names),
-            )
-            better = transit / math.ceil(1 / EARLY_SHARE)
-            if pulse.when and simulation.method.leaps and schedule.step % every == 0:
-                continue
-            if pulse.when or used.intersection(simulation.per_replicate):
-                early = every
-                better = (
-                    schedule.step if pulse.when and simulation.method.leaps and transit % schedule.step == 0 else better
-                )
-            else:
-                times = schedule.firings(pulse, values, schedule.origin, schedule.end)
-                lags = {time - moves[bisect_right(moves, time) - 1] for time in times}
-                early, common = max(lags, default=Fraction(0)), _common_divisor([every, *lags])
-                better = common if transit / common <= MAX_STATES else better
-            if early > EARLY_SHARE * transit:
-                remedy = f"Give the conveyor every = {write_exactly(better)}."
-                remedy = "Let it board when the conveyor moves." if isinstance(conveyor.every, Months) else remedy
-                warn(
-                    f"{conveyor.place}: the conveyor {name!r} delivers what {conveyor_of(pulse.name)!r} brings up to "
-                    f"{format_duration(early, model.time_unit)} early, since it moves only every "
-                    f"{format_duration(conveyor.every, model.time_unit)}. {remedy}"
-                )
+
+
+def _warn_of_early_delivery(simulation: Simulation, values: Mapping[str, float], name: str, conveyor: Conveyor) -> None:
+    """Warns of pulses that feed a conveyor between two of its moves. That counts as boarding at the move before."""
+    model = simulation.model
+    follows_calendar = isinstance(conveyor.every, Months)
+    every = conveyor.every.mean(model.time_unit) if isinstance(conveyor.every, Months) else conveyor.every
+    transit = every * conveyor.cohorts
+    for pulse in model.pulses.values():
+        is_feeder = cohort(name, 1) in pulse.change and pulse.source != cohort(name, 0)
+        if not is_feeder:
+            continue
+        early, better_interval = _earliest_delivery(simulation, values, pulse, name, every, transit)
+        if early <= EARLY_SHARE * transit:
+            continue
+        if follows_calendar:
+            remedy = "Let it board when the conveyor moves."
+        else:
+            remedy = f"Give the conveyor every = {write_exactly(better_interval)}."
+        warn(
+            f"{conveyor.place}: the conveyor {name!r} delivers what {conveyor_of(pulse.name)!r} brings up to "
+            f"{format_duration(early, model.time_unit)} early, since it moves only every "
+            f"{format_duration(conveyor.every, model.time_unit)}. {remedy}"
+        )
+
+
+def _earliest_delivery(
+    simulation: Simulation, values: Mapping[str, float], pulse: Pulse, conveyor: str, every: Fraction, transit: Fraction
+) -> tuple[Fraction, Fraction]:
+    """Gives how early a conveyor may deliver what a pulse brings, and an interval of moves that would mend that."""
+    model = simulation.model
+    schedule = simulation.schedule
+    short_interval = transit / math.ceil(1 / EARLY_SHARE)
+    if pulse.when and simulation.method.leaps:  # The pulse then fires only between steps.
+        early = _ZERO if schedule.step % every == 0 else every
+        return early, schedule.step if transit % schedule.step == 0 else short_interval
+    used = model.sources(name for time in pulse.time_formulas for name in time.names)
+    if pulse.when or used.intersection(simulation.per_replicate):  # It may fire at any time.
+        return every, short_interval
+    onward = model.pulses[f"{cohort(conveyor, 1)} onward"]
+    moves = [_ZERO, *schedule.firings(onward, values, _ZERO, schedule.end)]
+    firings = schedule.firings(pulse, values, schedule.origin, schedule.end)
+    lags = {time - moves[bisect_right(moves, time) - 1] for time in firings}
+    exact_interval = _common_divisor([every, *lags])
+    return max(lags, default=_ZERO), exact_interval if transit / exact_interval <= MAX_STATES else short_interval
 
 
 def _common_divisor(lengths: list[Fraction]) -> Fraction:
-    return Fraction(math.gcd(*(each.numerator for each in lengths)), math.lcm(*(each.denominator for each in lengths)))
+    numerator = math.gcd(*(length.numerator for length in lengths))
+    denominator = math.lcm(*(length.denominator for length in lengths))
+    return Fraction(numerator, denominator)

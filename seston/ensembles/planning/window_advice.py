@@ -1,8 +1,9 @@
 """Warns of windows that the run does not cover, in which a measure or a probability would mislead."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
 from seston.errors import warn
 from seston.model.definition import Entry, Measure, Outcome, Window
@@ -13,65 +14,99 @@ from seston.stochastic.simulation import Simulation
 SMALL_LACK = 0.02
 
 
-def _coverage(simulation: Simulation) -> Iterator[tuple[Entry, Window, dict[int, Fraction]]]:
-    """For each entry with a window: the most time that any scenario counts in each period that it sees at all."""
-    model, schedule = simulation.model, simulation.schedule
+class _Coverage(NamedTuple):
+    """How much of an entry's window the run covers."""
+
+    entry: Entry
+    window: Window
+    # By the number of each period that the run sees at all: the most time that any scenario counts in it.
+    lengths: dict[int, Fraction]
+
+
+def _coverages(simulation: Simulation) -> Iterator[_Coverage]:
+    """Gives the coverage of each measure, and of each outcome that has a window."""
+    for measure in simulation.model.measures.values():
+        yield _Coverage(measure, measure.window, _counted_lengths(simulation, measure.window))
+    for outcome in simulation.model.outcomes.values():
+        if outcome.window or outcome.before:
+            window = replace(outcome.window or Window(), after=outcome.after, before=outcome.before)
+            yield _Coverage(outcome, window, _counted_lengths(simulation, window))
+
+
+def _counted_lengths(simulation: Simulation, window: Window) -> dict[int, Fraction]:
+    schedule = simulation.schedule
     since = schedule.origin if simulation.counted_from is None else simulation.counted_from
-    entries: list[tuple[Outcome | Measure, Window]] = [(each, each.window) for each in model.measures.values()]
-    entries += [
-        (each, replace(each.window or Window(), after=each.after, before=each.before))
-        for each in model.outcomes.values()
-        if each.window or each.before
-    ]
-    for entry, window in entries:
-        longest: dict[int, Fraction] = {}
-        for scenario in range(len(simulation.scenarios) if window.after or window.before else 1):
-            lengths: dict[int, Fraction] = {}
-            for stretch in stretches_of(window, model, schedule, simulation.constants(scenario), since):
-                lengths[stretch.period] = lengths.get(stretch.period, 0) + stretch.end - stretch.begin
-            longest |= {period: max(length, longest.get(period, length)) for period, length in lengths.items()}
-        yield entry, window, longest
+    # Only these two limits can differ between scenarios.
+    scenario_count = len(simulation.scenarios) if window.after or window.before else 1
+    longest: dict[int, Fraction] = {}
+    for scenario in range(scenario_count):
+        lengths: dict[int, Fraction] = {}
+        for stretch in stretches_of(window, simulation.model, schedule, simulation.constants(scenario), since):
+            lengths[stretch.period] = lengths.get(stretch.period, 0) + stretch.end - stretch.begin
+        for period, length in lengths.items():
+            longest[period] = max(length, longest.get(period, length))
+    return longest
 
 
 def unseen_years(simulation: Simulation) -> dict[str, list[int]]:
-    """By outcome, the years in which its window never opens. They have no probability."""
-    years, seen = simulation.accumulator().years, dict[str, set[int]]()
-    for entry, window, lengths in _coverage(simulation):
+    """Gives, by outcome, the years in which its window never opens. They have no probability."""
+    years = simulation.accumulator().years
+    unseen: dict[str, set[int]] = {}
+    for entry, window, lengths in _coverages(simulation):
         if isinstance(entry, Outcome) and window.yearly:
-            seen.setdefault(entry.family, set()).update(years[period] for period in lengths)
-    return {name: sorted({*years} - own) for name, own in seen.items() if {*years} - own}
+            remaining = unseen.setdefault(entry.family, set(years))
+            remaining.difference_update(years[period] for period in lengths)
+    return {name: sorted(remaining) for name, remaining in unseen.items() if remaining}
 
 
 def seen_periods(simulation: Simulation, outcome: Outcome) -> list[int]:
-    """The numbers of the periods in which an outcome can be met. One that is not per year has a single period."""
-    years, unseen = simulation.accumulator().years, unseen_years(simulation).get(outcome.family, ())
-    return [number for number, year in enumerate(years) if outcome.yearly and year not in unseen] or [0]
+    """Gives the numbers of the periods in which an outcome can be met. One that is not per year has a single period."""
+    if not outcome.yearly:
+        return [0]
+    unseen = unseen_years(simulation).get(outcome.family, ())
+    seen = [number for number, year in enumerate(simulation.accumulator().years) if year not in unseen]
+    return seen or [0]
 
 
 def warn_of_windows(simulation: Simulation) -> None:
-    calendar, years = Calendar(simulation.schedule, simulation.model.year_start), simulation.accumulator().years
-    for entry, window, lengths in _coverage(simulation):
-        name, counted = entry.family, "has no value" if isinstance(entry, Measure) else "can never be met"
-        if not lengths:
-            warn(f"{entry.place}: the run has no time in the window of {name!r}, so it {counted}. Lengthen the run.")
-        if not window.yearly:
-            continue
-        whole = {n: sum(end - begin for begin, end in calendar.seasons(window, years[n])) for n in lengths}
-        parts = [
-            f"{float(lengths[n] / whole[n]):.0%} of the year {years[n]}"
-            for n in lengths
-            if lengths[n] < (1 - SMALL_LACK) * whole[n]
-        ]
-        if parts and simulation.counted_from is None:  # a forecast is meant to cover only its horizon
+    """Warns of each window that the run covers not at all, only in part, or in two pieces a year."""
+    calendar = Calendar(simulation.schedule, simulation.model.year_start)
+    years = simulation.accumulator().years
+    for coverage in _coverages(simulation):
+        entry = coverage.entry
+        if not coverage.lengths:
+            consequence = "has no value" if isinstance(entry, Measure) else "can never be met"
             warn(
-                f"{entry.place}: {name!r} covers only {' and '.join(parts)}{' in its season' * bool(window.season)}. "
-                "Do not compare such a year with whole ones."
+                f"{entry.place}: the run has no time in the window of {entry.family!r}, so it {consequence}. "
+                "Lengthen the run."
             )
-        if lengths and len(calendar.seasons(window, years[0])) > 1:
-            assert window.season
-            month, day = window.season[0]
-            warn(
-                f"{entry.place}: the season of {name!r} spans the start of the year, so each year has the end of one "
-                f'season and the start of the next. To keep seasons whole, put year_start = "{month:02}-{day:02}" at '
-                "the top of the model."
-            )
+        elif coverage.window.yearly:
+            if simulation.counted_from is None:  # A forecast is meant to cover only its horizon.
+                _warn_of_partial_years(coverage, calendar, years)
+            _warn_of_split_season(coverage, calendar, years[0])
+
+
+def _warn_of_partial_years(coverage: _Coverage, calendar: Calendar, years: Sequence[int]) -> None:
+    entry, window, lengths = coverage
+    partial_years = []
+    for period, length in lengths.items():
+        whole = sum(end - begin for begin, end in calendar.seasons(window, years[period]))
+        if length < (1 - SMALL_LACK) * whole:
+            partial_years.append(f"{float(length / whole):.0%} of the year {years[period]}")
+    if partial_years:
+        in_season = " in its season" if window.season else ""
+        warn(
+            f"{entry.place}: {entry.family!r} covers only {' and '.join(partial_years)}{in_season}. "
+            "Do not compare such a year with whole ones."
+        )
+
+
+def _warn_of_split_season(coverage: _Coverage, calendar: Calendar, year: int) -> None:
+    entry, window, _ = coverage
+    if window.season and len(calendar.seasons(window, year)) > 1:
+        month, day = window.season[0]
+        warn(
+            f"{entry.place}: the season of {entry.family!r} spans the start of the year, so each year has the end of "
+            f'one season and the start of the next. To keep seasons whole, put year_start = "{month:02}-{day:02}" at '
+            "the top of the model."
+        )
