@@ -18,6 +18,8 @@ Keywords = ParamSpec("Keywords")
 
 
 class _Run(Protocol[Keywords]):
+    """The type of a function that takes a model and these keywords."""
+
     def __call__(self, model: ModelSource, *args: Keywords.args, **kwargs: Keywords.kwargs) -> "xarray.Dataset": ...
 
 
@@ -25,12 +27,13 @@ def _keywords_of(options: Callable[Keywords, Options]) -> Callable[[Callable[...
     """Shows the options as the function's own keywords, to `help`, to editors and to type checkers."""
 
     def decorate(function: Any) -> Any:
-        own = inspect.signature(function)
-        keywords = [
-            keyword.replace(annotation=keyword.annotation.__origin__) if keyword.name in FLAGS else keyword
-            for keyword in inspect.signature(options).parameters.values()
-        ]
-        function.__signature__ = own.replace(parameters=[own.parameters["model"], *keywords])
+        signature = inspect.signature(function)
+        parameters = [signature.parameters["model"]]
+        for keyword in inspect.signature(options).parameters.values():
+            if keyword.name in FLAGS:  # Only its type is shown, without the description of its flag.
+                keyword = keyword.replace(annotation=keyword.annotation.__origin__)
+            parameters.append(keyword)
+        function.__signature__ = signature.replace(parameters=parameters)
         return function
 
     return decorate
@@ -108,6 +111,7 @@ def run(model: ModelSource, **options: Any) -> "xarray.Dataset":
         file when they are needed.
     """
     known = [field.name for field in fields(Options)]
-    if unknown := sorted(options.keys() - known):
+    unknown = sorted(options.keys() - known)
+    if unknown:
         raise TypeError(f"run() got an unexpected keyword argument {unknown[0]!r}. {suggest(unknown[0], known)}")
     return as_dataset(produce_result(model, Options(**options)))

@@ -156,7 +156,7 @@ class Filtering(TypedDict):
 
 
 class Summary(RunDescription):
-    """What `summary` gives, and what `seston run --json` and `seston merge --json` print."""
+    """What `summary` gives. On the command line, `run` and `merge` print it too."""
 
     order: NotRequired[int]
     """The order of the step."""

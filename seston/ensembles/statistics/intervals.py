@@ -12,14 +12,20 @@ Z_95 = 1.959963984540054
 
 
 def clopper_pearson(hits: ArrayLike, trials: int) -> tuple[Floats, Floats]:
-    distinct, back = np.unique(hits, return_inverse=True)
+    """Gives the lower and the upper ends of Clopper and Pearson's exact interval, for each count of hits."""
+    distinct, positions = np.unique(hits, return_inverse=True)
     lower = np.where(distinct == 0, 0.0, special.betaincinv(distinct, trials - distinct + 1, 0.025))
     upper = np.where(distinct == trials, 1.0, special.betaincinv(distinct + 1, trials - distinct, 0.975))
-    return lower[back], upper[back]
+    return lower[positions], upper[positions]
 
 
 def paired_difference(gained: int, lost: int, pairs: int) -> tuple[float, float]:
-    """Bonett and Price's (2012) interval, from the pairs in which only the one or only the other is a hit."""
-    up, down = (gained + 1) / (pairs + 2), (lost + 1) / (pairs + 2)
-    half = Z_95 * math.sqrt((up + down - (up - down) ** 2) / (pairs + 2))
-    return max(up - down - half, -1.0), min(up - down + half, 1.0)
+    """Gives Bonett and Price's (2012) interval for the difference of two probabilities.
+
+    `gained` and `lost` count the pairs in which only the one or only the other is a hit.
+    """
+    share_gained = (gained + 1) / (pairs + 2)
+    share_lost = (lost + 1) / (pairs + 2)
+    difference = share_gained - share_lost
+    half_width = Z_95 * math.sqrt((share_gained + share_lost - difference**2) / (pairs + 2))
+    return max(difference - half_width, -1.0), min(difference + half_width, 1.0)

@@ -15,13 +15,15 @@ GROUP_SIZE = 8192
 
 @dataclass(frozen=True)
 class Moments:
+    """The mean and the spread of some replicates."""
+
     count: int
     mean: Floats
     # The sum of squared departures from the mean.
     squares: Floats
 
     def join(self, other: "Moments") -> "Moments":
-        """Chan, Golub and LeVeque's update."""
+        """Gives the moments of both sets of replicates together, by Chan, Golub and LeVeque's update."""
         if not self.count:
             return other
         count = self.count + other.count
@@ -32,14 +34,17 @@ class Moments:
 
     @property
     def sd(self) -> Floats:
-        return np.sqrt(self.squares / (self.count - 1)) if self.count > 1 else np.full_like(self.mean, np.nan)
+        """The standard deviation of the sample, which is NaN for a single replicate."""
+        if self.count <= 1:
+            return np.full_like(self.mean, np.nan)
+        return np.sqrt(self.squares / (self.count - 1))
 
 
 NO_MOMENTS = Moments(0, np.zeros(0), np.zeros(0))
 
 
 def moments_of(values: Floats) -> Moments:
-    """Over the last axis. Counting from the first value keeps a tiny spread about a huge mean."""
+    """Gives the moments over the last axis. Counting from the first value keeps a tiny spread about a huge mean."""
     with np.errstate(all="ignore"):
         departures = values - values[..., :1]
         offset = departures.mean(axis=-1)
@@ -49,12 +54,14 @@ def moments_of(values: Floats) -> Moments:
 
 
 def joined_groups(parts: Iterable[Moments], position: int) -> list[Moments]:
-    """Of neighbouring replicates from `position` on. Those that make up a whole group are joined."""
-    found, waiting = list[Moments](), list[Moments]()
+    """Joins the parts that make up a whole group, and leaves the others. They are neighbours, from `position` on."""
+    joined: list[Moments] = []
+    waiting: list[Moments] = []
     for part in parts:
         waiting.append(part)
         position += part.count
         if position % GROUP_SIZE == 0:
-            whole = sum(each.count for each in waiting) == GROUP_SIZE
-            found, waiting = found + ([reduce(Moments.join, waiting)] if whole else waiting), []
-    return found + waiting
+            is_whole_group = sum(moments.count for moments in waiting) == GROUP_SIZE
+            joined += [reduce(Moments.join, waiting)] if is_whole_group else waiting
+            waiting = []
+    return joined + waiting

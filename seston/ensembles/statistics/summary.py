@@ -44,8 +44,8 @@ def summary(result: ResultSource, *, csv: FilePath | None = None, overwrite: boo
     Returns
     -------
     dict
-        What `seston summary --json` prints: the `outcomes`, `measures` and `states`, or these for each of the
-        `scenarios`.
+        The `outcomes`, `measures` and `states`, or these for each of the `scenarios`. The command prints the same
+        as JSON.
     """
     with collect_warnings(), open_part(result) as opened:
         findings = summarise(opened)

@@ -15,43 +15,58 @@ _SPELLINGS = {
     **dict.fromkeys(("cell", "cells", "individual", "individuals", "ind", "animal", "animals"), "count"),
     **dict.fromkeys(("ly", "Ly"), "langley"),
 }
+# A word, with any power of it.
 _FACTOR = re.compile(r"([^\W\d²³]+|%)(?:(?:\^|\*\*)?(-?\d+)|([²³]))?")
+# What stands between two factors.
+_OPERATOR = re.compile(r"(\s*/\s*|\s+per\s+|\s+|(?<!\*)\*(?!\*))")
+_SUPERSCRIPTS = {"²": "2", "³": "3"}
+_TEMPERATURES = ("degC", "degree_C", "celsius", "degF", "K", "kelvin")
 
 
 def time_units(time_unit: str) -> str:
-    """Spelled out for a month and a year, since other tools' years are longer."""
+    """Gives the units of a model's time. A month and a year are spelled out, since other tools' years are longer."""
     return {"month": "730 hour", "year": "365 day", "week": "7 day"}.get(time_unit, time_unit)
 
 
 def unit_attributes(units: str) -> dict[str, str]:
-    """Units that UDUNITS would refuse or misread go in a comment instead."""
+    """Gives the attributes that state these units. Units that UDUNITS would refuse or misread go in a comment."""
     if not units:
         return {}
-    known = _translate(_SPELLINGS.get(units.strip(), units.strip()))
-    if known is None:
+    translated = _translate(_SPELLINGS.get(units.strip(), units.strip()))
+    if translated is None:
         return {"comment": f"in {units}"}
-    if known in ("degC", "degree_C", "celsius", "degF", "K", "kelvin"):
-        return {"units": known, "units_metadata": "temperature: on_scale"}
-    return {"units": known}
+    if translated in _TEMPERATURES:
+        return {"units": translated, "units_metadata": "temperature: on_scale"}
+    return {"units": translated}
 
 
 def _translate(units: str) -> str | None:
+    """Writes units as UDUNITS does, or gives None if it does not know some part of them."""
     if units.startswith("(") and units in _SPELLINGS.values():
         return units[1:-1]
-    pieces = re.split(r"(\s*/\s*|\s+per\s+|\s+|(?<!\*)\*(?!\*))", units)
-    for index in range(0, len(pieces), 2):
-        if pieces[index] == "1":
-            continue
-        if not (factor := _FACTOR.fullmatch(pieces[index])):
+    # Factors and operators alternate.
+    pieces = _OPERATOR.split(units)
+    for position in range(0, len(pieces), 2):
+        factor = _translate_factor(pieces[position])
+        if factor is None:
             return None
-        word, power, superscript = factor.groups()
-        if word == "C" or not (word in _SPELLINGS or re.fullmatch(f"{_PREFIXED}|{_WORDS}", word)):
-            return None
-        word = _SPELLINGS.get(word, word.replace("µ", "u").replace("μ", "u"))
-        if power or superscript:
-            pieces[index] = (
-                word + "^" * (word[-1] == ")" or "^" in pieces[index]) + (power or "23"["²³".index(superscript)])
-            )
-        else:
-            pieces[index] = word
+        pieces[position] = factor
     return "".join(pieces)
+
+
+def _translate_factor(factor: str) -> str | None:
+    if factor == "1":
+        return factor
+    match = _FACTOR.fullmatch(factor)
+    if match is None:
+        return None
+    word, power, superscript = match.groups()
+    is_known = word in _SPELLINGS or re.fullmatch(f"{_PREFIXED}|{_WORDS}", word)
+    if word == "C" or not is_known:  # Among other units, C may be carbon.
+        return None
+    word = _SPELLINGS.get(word, word.replace("µ", "u").replace("μ", "u"))
+    exponent = power or _SUPERSCRIPTS.get(superscript)
+    if exponent is None:
+        return word
+    needs_caret = word.endswith(")") or "^" in factor
+    return f"{word}^{exponent}" if needs_caret else word + exponent

@@ -19,7 +19,7 @@ DEAD_BEATS = 12
 
 
 def has_locks(path: Path) -> bool:
-    """Whether the disk that holds this file can lock it."""
+    """Tells whether the disk that holds this file can lock it."""
     if sys.platform != "win32":
         import fcntl
 
@@ -37,7 +37,8 @@ class Lock:
     lost = False
 
     def __init__(self, path: Path) -> None:
-        self._path, self._lock = path, FileLock(path, timeout=0, thread_local=False)
+        self._path = path
+        self._lock = FileLock(path, timeout=0, thread_local=False)
 
     def acquire(self) -> bool:
         with suppress(Timeout):
@@ -45,6 +46,7 @@ class Lock:
         return False
 
     def release(self, remove: bool) -> None:
+        """Frees the lock, and with `remove` also deletes its file."""
         if remove:
             with suppress(OSError):
                 self._path.unlink()
@@ -58,7 +60,9 @@ class Lease:
     """A file that its owner keeps changing. Nothing depends on the clocks or the process numbers of other machines."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._token, self._released = path, secrets.token_hex(8), threading.Event()
+        self._path = path
+        self._token = secrets.token_hex(8)
+        self._released = threading.Event()
         self._beats = threading.Thread(target=self._beat, name="seston", daemon=True)
 
     @property
@@ -67,7 +71,9 @@ class Lease:
         return not (self._read() or "").startswith(self._token)
 
     def acquire(self) -> bool:
-        if (seen := self._read()) is not None:
+        """Tells whether the lease could be taken. One that exists is watched for a while, to see if its owner lives."""
+        seen = self._read()
+        if seen is not None:
             for _ in range(DEAD_BEATS):
                 time.sleep(BEAT_SECONDS)
                 if self._read() != seen:
@@ -78,7 +84,8 @@ class Lease:
                 file.write(self._token)
         except FileExistsError:
             return False
-        time.sleep(0 if seen is None else BEAT_SECONDS)  # Two runs may have found the same dead one.
+        if seen is not None:  # Two runs may have found the same dead one.
+            time.sleep(BEAT_SECONDS)
         if self.lost:
             return False
         self._beats.start()
@@ -96,6 +103,7 @@ class Lease:
         return None
 
     def _beat(self) -> None:
+        """Changes the file again and again, until it is released or another run has taken it."""
         while not self._released.wait(BEAT_SECONDS):
             with suppress(OSError), self._path.open("r+") as file:
                 if file.read(len(self._token)) != self._token:
@@ -105,6 +113,7 @@ class Lease:
 
 
 def lock_in(folder: Path) -> Lock | Lease:
+    """Gives the kind of lock that this folder's disk allows. It is not yet acquired."""
     probe = folder / f"probe-{secrets.token_hex(4)}"
     probe.touch()
     try:

@@ -19,28 +19,36 @@ _LOCK = threading.RLock()
 
 @contextmanager
 def netcdf_lock() -> Iterator[None]:
-    """The NetCDF library is not safe for threads. Once xarray can read files, its lock is held too."""
-    with _LOCK, getattr(sys.modules.get("xarray.backends.netCDF4_"), "NETCDF4_PYTHON_LOCK", None) or nullcontext():
-        yield
+    """Keeps other threads out of the NetCDF library, which is not safe for them.
+
+    Once xarray can read files, its lock is held too.
+    """
+    with _LOCK:
+        xarray_backend = sys.modules.get("xarray.backends.netCDF4_")
+        with getattr(xarray_backend, "NETCDF4_PYTHON_LOCK", None) or nullcontext():
+            yield
 
 
 def open_netcdf(path: Path, mode: Literal["r", "r+", "w"] = "r") -> Any:
-    """The caller holds the lock. The file must exist, even to be written anew."""
-    locks = _allow_for_locks(path)
+    """Opens a file, which must exist even to be written anew. The caller holds the lock."""
+    disk_has_locks = _allow_for_locks(path)
     import netCDF4
 
-    if name := _library_name(path):
+    name = _library_name(path)
+    if name:
         try:
             return netCDF4.Dataset(name, mode)
         except OSError:
-            if locks:
+            if disk_has_locks:
                 raise
             remedy = "set the environment variable HDF5_USE_FILE_LOCKING to FALSE before Python starts"
             raise OSError(0, f"this disk has no file locks; {remedy}") from None
+    # The library cannot take the full path, so other ways to the file are tried.
     if mode == "r":
         return netCDF4.Dataset("file", memory=path.read_bytes())
     with suppress(ValueError):
-        if (relative := os.path.relpath(path)).isascii():
+        relative = os.path.relpath(path)
+        if relative.isascii():
             return netCDF4.Dataset(relative, mode)
     try:
         return netCDF4.Dataset(str(path), mode, encoding="mbcs")
@@ -49,11 +57,13 @@ def open_netcdf(path: Path, mode: Literal["r", "r+", "w"] = "r") -> Any:
 
 
 def open_dataset(path: Path, **decoding: Any) -> "xarray.Dataset":
+    """Opens a file with xarray. `decoding` holds keywords of `xarray.open_dataset`."""
     with _LOCK:  # xarray takes its own lock, but not for all of the opening.
         _allow_for_locks(path)
         import xarray
 
-        if name := _library_name(path):
+        name = _library_name(path)
+        if name:
             return xarray.open_dataset(name, engine="netcdf4", **decoding)
         dataset = xarray.open_dataset(xarray.backends.NetCDF4DataStore(open_netcdf(path)), **decoding)
         dataset.encoding["source"] = str(path)
@@ -61,18 +71,25 @@ def open_dataset(path: Path, **decoding: Any) -> "xarray.Dataset":
 
 
 def _allow_for_locks(path: Path) -> bool:
-    """HDF5 refuses a file that it cannot lock, unless it is told otherwise before it starts."""
-    if not (locks := has_locks(path)):
-        os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-    return locks
+    """Tells whether the disk has locks, and switches off those of HDF5 if it has none.
+
+    HDF5 refuses a file that it cannot lock, unless it is told otherwise before it starts.
+    """
+    if has_locks(path):
+        return True
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    return False
 
 
 def _library_name(path: Path) -> str | None:
-    """On Windows, netCDF4 passes a name in UTF-8, which its C library reads in the code page. Only ASCII is safe."""
+    """Gives a name by which the NetCDF library can open the file, or None if there is none.
+
+    On Windows, netCDF4 passes a name in UTF-8, which its C library reads in the code page. Only ASCII is safe.
+    """
     name = str(path.absolute())
     if sys.platform == "win32" and not name.isascii():
         path.stat()  # So that a missing file is reported as missing.
         short = ctypes.create_unicode_buffer(2**15)
-        found = ctypes.windll.kernel32.GetShortPathNameW(name, short, len(short))
-        return short.value if found and short.value.isascii() else None
+        length = ctypes.windll.kernel32.GetShortPathNameW(name, short, len(short))
+        return short.value if length and short.value.isascii() else None
     return name

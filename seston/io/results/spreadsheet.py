@@ -8,14 +8,18 @@ from typing import Any
 
 
 def as_csv(rows: Sequence[Mapping[str, object]]) -> bytes:
-    """With the byte-order mark by which Excel knows UTF-8."""
-    text, header = io.StringIO(), list({key: None for row in rows for key in row})
-    csv.writer(text).writerows(map(as_text, line) for line in (header, *(map(row.get, header) for row in rows)))
+    """Writes rows as a table, with the byte-order mark by which Excel knows UTF-8. A row may lack some columns."""
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(as_text, header))
+    for row in rows:
+        writer.writerow(as_text(row.get(key)) for key in header)
     return text.getvalue().encode("utf-8-sig")
 
 
 def as_text(value: Any) -> Any:
-    """Text stays text, however it begins, and wherever a spreadsheet that expects semicolons or tabs splits it."""
+    """Keeps a spreadsheet from taking text for a formula, even where it splits a line at semicolons or tabs."""
     if not isinstance(value, str):
         return value
     return re.sub(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@])", r"\1'", value)
