@@ -10,8 +10,8 @@ from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.plan import Plan, make_plan
 from seston.ensembles.planning.schema import schema_of, write_coordinates
 from seston.ensembles.planning.step_error import estimated_error
-from seston.ensembles.scheduling.cluster import Cluster, cluster_of
-from seston.ensembles.scheduling.driver import fill_store
+from seston.ensembles.scheduling.cluster import Scheduler, scheduler_of
+from seston.ensembles.scheduling.driver import run_tasks
 from seston.ensembles.scheduling.machine import free_memory
 from seston.ensembles.scheduling.result_writer import ResultWriter
 from seston.ensembles.scheduling.tasks import split_plan
@@ -41,14 +41,14 @@ SHRINK = (
     f"save less often ({option('save_every')}), or run fewer {option('replicates')}."
 )
 
-# An analysis that follows a run, given its plan, its result, the seconds that it took and its cluster.
+# An analysis that follows a run, given its plan, its result, the seconds that it took and its scheduler.
 # The result also stores any warning that it gives.
-FollowUp = Callable[[Plan, Result, float, Cluster | None], Addition]
+FollowUp = Callable[[Plan, Result, float, Scheduler], Addition]
 
 
 def produce_result(model: ModelSource, options: Options, follow_up: FollowUp | None = None) -> MemoryStore | Path:
     """Plans a run and does it, or what is left of it. Gives the result in memory, or the path of its file."""
-    with collect_warnings() as collected, cluster_of(options) as cluster:
+    with collect_warnings() as collected, scheduler_of(options) as scheduler:
         plan = make_plan(model, with_earlier_seed(options))
         resumable = Resumable("run", plan.settings, options.resume)
         with open_output(options.output, overwrite=options.overwrite, inputs=plan.files, resumable=resumable) as output:
@@ -59,11 +59,11 @@ def produce_result(model: ModelSource, options: Options, follow_up: FollowUp | N
                 logger.info(f"Seed {plan.simulation.seed}")
             if output.checkpoint is not None:
                 plan = _resumed_plan(plan, output.checkpoint)
-            incidents, seconds = _fill(output, plan, options, cluster, collected)
+            incidents, seconds = _fill(output, plan, options, scheduler, collected)
             with postponed_warnings():
                 store_warnings(output, plan, incidents, collected)
                 if follow_up is not None:
-                    addition = follow_up(plan, output.result(), seconds, cluster)
+                    addition = follow_up(plan, output.result(), seconds, scheduler)
                     attributes = {**addition.attributes, **warning_attributes(collected)}
                     output.append(Addition(addition.variables, attributes))
                 return output.publish()
@@ -76,15 +76,15 @@ def with_earlier_seed(options: Options) -> Options:
     return options
 
 
-def run_in_memory(plan: Plan, options: Options, cluster: Cluster | None) -> tuple[MemoryStore, float]:
+def run_in_memory(plan: Plan, options: Options, scheduler: Scheduler) -> tuple[MemoryStore, float]:
     """Does a run beside the user's own, with no warnings. Gives its result, and the seconds it took once compiled."""
     output = MemoryOutput()
     with silenced():
-        _, seconds = _fill(output, plan, options, cluster, [])
+        _, seconds = _fill(output, plan, options, scheduler, [])
     return output.publish(), seconds
 
 
-def with_step_error(plan: Plan, result: Result, seconds: float, cluster: Cluster | None) -> Addition:
+def with_step_error(plan: Plan, result: Result, seconds: float, scheduler: Scheduler) -> Addition:
     """Estimates the error of the step, as a follow-up."""
     error = estimated_error(plan.simulation, seconds)
     if error is None:
@@ -125,7 +125,7 @@ def require_memory(schema: Schema) -> None:
 
 
 def _fill(
-    output: Output, plan: Plan, options: Options, cluster: Cluster | None, collected: list[str]
+    output: Output, plan: Plan, options: Options, scheduler: Scheduler, collected: list[str]
 ) -> tuple[Incidents, float]:
     """Runs the replicates into the output. Gives their incidents, and the seconds that they took once compiled."""
     checkpoint = output.checkpoint
@@ -136,7 +136,7 @@ def _fill(
     store = open_result_store(output, plan, schema, compress=options.compress)
     writer = ResultWriter(plan, store, checkpoint.state if checkpoint else None)
     save_if_due = output.start_checkpoints(writer.state, partition.window)
-    seconds = fill_store(partition, schema, writer, options, cluster, save_if_due)
+    seconds = run_tasks(partition, schema, writer, scheduler, save_if_due, show_progress=options.progress)
     return writer.incidents, seconds
 
 

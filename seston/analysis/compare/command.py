@@ -18,7 +18,7 @@ from seston.ensembles.execution import produce_result, run_in_memory
 from seston.ensembles.planning.options import STORAGE_OPTIONS, Options
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import labels
-from seston.ensembles.scheduling.cluster import Cluster
+from seston.ensembles.scheduling.cluster import Scheduler
 from seston.errors import InputError, ResumableError, SimulationError, collect_warnings, warn
 from seston.io.results.reading import Result, open_result
 from seston.io.results.store import Addition, Variable
@@ -54,7 +54,7 @@ def compare(model: ModelSource, **options: Any) -> Comparison:
         return result.record("comparison")
 
 
-def _comparison(options: Options, plan: Plan, ensemble: Result, seconds: float, cluster: Cluster | None) -> Addition:
+def _comparison(options: Options, plan: Plan, ensemble: Result, seconds: float, scheduler: Scheduler) -> Addition:
     simulation, kinds = plan.simulation, noise_kinds(plan.simulation)
     plans = {
         name: plan.with_simulation(
@@ -75,7 +75,7 @@ def _comparison(options: Options, plan: Plan, ensemble: Result, seconds: float, 
         runs |= {"pairs": ensemble} if "pairs" not in plans else {}
         for name, side in plans.items():
             try:
-                store, timing[name] = run_in_memory(side, options, cluster)
+                store, timing[name] = run_in_memory(side, options, scheduler)
                 runs[name] = stack.enter_context(open_result(store))
             except ResumableError:
                 raise

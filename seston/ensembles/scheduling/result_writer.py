@@ -15,102 +15,169 @@ from seston.ensembles.scheduling.tasks import Task, band_from
 from seston.ensembles.statistics.moments import GROUP_SIZE, NO_MOMENTS, Moments
 from seston.ensembles.statistics.quantiles import PERCENTILES, QUANTILES, Sketch, SketchLevel
 from seston.io.results.reading import FINAL_STATE
-from seston.io.results.store import Store
+from seston.io.results.store import Index, Store
 from seston.stochastic.incidents import Incidents
 
 
 class ResultWriter:
-    """Its `state` and the store are all that a run needs to go on."""
+    """The receiver of a run's finished tasks. Its `state` and the store are all that the run needs to go on."""
 
     def __init__(self, plan: Plan, store: Store, state: Mapping[str, Any] | None = None) -> None:
-        self.plan, self.store, self.layout = plan, store, plan.simulation.layout
+        """`state` is that of a checkpoint, if the run is resumed."""
+        self.plan = plan
+        self.store = store
         # The present scenarios, the first boundary of their present window, and how many replicates are through it.
-        self.band = band_from(plan, int(state["scenario"]) if state else 0)
-        self.boundary = self.done = 0
-        self.sketch, self.incidents = Sketch(len(plan.replicates)), Incidents()
-        # Of the whole groups of replicates, and of the group that is still open.
-        self.moments = self.open = NO_MOMENTS
-        # [scenario, row, replicate], between the windows of a run that has several.
-        self.carried = np.zeros(0)
+        self.band = band_from(plan, 0)
+        self.boundary = 0
+        self.done = 0
         # How many of the jobs that follow the last window are done.
         self.finished = 0
-        if state:
-            self.boundary, self.done, self.finished = (int(state[key]) for key in ("boundary", "done", "finished"))
-            self.moments = Moments(int(state["count"]), state["mean"], state["squares"])
-            self.open = Moments(int(state["open_count"]), state["open_mean"], state["open_squares"])
-            self.carried = state["carried"]
-            if "levels" in state:
-                pieces = (SketchLevel(int(level), state[f"piece_{n}"]) for n, level in enumerate(state["levels"]))
-                self.sketch = Sketch(len(plan.replicates), tuple(pieces))
-                self.incidents.include(json.loads(str(state["incidents"])))
+        self.incidents = Incidents()
+        # Of the present scenario and window: the moments of the whole groups of replicates, those of the group that is
+        # still open, and the values for the quantiles.
+        self._moments = NO_MOMENTS
+        self._open_group = NO_MOMENTS
+        self._sketch = Sketch(len(plan.replicates))
+        # [scenario, row, replicate], between the windows of a run that has several.
+        self._carried = np.zeros(0)
+        if state is not None:
+            self._restore(state)
 
     def state(self) -> dict[str, Any]:
-        position = {
+        """Gives what a checkpoint holds. It stays as it is while the writer goes on."""
+        pieces = self._sketch.pieces
+        return {
             "scenario": self.band.start,
             "boundary": self.boundary,
             "done": self.done,
             "finished": self.finished,
-        }
-        gathered = {
-            "carried": self.carried.copy(),  # Nothing else is ever changed in place.
+            **vars(self._moments),
+            "carried": self._carried.copy(),  # Nothing else is ever changed in place.
             "incidents": json.dumps(self.incidents),
             "quantiles": self.plan.quantiles,
-            **{f"open_{key}": value for key, value in vars(self.open).items()},
-            "levels": [piece.level for piece in self.sketch.pieces],
-            **{f"piece_{n}": piece.values for n, piece in enumerate(self.sketch.pieces)},
+            **{f"open_{key}": value for key, value in vars(self._open_group).items()},
+            "levels": [piece.level for piece in pieces],
+            **{f"piece_{number}": piece.values for number, piece in enumerate(pieces)},
         }
-        return position | vars(self.moments) | gathered
 
-    def _columns(self, task: Task) -> slice:
-        first = task.replicates.start - self.plan.replicates.start
-        return slice(first, first + len(task.replicates))
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        self.band = band_from(self.plan, int(state["scenario"]))
+        self.boundary = int(state["boundary"])
+        self.done = int(state["done"])
+        self.finished = int(state["finished"])
+        self.incidents.include(json.loads(str(state["incidents"])))
+        self._moments = Moments(int(state["count"]), state["mean"], state["squares"])
+        self._open_group = Moments(int(state["open_count"]), state["open_mean"], state["open_squares"])
+        pieces = [SketchLevel(int(level), state[f"piece_{number}"]) for number, level in enumerate(state["levels"])]
+        self._sketch = Sketch(len(self.plan.replicates), tuple(pieces))
+        self._carried = state["carried"]
 
     def carried_into(self, task: Task) -> Floats | None:
-        return self.carried[task.scenario - self.band.start, :, self._columns(task)] if task.window.start else None
+        """Gives the state [row, replicate] in which a task's replicates left the window before, if there was one."""
+        if task.window.start == 0:
+            return None
+        return self._carried[task.scenario - self.band.start, :, _columns(task, len(task.replicates))]
 
     def take(self, result: TaskResult) -> None:
-        """The state changes only once all is written, so that a failed write can be done again."""
-        plan, task, columns = self.plan, result.task, self._columns(result.task)
-        model, schedule = plan.simulation.model, plan.simulation.schedule
-        scenario = tuple(map(int, np.unravel_index(task.scenario, [len(v) for v in plan.varied.values()])))
+        """Writes what a task found. The state changes only once all is written, so a failed write can be done again."""
+        task = result.task
+        moments, open_group = self._joined_moments(result)
+        sketch = reduce(Sketch.plus, result.sketch_levels, self._sketch)
+        has_all_replicates = moments.count == len(self.plan.replicates)
+        schedule = self.plan.simulation.schedule
         saves = slice(schedule.saves_before(task.window.start), schedule.saves_before(task.window.stop))
-        entries = list(model.outputs.values()) if saves.stop > saves.start else []
-        kept, moments, group = slice(columns.start, columns.start + task.kept), self.moments, self.open
-        for block in result.moments:
-            group = group.join(block)
-            if (count := moments.count + group.count) % GROUP_SIZE == 0 or count == len(plan.replicates):
-                moments, group = moments.join(group), NO_MOMENTS
-        paths = dict(zip(task.rows, result.paths, strict=True)) if task.kept else {}
-        complete = moments.count == len(plan.replicates)
-        sd, sketch = moments.sd if complete else None, reduce(Sketch.plus, result.pieces, self.sketch)
-        for row, entry in enumerate(entries):
-            name, leading = entry.family, (*scenario, *entry.index)
-            if row in paths:
-                self.store.write(name, (*leading, kept, saves), paths[row])
-            if sd is not None:
-                self.store.write(f"{name}_mean", (*leading, saves), moments.mean[:, row])
-                self.store.write(f"{name}_sd", (*leading, saves), sd[:, row])
-                for variable, shares in {f"{name}_quantile": QUANTILES, percentiles_of(name): PERCENTILES}.items():
-                    if plan.sketched and variable in self.store:
-                        found = np.where(
-                            np.isnan(moments.mean[:, row]), np.nan, sketch.quantiles(np.s_[:, row], shares)
-                        )
-                        self.store.write(variable, (*leading, slice(None), saves), found)
+        if saves.stop > saves.start:
+            self._write_paths(result, saves)
+            if has_all_replicates:
+                self._write_statistics(task, saves, moments, sketch)
         if task.window.stop > schedule.steps:
-            for (name, index), values in result.endings.items():
-                self.store.write(name, (*scenario, *index, *[slice(None)] * (values.ndim - 1), columns), values)
-            if task.kept and FINAL_STATE in self.store:  # A run that the first release began has no place for it.
-                rows = [self.layout.rows[key] for key in final_rows(plan)]
-                self.store.write(FINAL_STATE, (*scenario, slice(None), kept), result.state[rows, : task.kept])
+            self._write_final_values(result)
         else:
-            if not self.carried.size:
-                self.carried = np.zeros((len(self.band), len(result.state), len(plan.replicates)))
-            self.carried[task.scenario - self.band.start, :, columns] = result.state
-        self.moments, self.sketch = (NO_MOMENTS, Sketch(len(plan.replicates))) if complete else (moments, sketch)
-        self.open = group
+            self._carry(result)
+
+        self._moments = NO_MOMENTS if has_all_replicates else moments
+        self._sketch = Sketch(len(self.plan.replicates)) if has_all_replicates else sketch
+        self._open_group = open_group
         self.incidents.include(result.incidents)
+        self._move_past(task)
+
+    def _joined_moments(self, result: TaskResult) -> tuple[Moments, Moments]:
+        """Gives the moments of the whole groups and those of the open group, with a task's blocks joined to them."""
+        moments = self._moments
+        open_group = self._open_group
+        for block in result.moments:
+            open_group = open_group.join(block)
+            count = moments.count + open_group.count
+            if count % GROUP_SIZE == 0 or count == len(self.plan.replicates):
+                moments = moments.join(open_group)
+                open_group = NO_MOMENTS
+        return moments, open_group
+
+    def _scenario_index(self, task: Task) -> tuple[int, ...]:
+        """Gives the position of a task's scenario along the dimension of each varied parameter."""
+        shape = [len(values) for values in self.plan.varied.values()]
+        return tuple(map(int, np.unravel_index(task.scenario, shape)))
+
+    def _write_paths(self, result: TaskResult, saves: slice) -> None:
+        task = result.task
+        if not task.kept:
+            return
+        scenario = self._scenario_index(task)
+        entries = list(self.plan.simulation.model.outputs.values())
+        for row, paths in zip(task.rows, result.paths, strict=True):
+            entry = entries[row]
+            self.store.write(entry.family, (*scenario, *entry.index, _columns(task, task.kept), saves), paths)
+
+    def _write_statistics(self, task: Task, saves: slice, moments: Moments, sketch: Sketch) -> None:
+        """Writes the means, the standard deviations and any gathered quantiles of one scenario in one window."""
+        scenario = self._scenario_index(task)
+        sd = moments.sd
+        for row, entry in enumerate(self.plan.simulation.model.outputs.values()):
+            name = entry.family
+            leading = (*scenario, *entry.index)
+            mean = moments.mean[:, row]
+            self.store.write(f"{name}_mean", (*leading, saves), mean)
+            self.store.write(f"{name}_sd", (*leading, saves), sd[:, row])
+            if not self.plan.sketched:
+                continue
+            for variable, probabilities in ((f"{name}_quantile", QUANTILES), (percentiles_of(name), PERCENTILES)):
+                if variable in self.store:  # Only some files have percentiles.
+                    quantiles = np.where(np.isnan(mean), np.nan, sketch.quantiles(np.s_[:, row], probabilities))
+                    self.store.write(variable, (*leading, slice(None), saves), quantiles)
+
+    def _write_final_values(self, result: TaskResult) -> None:
+        """Writes what each replicate ends with, and the state of the kept ones if the store has a place for it."""
+        task = result.task
+        scenario = self._scenario_index(task)
+        columns = _columns(task, len(task.replicates))
+        for (name, member), values in result.final_values.items():
+            years = (slice(None),) * (values.ndim - 1)
+            self.store.write(name, (*scenario, *member, *years, columns), values)
+        if task.kept and FINAL_STATE in self.store:
+            rows = [self.plan.simulation.layout.rows[key] for key in final_rows(self.plan)]
+            index: Index = (*scenario, slice(None), _columns(task, task.kept))
+            self.store.write(FINAL_STATE, index, result.state[rows, : task.kept])
+
+    def _carry(self, result: TaskResult) -> None:
+        """Keeps the replicates' state for the next window."""
+        task = result.task
+        if not self._carried.size:
+            self._carried = np.zeros((len(self.band), len(result.state), len(self.plan.replicates)))
+        self._carried[task.scenario - self.band.start, :, _columns(task, len(task.replicates))] = result.state
+
+    def _move_past(self, task: Task) -> None:
+        """Counts a task as done. After the last of its window comes the next window, or else the next band."""
         self.done += len(task.replicates)
-        if self.done == len(plan.replicates) * len(self.band):
-            self.boundary, self.done = task.window.stop, 0
-            if self.boundary > schedule.steps:
-                self.band, self.boundary, self.carried = band_from(plan, self.band.stop), 0, np.zeros(0)
+        if self.done < len(self.plan.replicates) * len(self.band):
+            return
+        self.done = 0
+        self.boundary = task.window.stop
+        if self.boundary > self.plan.simulation.schedule.steps:
+            self.band = band_from(self.plan, self.band.stop)
+            self.boundary = 0
+            self._carried = np.zeros(0)
+
+
+def _columns(task: Task, count: int) -> slice:
+    """Gives the positions, among the run's replicates, of the first `count` of a task."""
+    return slice(task.position, task.position + count)
