@@ -26,12 +26,21 @@ class Node:
     def __init__(
         self, text: str, arguments: tuple[Node, ...] = (), *, shared: bool = False, mask: bool = False
     ) -> None:
-        self.text, self.arguments, self.mask = text, arguments, mask
+        self.text = text
+        self.arguments = arguments
+        self.mask = mask
         self.shared: bool = all(argument.shared for argument in arguments) if arguments else shared
 
-    __add__, __sub__, __mul__, __truediv__ = (_operator(sign) for sign in "+-*/")
-    __lt__, __le__, __gt__, __ge__ = (_operator(sign) for sign in ("<", "<=", ">", ">="))
-    __and__, __or__ = _operator("and"), _operator("or")
+    __add__ = _operator("+")
+    __sub__ = _operator("-")
+    __mul__ = _operator("*")
+    __truediv__ = _operator("/")
+    __lt__ = _operator("<")
+    __le__ = _operator("<=")
+    __gt__ = _operator(">")
+    __ge__ = _operator(">=")
+    __and__ = _operator("and")
+    __or__ = _operator("or")
 
     def __neg__(self) -> Node:
         return apply("negate", self)
@@ -41,6 +50,8 @@ class Node:
 
 
 class Literal(Node):
+    """A plain number."""
+
     __slots__ = ("value",)
 
     def __init__(self, value: float) -> None:
@@ -49,6 +60,8 @@ class Literal(Node):
 
 
 class Lookup(Node):
+    """The value of a lookup table."""
+
     __slots__ = ("curve",)
 
     def __init__(self, curve: Curve, argument: Node) -> None:
@@ -57,12 +70,14 @@ class Lookup(Node):
 
 
 def number(value: Node | float) -> Node:
+    """Gives a value as a node that is a number. A mask becomes one or zero."""
     if not isinstance(value, Node):
         return Literal(value)
     return Node("where", (value, Literal(1.0), Literal(0.0))) if value.mask else value
 
 
 def truth(value: Node) -> Node:
+    """Gives a value as a mask, which is true where it is not zero."""
     return value if value.mask else apply("!=", value, 0.0)
 
 
@@ -71,17 +86,21 @@ def where(condition: Node, chosen: Node | float, otherwise: Node | float) -> Nod
 
 
 def fold(operation: str, nodes: Iterable[Node], empty: float = 0.0) -> Node:
+    """Joins nodes from left to right with one operation. Gives `empty` if there are none."""
     nodes = list(nodes)
     return reduce(lambda a, b: apply(operation, a, b), nodes) if nodes else Literal(empty)
 
 
-def poison(nodes: Iterable[Node]) -> Node:
-    """Zero where all are finite, else NaN: one test for many values."""
-    return reduce(lambda total, node: apply("fma", node, 0.0, total), nodes, number(0.0))
+def nan_if_not_finite(nodes: Iterable[Node]) -> Node:
+    """Gives zero where all values are finite, and NaN elsewhere. So one test serves for many values."""
+    total = number(0.0)
+    for node in nodes:
+        total = apply("fma", node, 0.0, total)
+    return total
 
 
 def apply(operation: str, *given: Node | float) -> Node:
-    """An operation of the expression language, with Python's meaning."""
+    """Applies an operation of the expression language, with Python's meaning."""
     nodes = [value if isinstance(value, Node) else Literal(value) for value in given]
     match operation, nodes:
         case "if", [condition, chosen, otherwise]:
@@ -111,26 +130,32 @@ def apply(operation: str, *given: Node | float) -> Node:
 
 
 def translate(tree: Tree, names: Mapping[Tree, Node]) -> Node:
-    """`names` has a node for each name, and for each switch whose value is given."""
-    if isinstance(tree, Call):
-        if (switch := switch_in(tree)) and switch in names:
-            if switch is tree:
-                return truth(names[switch]) if tree.operation in COMPARISONS else names[switch]
-            dividend, divisor = (number(translate(argument, names)) for argument in tree.arguments)
-            return _remainder(dividend, divisor, names[switch])
-        operation, nodes = tree.operation, [translate(argument, names) for argument in tree.arguments]
-        return Lookup(operation, nodes[0]) if isinstance(operation, Curve) else apply(operation, *nodes)
-    return names[tree] if isinstance(tree, str) else Literal(tree)
+    """Turns a formula into nodes. `names` has a node for each name, and for each switch whose value is given."""
+    if isinstance(tree, str):
+        return names[tree]
+    if not isinstance(tree, Call):
+        return Literal(tree)
+    switch = switch_in(tree)
+    if switch and switch in names:
+        if switch is tree:
+            return truth(names[switch]) if tree.operation in COMPARISONS else names[switch]
+        # The formula is a remainder, and the switch is its quotient.
+        dividend, divisor = (number(translate(argument, names)) for argument in tree.arguments)
+        return _remainder(dividend, divisor, names[switch])
+    nodes = [translate(argument, names) for argument in tree.arguments]
+    if isinstance(tree.operation, Curve):
+        return Lookup(tree.operation, nodes[0])
+    return apply(tree.operation, *nodes)
 
 
 def _remainder(dividend: Node, divisor: Node, quotient: Node) -> Node:
-    """At the start of a cycle it is zero, whatever rounding leaves."""
+    """Gives what a division leaves. At the start of a cycle that is zero, whatever rounding leaves."""
     remainder = apply("fma", -divisor, quotient, dividend)
     return where(remainder / divisor <= apply("abs", quotient) * 1e-15, 0.0, remainder)
 
 
 def walk(roots: Iterable[Node], skip: Callable[[Node], bool] = lambda _: False) -> Iterator[Node]:
-    """Each node once, after its arguments. It does not recurse, since chains of lets can be long."""
+    """Gives each node once, after its arguments. It does not recurse, since chains of lets can be long."""
     seen: set[Node] = set()
     pending = [(root, False) for root in reversed(list(roots))]
     while pending:
@@ -139,4 +164,5 @@ def walk(roots: Iterable[Node], skip: Callable[[Node], bool] = lambda _: False) 
             yield node
         elif node not in seen and not skip(node):
             seen.add(node)
-            pending += [(node, True), *((argument, False) for argument in reversed(node.arguments))]
+            pending.append((node, True))
+            pending += [(argument, False) for argument in reversed(node.arguments)]

@@ -1,57 +1,66 @@
-"""Writes the code that gathers measures. It gathers all the time, and `stochastic/tally.py` applies their windows."""
+"""Writes the code that gathers measures. It gathers all the time, and `WindowAccumulator` applies their windows."""
 
 from collections.abc import Iterator
 
 from seston.model.definition import Measure
 from seston.stochastic.codegen.graph import Node, apply, number, truth, where
-from seston.stochastic.codegen.phases import Phases
+from seston.stochastic.codegen.step_writer import StepWriter
 
 
-def measured_values(phases: Phases) -> Iterator[tuple[Measure, Node]]:
-    """A minimum is gathered as the maximum of the negative."""
-    for measure in phases.model.measures.values():
-        value = phases.formula(measure.value)
-        value = number(truth(value) if measure.kind == "time" else value)
-        yield measure, -value if measure.kind == "min" else value
+def measured_values(writer: StepWriter) -> Iterator[tuple[Measure, Node]]:
+    """Gives each measure with the value that is gathered. A minimum is gathered as the maximum of the negative."""
+    for measure in writer.model.measures.values():
+        value = writer.formula(measure.value)
+        if measure.kind == "time":
+            value = truth(value)
+        value = number(value)
+        if measure.kind == "min":
+            value = -value
+        yield measure, value
 
 
-def write_latest(phases: Phases) -> None:
-    phases.code.store({phases.rows["latest", measure.name]: value for measure, value in measured_values(phases)})
+def write_latest(writer: StepWriter) -> None:
+    writer.code.store({writer.rows["latest", measure.name]: value for measure, value in measured_values(writer)})
 
 
-def write_peaks(phases: Phases, time: Node, counts: Node | None = None) -> None:
-    """In the lanes in which this instant `counts`. A value that is no number spoils its measure."""
+def write_peaks(writer: StepWriter, time: Node, counts: Node | None = None) -> None:
+    """Writes code that keeps new peaks, in the lanes in which this instant `counts`. NaN spoils its measure."""
     updates: dict[int, Node] = {}
-    for measure, value in measured_values(phases):
+    for measure, value in measured_values(writer):
         if measure.is_peak:
-            higher = (value > phases.held("gathered", measure.name)) | apply("!=", value, value)
-            updates |= _kept(phases, measure, value, time, higher if counts is None else higher & counts)
-    phases.code.store(updates)
+            is_nan = apply("!=", value, value)
+            higher = (value > writer.held("gathered", measure.name)) | is_nan
+            if counts is not None:
+                higher &= counts
+            updates |= _updates(writer, measure, value, time, higher)
+    writer.code.store(updates)
 
 
-def write_sums(phases: Phases, length: Node) -> None:
-    """The present values hold for this length of time."""
-    phases.code.store(
-        {
-            phases.rows["gathered", measure.name]: phases.held("gathered", measure.name)
-            + where(length > 0.0, value * length, 0.0)
-            for measure, value in measured_values(phases)
-            if measure.is_sum
-        }
-    )
+def write_sums(writer: StepWriter, length: Node) -> None:
+    """Writes code that adds to the sums, as if the present values held for this length of time."""
+    updates = {}
+    for measure, value in measured_values(writer):
+        if measure.is_sum:
+            gathered = writer.rows["gathered", measure.name]
+            updates[gathered] = writer.held("gathered", measure.name) + where(length > 0.0, value * length, 0.0)
+    writer.code.store(updates)
 
 
-def write_before_pulses(phases: Phases, time: Node, fires: Node) -> None:
-    """A peak may end with a harvest, and a window may close just before one."""
-    write_peaks(phases, time, fires)
-    for measure, value in measured_values(phases):
+def write_before_pulses(writer: StepWriter, time: Node, fires: Node) -> None:
+    """Writes code that keeps the values just before pulses fire.
+
+    A peak may end with a harvest, and a window may close just before one.
+    """
+    write_peaks(writer, time, fires)
+    for measure, value in measured_values(writer):
         if measure.kind == "final":
-            first = fires & (phases.held("gathered at", measure.name) < time)
-            phases.code.store(_kept(phases, measure, value, time, first))
+            first_firing = fires & (writer.held("gathered at", measure.name) < time)
+            writer.code.store(_updates(writer, measure, value, time, first_firing))
 
 
-def _kept(phases: Phases, measure: Measure, value: Node, time: Node, chosen: Node) -> dict[int, Node]:
+def _updates(writer: StepWriter, measure: Measure, value: Node, time: Node, chosen: Node) -> dict[int, Node]:
+    """Gives a measure's rows, with this value and this time in the chosen lanes."""
     return {
-        phases.rows[kind, measure.name]: where(chosen, new, phases.held(kind, measure.name))
-        for kind, new in (("gathered", value), ("gathered at", time))
+        writer.rows["gathered", measure.name]: where(chosen, value, writer.held("gathered", measure.name)),
+        writer.rows["gathered at", measure.name]: where(chosen, time, writer.held("gathered at", measure.name)),
     }

@@ -1,20 +1,31 @@
 """Writes the routine through which the ode solver sees a model. `ode_rows` lists what it can be asked."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from operator import or_
 
 from seston.model.expressions.curves import Curve
 from seston.model.expressions.operations import COMPARISONS
 from seston.model.expressions.trees import Call, Tree, call
-from seston.stochastic.codegen.graph import Literal, Node, apply, fold, number, poison, translate, truth, walk, where
+from seston.stochastic.codegen.graph import (
+    Literal,
+    Node,
+    apply,
+    fold,
+    nan_if_not_finite,
+    number,
+    translate,
+    truth,
+    walk,
+    where,
+)
 from seston.stochastic.codegen.layout import Layout
 from seston.stochastic.codegen.measure_code import measured_values, write_latest, write_peaks, write_sums
-from seston.stochastic.codegen.phases import Phases
+from seston.stochastic.codegen.outcome_code import outcome_signs, outcomes_met, write_outcome_tests
 from seston.stochastic.codegen.pulse_code import triggers, write_pulses
-from seston.stochastic.codegen.writer import Hoisted, Writer, row
+from seston.stochastic.codegen.reaction_code import net_flows, varying_changes
+from seston.stochastic.codegen.step_writer import StepWriter
+from seston.stochastic.codegen.writer import Hoisted, Writer, addresses, row
 from seston.stochastic.jit import ode_rows as ode
 
 # What the routine is given beside its block, as one array. Arrays come with their element's type.
@@ -27,14 +38,17 @@ ARRAYS = {
 }
 ARGUMENTS = (*ARRAYS, "cut_back", "limit_flows", "nan_on_failure")
 SIGNATURE = ("int64", "float64*", "int64*")
+PREPARATION_SIGNATURE = ("float64*", "int64")
 
 
 @dataclass(frozen=True)
 class OdeSource:
+    """The source of a model's routine for the ode solver, and what the solver must know of its block."""
+
     routine: str
-    # Works out what depends only on constants.
+    # A routine that works out what depends only on constants.
     preparation: str
-    # The solver's settings that describe the block.
+    # The solver's settings that describe the block, by their places in `ode_rows`.
     settings: dict[int, int]
     # The columns of the table of stops that the block takes, in their order.
     inputs: list[tuple[str, ...]]
@@ -42,145 +56,226 @@ class OdeSource:
 
 
 def write_ode(layout: Layout) -> OdeSource:
-    model, rows = layout.model, layout.rows
-    hoisted = Hoisted(rows)
-    code, exchanged = Writer(hoisted, narrow=True), rows.span("exchanged", map(str, range(ode.EXCHANGED_ROWS)))
-    firsts = {f"first_{kind}": rows.span(kind, model.states).start for kind in ("slope", "empty")}
-    firsts["first_saved"], shared = (
-        rows.span("saved", map(str, range(len(model.recorded)))).start,
-        rows.span("constant", layout.shared_constants),
-    )
-    lines = ["day_of_year", *(name for name, forcing in model.forcing.items() if forcing.file)]
-    switches = {
-        each: ("switch", str(n)) for n, each in enumerate(layout.switches.places) if each in layout.switches.named
-    }
-    due = {name: ("due", name) for name, pulse in model.pulses.items() if not pulse.when}
-    inputs = [
-        ("time",),
-        *((kind, name) for kind in ("base", "trend") for name in lines),
-        *switches.values(),
-        *due.values(),
-    ]
-    firsts["first_input"] = rows.span("input", map(" ".join, inputs)).start
+    return _OdeWriter(layout).write()
 
-    def given_input(*key: str) -> Node:
-        return row(rows["input", " ".join(key)])
 
-    constants: dict[Tree, Node] = {
-        name: Node(row(rows["constant", name]).text, shared=True)
-        for name in (*layout.per_replicate_constants, *layout.shared_constants)
-    }
-    # The solver's trial states may dip below zero, where rates were never meant to be evaluated.
-    bounded = {
-        name: row(rows["state", name])
-        for name, state in model.states.items()
-        if not (state.signed or model.ode_below_zero)
-    }
+class _OdeWriter:
+    """The code of a model's routine, which has one branch for each task."""
 
-    def phases_at(time: Node) -> Phases:
-        given: dict[Tree, Node] = {
-            "t": time,
-            **constants,
-            **{name: apply("max", x, 0.0) for name, x in bounded.items()},
+    def __init__(self, layout: Layout) -> None:
+        model = layout.model
+        rows = layout.rows
+        self._layout = layout
+        self._hoisted = Hoisted(rows)
+        self._code = Writer(self._hoisted, narrow=True)
+
+        # These are straight lines between two stops.
+        self._lines = ["day_of_year", *(name for name, forcing in model.forcing.items() if forcing.file)]
+        self._switches = {
+            switch: str(n) for n, switch in enumerate(layout.switches.places) if switch in layout.switches.named
         }
-        offset = time - given_input("time")
-        given |= {name: apply("fma", given_input("trend", name), offset, given_input("base", name)) for name in lines}
-        return Phases(layout, code, given | {each: given_input(*key) for each, key in switches.items()}, noise=False)
+        self._timed_pulses = [name for name, pulse in model.pulses.items() if not pulse.when]
+        self._inputs: list[tuple[str, ...]] = [
+            ("time",),
+            *(("base", name) for name in self._lines),
+            *(("trend", name) for name in self._lines),
+            *(("switch", place) for place in self._switches.values()),
+            *(("due", name) for name in self._timed_pulses),
+        ]
 
-    time, instant = row(exchanged.start + ode.T), row(exchanged.start + ode.TIME)
-    phases, ahead = phases_at(time), row(exchanged.start + ode.AHEAD)
-    amounts = {mover.amount: rate for mover, rate in phases.rates.items()} | phases.changes(layout.processes)
-    conditions = [*phases.outcome_signs().values(), *phases.outcomes_met().values(), *triggers(phases).values()]
-    conditions += [value for _, value in measured_values(phases)]
-    empty = {name: truth(phases.held("empty", name)) for name in bounded}
+        self._first_exchanged = rows.span("exchanged", map(str, range(ode.EXCHANGED_ROWS))).start
+        self._first_slope = rows.span("slope", model.states).start
+        self._first_empty = rows.span("empty", model.states).start
+        self._first_saved = rows.span("saved", map(str, range(len(model.recorded)))).start
+        self._shared_constants = rows.span("constant", layout.shared_constants)
+        self._first_input = rows.span("input", map(" ".join, self._inputs)).start
 
-    for n, name in enumerate(ARGUMENTS):
-        code.line(
-            f"{name} = pointer(arguments[{n}], numpy.{ARRAYS[name]})" if name in ARRAYS else f"{name} = arguments[{n}]"
+        # The states that cannot be negative, as the block holds them. The solver's trial states may dip below zero.
+        self._bounded = {
+            name: row(rows["state", name])
+            for name, state in model.states.items()
+            if not (state.signed or model.ode_below_zero)
+        }
+        self._now = self._writer_at(self._exchanged(ode.T))
+
+    def write(self) -> OdeSource:
+        code = self._code
+        code.unpack_arguments(ARGUMENTS, ARRAYS)
+        code.line("i, boundary, step, part = 0, 0, 0, 0")
+        with code.under(f"if task == {ode.DERIVE}:"):
+            self._write_slopes()
+        with code.under(f"if task == {ode.WATCH}:"):
+            self._write_sign()
+        with code.under(f"if task == {ode.LIMIT_STEP}:"):
+            limits_step = self._write_reach()
+        with code.under(f"if task == {ode.SAVE}:"):
+            code.store(dict(enumerate(self._now.recorded(), self._first_saved)))
+        with code.under(f"if task == {ode.APPLY_EVENTS}:"):
+            self._write_events()
+        with code.under(f"if task == {ode.GATHER}:"):
+            self._write_measures()
+        return OdeSource(
+            routine=code.source("task, block, arguments"),
+            preparation=self._hoisted.writer.source("block, i"),
+            settings=self._settings(limits_step),
+            inputs=self._inputs,
+            shared_constants=self._shared_constants,
         )
-    code.line("i, boundary, step, part = 0, 0, 0, 0")
-    with code.under(f"if task == {ode.DERIVE}:"):
-        code.store(amounts)
-        flows = [phases.flows(mover) for mover in layout.processes]
-        slopes = {name: fold("+", (flow[name] for flow in flows if name in flow)) for name in model.states}
-        code.store({rows["slope", name]: slope for name, slope in slopes.items()})
-        drained = fold("min", (where(empty[n] & (x <= 0.0), slopes[n], 0.0) for n, x in bounded.items())) < 0.0
-        with code.under(f"if {(lanes := code.any(drained & ~truth(poison(slopes.values()))))}:"):
-            tables = "".join(
-                f"at(block, {n}, 0), " for n in (0, layout.amounts.start, firsts["first_empty"], firsts["first_slope"])
-            )
-            code.line(f"invoke(limit_flows, ({tables}stoichiometry, work, {lanes}))")
-    with code.under(f"if task == {ode.WATCH}:"):
-        compared = [node for node in walk([*conditions, *amounts.values()], _is_shared) if node.text in COMPARISONS]
-        signs = [*compared, *((x < 0.0) & ~empty[name] for name, x in bounded.items())]
-        # One number that changes when any of them does.
-        code.store(
-            {
-                exchanged.start + ode.SIGN: fold(
-                    "+", (where(s, math.sqrt(n + math.pi), 0.0) for n, s in enumerate(signs))
-                )
-            }
-        )
-    with code.under(f"if task == {ode.LIMIT_STEP}:"):
-        formulas, soon = [*model.rate_formulas, *model.conditions], [phases_at(time + ahead * n) for n in (1.0, 2.0)]
-        reaches = list(_reaches(layout.switches.curved_parts(formulas), [phases, *soon]))
-        code.store({exchanged.start + ode.REACH: fold("min", [Literal(math.inf), *reaches]) * ahead})
-    with code.under(f"if task == {ode.SAVE}:"):
-        code.store(dict(enumerate(phases.recorded(), firsts["first_saved"])))
-    with code.under(f"if task == {ode.APPLY_EVENTS}:"):
-        if model.pulses:
-            write_pulses(phases, instant, {name: given_input(*key) for name, key in due.items()}, Literal(0.0))
-            code.store({rows["input", " ".join(key)]: Literal(0.0) for key in due.values()})
+
+    def _exchanged(self, offset: int) -> Node:
+        return row(self._first_exchanged + offset)
+
+    def _input_row(self, *key: str) -> int:
+        return self._layout.rows["input", " ".join(key)]
+
+    def _input(self, *key: str) -> Node:
+        return row(self._input_row(*key))
+
+    def _was_empty(self, state: str) -> Node:
+        return truth(self._now.held("empty", state))
+
+    def _writer_at(self, time: Node) -> StepWriter:
+        """Gives the model at a time between two stops."""
+        layout = self._layout
+        given: dict[Tree, Node] = {"t": time}
+        for name in (*layout.per_replicate_constants, *layout.shared_constants):
+            given[name] = Node(row(layout.rows["constant", name]).text, shared=True)
+        for name, value in self._bounded.items():  # Rates were never meant to be evaluated below zero.
+            given[name] = apply("max", value, 0.0)
+        since_stop = time - self._input("time")
+        for name in self._lines:
+            given[name] = apply("fma", self._input("trend", name), since_stop, self._input("base", name))
+        for switch, place in self._switches.items():
+            given[switch] = self._input("switch", place)
+        return StepWriter(layout, self._code, given, noise=False)
+
+    def _rates_and_changes(self) -> dict[int, Node]:
+        rates = {process.amount: rate for process, rate in self._now.rates.items()}
+        return rates | varying_changes(self._now, self._layout.processes)
+
+    def _write_slopes(self) -> None:
+        """Stores the slopes, and has `limit_flows` correct them where an empty state would be drained."""
+        code = self._code
+        layout = self._layout
+        code.store(self._rates_and_changes())
+        flows = net_flows(self._now)
+        slopes = {name: flows.get(name, Literal(0.0)) for name in layout.model.states}
+        code.store({layout.rows["slope", name]: slope for name, slope in slopes.items()})
+        slopes_of_empty = [
+            where(self._was_empty(name) & (value <= 0.0), slopes[name], 0.0) for name, value in self._bounded.items()
+        ]
+        drained = fold("min", slopes_of_empty) < 0.0
+        finite = ~truth(nan_if_not_finite(slopes.values()))
+        lanes = code.any(drained & finite)
+        with code.under(f"if {lanes}:"):
+            tables = addresses(0, layout.amounts.start, self._first_empty, self._first_slope, column="0")
+            code.line(f"invoke(limit_flows, ({tables}, stoichiometry, work, {lanes}))")
+
+    def _write_sign(self) -> None:
+        """Stores one number that changes whenever a comparison does, or a state runs out."""
+        now = self._now
+        watched = [
+            *outcome_signs(now).values(),
+            *outcomes_met(now).values(),
+            *triggers(now).values(),
+            *(value for _, value in measured_values(now)),
+            *self._rates_and_changes().values(),
+        ]
+        signs = [node for node in walk(watched, lambda node: node.shared) if node.text in COMPARISONS]
+        signs += [(value < 0.0) & ~self._was_empty(name) for name, value in self._bounded.items()]
+        terms = [where(sign, math.sqrt(n + math.pi), 0.0) for n, sign in enumerate(signs)]
+        self._code.store({self._first_exchanged + ode.SIGN: fold("+", terms)})
+
+    def _write_reach(self) -> bool:
+        """Stores how far a step may go. Tells whether any formula of time limits that."""
+        model = self._layout.model
+        time = self._exchanged(ode.T)
+        ahead = self._exchanged(ode.AHEAD)
+        instants = [self._now, self._writer_at(time + ahead), self._writer_at(time + ahead * 2.0)]
+        parts = self._layout.switches.curved_parts([*model.rate_formulas, *model.conditions])
+        reaches = [reach for part in parts for reach in _reaches(part, instants)]
+        self._code.store({self._first_exchanged + ode.REACH: fold("min", [Literal(math.inf), *reaches]) * ahead})
+        return bool(reaches)
+
+    def _write_events(self) -> None:
+        """Tests the outcomes, and fires the pulses. A timed pulse is due only once at its stop."""
+        time = self._exchanged(ode.TIME)
+        if self._layout.model.pulses:
+            due = {name: self._input("due", name) for name in self._timed_pulses}
+            write_pulses(self._now, time, due, Literal(0.0))
+            self._code.store({self._input_row("due", name): Literal(0.0) for name in self._timed_pulses})
         else:
-            phases.test_outcomes(instant)
-        write_latest(phases)
-    with code.under(f"if task == {ode.GATHER}:"):
-        # A lane that takes no step has a negative weight.
-        write_peaks(phases, instant, (weight := row(exchanged.start + ode.WEIGHT)) >= 0.0)
-        write_sums(phases, weight)
-    sizes = {
-        "states": len(model.states),
-        "randoms": 0 if model.ode_below_zero else len(layout.random),
-        "inputs": len(inputs),
-        "quantities": len(model.recorded),
-        "measures": len(model.measures),
-        "first_gathered_at": rows["gathered at", next(iter(model.measures))] if model.measures else 0,
-        "peaks": reduce(or_, (measure.is_peak << n % 63 for n, measure in enumerate(model.measures.values())), 0),
-    }
-    watched = any(not outcome.once_present for outcome in model.outcomes.values()) or triggers(phases) or model.measures
-    choices = {"paced": int(bool(reaches)), "watched": int(bool(watched))}
-    settings = firsts | sizes | choices | {"exchanged": exchanged.start, "first_amount": layout.amounts.start}
-    names = {"exchanged": "first_exchanged", "paced": "limits_step", "randoms": "random_processes"}
-    places = {getattr(ode, names.get(name, name).upper()): value for name, value in settings.items()}
-    return OdeSource(code.source("task, block, arguments"), hoisted.writer.source("block, i"), places, inputs, shared)
+            write_outcome_tests(self._now, time)
+        write_latest(self._now)
+
+    def _write_measures(self) -> None:
+        weight = self._exchanged(ode.WEIGHT)  # It is negative in a lane that takes no step.
+        write_peaks(self._now, self._exchanged(ode.TIME), weight >= 0.0)
+        write_sums(self._now, weight)
+
+    def _settings(self, limits_step: bool) -> dict[int, int]:
+        layout = self._layout
+        model = layout.model
+        measures = list(model.measures.values())
+        peaks = 0
+        for n, measure in enumerate(measures):
+            peaks |= measure.is_peak << n % 63
+        has_condition = any(not outcome.once_present for outcome in model.outcomes.values())
+        watched = bool(has_condition or triggers(self._now) or measures)
+        return {
+            ode.LIMITS_STEP: int(limits_step),
+            ode.WATCHED: int(watched),
+            ode.PEAKS: peaks,
+            ode.STATES: len(model.states),
+            ode.RANDOM_PROCESSES: 0 if model.ode_below_zero else len(layout.random),
+            ode.INPUTS: len(self._inputs),
+            ode.QUANTITIES: len(model.recorded),
+            ode.MEASURES: len(measures),
+            ode.FIRST_EXCHANGED: self._first_exchanged,
+            ode.FIRST_SLOPE: self._first_slope,
+            ode.FIRST_EMPTY: self._first_empty,
+            ode.FIRST_AMOUNT: layout.amounts.start,
+            ode.FIRST_INPUT: self._first_input,
+            ode.FIRST_SAVED: self._first_saved,
+            ode.FIRST_GATHERED_AT: layout.rows["gathered at", measures[0].name] if measures else 0,
+        }
 
 
-def _is_shared(node: Node) -> bool:
-    return node.shared
-
-
-def _reaches(parts: Iterable[Call], instants: Sequence[Phases]) -> Iterator[Node]:
-    """How far a step may go, so as not to pass over something in a formula of time.
+def _reaches(part: Call, instants: Sequence[StepWriter]) -> Iterator[Node]:
+    """Gives limits on a step, so that it does not pass over something in one part of a formula of time.
 
     It looks at three evenly spaced instants, and gives multiples of their spacing.
     The error of a step shows nothing of a day that lies wholly between the instants at which it looks.
     """
-    for part in parts:
-        bends = part.operation not in ("sin", "cos", "tan", "exp", "tanh")
-        watched: list[Tree]
-        if isinstance(part.operation, Curve):  # One stretch between two of its points at a time.
-            counted = Curve(part.operation.x, tuple(map(float, range(len(part.operation.x)))), hold=False)
-            watched, bends = [call(counted, part.arguments[0])], False
+    for tree in _watched_in(part):
+        now, soon, later = (number(translate(tree, instant.names)) for instant in instants)
+        change = apply("abs", soon - now)
+        if part.operation in ("exp", "tanh"):
+            yield (apply("abs", now) * 0.5 + 1.0) / change
+        elif part.operation in ("sin", "cos", "tan") or isinstance(part.operation, Curve):
+            yield Literal(math.pi / 4) / change
         else:
-            watched = [call("-", part.arguments[0], other) for other in part.arguments[1:]] or [part.arguments[0]]
-        for tree in watched:
-            now, soon, later = (number(translate(tree, phases.names)) for phases in instants)
-            if bends:  # The step goes just past the next root of a parabola, unless it is there already.
-                curve = (later - soon * 2.0 + now) * 0.5
-                slope = soon - now - curve
-                root = apply("sqrt", slope * slope - curve * now * 4.0)
-                term = (slope + where(slope < 0.0, -root, root)) * -0.5
-                yield from (where(ahead > 1e-3, ahead * (1 + 1e-6), math.inf) for ahead in (term / curve, now / term))
-            else:
-                room = apply("abs", now) * 0.5 + 1.0 if part.operation in ("exp", "tanh") else Literal(math.pi / 4)
-                yield room / apply("abs", soon - now)
+            yield from _just_past_roots(now, soon, later)
+
+
+def _watched_in(part: Call) -> list[Tree]:
+    """Gives the formulas whose course decides what a part does: its argument, or the gaps between its arguments."""
+    first, *others = part.arguments
+    if isinstance(part.operation, Curve):  # One stretch between two of its points at a time.
+        knots = part.operation.x
+        knot_number = Curve(knots, tuple(map(float, range(len(knots)))), hold=False)
+        return [call(knot_number, first)]
+    if others:
+        return [call("-", first, other) for other in others]
+    return [first]
+
+
+def _just_past_roots(now: Node, soon: Node, later: Node) -> list[Node]:
+    """Gives the distance to just past each root of the parabola through three values, or infinity if not ahead."""
+    curvature = (later - soon * 2.0 + now) * 0.5
+    slope = soon - now - curvature
+    root = apply("sqrt", slope * slope - curvature * now * 4.0)
+    # This form of the quadratic formula loses no digits.
+    term = (slope + where(slope < 0.0, -root, root)) * -0.5
+    distances = (term / curvature, now / term)
+    return [where(distance > 1e-3, distance * (1 + 1e-6), math.inf) for distance in distances]

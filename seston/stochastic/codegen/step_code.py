@@ -13,18 +13,29 @@ from seston.stochastic.codegen.graph import Literal, Node, apply, fold, translat
 from seston.stochastic.codegen.layout import Layout
 from seston.stochastic.codegen.measure_code import write_latest, write_peaks, write_sums
 from seston.stochastic.codegen.midpoint_code import write_midpoint
-from seston.stochastic.codegen.phases import Phases
+from seston.stochastic.codegen.outcome_code import write_outcome_tests
 from seston.stochastic.codegen.pulse_code import triggers, write_pulses
+from seston.stochastic.codegen.reaction_code import copies_of_means, write_amounts, write_process_moves
+from seston.stochastic.codegen.step_writer import StepWriter
 from seston.stochastic.codegen.writer import EACH_VECTOR, Clock, Writer, row
-from seston.stochastic.jit.sizes import BAD_CHANGE, STOPPED
+from seston.stochastic.jit.sizes import STOPPED
 
-# A kernel is called with one array of these, with where to save, and with how many lanes are in use.
+# A kernel is called with one array of ARGUMENTS, with where to save, and with how many lanes are in use.
 # So `run_blocks` serves every kernel, and Python passes few arguments. The arrays come with their element's type.
 ARRAYS = {
-    **dict.fromkeys(("block", "clock", "work", "draws", "normal_above"), "float64"),
-    **dict.fromkeys(("replicates", "keys", "generator"), "uint64"), "words": "uint32",
-    **dict.fromkeys(("stoichiometry", "pulse_stoichiometry", "stop"), "int64"),
-}  # fmt: skip
+    "block": "float64",
+    "clock": "float64",
+    "work": "float64",
+    "draws": "float64",
+    "normal_above": "float64",
+    "replicates": "uint64",
+    "keys": "uint64",
+    "generator": "uint64",
+    "words": "uint32",
+    "stoichiometry": "int64",
+    "pulse_stoichiometry": "int64",
+    "stop": "int64",
+}
 ROUTINES = ("draw", "draw_normals", "draw_binomials", "draw_factors", "sort_lanes", "cut_back", "judge_overdraws")
 ARGUMENTS = (*ARRAYS, *ROUTINES, "boundaries", "random", "nan_on_failure")
 KERNEL_SIGNATURE = ("int64*", "float64*", "int64")
@@ -33,25 +44,69 @@ CLOCK_SIGNATURE = ("float64*", "float64*", "int64")
 
 @dataclass(frozen=True)
 class KernelSource:
+    """The source of a kernel and of its clock routine, and the rows of the table that the clock routine fills."""
+
     kernel: str
     clock: str
     clock_rows: dict[tuple[str, ...], int]
 
 
-def _begin(layout: Layout, *, noise: bool) -> tuple[Phases, Clock]:
-    """Writes the lines that unpack a kernel's arguments."""
+def write_reading(layout: Layout, formula: Tree, *, noise: bool) -> KernelSource:
+    """Writes a kernel that saves one formula at one boundary, and changes nothing."""
+    writer, clock = _begin(layout, noise=noise)
+    writer.code.line("now = clock")
+    with writer.code.under(EACH_VECTOR):
+        writer.code.store({0: translate(formula, writer.names)}, "saved")
+    return _finish(writer.code, clock)
+
+
+def write_step(layout: Layout, *, events: bool, midpoint: bool = False) -> KernelSource:
+    """Writes the kernel that takes steps.
+
+    With `events`, the exact method takes the sampler's place. Without `random` at run time, neither runs.
+    With `midpoint`, the rates are those at the middle of the step, which makes it of second order.
+    """
+    writer, clock = _begin(layout, noise=True)
+    code = writer.code
+    time = clock.input("time")
+    length = clock.input("length")
+    if events:
+        code.line("nan_on_failure = 0")  # The choice would slow the loop of events.
+    no_step = f"{clock.scalar(length)} == 0"
+
+    with code.under("for boundary in range(boundaries):"):
+        _write_arrival(code, clock)
+        _write_forcing_noise(writer, clock.input("since"))
+        _write_due_pulses(writer, clock, time)
+        _write_save(writer, clock)
+        with code.under(EACH_VECTOR):
+            write_outcome_tests(writer, time)
+            write_latest(writer)
+            write_amounts(writer, length, unless=no_step)
+        with code.under(f"if {no_step}:"):
+            code.line("continue")
+        _write_measures(writer, time, length, events=events, midpoint=midpoint)
+        if midpoint:
+            times: dict[Tree, Node] = {name: clock.input("middle", name) for name in ("t", "day_of_year")}
+            with code.under(EACH_VECTOR):
+                write_midpoint(writer, times, length)
+        _write_white_noise(writer, length)
+        _write_draws(writer, time, length, events=events)
+        _write_moves(writer, time, length, events=events, midpoint=midpoint)
+    return _finish(code, clock)
+
+
+def _begin(layout: Layout, *, noise: bool) -> tuple[StepWriter, Clock]:
+    """Writes the lines that unpack a kernel's arguments, and says where the model's inputs come from."""
     clock = Clock()
     code = Writer(clock)
-    for n, name in enumerate(ARGUMENTS):
-        code.line(
-            f"{name} = pointer(arguments[{n}], numpy.{ARRAYS[name]})" if name in ARRAYS else f"{name} = arguments[{n}]"
-        )
+    code.unpack_arguments(ARGUMENTS, ARRAYS)
     given: dict[Tree, Node] = {name: clock.input(name) for name in ("t", "day_of_year")}
     given |= {switch: clock.input("switch", str(n)) for n, switch in enumerate(layout.switches.places)}
     given |= {name: clock.input("series", name) for name, forcing in layout.model.forcing.items() if forcing.file}
     given |= {name: Node(f"double(constants[{n}])", shared=True) for n, name in enumerate(layout.shared_constants)}
     given |= {name: row(layout.rows["constant", name]) for name in layout.per_replicate_constants}
-    return Phases(layout, code, given, noise=noise), clock
+    return StepWriter(layout, code, given, noise=noise), clock
 
 
 def _finish(code: Writer, clock: Clock) -> KernelSource:
@@ -59,114 +114,111 @@ def _finish(code: Writer, clock: Clock) -> KernelSource:
     return KernelSource(kernel, clock.source(), dict(clock.rows))
 
 
-def write_reading(layout: Layout, formula: Tree, *, noise: bool) -> KernelSource:
-    """A kernel that saves one formula at one boundary, and changes nothing."""
-    phases, clock = _begin(layout, noise=noise)
-    phases.code.line("now = clock")
-    with phases.code.under(EACH_VECTOR):
-        phases.code.store({0: translate(formula, phases.names)}, "saved")
-    return _finish(phases.code, clock)
+def _write_arrival(code: Writer, clock: Clock) -> None:
+    """Writes code that finds the boundary's column in the clock's table, unless the work has been called off."""
+    with code.under("if is_raised(stop):"):
+        code.line(f"return {STOPPED}")
+    code.line("now = at(clock, boundary // BLOCK * CLOCK_ROWS, boundary % BLOCK)")
+    step = clock.scalar(clock.input("step"))
+    part = clock.scalar(clock.input("part"))
+    code.line(f"step, part = int({step}), int({part})")
 
 
-def write_step(layout: Layout, *, events: bool, midpoint: bool = False) -> KernelSource:
-    """With `events`, the exact method takes the sampler's place. Without `random` at run time, neither runs.
-
-    With `midpoint`, the rates are those at the middle of the step, which makes it of second order.
-    """
-    phases, clock = _begin(layout, noise=True)
-    model, code, time, length = layout.model, phases.code, clock.input("time"), clock.input("length")
-    if events:
-        code.line("nan_on_failure = 0")  # The choice would slow the loop of events.
-    instant = f"{clock.scalar(length)} == 0"
-
-    with code.under("for boundary in range(boundaries):"):
-        with code.under("if is_raised(stop):"):
-            code.line(f"return {STOPPED}")
-        code.line("now = at(clock, boundary // BLOCK * CLOCK_ROWS, boundary % BLOCK)")
-        code.line(f"step, part = int({clock.scalar(clock.input('step'))}), int({clock.scalar(clock.input('part'))})")
-        _write_noise(phases, clock.input("since"))
-        if model.pulses:
-            timed = {name: clock.input("due", name) for name, pulse in model.pulses.items() if not pulse.when}
-            due = "True" if triggers(phases) else clock.scalar(fold("max", timed.values()))
-            with code.under(f"if {due}:"), code.under(EACH_VECTOR):
-                write_pulses(phases, time, timed, Node("double(random)"))
-        with code.under(f"if {clock.scalar(clock.input('save'))}:"):
-            with code.under(EACH_VECTOR):
-                code.store(dict(enumerate(phases.recorded())), "saved")
-            code.line(f"saved = at(saved, {len(model.recorded)}, 0)")
-        with code.under(EACH_VECTOR):
-            phases.test_outcomes(time)
-            write_latest(phases)
-            phases.find_amounts(length, also=f" and not {instant}")
-        with code.under(f"if {instant}:"):
-            code.line("continue")
-        if model.measures:
-            # The exact method gathers them from event to event, and the second-order step at its middle.
-            with code.under("if not random:" if events and layout.random else "if True:"), code.under(EACH_VECTOR):
-                write_peaks(phases, time)
-                write_sums(phases, Literal(0.0) if midpoint else length)
-        if midpoint:
-            with code.under(EACH_VECTOR):
-                write_midpoint(phases, {name: clock.input("middle", name) for name in ("t", "day_of_year")}, length)
-        _write_white_noise(phases, length)
-        if layout.random and not events:
-            _write_spared_lanes(phases)
-        if layout.random:
-            with code.under("if random:"):
-                _write_draws(phases, time, length, events)
-        if layout.processes:
-            # Events have moved their states already.
-            needed = "not random" if events and layout.random == layout.processes else "True"
-            with code.under(f"if {needed}:"), code.under(EACH_VECTOR):
-                phases.move(layout.processes, BAD_CHANGE, layout.cuts, "stoichiometry", (time, length), net=midpoint)
-                if events:  # A deterministic run counts the events that a random one would have.
-                    tally = fold("+", (row(index) for index in (layout.events, *(m.amount for m in layout.random))))
-                    code.store({layout.events: tally})
-    return _finish(code, clock)
-
-
-def _write_noise(phases: Phases, since: Node) -> None:
-    """The exact transition of an Ornstein-Uhlenbeck process with variance 1, over any length of time."""
-    code, normal = phases.code, phases.rows["normal",]
-    for name, noise in phases.model.noisy.items():
-        key = phases.layout.key("noise", name)
+def _write_forcing_noise(writer: StepWriter, since: Node) -> None:
+    """Writes the exact transition of an Ornstein-Uhlenbeck process with variance 1, over any length of time."""
+    code = writer.code
+    normals = writer.rows["normal",]
+    for name, noise in writer.model.noisy.items():
+        key = writer.layout.key("noise", name)
         with code.under("if draw_normals:"):
-            code.line(f"invoke(draw_normals, (at(block, {normal}, 0), replicates, lanes, {key}, step, part))")
-        memory = since / -phases.formula(noise.correlation_time)
-        kept, fresh = apply("exp", memory), apply("sqrt", -apply("expm1", memory * 2.0))
+            code.line(f"invoke(draw_normals, (at(block, {normals}, 0), replicates, lanes, {key}, step, part))")
+        log_correlation = since / -writer.formula(noise.correlation_time)
+        correlation = apply("exp", log_correlation)
+        innovation_sd = apply("sqrt", -apply("expm1", log_correlation * 2.0))
+        moved = writer.held("noise", name) * correlation + row(normals) * innovation_sd
         with code.under(EACH_VECTOR):
-            code.store({phases.rows["noise", name]: phases.held("noise", name) * kept + row(normal) * fresh})
+            code.store({writer.rows["noise", name]: moved})
 
 
-def _write_white_noise(phases: Phases, length: Node) -> None:
-    """Multiplies amounts by gamma factors. Those of two half steps average to that of a whole one."""
-    code, layout = phases.code, phases.layout
-    for mover in (mover for mover in layout.processes if mover.name in phases.model.noisy_rates):
-        factor, sd = phases.rows["factor", mover.name], phases.formula(phases.model.noisy_rates[mover.name])
+def _write_due_pulses(writer: StepWriter, clock: Clock, time: Node) -> None:
+    """Writes code that fires pulses. If none has a trigger, it runs only where one is due."""
+    if not writer.model.pulses:
+        return
+    timed = {name: clock.input("due", name) for name, pulse in writer.model.pulses.items() if not pulse.when}
+    due = "True" if triggers(writer) else clock.scalar(fold("max", timed.values()))
+    with writer.code.under(f"if {due}:"), writer.code.under(EACH_VECTOR):
+        write_pulses(writer, time, timed, Node("double(random)"))
+
+
+def _write_save(writer: StepWriter, clock: Clock) -> None:
+    code = writer.code
+    with code.under(f"if {clock.scalar(clock.input('save'))}:"):
+        with code.under(EACH_VECTOR):
+            code.store(dict(enumerate(writer.recorded())), "saved")
+        code.line(f"saved = at(saved, {len(writer.model.recorded)}, 0)")
+
+
+def _write_measures(writer: StepWriter, time: Node, length: Node, *, events: bool, midpoint: bool) -> None:
+    """Writes code that gathers the measures at the step's start.
+
+    The exact method gathers them from event to event instead, and the second-order step takes its sums at its middle.
+    """
+    if not writer.model.measures:
+        return
+    needed = "not random" if events and writer.layout.random else "True"
+    with writer.code.under(f"if {needed}:"), writer.code.under(EACH_VECTOR):
+        write_peaks(writer, time)
+        write_sums(writer, Literal(0.0) if midpoint else length)
+
+
+def _write_white_noise(writer: StepWriter, length: Node) -> None:
+    """Writes code that multiplies amounts by gamma factors. Those of two half steps average to that of a whole one."""
+    code = writer.code
+    for process in writer.layout.processes:
+        if process.name not in writer.model.noisy_rates:
+            continue
+        factor = writer.rows["factor", process.name]
+        sd = writer.formula(writer.model.noisy_rates[process.name])
         with code.under(EACH_VECTOR):
             code.store({factor: where(Node("double(draw_factors)"), sd * sd / length, 1.0)})
         with code.under("if draw_factors:"):
-            key = layout.key("white noise", mover.name)
+            key = writer.layout.key("white noise", process.name)
             code.line(f"invoke(draw_factors, (at(block, {factor}, 0), replicates, lanes, {key}, step, part))")
         with code.under(EACH_VECTOR):
-            amounts = {mover.amount: row(mover.amount) * row(factor)}
-            code.store(amounts | phases.means(amounts))
-        phases.rates[mover] *= row(factor)  # The exact method works out its rates again after each event.
+            amounts = {process.amount: row(process.amount) * row(factor)}
+            code.store(amounts | copies_of_means(writer, amounts))
+        writer.rates[process] *= row(factor)  # The exact method works out its rates again after each event.
 
 
-def _write_spared_lanes(phases: Phases) -> None:
-    """In a lenient run, a lane that has failed goes on, and the sampler must not see its means."""
-    with phases.code.under("if nan_on_failure and random:"), phases.code.under(EACH_VECTOR):
-        failed = row(phases.layout.failed)
-        with phases.code.under(f"if {phases.code.any(failed)}:"):
-            phases.code.store({m.amount: where(failed, 0.0, row(m.amount)) for m in phases.layout.random})
-
-
-def _write_draws(phases: Phases, time: Node, length: Node, events: bool) -> None:
-    code, layout = phases.code, phases.layout
+def _write_draws(writer: StepWriter, time: Node, length: Node, *, events: bool) -> None:
+    """Writes code that, in a random run, takes the step's events or replaces the means by counts."""
+    code = writer.code
+    layout = writer.layout
+    if not layout.random:
+        return
     if events:
-        write_events(phases, time, length)
-    else:
+        with code.under("if random:"):
+            write_events(writer, time, length)
+        return
+    # A lane that has failed goes on, and the sampler must not see its means.
+    with code.under("if nan_on_failure and random:"), code.under(EACH_VECTOR):
+        failed = row(layout.failed)
+        with code.under(f"if {code.any(failed)}:"):
+            code.store({process.amount: where(failed, 0.0, row(process.amount)) for process in layout.random})
+    with code.under("if random:"):
         first_key = layout.streams.index(("process", layout.random[0].name))
         tables = f"at(block, {layout.amounts.start}, 0), work, words, replicates, at(keys, 0, {first_key})"
         code.line(f"invoke(draw, ({tables}, {len(layout.random)}, lanes, step, part, normal_above[0]))")
+
+
+def _write_moves(writer: StepWriter, time: Node, length: Node, *, events: bool, midpoint: bool) -> None:
+    """Writes code that applies the processes' amounts. Events have moved their states already."""
+    layout = writer.layout
+    if not layout.processes:
+        return
+    needed = "not random" if events and layout.random == layout.processes else "True"
+    with writer.code.under(f"if {needed}:"), writer.code.under(EACH_VECTOR):
+        write_process_moves(writer, time, length, net=midpoint)
+        if events:  # A deterministic run counts the events that a random one would have.
+            expected_events = [row(process.amount) for process in layout.random]
+            writer.code.store({layout.events: fold("+", [row(layout.events), *expected_events])})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import count
 
@@ -12,14 +12,22 @@ from seston.stochastic.codegen.layout import Rows
 from seston.stochastic.jit.sizes import BLOCK
 
 EACH_VECTOR = "for i in range(0, lanes, WIDTH):"
+# The source of each operation, with a place for each argument.
 _FORMS = {
-    **{sign: f"{{}} {sign} {{}}" for sign in (*"+-*/&|", *COMPARISONS)},
-    "negate": "-{}", "~": "~{}", "abs": "fabs({})", "round": "rint({})",
-    "min": "minimum({}, {})", "max": "maximum({}, {})",
-    "//": "divide_down({}, {})[0]", "%": "divide_down({}, {})[1]",
-    **{name: f"{name}({{}})" for name in ("sqrt", "floor", "ceil", "exp", "log")},
-    **{name: f"{name}({{}}, {{}}, {{}})" for name in ("where", "fma")},
-}  # fmt: skip
+    **{sign: "{} " + sign + " {}" for sign in (*"+-*/&|", *COMPARISONS)},
+    **{name: name + "({})" for name in ("sqrt", "floor", "ceil", "exp", "log")},
+    "negate": "-{}",
+    "~": "~{}",
+    "abs": "fabs({})",
+    "round": "rint({})",
+    "min": "minimum({}, {})",
+    "max": "maximum({}, {})",
+    "//": "divide_down({}, {})[0]",
+    "%": "divide_down({}, {})[1]",
+    "where": "where({}, {}, {})",
+    "fma": "fma({}, {}, {})",
+}
+# These serve values that differ between replicates.
 # What all replicates share is worked out seldom, so it is left to the C library, whose last bits seeded runs rely on.
 _VECTOR_FUNCTIONS = {"sin": "sin", "cos": "cos", "tanh": "tanh", "pow": "power"}
 _IMPORTS = """\
@@ -29,51 +37,59 @@ from seston.stochastic.jit.elementary import cos, divide_down, exp, log, power, 
 from seston.stochastic.jit.lanes import *
 from seston.stochastic.jit.lookup import lookup
 """
-
-
-_NARROW = """\
+_NARROW_IMPORTS = """\
 from seston.stochastic.jit.narrow import at, double, load, store
 from seston.stochastic.jit.sizes import NARROW as BLOCK
 """
 
 
 def row(index: int) -> Node:
-    """What a row of the block holds when it is read."""
+    """Gives what a row of the block holds when it is read."""
     return Node(f"load(block, {index}, i)")
 
 
+def addresses(*rows: int, column: str = "i") -> str:
+    """Gives the source of the addresses of some rows of the block, as arguments of a shared routine."""
+    return ", ".join(f"at(block, {index}, {column})" for index in rows)
+
+
 class Writer:
-    """The body of one routine. Values that all replicates share are left to the `clock`, if there is one."""
+    """The body of one routine. Values that all replicates share are left to the `clock`, if there is one.
+
+    With `narrow`, it is for the vectors and the tables of the ode solver.
+    """
 
     def __init__(self, clock: Clock | Hoisted | None = None, *, narrow: bool = False) -> None:
-        """With `narrow`, it is for the vectors and the tables of the ode solver."""
-        self._clock, self.narrow = clock, narrow
+        self._clock = clock
+        self._narrow = narrow
         self._lines: list[str] = []
         self._depth = 1
         self._numbers = count()
         self._globals: dict[str, str] = {}
+        # The variables that hold what is known at this place, by the text of their formula and by its node.
         self._by_text: dict[str, str] = {}
         self._by_node: dict[Node, str] = {}
 
     def source(self, arguments: str) -> str:
-        functions = [f"{name} = {text}" for text, name in self._globals.items()]
-        return "\n".join(
-            [
-                _IMPORTS + _NARROW * self.narrow,
-                *functions,
-                f"def routine({arguments}):",
-                *self._lines,
-                "    return 0",
-                "",
-            ]
-        )
+        """Gives a whole module, which defines the function `routine` with these arguments."""
+        imports = _IMPORTS + _NARROW_IMPORTS if self._narrow else _IMPORTS
+        definitions = [f"{name} = {text}" for text, name in self._globals.items()]
+        return "\n".join([imports, *definitions, f"def routine({arguments}):", *self._lines, "    return 0", ""])
+
+    def unpack_arguments(self, names: Sequence[str], array_types: Mapping[str, str]) -> None:
+        """Writes lines that give each element of the array `arguments` its name. Some are the addresses of arrays."""
+        for n, name in enumerate(names):
+            if name in array_types:
+                self.line(f"{name} = pointer(arguments[{n}], numpy.{array_types[name]})")
+            else:
+                self.line(f"{name} = arguments[{n}]")
 
     def line(self, text: str) -> None:
         self._lines.append("    " * self._depth + text)
 
     @contextmanager
     def under(self, header: str) -> Iterator[None]:
-        """An indented block. What is worked out inside it is not known after it."""
+        """Opens an indented block. What is worked out inside it is not known after it."""
         self.line(header)
         if header.startswith(("for", "while")):
             self.forget_rows()
@@ -88,6 +104,7 @@ class Writer:
         self._by_node = {}
 
     def forget_rows(self) -> None:
+        """Makes later code read the rows again, since something else may have written to them."""
         self._by_text = {text: name for text, name in self._by_text.items() if not text.startswith("load")}
         self._by_node = {}
 
@@ -96,36 +113,50 @@ class Writer:
         names = {index: self.value(number(node)) for index, node in values.items()}
         for index, name in names.items():
             self.line(f"store({table}, {index}, i, {name})")
-            if table == "block" and self._by_text.pop(row(index).text, ""):
+            if table == "block" and row(index).text in self._by_text:
+                del self._by_text[row(index).text]
                 self._by_node = {}
 
     def any(self, condition: Node) -> str:
+        """Gives the source of an integer that has a bit for each lane in which the condition holds."""
         return f"flags({self.value(truth(condition))})"
 
     def value(self, root: Node) -> str:
-        """The name of a variable that holds the node."""
-        for node in walk([root], self._is_known):
-            arguments = [self._by_node[argument] for argument in node.arguments]
-            if isinstance(node, Lookup):
-                knots, values = (self._global(f"numpy.array({points})") for points in (node.curve.x, node.curve.y))
-                self._name(node, f"lookup({arguments[0]}, {knots}, {values}, {int(not node.curve.hold)})")
-            elif node.text in _VECTOR_FUNCTIONS and not node.shared:
-                self._name(node, f"{_VECTOR_FUNCTIONS[node.text]}({', '.join(arguments)})")
-            elif arguments and node.text not in _FORMS:
-                self._name(node, f"{self._global(f'from_libm({node.text!r})')}({', '.join(arguments)})")
-            else:
-                self._name(node, _FORMS[node.text].format(*arguments) if arguments else node.text)
+        """Writes the lines that work out a node, and gives the name of the variable that holds it."""
+        for node in walk([root], self._is_at_hand):
+            self._name(node, self._text_of(node))
         return self._by_node[root]
 
+    def _text_of(self, node: Node) -> str:
+        """Gives the source of a node whose arguments are in variables."""
+        if not node.arguments:
+            return node.text
+        arguments = [self._by_node[argument] for argument in node.arguments]
+        if isinstance(node, Lookup):
+            knots = self._global(f"numpy.array({node.curve.x})")
+            values = self._global(f"numpy.array({node.curve.y})")
+            return f"lookup({arguments[0]}, {knots}, {values}, {int(not node.curve.hold)})"
+        if node.text in _FORMS:
+            return _FORMS[node.text].format(*arguments)
+        if node.text in _VECTOR_FUNCTIONS and not node.shared:
+            function = _VECTOR_FUNCTIONS[node.text]
+        else:
+            function = self._global(f"from_libm({node.text!r})")
+        return f"{function}({', '.join(arguments)})"
+
     def _global(self, text: str) -> str:
+        """Gives the name of a global variable with this definition."""
         return self._globals.setdefault(text, f"G{len(self._globals)}")
 
-    def _is_known(self, node: Node) -> bool:
+    def _is_at_hand(self, node: Node) -> bool:
+        """Tells whether a variable holds the node. If the clock works the node out, it fetches it first."""
         if node not in self._by_node and self._clock and node.shared and not isinstance(node, Literal):
-            self._name(node, self._clock.vector(node) + " != 0.0" * node.mask)
+            text = self._clock.vector(node)
+            self._name(node, f"{text} != 0.0" if node.mask else text)
         return node in self._by_node
 
     def _name(self, node: Node, text: str) -> None:
+        """Gives the node a variable, which it shares with any other node that has the same text."""
         if text not in self._by_text:
             self._by_text[text] = f"v{next(self._numbers)}"
             self.line(f"{self._by_text[text]} = {text}")
@@ -133,24 +164,25 @@ class Writer:
 
 
 class Clock:
-    """What depends only on time and shared constants is worked out once, with steps for lanes.
+    """The routine that works out once what depends only on time and shared constants, with steps for lanes.
 
     The result is a table with a page for every BLOCK steps. The kernel reads the column `now`.
     """
 
     def __init__(self) -> None:
         self.rows = Rows()
-        self.inputs: dict[str, tuple[str, ...]] = {}
+        self._inputs: dict[str, tuple[str, ...]] = {}
         self._writer = Writer()
 
     def input(self, *key: str) -> Node:
-        """A row that the timeline fills."""
+        """Gives a row that the timeline fills."""
         node = Node(row(self.rows[key]).text, shared=True)
-        self.inputs[node.text] = key
+        self._inputs[node.text] = key
         return node
 
     def scalar(self, node: Node) -> str:
-        key = self.inputs.get(node.text) or ("result", self._writer.value(number(node)))
+        """Gives the node a row of the table, and gives the source with which the kernel reads it."""
+        key = self._inputs.get(node.text) or ("result", self._writer.value(number(node)))
         if key not in self.rows:
             self._writer.store({self.rows[key]: node})
         return f"now[{self.rows[key] * BLOCK}]"
@@ -169,15 +201,17 @@ class Clock:
 
 
 class Hoisted:
-    """In the place of a `Clock`: what depends only on constants is worked out once, and kept in rows of the block."""
+    """The ode solver's `Clock`: a routine that works out what depends only on constants, into rows of the block."""
 
     def __init__(self, rows: Rows) -> None:
         self._rows = rows
         self.writer = Writer(narrow=True)
 
     def vector(self, node: Node) -> str:
+        """Gives the node a row of the block, and gives the source that reads it."""
         if not node.arguments:
             return node.text
-        if (key := ("hoisted", self.writer.value(number(node)))) not in self._rows:
+        key = ("hoisted", self.writer.value(number(node)))
+        if key not in self._rows:
             self.writer.store({self._rows[key]: node})
         return row(self._rows[key]).text

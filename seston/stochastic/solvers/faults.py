@@ -9,7 +9,7 @@ import numpy as np
 from seston.arrays import Floats
 from seston.errors import SimulationError
 from seston.model.times import format_time
-from seston.stochastic.codegen.layout import Layout, Mover
+from seston.stochastic.codegen.layout import Layout, Reaction
 from seston.stochastic.codegen.pulse_code import MAX_ROUNDS, SLACK
 from seston.stochastic.jit import sizes
 from seston.stochastic.simulation import Simulation
@@ -83,7 +83,7 @@ def _bad_probabilities(layout: Layout, lane: Floats) -> Iterator[tuple[str, str,
                 yield pulse.probability.place, cause, "Transfers that fall together can take all, but no more."
 
 
-def _bad_changes(layout: Layout, movers: Sequence[Mover], kind: str, lane: Floats) -> Iterator[tuple[str, str, str]]:
+def _bad_changes(layout: Layout, movers: Sequence[Reaction], kind: str, lane: Floats) -> Iterator[tuple[str, str, str]]:
     flows = [(abs(lane[m.amount] * lane[row]), m, state) for m in movers for state, row in m.changes.items()]
     for _, mover, state in flows:
         if lane[mover.amount] and not math.isfinite(change := lane[mover.changes[state]]):

@@ -31,7 +31,7 @@ class Integrator(Solver):
     def advance_leg(self, span: Span, replicates: Replicates) -> tuple[Floats, int]:
         layout, state, values = self.layout, replicates.state, self.simulation.constants(span.scenario)
         saved = np.full((len(span.saves), len(layout.model.recorded), len(replicates.indices)), np.nan)
-        for own, lanes in layout.groups(state, layout.own_corners):
+        for own, lanes in layout.groups(state, layout.per_replicate_stops):
             table = partial(table_of_stops, self.simulation, values | own, span, self.source.inputs)
             stops = table() if own else self._tables.get(span, table)
             system = System(self.simulation, layout, self.source, self._routines, stops, span, replicates.stop)
