@@ -19,7 +19,7 @@ Variates = Callable[..., Floats]
 
 
 class Gaussian(NamedTuple):
-    """A sample as a normal one, on the scale where that fits best. It is what a Kalman update works with."""
+    """A sample taken as a normal one, on the scale where that fits best. It is what a Kalman update works with."""
 
     predicted: Floats
     value: float
@@ -29,49 +29,76 @@ class Gaussian(NamedTuple):
 
 
 class Density(ABC):
-    # Whether samples are whole numbers, and whether they are above zero.
-    counts, positive = False, False
+    """The distribution of a sample, given the arguments that each replicate has for it."""
+
+    # Whether samples are whole numbers.
+    counts = False
+    # Whether samples are above zero.
+    positive = False
     # Whether `gaussian` is no approximation.
     is_gaussian = False
 
     @abstractmethod
-    def is_valid(self, arguments: Arguments) -> Any: ...
+    def is_valid(self, arguments: Arguments) -> Any:
+        """Tells for each replicate whether its arguments describe a distribution."""
 
     @abstractmethod
-    def log_density(self, value: float, arguments: Arguments) -> Floats: ...
+    def centre(self, arguments: Arguments) -> Floats:
+        """Gives the value about which samples scatter, in their own units: the mean of a count, or else the median."""
+
+    @abstractmethod
+    def log_density(self, value: float, arguments: Arguments) -> Floats:
+        """Gives the logarithm of a sample's density, or for a count, of its probability."""
 
     @abstractmethod
     def log_below(self, limit: float, arguments: Arguments) -> Floats:
-        """Of the probability that a sample is less than the limit."""
+        """Gives the logarithm of the probability that a sample is less than the limit."""
 
     @abstractmethod
-    def draw(self, variates: Variates, arguments: Arguments) -> Floats: ...
+    def draw(self, variates: Variates, arguments: Arguments) -> Floats:
+        """Draws a sample for each replicate. The arguments must be valid."""
 
     @abstractmethod
-    def gaussian(self, value: float, arguments: Arguments) -> Gaussian: ...
+    def gaussian(self, value: float, arguments: Arguments) -> Gaussian:
+        """Gives the normal sample that is most like this one."""
 
     def log_weights(self, value: float, limit: float, arguments: Arguments) -> Floats:
-        """A sample that was below its detection `limit` has that, and others have NaN. Invalid arguments weigh zero."""
+        """Gives each replicate's log likelihood of a sample. Invalid arguments have a likelihood of zero.
+
+        `limit` is the detection limit of a sample that was below it, and NaN for any other.
+        """
         with np.errstate(all="ignore"):
-            found = self.log_density(value, arguments) if math.isnan(limit) else self.log_below(limit, arguments)
-            return np.where(self.is_valid(arguments) & (found < np.inf), found, -np.inf)
+            logs = self.log_density(value, arguments) if math.isnan(limit) else self.log_below(limit, arguments)
+            return np.where(self.is_valid(arguments) & (logs < np.inf), logs, -np.inf)
 
     def samples(self, variates: Variates, arguments: Arguments) -> Floats:
-        """NaN where the arguments are not valid."""
+        """Draws a sample for each replicate, or gives NaN where the arguments are not valid."""
         with np.errstate(all="ignore"):
             valid = self.is_valid(arguments)
-            return np.where(valid, self.draw(variates, [np.where(valid, each, 1.0) for each in arguments]), np.nan)
+            harmless = [np.where(valid, argument, 1.0) for argument in arguments]
+            return np.where(valid, self.draw(variates, harmless), np.nan)
 
 
 @dataclass(frozen=True)
 class Scatter(Density):
-    """Normal or Student's t, of the value itself or of its logarithm. The last arguments are location and scale."""
+    """The normal or Student's t distribution, of the value itself or of its logarithm.
+
+    The last two arguments are the location and the scale. Student's t has its degrees of freedom before them.
+    """
 
     positive: bool
     is_gaussian: bool
 
     def _scaled(self, value: float) -> float:
         return math.log(value) if self.positive else value
+
+    def _log_slope(self, value: float) -> float:
+        """Gives the logarithm of the derivative of `_scaled`."""
+        return -math.log(value) if self.positive else 0.0
+
+    def centre(self, arguments: Arguments) -> Floats:
+        *_, location, _ = arguments
+        return np.exp(location) if self.positive else location
 
     def is_valid(self, arguments: Arguments) -> Any:
         *freedom, location, scale = arguments
@@ -80,12 +107,13 @@ class Scatter(Density):
 
     def log_density(self, value: float, arguments: Arguments) -> Floats:
         *freedom, location, scale = arguments
-        scale, slope = _one_if_equal(scale), -math.log(value) if self.positive else 0.0
+        scale = _one_if_equal(scale)
+        log_slope = self._log_slope(value)
         square = ((self._scaled(value) - location) / scale) ** 2
         if not freedom:
-            return -0.5 * square - (np.log(scale) + 0.5 * math.log(2 * math.pi) - slope)
+            return -0.5 * square - (np.log(scale) + 0.5 * math.log(2 * math.pi) - log_slope)
         df = _one_if_equal(freedom[0])
-        constant = -special.betaln(df / 2, 0.5) - 0.5 * np.log(df) - np.log(scale) + slope
+        constant = -special.betaln(df / 2, 0.5) - 0.5 * np.log(df) - np.log(scale) + log_slope
         return constant - (df + 1) / 2 * np.log1p(square / df)
 
     def log_below(self, limit: float, arguments: Arguments) -> Floats:
@@ -95,27 +123,37 @@ class Scatter(Density):
 
     def draw(self, variates: Variates, arguments: Arguments) -> Floats:
         *freedom, location, scale = arguments
-        score = variates(NORMAL) / (np.sqrt(variates(GAMMA, 2 / freedom[0])) if freedom else 1)
-        return variates(EXPONENTIAL, location + scale * score) if self.positive else location + scale * score
+        score = variates(NORMAL)
+        if freedom:
+            score = score / np.sqrt(variates(GAMMA, 2 / freedom[0]))
+        scaled = location + scale * score
+        return variates(EXPONENTIAL, scaled) if self.positive else scaled
 
     def gaussian(self, value: float, arguments: Arguments) -> Gaussian:
         *_, location, scale = arguments
-        return Gaussian(location, self._scaled(value), scale * scale, -math.log(value) if self.positive else 0.0)
+        return Gaussian(location, self._scaled(value), scale * scale, self._log_slope(value))
 
 
 class Count(Density):
+    """A distribution of whole numbers."""
+
     counts = True
 
     @abstractmethod
-    def moments(self, value: float, arguments: Arguments) -> tuple[Floats, Floats]:
-        """The mean, and what the variance over the mean would be if the mean were this value."""
+    def dispersion(self, value: float, arguments: Arguments) -> Floats:
+        """Gives what the variance over the mean would be if the mean were this value."""
 
     def gaussian(self, value: float, arguments: Arguments) -> Gaussian:
-        (mean, dispersion), shifted = self.moments(value, arguments), value + 0.5
-        return Gaussian(np.log(mean + 0.5), math.log(shifted), dispersion / shifted, -math.log(shifted))
+        """Gives a normal sample of the logarithm of the count plus a half."""
+        shifted = value + 0.5
+        predicted = np.log(self.centre(arguments) + 0.5)
+        variance = self.dispersion(value, arguments) / shifted
+        return Gaussian(predicted, math.log(shifted), variance, -math.log(shifted))
 
 
-class Poisson(Count):
+class PoissonCount(Count):
+    """The Poisson distribution. Its argument is the mean."""
+
     def is_valid(self, arguments: Arguments) -> Any:
         return (arguments[0] >= 0) & (arguments[0] < np.inf)
 
@@ -129,20 +167,26 @@ class Poisson(Count):
     def draw(self, variates: Variates, arguments: Arguments) -> Floats:
         return variates(POISSON, arguments[0])
 
-    def moments(self, value: float, arguments: Arguments) -> tuple[Floats, Floats]:
-        return arguments[0], np.ones_like(arguments[0])
+    def centre(self, arguments: Arguments) -> Floats:
+        return arguments[0]
+
+    def dispersion(self, value: float, arguments: Arguments) -> Floats:
+        return np.ones_like(arguments[0])
 
 
-class NegativeBinomial(Count):
+class NegativeBinomialCount(Count):
+    """The negative binomial distribution. Its arguments are the mean and the size."""
+
     def is_valid(self, arguments: Arguments) -> Any:
         mean, size = arguments
         return (mean >= 0) & (size > 0) & (mean + size < np.inf)
 
     def log_density(self, value: float, arguments: Arguments) -> Floats:
-        mean, size = arguments[0], _one_if_equal(arguments[1])
-        ways = -special.betaln(value + 1, size) - np.log(value + size)
+        mean, size = arguments
+        size = _one_if_equal(size)
+        log_ways = -special.betaln(value + 1, size) - np.log(value + size)
         odds = mean / size
-        return ways + _times_log(value, odds) - (size + value) * np.log1p(odds)
+        return log_ways + _times_log(value, odds) - (size + value) * np.log1p(odds)
 
     def log_below(self, limit: float, arguments: Arguments) -> Floats:
         mean, size = arguments
@@ -152,40 +196,54 @@ class NegativeBinomial(Count):
         mean, size = arguments
         return variates(POISSON, mean * variates(GAMMA, 1 / size))
 
-    def moments(self, value: float, arguments: Arguments) -> tuple[Floats, Floats]:
-        return arguments[0], 1 + value / arguments[1]
+    def centre(self, arguments: Arguments) -> Floats:
+        return arguments[0]
+
+    def dispersion(self, value: float, arguments: Arguments) -> Floats:
+        return 1 + value / arguments[1]
 
 
-class Binomial(Count):
-    """Its number of trials is rounded, since a deterministic method has no whole numbers."""
+class BinomialCount(Count):
+    """The binomial distribution. Its arguments are the number of trials and the probability.
+
+    The number of trials is rounded, since a deterministic method has no whole numbers.
+    """
 
     def is_valid(self, arguments: Arguments) -> Any:
-        trials, share = arguments
-        return (trials >= 0) & (trials < np.inf) & (share >= 0) & (share <= 1)
+        trials, probability = arguments
+        return (trials >= 0) & (trials < np.inf) & (probability >= 0) & (probability <= 1)
 
     def log_density(self, value: float, arguments: Arguments) -> Floats:
-        trials, share = np.rint(_one_if_equal(arguments[0])), arguments[1]
-        ways = -special.betaln(value + 1, trials - value + 1) - np.log1p(trials)
-        found = ways + _times_log(value, share) + special.xlog1py(trials - value, -share)
-        return np.where(trials >= value, found, -np.inf)
+        trials, probability = arguments
+        trials = np.rint(_one_if_equal(trials))
+        log_ways = -special.betaln(value + 1, trials - value + 1) - np.log1p(trials)
+        logs = log_ways + _times_log(value, probability) + special.xlog1py(trials - value, -probability)
+        return np.where(trials >= value, logs, -np.inf)
 
     def log_below(self, limit: float, arguments: Arguments) -> Floats:
-        trials, share, least = np.rint(arguments[0]), arguments[1], math.ceil(limit)
-        return np.where(trials < least, 0.0, np.log(special.betaincc(least, trials - least + 1, share)))
+        trials, probability = arguments
+        trials = np.rint(trials)
+        least = math.ceil(limit)
+        return np.where(trials < least, 0.0, np.log(special.betaincc(least, trials - least + 1, probability)))
 
     def draw(self, variates: Variates, arguments: Arguments) -> Floats:
-        return variates(BINOMIAL, arguments[1], np.rint(arguments[0]))
+        trials, probability = arguments
+        return variates(BINOMIAL, probability, np.rint(trials))
 
-    def moments(self, value: float, arguments: Arguments) -> tuple[Floats, Floats]:
-        return arguments[0] * arguments[1], 1 - arguments[1]
+    def centre(self, arguments: Arguments) -> Floats:
+        return arguments[0] * arguments[1]
+
+    def dispersion(self, value: float, arguments: Arguments) -> Floats:
+        return 1 - arguments[1]
 
 
 def _one_if_equal(values: Floats) -> Floats:
-    """The special functions are slow, and most replicates share their arguments."""
+    """Gives a single value if all are equal, as they often are, since the special functions are slow."""
     return values[..., :1] if (values == values[..., :1]).all() else values
 
 
 def _times_log(count: float, values: Floats) -> Floats:
+    """Gives count × log(values), which is zero for a count of zero."""
     return count * np.log(values) if count else np.zeros_like(values)
 
 
@@ -194,7 +252,7 @@ DENSITIES: dict[str, Density] = {
     "lognormal": Scatter(positive=True, is_gaussian=True),
     "student_t": Scatter(positive=False, is_gaussian=False),
     "log_student_t": Scatter(positive=True, is_gaussian=False),
-    "poisson": Poisson(),
-    "negative_binomial": NegativeBinomial(),
-    "binomial": Binomial(),
+    "poisson": PoissonCount(),
+    "negative_binomial": NegativeBinomialCount(),
+    "binomial": BinomialCount(),
 }

@@ -1,25 +1,30 @@
 """Turns the incidents of a run into warnings."""
 
 import re
+from fractions import Fraction
 
 from seston.errors import warn
+from seston.messages import option
 from seston.model.reading.conveyors import conveyor_of
 from seston.model.times import format_time, write_exactly
 from seston.stochastic.incidents import Incident, Incidents
 from seston.stochastic.simulation import Simulation
 
-# The step that a warning proposes takes at most this share of the state.
-SAFE_SHARE = 0.02
+# The step that a warning proposes takes at most this fraction of the state.
+SAFE_FRACTION = 0.02
+# It is the present step over one of these.
+DIVISORS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 
 def incident_messages(incidents: Incidents, simulation: Simulation) -> dict[str, tuple[Incident, str]]:
     """Gives each site's incident and its warning. Of an indexed entry, only the member that came first is named."""
-    found: dict[str, tuple[Incident, str]] = {}
+    messages: dict[str, tuple[Incident, str]] = {}
     for site, incident in sorted(incidents.items(), key=lambda item: (item[1], item[0])):
-        if (families := re.sub(r"\[.*?\]", "", site)) not in found:
+        without_indices = re.sub(r"\[.*?\]", "", site)
+        if without_indices not in messages:
             kind, state, other = site.split(" ", 2)
-            found[families] = incident, _message(simulation, kind, state, other, incident)
-    return found
+            messages[without_indices] = incident, _message(simulation, kind, state, other, incident)
+    return messages
 
 
 def warn_of_incidents(incidents: Incidents, simulation: Simulation) -> None:
@@ -28,6 +33,7 @@ def warn_of_incidents(incidents: Incidents, simulation: Simulation) -> None:
 
 
 def _message(simulation: Simulation, kind: str, state: str, other: str, incident: Incident) -> str:
+    """Words an incident. `other` is the pulse concerned, or for an overdraw, the outcome that it caused, if any."""
     model = simulation.model
     when = format_time(incident.time, model.time_unit, model.start)
     if kind == "erased":
@@ -43,13 +49,18 @@ def _message(simulation: Simulation, kind: str, state: str, other: str, incident
         )
     process = model.processes[simulation.layout.processes[int(incident.process)].name]
     effect = f"which caused the outcome {other!r}" if other else "and so took them all"
-    step = float(simulation.schedule.step)
-    parts = next(
-        n for n in (2, 5, 10, 20, 50, 100, 200, 500, 1000) if n == 1000 or incident.turnover * step <= SAFE_SHARE * n
-    )
+    shorter = option("step", write_exactly(_safe_step(simulation.schedule.step, incident.turnover)))
+    other_remedy = ", or lower its noise" if process.noise else ""
     return (
         f"{process.place}: in the step from {when}, the process {process.name!r} asked for more of {state!r} than "
-        f"there was, {effect}. This may be an error of the step. "
-        f"Try --step {write_exactly(simulation.schedule.step / parts)}. If the warning stays, "
-        f"make the rate fall to zero as {state!r} runs out{', or lower its noise' * bool(process.noise)}."
+        f"there was, {effect}. This may be an error of the step. Try {shorter}. If the warning stays, "
+        f"make the rate fall to zero as {state!r} runs out{other_remedy}."
     )
+
+
+def _safe_step(step: Fraction, turnover: float) -> Fraction:
+    """Proposes a shorter step for a state of which this fraction is asked for in a unit of time."""
+    for divisor in DIVISORS:
+        if turnover * float(step) <= SAFE_FRACTION * divisor:
+            return step / divisor
+    return step / DIVISORS[-1]

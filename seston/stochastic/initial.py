@@ -17,6 +17,8 @@ RowKey = tuple[str, str]
 
 @dataclass(frozen=True)
 class InitialState:
+    """The rows of the replicates' state that an earlier run has left."""
+
     # For each row that is known: [earlier scenario, earlier replicate].
     rows: Mapping[RowKey, Floats]
     # For each scenario of the new run, the earlier one that it goes on from.
@@ -26,25 +28,28 @@ class InitialState:
 
     @property
     def differs(self) -> bool:
-        """Whether the replicates start from different states."""
+        """True if the replicates start from different states."""
         return any(np.ptp(values, axis=1).any() for (kind, _), values in self.rows.items() if kind == "state")
 
     def rows_of(self, scenario: int, indices: NDArray[np.uint64]) -> dict[RowKey, Floats]:
-        places, earlier = indices.astype(np.int64) - self.first_index, self.scenarios[scenario]
+        """Gives the rows from which some replicates of a scenario start."""
+        places = indices.astype(np.int64) - self.first_index
+        earlier = self.scenarios[scenario]
         return {key: values[earlier].take(places % values.shape[1]) for key, values in self.rows.items()}
 
     def averaged(self) -> InitialState:
-        """Every replicate starts from the mean state. A trigger is armed once its condition is false there."""
+        """Gives a start from the mean state for every replicate. A trigger is armed once it is false there."""
         means = {key: values.mean(axis=1, keepdims=True) for key, values in self.rows.items() if key[0] == "state"}
         disarmed = {key: values * 0 for key, values in self.rows.items() if key[0] == "armed"}
         return replace(self, rows={**self.rows, **means, **disarmed})
 
 
 def unsaved_rows(model: Model, *, noise: bool) -> list[RowKey]:
-    """What a later run needs to go on, beside the trajectories and the drawn parameters."""
+    """Lists the rows that a later run needs to go on, beside the trajectories and the drawn parameters."""
+    noisy = list(model.noisy) if noise else []
     return [
         *(("state", name) for name, state in model.states.items() if state.role == "cohort"),
-        *(("noise", name) for name in model.noisy if noise),
+        *(("noise", name) for name in noisy),
         *(("armed", name) for name, pulse in model.pulses.items() if pulse.when),
         *(("firings", name) for name in model.counted_transfers),
     ]

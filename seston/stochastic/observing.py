@@ -13,17 +13,19 @@ from seston.stochastic.simulation import Simulation
 
 
 def argument_rows(model: Model) -> dict[str, slice]:
-    """Where each observation's arguments are among the recorded quantities."""
-    rows, first = {}, len(model.saved)
+    """Gives the rows of each observation's arguments among the recorded quantities."""
+    rows = {}
+    first = len(model.saved)
     for name, observation in model.observations.items():
-        rows[name], first = slice(first, first + len(observation.arguments)), first + len(observation.arguments)
+        rows[name] = slice(first, first + len(observation.arguments))
+        first = rows[name].stop
     return rows
 
 
 def simulated_samples(
     simulation: Simulation, name: str, recorded: Floats, times: Sequence[float], indices: NDArray[np.uint64]
 ) -> Floats:
-    """[save, replicate], from [save, recorded quantity, replicate]."""
+    """Draws samples of one observation, as [save, replicate]. `recorded` is [save, quantity, replicate]."""
     from seston.stochastic.densities import DENSITIES  # It needs SciPy, which is slow to import.
 
     def variates(kind: int, *given: Floats) -> Floats:
@@ -34,8 +36,9 @@ def simulated_samples(
 
 
 def outputs_of(simulation: Simulation, recorded: Floats, times: Sequence[float], indices: NDArray[np.uint64]) -> Floats:
-    """[save, output, replicate]: the saved quantities, and a simulated sample of each observation."""
-    if not (names := simulation.model.observations):
+    """Gives the saved quantities and a simulated sample of each observation, as [save, output, replicate]."""
+    names = simulation.model.observations
+    if not names:
         return recorded
     samples = [simulated_samples(simulation, name, recorded, times, indices)[:, None] for name in names]
     return np.concatenate([recorded[:, : simulation.layout.saved], *samples], axis=1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -31,8 +31,11 @@ class Particles:
     """
 
     def __init__(self, solver: Solver, scenario: int, replicates: Replicates, instant: Instant) -> None:
-        self.solver, self.scenario, self.instant = solver, scenario, instant
-        self._layout, self._replicates = solver.layout, replicates
+        self.solver = solver
+        self.scenario = scenario
+        self.instant = instant
+        self._layout = solver.layout
+        self._replicates = replicates
 
     @staticmethod
     def start(
@@ -43,13 +46,19 @@ class Particles:
         parameters: Mapping[str, Floats] | None = None,
         stop: NDArray[np.int64] | None = None,
     ) -> Particles:
-        """At the run's first instant. `parameters` has values for those that the simulation is `given`."""
-        simulation, layout, indices = solver.simulation, solver.layout, np.array(indices, np.uint64)
-        model, state = simulation.model, np.zeros((simulation.accumulator(scenario).rows, len(indices)))
+        """Makes replicates at the run's first instant. `parameters` has values for the simulation's `given` ones."""
+        simulation = solver.simulation
+        model = simulation.model
+        layout = solver.layout
+        accumulator = simulation.accumulator(scenario)
+        indices = np.array(indices, np.uint64)
+        state = np.zeros((accumulator.rows, len(indices)))
         state[layout.outcomes] = state[layout.since] = np.inf
-        simulation.accumulator(scenario).start(state)
+        accumulator.start(state)
         state[layout.armed] = np.array([pulse.armed for pulse in model.pulses.values() if pulse.when])[:, None]
-        replicates = Replicates(indices, state, np.zeros(1, np.int64) if stop is None else stop, Incidents())
+        if stop is None:
+            stop = np.zeros(1, np.int64)
+        replicates = Replicates(indices, state, stop, Incidents())
         instant = Instant(simulation.schedule.origin, events_applied=simulation.initial is not None)
         particles = Particles(solver, scenario, replicates, instant)
 
@@ -69,7 +78,7 @@ class Particles:
 
     @property
     def state(self) -> Floats:
-        """[row, replicate]: all that the replicates carry from one step to the next. `Layout` names the rows."""
+        """The rows that the replicates carry from one step to the next, as [row, replicate]. `Layout` names them."""
         return self._replicates.state
 
     @state.setter
@@ -78,7 +87,7 @@ class Particles:
 
     @property
     def parameters(self) -> dict[str, Floats]:
-        """Those of which each replicate has its own value."""
+        """The parameters of which each replicate has its own value."""
         return {
             name: self.state[self._layout.rows["constant", name]].copy()
             for name in self.solver.simulation.per_replicate
@@ -92,30 +101,30 @@ class Particles:
 
     @property
     def failed(self) -> NDArray[np.bool_]:
-        """In a lenient simulation, the replicates that have met a fault."""
+        """The replicates that have met a fault, in a simulation with `nan_on_failure`."""
         return self.state[self._layout.failed] > 0
 
     @property
     def incidents(self) -> Incidents:
-        """Those that these replicates and their copies have met so far."""
+        """The incidents that these replicates and their copies have met so far."""
         return self._replicates.incidents
 
     def first_times(self, outcome: str) -> Floats:
-        """When each replicate first met an outcome; infinity if it has not."""
+        """Gives when each replicate first met an outcome, or infinity if it has not."""
         return self.times_by_period(outcome).min(axis=0)
 
     def times_by_period(self, outcome: str) -> Floats:
-        """The same as [period, replicate]. There is one period, unless the outcome is counted per year."""
+        """Gives `first_times` as [period, replicate]. There is one period, unless the outcome is counted per year."""
         if self.solver.simulation.model.outcomes[outcome].window:
             return self.solver.simulation.accumulator(self.scenario).first_times(outcome, self.state, self.instant.time)
         return self.state[[self._layout.rows["outcome", outcome]]]
 
     def measured(self, measure: str) -> Floats:
-        """[period, replicate], at the run's end."""
+        """Gives a measure at the run's end, as [period, replicate]."""
         return self.solver.simulation.accumulator(self.scenario).measured(measure, self.state)
 
     def read(self, quantity: Tree) -> Floats:
-        """The present value of a state, a let, a forcing, a parameter, or any formula of them."""
+        """Gives the present value of a state, a let, a forcing, a parameter, or any formula of them."""
         if not self.instant.events_applied:
             self.advance(self.instant.time)
         if isinstance(quantity, str) and quantity in self._layout.model.states:
@@ -132,22 +141,26 @@ class Particles:
         return self.record(until, saves, apply_events=apply_events)[:, : self._layout.saved]
 
     def record(self, until: Fraction, saves: Iterable[float] = (), *, apply_events: bool = True) -> Floats:
-        """As `advance`, but the arguments of the observations follow the saved quantities."""
-        simulation, now, left, parts = self.solver.simulation, self.instant, tuple(saves), []
-        pauses = [
-            *simulation.accumulator(self.scenario).edges(
-                now.time, until, at_begin=not now.events_applied, at_end=apply_events
-            )
-        ]
-        pauses += [(time, partial(self._reset, states)) for time, states in simulation.resets(now.time, until)]
-        for time, act in sorted(pauses, key=lambda pause: pause[0]):
-            before = bisect_right(left, simulation.schedule.as_float(time))
+        """Does what `advance` does, but the arguments of the observations follow the saved quantities."""
+        saves_left = tuple(saves)
+        recorded = []
+        for time, action in self._pauses(until, apply_events):
+            before = bisect_right(saves_left, self.solver.simulation.schedule.as_float(time))
             if before or time > self.instant.time or not self.instant.events_applied:
-                parts.append(self._move(time, left[:before], apply_events=True))
-            act(self.state)
-            left = left[before:]
-        last = self._move(until, left, apply_events=apply_events)
-        return np.concatenate([*parts, last]) if parts else last
+                recorded.append(self._move(time, saves_left[:before], apply_events=True))
+            action(self.state)
+            saves_left = saves_left[before:]
+        last = self._move(until, saves_left, apply_events=apply_events)
+        return np.concatenate([*recorded, last]) if recorded else last
+
+    def _pauses(self, until: Fraction, apply_events: bool) -> list[tuple[Fraction, Callable[[Floats], None]]]:
+        """Lists the times on the way at which a window or a sample acts on the state, each with its action."""
+        simulation = self.solver.simulation
+        now = self.instant
+        accumulator = simulation.accumulator(self.scenario)
+        pauses = list(accumulator.edges(now.time, until, at_begin=not now.events_applied, at_end=apply_events))
+        pauses += [(time, partial(self._reset, states)) for time, states in simulation.resets(now.time, until)]
+        return sorted(pauses, key=lambda pause: pause[0])
 
     def _reset(self, states: Iterable[str], state: Floats) -> None:
         state[[self._layout.rows["state", name] for name in states]] = 0
@@ -159,7 +172,7 @@ class Particles:
         return saved
 
     def resample(self, parents: NDArray[np.intp]) -> None:
-        """Place k takes the whole state of the replicate `parents[k]`, and goes on with random numbers of its own.
+        """Gives place k the whole state of the replicate `parents[k]`. It goes on with random numbers of its own.
 
         The number of replicates may change. The places are then numbered on from the first index.
         """
@@ -172,19 +185,18 @@ class Particles:
                 row[:] = row.take(parents)
 
     def copy(self, places: slice = slice(None)) -> Particles:
-        """The same replicates with the same random numbers, which can be advanced apart from these."""
+        """Gives the same replicates with the same random numbers, which can be advanced apart from these."""
         replicates = self._replicates._replace(indices=self.indices[places].copy(), state=self.state[:, places].copy())
         return Particles(self.solver, self.scenario, replicates, self.instant)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Replicates travel to a worker without their solver. `carried_by` gives them the worker's."""
+        """Leaves out the solver when replicates travel to a worker. `carried_by` gives them the worker's."""
         return {name: value for name, value in vars(self).items() if name not in ("solver", "_layout")}
 
     def carried_by(self, solver: Solver, stop: NDArray[np.int64]) -> Particles:
-        """The same replicates under a solver of the same model, with no incidents yet."""
-        return Particles(
-            solver, self.scenario, self._replicates._replace(stop=stop, incidents=Incidents()), self.instant
-        )
+        """Gives the same replicates under a solver of the same model, with no incidents yet."""
+        replicates = self._replicates._replace(stop=stop, incidents=Incidents())
+        return Particles(solver, self.scenario, replicates, self.instant)
 
     def rejoin(self, parts: Sequence[tuple[slice, Particles]]) -> None:
         """Takes back the copies of all its places, which have been advanced apart to the same time."""
@@ -194,66 +206,91 @@ class Particles:
         self.instant = max(part.instant for _, part in parts)
 
     def restart_outcomes(self) -> None:
-        """They count from now. A population that has died out has been present, so it is extinct at once."""
+        """Makes outcomes count from now. A population that has died out has been present, so it is extinct at once."""
         for name, outcome in self._layout.model.outcomes.items():
             if outcome.once_present:
                 self.state[self._layout.rows["present", name], self.first_times(name) < np.inf] = 1
         self.state[self._layout.outcomes] = self.state[self._layout.since] = np.inf
 
     def blocks(self) -> Iterator[Particles]:
-        """Copies of as many replicates at a time as the method advances together."""
+        """Gives copies of as many replicates at a time as the method advances together."""
         size = self.solver.simulation.method.block
         return (self.copy(slice(first, first + size)) for first in range(0, len(self), size))
 
     def _set_constants(self, known: Mapping[str, Floats], *, initial_states: bool) -> None:
         """Draws the parameters that are not `known`, and works out all that is made of them."""
-        simulation, layout = self.solver.simulation, self._layout
-        model, values = simulation.model, simulation.constants(self.scenario)
+        simulation = self.solver.simulation
+        model = simulation.model
+        layout = self._layout
+        shared = simulation.constants(self.scenario)
         if not layout.per_replicate_constants:
             if initial_states:
-                self.state[layout.states] = np.array(initial_state(model, values))[:, None]
+                self.state[layout.states] = np.array(initial_state(model, shared))[:, None]
             return
-        missing = [name for name in layout.per_replicate_constants if name not in known]
-        laws = {name: model.parameters[name].distribution for name in model.drawn if name in missing}
-        shares = {name: self._uniforms(*law.stream(name)) for name, law in laws.items() if law}
+
         given = {name: np.asarray(known[name], float) for name in layout.per_replicate_constants if name in known}
-        found = per_replicate_values(model, missing, values | given, shares)
+        missing = [name for name in layout.per_replicate_constants if name not in known]
+        probabilities = self._probabilities(missing)
+        values = per_replicate_values(model, missing, shared | given, probabilities)
         for name in layout.per_replicate_constants:
-            self.state[layout.rows["constant", name]] = found[name]
-        states = [evaluate_arrays(state.initial.tree, found) for state in model.states.values() if initial_states]
-        for row, (state, amount) in enumerate(zip(model.states.values(), states, strict=False), layout.states.start):
-            self.state[row] = np.rint(amount) + 0.0 if state.population else amount
+            self.state[layout.rows["constant", name]] = values[name]
+        amounts = self._set_initial_states(values) if initial_states else []
+
         with np.errstate(all="ignore"):
-            faulty = np.flatnonzero(~np.broadcast_to(is_sound(model, found, states), len(self)))
+            faulty = np.flatnonzero(~np.broadcast_to(is_sound(model, values, amounts), len(self)))
         if len(faulty) and not simulation.nan_on_failure:
-            self._refuse(faulty[0], values, missing, shares)
+            self._refuse(faulty[0], shared, missing, probabilities)
         self.state[layout.failed, faulty] = 1
 
+    def _probabilities(self, names: Sequence[str]) -> dict[str, Floats]:
+        """Draws, for each drawn parameter among `names`, the probability whose quantile each replicate takes."""
+        model = self.solver.simulation.model
+        probabilities = {}
+        for name in model.drawn:
+            distribution = model.parameters[name].distribution
+            if distribution and name in names:
+                probabilities[name] = self._uniforms(*distribution.stream(name))
+        return probabilities
+
+    def _set_initial_states(self, constants: Mapping[str, Any]) -> list[Floats]:
+        """Sets the states from each replicate's constants. Gives their amounts before populations are rounded."""
+        amounts = []
+        for name, state in self.solver.simulation.model.states.items():
+            amount = evaluate_arrays(state.initial.tree, constants)
+            # Adding zero turns -0 into 0.
+            self.state[self._layout.rows["state", name]] = np.rint(amount) + 0.0 if state.population else amount
+            amounts.append(amount)
+        return amounts
+
     def _refuse(
-        self, place: int, values: dict[str, float], missing: Iterable[str], shares: Mapping[str, Floats]
+        self, place: int, shared: Mapping[str, float], missing: Iterable[str], probabilities: Mapping[str, Floats]
     ) -> None:
-        """Goes through one replicate's constants singly, since those checks name the cause."""
-        simulation, layout = self.solver.simulation, self._layout
-        values |= dict(zip(layout.per_replicate_constants, self.state[layout.constants, place].tolist(), strict=True))
+        """Raises the error for a replicate whose constants are unsound. The checks of single values name the cause."""
+        layout = self._layout
+        values = dict(shared)
+        values |= zip(layout.per_replicate_constants, self.state[layout.constants, place].tolist(), strict=True)
         try:
             for name in missing:
-                constant(layout.model, name, values, shares[name][place] if name in shares else None)
+                probability = probabilities[name][place] if name in probabilities else None
+                constant(layout.model, name, values, probability)
             check_constants(layout.model, values)
             initial_state(layout.model, values)
         except InputError as error:
-            own = ", ".join(f"{name} = {values[name]:.6g}" for name in simulation.per_replicate)
-            raise InputError(f"{error.template} This is replicate {self.indices[place]}, with {own}.") from None
+            listed = ", ".join(f"{name} = {values[name]:.6g}" for name in self.solver.simulation.per_replicate)
+            raise InputError(f"{error.template} This is replicate {self.indices[place]}, with {listed}.") from None
 
     def _go_on_from(self, earlier: Mapping[RowKey, Floats]) -> None:
-        from scipy import special
+        """Takes over the rows that an earlier run has left, except its constants."""
+        from scipy import special  # It is slow to import.
 
-        simulation, rows = self.solver.simulation, self._layout.rows
+        simulation = self.solver.simulation
+        rows = self._layout.rows
         for name in simulation.model.noisy:  # Noise that the earlier run did not have starts in its steady state.
             self.state[rows["noise", name]] = special.ndtri(self._uniforms("initial noise", name))
-        for key, values in earlier.items():
-            if key in rows and key[0] != "constant":
-                counted = simulation.method.random and key[0] == "state" and simulation.model.states[key[1]].population
-                self.state[rows[key]] = np.rint(values) if counted else values
+        for (kind, name), values in earlier.items():
+            if (kind, name) in rows and kind != "constant":
+                counted = simulation.method.random and kind == "state" and simulation.model.states[name].population
+                self.state[rows[kind, name]] = np.rint(values) if counted else values
 
     def _uniforms(self, purpose: str, name: str) -> Floats:
         return replicate_uniforms(stream_key(self.solver.simulation.seed, purpose, name), self.indices)

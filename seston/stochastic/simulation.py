@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from seston.arrays import Floats
 from seston.errors import InputError
 from seston.memo import Memo
+from seston.messages import option
 from seston.model.definition import Model
 from seston.model.expressions.trees import Expression, evaluate
 from seston.model.schedule import Schedule
@@ -24,10 +25,7 @@ from seston.stochastic.accumulator import WindowAccumulator
 from seston.stochastic.codegen.layout import Layout
 from seston.stochastic.incidents import Incidents
 from seston.stochastic.initial import InitialState
-
-if TYPE_CHECKING:
-    from seston.stochastic.methods.base import Method
-
+from seston.stochastic.method import Method
 
 _layouts: Memo[Layout] = Memo()
 
@@ -51,6 +49,8 @@ class Replicates(NamedTuple):
 
 @dataclass(frozen=True)
 class Simulation:
+    """A model with its times, forcing, method and seed. With a scenario and an index, that decides a path."""
+
     model: Model
     schedule: Schedule
     series: Mapping[str, Series]
@@ -81,33 +81,37 @@ class Simulation:
 
     @property
     def noisy_rates(self) -> list[str]:
-        """The same for the processes with white noise."""
+        """The processes whose white noise is not switched off by an sd of zero."""
         return [name for name, sd in self.model.noisy_rates.items() if self._is_not_zero(sd)]
 
     def _is_not_zero(self, sd: Expression) -> bool:
-        values = map(self.constants, range(len(self.scenarios)))
-        return bool(self.model.sources(sd.names) & {*self.per_replicate}) or any(
-            evaluate(sd.tree, each) for each in values
-        )
+        """Tells whether an sd may be other than zero, in any replicate or scenario."""
+        if self._per_replicate_sources(sd):
+            return True
+        return any(evaluate(sd.tree, self.constants(scenario)) for scenario in range(len(self.scenarios)))
+
+    def _per_replicate_sources(self, formula: Expression) -> set[str]:
+        """Gives the parameters behind a formula that differ between replicates."""
+        return set(self.per_replicate) & self.model.sources(formula.names)
 
     @property
     def has_environmental_noise(self) -> bool:
-        """Whether noise on forcings or on rates makes the replicates differ."""
+        """True if noise on forcings or on rates makes the replicates differ."""
         return self.method.stepped and bool(self.noisy or self.noisy_rates)
 
     @property
     def replicates_differ(self) -> bool:
-        start = self.initial and self.initial.differs
-        return bool(self.method.random or self.model.drawn or self.has_environmental_noise or start)
+        starts_differ = self.initial and self.initial.differs
+        return bool(self.method.random or self.model.drawn or self.has_environmental_noise or starts_differ)
 
     @property
     def order(self) -> int:
-        """Of the step's error."""
+        """The order of the step's error."""
         return self.model.order if self.method.leaps else 1
 
     @cached_property
     def shape(self) -> str:
-        """All that a kernel's source depends on. The values of parameters are no part of it."""
+        """A text of all that a kernel's source depends on. The values of parameters are no part of it."""
         model = self.model
         entries = (
             model.states,
@@ -124,7 +128,7 @@ class Simulation:
 
     @cached_property
     def layout(self) -> Layout:
-        """For reading. Writing a kernel adds rows, so that takes a layout of its own."""
+        """The layout of the replicates' state. Writing a kernel adds rows, so a solver has a layout of its own."""
         return _layouts.get(self.shape, partial(Layout, self.model, self.per_replicate))
 
     @cached_property
@@ -132,36 +136,45 @@ class Simulation:
         return {}
 
     def accumulator(self, scenario: int = 0) -> WindowAccumulator:
-        scenario *= bool(self.model.measures)  # Only a measure's window can differ between scenarios.
+        """Gives what applies a scenario's windows of measures and outcomes."""
+        if not self.model.measures:  # Only a measure's window can differ between scenarios.
+            scenario = 0
         if scenario not in self._accumulators:
-            times = [time for each in self.model.windows.values() for time in (each.after, each.before) if time]
-            for time in times:
-                for name in sorted(self.model.sources(time.names) & {*self.per_replicate}):
-                    raise InputError(
-                        f"{time.place}: all replicates share a measure's window, so it cannot use {name!r}, which "
-                        "differs between them. Use --vary to try several windows."
-                    )
-            since = self.schedule.origin if self.counted_from is None else self.counted_from
-            constants = self.constants(scenario) if times else {}
-            self._accumulators[scenario] = WindowAccumulator(self.model, self.layout, self.schedule, constants, since)
+            self._accumulators[scenario] = self._new_accumulator(scenario)
         return self._accumulators[scenario]
+
+    def _new_accumulator(self, scenario: int) -> WindowAccumulator:
+        times = [time for window in self.model.windows.values() for time in (window.after, window.before) if time]
+        for time in times:
+            if names := self._per_replicate_sources(time):
+                raise InputError(
+                    f"{time.place}: all replicates share a measure's window, so it cannot use {min(names)!r}, which "
+                    f"differs between them. Use {option('vary')} to try several windows."
+                )
+        since = self.schedule.origin if self.counted_from is None else self.counted_from
+        constants = self.constants(scenario) if times else {}
+        return WindowAccumulator(self.model, self.layout, self.schedule, constants, since)
 
     def constants(self, scenario: int) -> dict[str, float]:
         return constants(self.model, self.scenarios[scenario])
 
     def resets(self, begin: Fraction, end: Fraction) -> list[tuple[Fraction, tuple[str, ...]]]:
-        """The times from `begin` until just before `end` at which a sample is taken, and the states that it resets."""
-        schedule, found = self.schedule, []
+        """Lists the times from `begin` until just before `end` at which a sample resets states, with those states."""
+        resets = []
         for name, observation in self.model.observations.items():
             if not observation.reset:
                 continue
-            if self.sample_times is None:
-                saves = schedule.saves_in(range(schedule.boundary_before(begin), schedule.boundary_before(end) + 1))
-                times: Sequence[Fraction] = list(map(schedule.time_of, schedule.saved_boundaries(saves).tolist()))
-            else:
-                times = self.sample_times.get(name, ())
-            found += [(time, observation.reset) for time in times[bisect_left(times, begin) : bisect_left(times, end)]]
-        return sorted(found)
+            times = self._save_times(begin, end) if self.sample_times is None else self.sample_times.get(name, ())
+            in_span = times[bisect_left(times, begin) : bisect_left(times, end)]
+            resets += [(time, observation.reset) for time in in_span]
+        return sorted(resets)
+
+    def _save_times(self, begin: Fraction, end: Fraction) -> list[Fraction]:
+        """Lists the times of the saves in the steps that touch a span."""
+        schedule = self.schedule
+        saves = schedule.saves_in(range(schedule.boundary_before(begin), schedule.boundary_before(end) + 1))
+        return [schedule.time_of(boundary) for boundary in schedule.saved_boundaries(saves).tolist()]
 
     def rescheduled(self, **changes: Any) -> Simulation:
+        """Gives the same simulation with some fields of its schedule changed."""
         return replace(self, schedule=replace(self.schedule, **changes))

@@ -42,7 +42,7 @@ def warned(model, pattern, **options):
 @pytest.mark.parametrize("method", ["poisson", "normal", "euler"])
 def test_one_overdraw_names_its_process_its_time_and_a_step_that_does(method):
     model = model_of(DIE_OFF, duration=200)
-    _, found = warned(model, r"processes.death.*from day 20, the process 'death'.*'zoo'.*--step (\S+)\.", method=method)
+    _, found = warned(model, r"processes.death.*from day 20, the process 'death'.*'zoo'.*step=(\S+)\.", method=method)
     result = seston.run(model, method=method, step=found[1], seed=1, replicates=20, duration=23)
     assert result.zoo_mean[-1] == pytest.approx(1e6 * math.exp(-2.4), rel=0.02)
 

@@ -22,7 +22,7 @@ def test_a_hopeless_exact_run_is_refused_with_its_events(tmp_path):
 
 def test_a_long_exact_run_is_announced_before_it_starts():
     # Some forty minutes of a core, since the lake's events are dear. Raised, the warning ends the run.
-    with pytest.raises(seston.SestonWarning, match=r"e\+11 events in all.*--method poisson"):
+    with pytest.raises(seston.SestonWarning, match=r'e\+11 events in all.*method="poisson"'):
         seston.run("lake", method="exact", replicates=64, seed=1)
     seston.run("lake", method="exact", replicates=64, seed=1, duration=1, parameters={"volume": 0.05, "initial_zoo": 0})
 

@@ -35,13 +35,23 @@ TRAP = """
 """
 
 
+def is_discrete(distribution):
+    return hasattr(distribution.dist, "pmf")
+
+
+def kind_and_arguments(written):
+    """Reads a text such as "normal(3, 2)". The arguments are those of two replicates."""
+    kind, _, inside = written.removesuffix(")").partition("(")
+    return kind, [np.full(2, float(number)) for number in inside.split(",")]
+
+
 def test_simulated_samples_have_their_distributions():
     laws = "\n".join(f'y{n} = "{law}"' for n, law in enumerate([*LAWS, "log_student_t(4, 1, 0.5)"]))
     result = seston.run(model_of(f"[pools]\nx = 1\n[observations]\n{laws}", duration=3), replicates=10_000, seed=1)
     random, chances = np.random.default_rng(1), []
     for n, law in enumerate(LAWS.values()):
         drawn = result[f"y{n}_observed"].values.ravel()
-        below = law.cdf(drawn - 1) if hasattr(law.dist, "pmf") else law.cdf(drawn)
+        below = law.cdf(drawn - 1) if is_discrete(law) else law.cdf(drawn)
         chances.append(stats.kstest(random.uniform(below, law.cdf(drawn)), "uniform").pvalue)
     chances.append(stats.kstest(np.log(result[f"y{len(LAWS)}_observed"].values.ravel()), stats.t(4, 1, 0.5).cdf).pvalue)
     assert min(chances) > ERROR_RATE / len(chances)
@@ -50,16 +60,23 @@ def test_simulated_samples_have_their_distributions():
 
 @pytest.mark.parametrize("written", LAWS)
 def test_densities_and_tails_equal_scipys(written):
-    law, (kind, _, inside) = LAWS[written], written[:-1].partition("(")
-    arguments = [np.full(2, float(each)) for each in inside.split(",")]
+    law = LAWS[written]
+    kind, arguments = kind_and_arguments(written)
     for value in law.ppf([0.001, 0.3, 0.9, 0.9999]):
-        counts = hasattr(law.dist, "pmf")
+        counts = is_discrete(law)
         expected = law.logpmf(value) if counts else law.logpdf(value)
         assert DENSITIES[kind].log_weights(value, np.nan, arguments) == pytest.approx(expected, rel=1e-8)
         if value > 0:
             assert DENSITIES[kind].log_weights(0, value, arguments) == pytest.approx(
                 law.logcdf(value - counts), rel=1e-7
             )
+
+
+@pytest.mark.parametrize("written", LAWS)
+def test_the_centre_is_the_mean_of_a_count_and_the_median_of_any_other_sample(written):
+    kind, arguments = kind_and_arguments(written)
+    expected = LAWS[written].mean() if is_discrete(LAWS[written]) else LAWS[written].median()
+    assert DENSITIES[kind].centre(arguments) == pytest.approx(expected)
 
 
 def test_the_density_of_a_log_student_sample_is_in_its_own_units():

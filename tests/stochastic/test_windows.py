@@ -14,6 +14,7 @@ from support import (
     cli_json,
     model_file,
     model_of,
+    warns_of,
 )
 
 import seston
@@ -196,12 +197,12 @@ def test_a_year_that_is_not_seen_has_no_value_and_one_that_is_seen_in_part_is_na
         measures.d = { value = "time(x > 0)", per = "year", season = ["06-01", "06-30"] }
         outcomes.o = { value = "x > 0", per = "year", after = 2024-01-01 }
     """
-    with pytest.warns(seston.SestonWarning, match="'d' covers only 50% of the year 2024|'o' covers only 46%"):
+    with warns_of("'d' covers only 50% of the year 2024", "'o' covers only 46%"):
         result = seston.run(model_of(body, start="2023-07-01"), end="2024-06-16", replicates=2)
     np.testing.assert_array_equal(result.d[:, 0], [np.nan, 15])
     np.testing.assert_array_equal(result.o_probability, [np.nan, 1])
     assert list(seston.summary(result)["outcomes"]["o"]["years"]) == ["2024"] and "<img" in seston.report(result)
-    with pytest.warns(seston.SestonWarning, match="no time in the window|only after the run has ended"):
+    with warns_of("no time in the window", "only after the run has ended"):
         seston.run("model.toml", replicates=2)
 
 

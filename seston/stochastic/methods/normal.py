@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 
-from seston.stochastic.methods.base import Method
+from seston.stochastic.methods.base import SolvingMethod
 from seston.stochastic.simulation import Simulation
 from seston.stochastic.solvers.base import Solver
 from seston.stochastic.solvers.stepper import Stepper
 
 
 @dataclass(frozen=True)
-class Normal(Method):
+class Normal(SolvingMethod):
+    """Tau-leaping, with the normal approximation for counts above a mean."""
+
     name = "normal"
     random = True
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from seston.model.definition import Model
 from seston.model.schedule import Schedule
-from seston.stochastic.methods.base import PER_OPERATION, Method, operations
+from seston.stochastic.methods.base import PER_OPERATION, SolvingMethod, operations
 from seston.stochastic.simulation import Simulation
 from seston.stochastic.solvers.base import Solver
 from seston.stochastic.solvers.integrator import Integrator
@@ -16,7 +16,9 @@ LEG_SAVES = 4096
 
 
 @dataclass(frozen=True)
-class Ode(Method):
+class Ode(SolvingMethod):
+    """The differential equations, solved with adaptive steps."""
+
     name = "ode"
     random = False
     stepped = False

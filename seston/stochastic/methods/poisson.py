@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 
-from seston.stochastic.methods.base import Method
+from seston.stochastic.methods.base import SolvingMethod
 from seston.stochastic.simulation import Simulation
 from seston.stochastic.solvers.base import Solver
 from seston.stochastic.solvers.stepper import Stepper
 
 
 @dataclass(frozen=True)
-class Poisson(Method):
+class Poisson(SolvingMethod):
+    """Tau-leaping, with exact Poisson counts."""
+
     name = "poisson"
     random = True
 

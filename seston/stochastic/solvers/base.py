@@ -21,40 +21,47 @@ _written: Memo[tuple[Layout, Any]] = Memo()
 
 
 class Solver(ABC):
-    """A simulation, compiled for its method. It may be used by many threads."""
+    """A simulation, compiled for its method. It may be used by many threads.
+
+    `write` gives the `source` from a layout and the `choices`.
+    """
 
     # A long span is cut into legs at every multiple of this many steps.
     leg_steps: int
 
     def __init__(self, simulation: Simulation, write: Callable[..., Any], **choices: Any) -> None:
-        """`write` gives the `source` from a layout and the choices."""
+        def write_afresh() -> tuple[Layout, Any]:
+            layout = Layout(simulation.model, simulation.per_replicate)
+            return layout, write(layout, **choices)
 
-        def written() -> tuple[Layout, Any]:
-            return (layout := Layout(simulation.model, simulation.per_replicate)), write(layout, **choices)
-
-        layout, self.source = _written.get((simulation.shape, write, *choices.items()), written)
-        self.simulation, self.layout = simulation, copy(layout)
+        layout, self.source = _written.get((simulation.shape, write, *choices.items()), write_afresh)
+        self.simulation = simulation
+        # Models of the same shape share a layout, but messages must name the places in this one.
+        self.layout = copy(layout)
         self.layout.model = simulation.model
         self._readers: dict[Tree, Kernel] = {}
 
     @abstractmethod
     def advance_leg(self, span: Span, replicates: Replicates) -> tuple[Floats, int]:
-        """As `advance`, for a span that is not too long."""
+        """Does what `advance` does, for a span that is not too long."""
 
     def advance(self, span: Span, replicates: Replicates) -> tuple[Floats, int]:
         """Updates the state. Gives what was saved, as [save, quantity, replicate], and the part of the last step."""
         legs = [self.advance_leg(leg, replicates) for leg in self._legs(span)]
-        saved = legs[0][0] if len(legs) == 1 else np.concatenate([saved for saved, _ in legs])
+        saved, part = legs[-1]
+        if len(legs) > 1:
+            saved = np.concatenate([saved_in_leg for saved_in_leg, _ in legs])
         if self.simulation.nan_on_failure:
             saved[:, :, replicates.state[self.layout.failed] > 0] = np.nan
-        return saved, legs[-1][1]
+        return saved, part
 
     def _legs(self, span: Span) -> list[Span]:
-        schedule, legs = self.simulation.schedule, []
+        schedule = self.simulation.schedule
         if not span.start.time <= span.until <= schedule.end:
             raise ValueError(
                 f"Cannot advance from {span.start.time} to {span.until} in a run that ends at {schedule.end}."
             )
+        legs = []
         boundary = (schedule.boundary_before(span.start.time) // self.leg_steps + 1) * self.leg_steps
         while (cut := schedule.time_of(boundary)) < span.until:
             before = bisect_left(span.saves, schedule.as_float(cut))
@@ -64,9 +71,11 @@ class Solver(ABC):
         return [*legs, span]
 
     def evaluate(self, formula: Tree, scenario: int, instant: Instant, replicates: Replicates) -> Floats:
-        """A formula's value in each replicate. It is compiled when it is first asked for."""
+        """Gives a formula's value in each replicate. The formula is compiled when it is first asked for."""
         if formula not in self._readers:
             source = write_reading(self.layout, formula, noise=self.simulation.method.stepped)
             self._readers[formula] = Kernel(self.simulation, self.layout, source, {})
         # This kernel saves once, whatever the time to save is.
-        return self._readers[formula].run(Span(scenario, instant, instant.time, True, (0.0,)), replicates, 1)[0][0, 0]
+        span = Span(scenario, instant, instant.time, apply_events=True, saves=(0.0,))
+        saved, _ = self._readers[formula].run(span, replicates, quantities=1)
+        return saved[0, 0]

@@ -15,6 +15,12 @@ from seston.stochastic.solvers.timeline import Span
 
 
 class Stepper(Solver):
+    """A solver that takes fixed steps.
+
+    With `random`, counts are drawn: one event at a time with `events`, or else all of a step's at once.
+    With `noise_off`, the noise of forcings stays at its median, and rates have none.
+    """
+
     leg_steps = 2**16
 
     def __init__(
@@ -26,30 +32,30 @@ class Stepper(Solver):
         events: bool = False,
         normal_above: float = math.inf,
     ) -> None:
-        """With `random`, counts are drawn: one event at a time with `events`, or else all of a step's at once.
-
-        With `noise_off`, the noise of forcings stays at its median, and rates have none.
-        """
         super().__init__(simulation, write_step, events=events, midpoint=simulation.order == 2)
-        model, layout = simulation.model, self.layout
-        source, draw = self.source, routines.draw_events if events else routines.draw_counts
+        model = simulation.model
+        layout = self.layout
+        counted_processes = len(layout.random) if random else 0
+        counted_pulses = len(model.counted_transfers) if random else 0
+        draw = routines.draw_events if events else routines.draw_counts
         given = {
             "keys": np.array([stream_key(simulation.seed, *stream) for stream in layout.streams], np.uint64),
-            "stoichiometry": layout.stoichiometry(layout.processes, len(layout.random) * random),
-            "pulse_stoichiometry": layout.stoichiometry(layout.pulses, len(model.counted_transfers) * random),
+            "stoichiometry": layout.stoichiometry(layout.processes, counted_processes),
+            "pulse_stoichiometry": layout.stoichiometry(layout.pulses, counted_pulses),
             "random": int(random),
             "nan_on_failure": int(simulation.nan_on_failure),
             "normal_above": np.array([normal_above], float),
             # A routine that is not needed is not compiled.
-            "draw": draw().address if random and layout.random else 0,
+            "draw": draw().address if counted_processes else 0,
             "draw_normals": routines.draw_normals().address if model.noisy and not noise_off else 0,
-            "draw_binomials": routines.draw_binomials().address if random and model.counted_transfers else 0,
+            "draw_binomials": routines.draw_binomials().address if counted_pulses else 0,
             "draw_factors": routines.draw_factors().address if model.noisy_rates and not noise_off else 0,
             "sort_lanes": routines.sort_lanes().address if random and events else 0,
             "cut_back": routines.cut_back().address,
             "judge_overdraws": routines.judge_overdraws().address if layout.guarded else 0,
         }
-        self._kernel, self._quantities = Kernel(simulation, layout, source, given), len(model.recorded)
+        self._kernel = Kernel(simulation, layout, self.source, given)
+        self._quantities = len(model.recorded)
 
     def advance_leg(self, span: Span, replicates: Replicates) -> tuple[Floats, int]:
         return self._kernel.run(span, replicates, self._quantities)

@@ -17,50 +17,72 @@ from seston.stochastic.solvers.timeline import Columns, Span, with_switches
 def table_of_stops(
     simulation: Simulation, constants: Mapping[str, float], span: Span, inputs: Sequence[tuple[str, ...]]
 ) -> Floats:
-    """[stop, column]. It stops at pulses, at the knots of series, at New Years, and at named jumps and bends."""
-    schedule, switches = simulation.schedule, simulation.layout.switches
-    timed, (begin, end) = (
-        TimedSwitches(switches, schedule, constants),
-        map(schedule.as_float, (span.start.time, span.until)),
-    )
+    """Makes the table of stops, as [stop, column]. `ode_rows` names its first columns, and the `inputs` follow."""
+    schedule = simulation.schedule
+    switches = simulation.layout.switches
+    timed = TimedSwitches(switches, schedule, constants)
     firings = {
         name: np.array([float(time) for time in schedule.firings(pulse, constants, span.start.time, span.until)])
         for name, pulse in simulation.model.pulses.items()
     }
-    known = np.concatenate(
-        [*firings.values(), *(each.times for each in simulation.series.values()), _new_years(schedule, begin, end)]
-    )
-    times = np.unique(np.append(known[(begin < known) & (known < end)], [begin, end]))
-    times = np.union1d(times, _on_saves(timed, timed.jumps(times, switches.named, corners=True), np.array(span.saves)))
-    following = np.append(times[1:], end)
-    columns: Columns = {("time",): times, ("length",): following - times, ("end",): following}
+    times = _stop_times(simulation, timed, span, firings)
+    following = np.append(times[1:], schedule.as_float(span.until))
+    lengths = following - times
+    columns: Columns = {("time",): times, ("length",): lengths, ("end",): following}
     for name, due in firings.items():
         places = np.minimum(np.searchsorted(times, due), len(times) - 1)
-        columns["due", name] = np.bincount(places, minlength=len(times)).astype(float) * (
-            (times > begin) | (not span.start.events_applied)
-        )
-    lines = {"day_of_year": schedule.day_of_year} | {name: series.at for name, series in simulation.series.items()}
-    for name, line in lines.items():
-        columns["base", name], half = line(times), columns["length",] / 2
-        columns["trend", name] = (line(times + half) - columns["base", name]) / np.where(half > 0, half, np.inf)
-    columns["trend", "day_of_year"] = np.full(len(times), SECONDS[schedule.time_unit] / DAY)
-    columns = {key: column[: len(times) - (not span.apply_events)] for key, column in columns.items()}
+        columns["due", name] = np.bincount(places, minlength=len(times)).astype(float)
+        if span.start.events_applied:
+            columns["due", name][times <= schedule.as_float(span.start.time)] = 0
+    columns |= _straight_lines(simulation, times, lengths)
+    if not span.apply_events:
+        columns = {key: column[:-1] for key, column in columns.items()}
     columns = with_switches(columns, timed, stepped=False)
-    times, steps = columns["time",], columns["length",] > 0
+
+    ends = np.where(columns["length",] > 0, columns["end",], columns["time",])
     # Formulas see no time so near a stop that rounding may have put it on the other side of a jump.
-    ends, margins = np.where(steps, columns["end",], times), timed.slack(columns["end",]) * bool(switches.named)
-    header = [times, ends, columns["t",], np.maximum(ends - margins, columns["t",])]
-    return np.column_stack([*header, *(columns[key] for key in inputs)])
+    margins = timed.slack(columns["end",]) if switches.named else 0.0
+    earliest = columns["t",]
+    latest = np.maximum(ends - margins, earliest)
+    return np.column_stack([columns["time",], ends, earliest, latest, *(columns[key] for key in inputs)])
+
+
+def _stop_times(simulation: Simulation, timed: TimedSwitches, span: Span, firings: Mapping[str, Floats]) -> Floats:
+    """Gives the span's ends, and the pulses, knots of series, New Years, and named jumps and bends between them."""
+    schedule = simulation.schedule
+    begin = schedule.as_float(span.start.time)
+    end = schedule.as_float(span.until)
+    knots = [series.times for series in simulation.series.values()]
+    known = np.concatenate([*firings.values(), *knots, _new_years(schedule, begin, end)])
+    times = np.unique(np.append(known[(begin < known) & (known < end)], [begin, end]))
+    jumps = timed.jumps(times, timed.switches.named, corners=True)
+    return np.union1d(times, _on_saves(timed, jumps, np.array(span.saves)))
+
+
+def _straight_lines(simulation: Simulation, times: Floats, lengths: Floats) -> Columns:
+    """Gives the value at each stop, and the slope until the next, of each series and of the day of the year."""
+    schedule = simulation.schedule
+    columns: Columns = {
+        ("base", "day_of_year"): schedule.day_of_year(times),
+        ("trend", "day_of_year"): np.full(len(times), SECONDS[schedule.time_unit] / DAY),
+    }
+    half = lengths / 2
+    for name, series in simulation.series.items():
+        base = series.at(times)
+        columns["base", name] = base
+        columns["trend", name] = (series.at(times + half) - base) / np.where(half > 0, half, np.inf)
+    return columns
 
 
 def _on_saves(timed: TimedSwitches, jumps: Floats, saves: Floats) -> Floats:
-    """A jump that only rounding keeps from a save is at that save."""
+    """Moves each jump that only rounding keeps from a save to that save."""
     saves = np.append(saves, np.inf)
     nearest = saves[np.searchsorted(saves, jumps - timed.slack(jumps))]
     return np.where(nearest <= jumps + timed.slack(jumps), nearest, jumps)
 
 
 def _new_years(schedule: Schedule, begin: float, end: float) -> Floats:
+    """Gives the times within a span at which the day of the year starts again."""
     year = SECONDS["year"] / SECONDS[schedule.time_unit]
     if schedule.start is None:
         return np.arange(math.ceil(begin / year), end / year) * year

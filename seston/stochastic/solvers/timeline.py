@@ -1,8 +1,8 @@
 """Lays out a span of time as boundaries, with all that the clock routine needs to know of each."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Mapping
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from seston.arrays import Floats
 from seston.model.expressions.operations import COMPARISONS
 from seston.model.expressions.trees import Call
+from seston.model.schedule import Schedule
 from seston.model.series import Series
 from seston.model.switches import Switches, TimedSwitches
 from seston.stochastic.simulation import Simulation
@@ -18,7 +19,7 @@ Columns = dict[tuple[str, ...], Floats]
 
 
 class Instant(NamedTuple):
-    """Where replicates stand."""
+    """The point in time at which replicates stand."""
 
     time: Fraction
     # Whether all that happens at this time has happened: noise has moved, pulses have fired, outcomes were tested.
@@ -33,54 +34,84 @@ class Span(NamedTuple):
     scenario: int
     start: Instant
     until: Fraction
-    # Whether the last instant is settled too. If not, it must be a boundary between two whole steps.
+    # Whether all that happens at the last instant happens too. If not, it must be a boundary between two whole steps.
     apply_events: bool
     saves: tuple[float, ...] = ()
 
 
 def timeline(simulation: Simulation, switches: Switches, constants: Mapping[str, float], span: Span) -> Columns:
-    """A pulse or a switch that falls within a step splits it in parts. So do the span's ends."""
-    model, schedule = simulation.model, simulation.schedule
+    """Gives the columns that describe a span's boundaries.
+
+    A pulse or a switch that falls within a step splits it in parts. So do the span's ends.
+    """
+    schedule = simulation.schedule
     timed = TimedSwitches(switches, schedule, constants)
     # One step more on each side gives the first boundary its past and the last its future.
-    first = max(schedule.boundary_before(span.start.time) - 1, 0)
-    last = min(schedule.boundary_before(span.until) + 1, schedule.steps)
-    steps, around = np.arange(first, last + 1), (schedule.time_of(first), schedule.time_of(last))
-    whole_times, ends = schedule.times(steps), [schedule.as_float(span.start.time), schedule.as_float(span.until)]
-    # Many pulses have the same times, as all the transfers of a daily model do.
-    alike = {(pulse.at, pulse.every, pulse.until): pulse for pulse in model.pulses.values()}
-    shared = {key: np.array(schedule.firings(pulse, constants, *around), float) for key, pulse in alike.items()}
-    firings = {name: shared[pulse.at, pulse.every, pulse.until] for name, pulse in model.pulses.items()}
+    first_step = max(schedule.boundary_before(span.start.time) - 1, 0)
+    last_step = min(schedule.boundary_before(span.until) + 1, schedule.steps)
+    whole_times = schedule.times(np.arange(first_step, last_step + 1))
+    ends = [schedule.as_float(span.start.time), schedule.as_float(span.until)]
+    firings = _firings(simulation, constants, schedule.time_of(first_step), schedule.time_of(last_step))
     times = np.unique(np.concatenate([whole_times, ends, *firings.values()]))
     times = np.union1d(times, timed.jumps(times, switches.splitting))
     begin, end = np.searchsorted(times, ends)
-    owner = np.searchsorted(whole_times, times, side="right") - 1
-    step, part = steps[owner], np.arange(len(times)) - np.searchsorted(times, whole_times)[owner]
-    gaps = np.diff(times)
-    if not schedule.calendar_steps:  # Differences of rounded times would make equal steps unequal.
-        whole = (part[:-1] == 0) & (part[1:] == 0) & (step[1:] * 1.0 <= schedule.duration // schedule.step)
-        gaps[whole] = schedule.step
-    part[step == step[begin]] += span.start.part - part[begin]
-    columns: dict[tuple[str, ...], NDArray[Any]] = {
+
+    # For each boundary: the whole step in which it lies, and how many boundaries of that step come before it.
+    enclosing = np.searchsorted(whole_times, times, side="right") - 1
+    steps = first_step + enclosing
+    parts = np.arange(len(times)) - np.searchsorted(times, whole_times)[enclosing]
+    gaps = _gaps(schedule, times, steps, parts)
+    parts[steps == steps[begin]] += span.start.part - parts[begin]
+
+    columns: Columns = {
         ("time",): times,
         ("length",): np.append(gaps, 0.0),
         ("since",): np.append(np.inf, gaps),
-        ("step",): step + schedule.earlier_steps,
-        ("part",): part,
-        ("save",): np.isin(times, span.saves),
-        **{("due", n): np.bincount(np.searchsorted(times, due), minlength=len(times)) for n, due in firings.items()},
-        **{("series", name): _series_values(simulation, data, times) for name, data in simulation.series.items()},
+        ("step",): (steps + schedule.earlier_steps).astype(float),
+        ("part",): parts.astype(float),
+        ("save",): np.isin(times, span.saves).astype(float),
     }
+    for name, due in firings.items():
+        columns["due", name] = np.bincount(np.searchsorted(times, due), minlength=len(times)).astype(float)
+    for name, series in simulation.series.items():
+        columns["series", name] = _series_values(simulation, series, times)
     columns["length",][end] = 0  # No step starts there.
     if span.start.events_applied:
-        for key in (("since",), *(("due", name) for name in firings)):
-            columns[key][begin] = 0
-    columns = {key: column[begin : end + span.apply_events].astype(float) for key, column in columns.items()}
-    columns = with_switches(columns, timed, stepped=True)
+        columns["since",][begin] = 0
+        for name in firings:
+            columns["due", name][begin] = 0
+
+    in_span = slice(begin, end + 1 if span.apply_events else end)
+    columns = with_switches({key: column[in_span] for key, column in columns.items()}, timed, stepped=True)
+    columns["day_of_year",] = schedule.day_of_year(columns["t",])
     if simulation.order == 2:
-        middle = columns["middle", "t"] = columns["time",] + columns["length",] / 2
-        columns["middle", "day_of_year"] = schedule.day_of_year(middle)
-    return columns | {("day_of_year",): schedule.day_of_year(columns["t",])}
+        columns["middle", "t"] = columns["time",] + columns["length",] / 2
+        columns["middle", "day_of_year"] = schedule.day_of_year(columns["middle", "t"])
+    return columns
+
+
+def _firings(
+    simulation: Simulation, constants: Mapping[str, float], begin: Fraction, end: Fraction
+) -> dict[str, Floats]:
+    """Gives the times at which each pulse is due. Many have the same ones, as all the transfers of a daily model do."""
+    by_timing = {}
+    firings = {}
+    for name, pulse in simulation.model.pulses.items():
+        timing = (pulse.at, pulse.every, pulse.until)
+        if timing not in by_timing:
+            by_timing[timing] = np.array(simulation.schedule.firings(pulse, constants, begin, end), float)
+        firings[name] = by_timing[timing]
+    return firings
+
+
+def _gaps(schedule: Schedule, times: Floats, steps: NDArray[np.intp], parts: NDArray[np.intp]) -> Floats:
+    """Gives the time from each boundary to the next."""
+    gaps = np.diff(times)
+    if not schedule.calendar_steps:  # Differences of rounded times would make equal steps unequal.
+        unsplit = (parts[:-1] == 0) & (parts[1:] == 0)
+        full_length = steps[1:].astype(float) <= schedule.duration // schedule.step
+        gaps[unsplit & full_length] = schedule.step
+    return gaps
 
 
 def with_switches(columns: Columns, timed: TimedSwitches, *, stepped: bool) -> Columns:
@@ -90,33 +121,58 @@ def with_switches(columns: Columns, timed: TimedSwitches, *, stepped: bool) -> C
     switch. The third is the step, where it turns a guard in a rate: `1 / t if t > 0 else 0` has no value just
     after zero, so that step's rates are taken at its middle.
     """
-    switches, times, lengths = timed.switches, columns["time",], columns["length",]
-    if not switches.places:
-        return columns | {("t",): times}
+    if not timed.switches.places:
+        return columns | {("t",): columns["time",]}
+    times = columns["time",]
+    # These are [switch, boundary].
+    at = timed.at(times)
+    after = timed.after(times)
+    if stepped:
+        after = np.where(_among(timed.switches, timed.switches.stretched), at, after)
+    turns = (at != after) & ~np.isnan(at) & (columns["length",] > 0)
+    copies = _count_copies(timed.switches, turns, stepped=stepped)
 
-    def among(chosen: Iterable[Call]) -> NDArray[np.bool_]:
-        return np.array([switch in chosen for switch in switches.places], bool)[:, None]
+    # For each new boundary: the one of which it is a copy, and which copy it is.
+    original = np.repeat(np.arange(len(times)), copies)
+    copy = np.arange(len(original)) - np.searchsorted(original, original)
+    result = {key: column[original] for key, column in columns.items()}
+    for key, column in result.items():
+        if key[0] in ("since", "due", "save"):
+            column[copy > 0] = 0
+    result["length",][copy < copies[original] - 1] = 0
 
-    at, after = timed.at(times), timed.after(times)
-    after = np.where(among(switches.stretched) & stepped, at, after)
-    turns = (at != after) & (at == at) & (lengths > 0)
-    guards = among([switch for switch in switches.places if switch.operation in COMPARISONS])
-    copies = 1 + (turns & (among(switches.acting) | (not stepped))).any(axis=0)
-    copies += (turns & guards & among(switches.in_rates)).any(axis=0) & stepped
-    source = np.repeat(np.arange(len(times)), copies)
-    copy = np.arange(len(source)) - np.searchsorted(source, source)
-    result = {key: column[source] for key, column in columns.items()}
-    for key in (key for key in result if key[0] in ("since", "due", "save")):
-        result[key][copy > 0] = 0
-    result["length",][copy < copies[source] - 1] = 0
     # Where rounding has left `t` just short of a jump, `sqrt(t - 5) if t >= 5 else 0` must not see that.
-    short = ((timed.plain(times) != at) & (at == after) & guards).any(axis=0)[source]
-    ahead = np.where(copy == 2, result["length",] / 2, timed.slack(result["time",]) * (short | (copy == 1)))
-    values = np.where(copy == 0, at[:, source], after[:, source])
-    return result | {("t",): result["time",] + ahead} | {("switch", str(n)): row for n, row in enumerate(values)}
+    just_short = ((timed.plain(times) != at) & (at == after) & _guards(timed.switches)).any(axis=0)
+    nudge = np.where(just_short[original] | (copy == 1), timed.slack(result["time",]), 0.0)
+    result["t",] = result["time",] + np.where(copy == 2, result["length",] / 2, nudge)
+    for n, values in enumerate(np.where(copy == 0, at[:, original], after[:, original])):
+        result["switch", str(n)] = values
+    return result
+
+
+def _count_copies(switches: Switches, turns: NDArray[np.bool_], *, stepped: bool) -> NDArray[np.intp]:
+    """Gives how often each boundary must stand, from where each switch turns just after it."""
+    copies = np.ones(turns.shape[1], np.intp)
+    if stepped:
+        copies += (turns & _among(switches, switches.acting)).any(axis=0)
+        copies += (turns & _guards(switches) & _among(switches, switches.in_rates)).any(axis=0)
+    else:
+        copies += turns.any(axis=0)
+    return copies
+
+
+def _among(switches: Switches, chosen: Container[Call]) -> NDArray[np.bool_]:
+    """Marks some switches, as a column with a row for each switch."""
+    return np.array([switch in chosen for switch in switches.places], bool)[:, None]
+
+
+def _guards(switches: Switches) -> NDArray[np.bool_]:
+    """Marks the switches that are comparisons, as a column with a row for each switch."""
+    return np.array([switch.operation in COMPARISONS for switch in switches.places], bool)[:, None]
 
 
 def _series_values(simulation: Simulation, data: Series, times: Floats) -> Floats:
+    """Gives a series' mean over the step from each time, or its value at that time if the method takes no steps."""
     if not simulation.method.stepped:
         return data.at(times)
     # No step starts at the end. It gets the one that would follow, or else the one before.
