@@ -52,7 +52,7 @@ def _give_to_user(template: str) -> None:
 
 @dataclass(frozen=True)
 class _Route:
-    """Where a warning goes: into every collection that is open, and then to `give`."""
+    """The way that a warning takes: into every collection that is open, and then to `give`."""
 
     collections: tuple[list[str], ...]
     give: Callable[[str], None]

@@ -96,7 +96,7 @@ def with_step_error(plan: Plan, result: Result, seconds: float, scheduler: Sched
 def open_result_store(output: Output, plan: Plan, schema: Schema, *, compress: bool = False) -> Store:
     """Gives the store of a plan's result, with its coordinates written. It refuses one for which there is no room."""
     if output.path is None:
-        require_memory(schema)
+        _require_memory(schema)
     store = output.open_store(schema, SHRINK, compress=compress)
     if output.checkpoint is None:
         write_coordinates(store, plan)
@@ -113,7 +113,7 @@ def store_warnings(output: Output, plan: Plan, incidents: Incidents, collected: 
     output.append(Addition({}, warning_attributes(collected, messages)))
 
 
-def require_memory(schema: Schema) -> None:
+def _require_memory(schema: Schema) -> None:
     if schema.bytes <= SMALL_RESULT_BYTES:
         return
     free = free_memory()

@@ -53,7 +53,7 @@ def merge(parts: Iterable[FilePath], output: FilePath | None = None, *, overwrit
 
 
 class _Slice(NamedTuple):
-    """What is known of a slice while its file is closed."""
+    """The facts about a slice that are needed while its file is closed."""
 
     path: FilePath
     settings: Settings

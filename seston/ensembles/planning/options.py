@@ -31,7 +31,7 @@ _machine = partial(Flag, panel="Output and machines")
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """What a user asks of a run. Each field is a keyword, and its annotation describes the flag."""
+    """The options that a user gives to a run. Each field is a keyword, and its annotation describes the flag."""
 
     replicates: Annotated[
         int | None,

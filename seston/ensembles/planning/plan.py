@@ -20,7 +20,7 @@ from seston.ensembles.planning.timing_advice import warn_of_timing
 from seston.ensembles.planning.window_advice import warn_of_windows
 from seston.errors import InputError, collect_warnings, suggest, warn
 from seston.io.results.final_state import FinalState, read_final_state
-from seston.io.results.settings import Settings, differences  # noqa: F401 (TRANSITIONAL)
+from seston.io.results.settings import Settings
 from seston.io.tables.forcing import ForcingSeries, read_forcing
 from seston.io.tables.reader import Reader, files_of
 from seston.messages import option
@@ -90,7 +90,7 @@ class Plan:
 
 @dataclass(frozen=True, kw_only=True)
 class Forecasting:
-    """How the planning of a run through samples departs from that of a plain run."""
+    """The ways in which the planning of a run through samples departs from that of a plain run."""
 
     # The state to go on from, in place of the one with which the result in `Options.initial` ended.
     earlier: FinalState | None = None
@@ -100,18 +100,9 @@ class Forecasting:
     counted_from: Fraction | None = None
 
 
-def make_plan(
-    source: ModelSource,
-    options: Options,
-    earlier: FinalState | None = None,
-    read: ForcingReader = read_forcing,
-    counted_from: Fraction | None = None,
-    *,
-    forecasting: Forecasting | None = None,
-) -> Plan:
+def make_plan(source: ModelSource, options: Options, *, forecasting: Forecasting | None = None) -> Plan:
     """TRANSITIONAL."""
     with collect_warnings() as warnings:
-        forecasting = forecasting or Forecasting(earlier=earlier, read_forcing=read, counted_from=counted_from)
         return replace(_make_plan(source, options, forecasting=forecasting), warnings=warnings)
 
 

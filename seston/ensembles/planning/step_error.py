@@ -45,7 +45,7 @@ class StepError(NamedTuple):
 
 
 class _Pilot(NamedTuple):
-    """What the pilots of one step gave."""
+    """The result of the pilots with one length of step."""
 
     # [scenario, save, quantity]. They are NaN where a pilot fails.
     means: Floats
@@ -56,7 +56,7 @@ class Pilots:
     """The pilots of one simulation. Each has the step cut in some number of parts, and is run once at most."""
 
     def __init__(self, simulation: Simulation, budget: float) -> None:
-        """`budget` is the seconds that the pilots for one estimate may take."""
+        """Prepares pilots, of which those for one estimate may take `budget` seconds."""
         self.simulation = simulation
         self._budget = budget
         self._by_parts: dict[int, _Pilot] = {}

@@ -15,7 +15,7 @@ SMALL_LACK = 0.02
 
 
 class _Coverage(NamedTuple):
-    """How much of an entry's window the run covers."""
+    """The part of an entry's window that the run covers."""
 
     entry: Entry
     window: Window

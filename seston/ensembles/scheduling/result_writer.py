@@ -23,7 +23,7 @@ class ResultWriter:
     """The receiver of a run's finished tasks. Its `state` and the store are all that the run needs to go on."""
 
     def __init__(self, plan: Plan, store: Store, state: Mapping[str, Any] | None = None) -> None:
-        """`state` is that of a checkpoint, if the run is resumed."""
+        """Starts at the beginning of the run, or else where the `state` of a checkpoint says."""
         self.plan = plan
         self.store = store
         # The present scenarios, the first boundary of their present window, and how many replicates are through it.

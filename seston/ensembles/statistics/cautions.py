@@ -7,19 +7,11 @@ import numpy as np
 
 from seston.errors import silenced, warn
 from seston.io.results.reading import Result
-from seston.io.results.store import Addition
-from seston.io.results.stored_warnings import IncidentMessages, in_order, warning_attributes
+from seston.io.results.stored_warnings import IncidentMessages, in_order
 from seston.messages import option
 
 # A state gets a warning if it is overdrawn in more than this share of the steps.
 MANY_CUTS = 0.01
-
-
-def stored_warnings(earlier: Iterable[str], incidents: IncidentMessages, result: Result) -> Addition:
-    """TRANSITIONAL."""
-    with silenced() as arisen:
-        warn_of_result(result, incidents)
-    return Addition({}, warning_attributes([*earlier, *arisen], incidents))
 
 
 def warn_of_result(result: Result, incidents: IncidentMessages) -> None:

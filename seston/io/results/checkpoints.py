@@ -32,7 +32,7 @@ State = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """How far some work had got."""
+    """A record of how far some work had got."""
 
     settings: Settings
     # The number of steps in each of a run's windows of time. It is zero for work that has none.
@@ -87,7 +87,7 @@ class Checkpointer:
     """A saver of checkpoints. It waits for the disk in a thread of its own, so that the work does not."""
 
     def __init__(self, path: Path, current: Callable[[], Checkpoint | None], sync: Callable[[], None]) -> None:
-        """`current` gives None while there is nothing to save. `sync` puts the work's own data on the disk."""
+        """Prepares to save what `current` gives, unless that is None. `sync` puts the work's own data on the disk."""
         self._path = path
         self._current = current
         self._sync = sync

@@ -24,7 +24,7 @@ from seston.model.times import as_fraction
 
 @dataclass(frozen=True)
 class FinalState:
-    """Where the kept replicates of a result ended. The arrays are [scenario, kept replicate]."""
+    """The state in which the kept replicates of a result ended. The arrays are [scenario, kept replicate]."""
 
     label: str
     time_unit: str
@@ -52,7 +52,7 @@ class FinalState:
 
     @property
     def run(self) -> EarlierRun:
-        """What identifies the run in the settings of a later one."""
+        """The description of this run in the settings of a later one."""
         return EarlierRun(self.time, self.steps, self.run_digest)
 
     @property

@@ -42,7 +42,7 @@ class Resumable:
 
 
 class Output(ABC):
-    """Where a command puts what it makes: a file, or memory if the user names no file."""
+    """The place for what a command makes: a file, or memory if the user names no file."""
 
     # The file's final path, or None for memory.
     path: Path | None = None

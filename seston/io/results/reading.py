@@ -163,7 +163,7 @@ class Result:
 
     @cached_property
     def forecast(self) -> dict[str, Any] | None:
-        """How a forecast took its samples, and what it hands on to the next. It is None for any other result."""
+        """The record of how a forecast took its samples, and of what it hands on. It is None for any other result."""
         return self._json("forecast")
 
     @property

@@ -116,9 +116,6 @@ class Settings:
     def __getitem__(self, key: str) -> Any:
         return self.as_record()[key]
 
-    def __or__(self, more: Mapping[str, Any]) -> Any:
-        return Settings.from_json(json.dumps(self.as_record() | dict(more)))
-
 
 def _stored_names() -> list[str]:
     return [setting.name for setting in fields(Settings) if setting.name != "unknown"]
