@@ -1,5 +1,6 @@
 """`seston.check`: all that a run would check before its first step, without running."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,15 @@ from seston.analysis.check.findings import Check
 from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.plan import Plan, make_plan
 from seston.ensembles.planning.schema import schema_of
-from seston.errors import InputError
+from seston.errors import InputError, collect_warnings
+from seston.messages import option, worded_all
+from seston.model.definition import Model
 from seston.model.expressions.trees import evaluate
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.values import initial_state, unit_problems, values_at
+from seston.stochastic.simulation import Simulation
+
+_NO_RUN = f"The model sets no step or no duration: a run needs {option('step')} and {option('duration')}."
 
 
 def check(model: ModelSource, **options: Any) -> Check:
@@ -29,58 +35,78 @@ def check(model: ModelSource, **options: Any) -> Check:
     dict
         What `seston check --json` prints: what was read, the `unit_problems` and the `warnings`.
     """
-    loaded = load(model)
-    findings: Check = {
-        "model": loaded.name,
-        "states": list(loaded.states),
-        "processes": list(loaded.processes),
-        "outcomes": list(loaded.outcomes),
+    chosen = Options.of(options)
+    with collect_warnings() as collected:
+        loaded = load(model)
+        findings = _describe_model(loaded)
+        has_duration = loaded.duration or chosen.duration or chosen.end
+        has_step = loaded.step or chosen.step
+        if not (has_duration and has_step):
+            # Such a model is sound, so this sentence is only a finding, and is not given as a warning.
+            return {**findings, "warnings": worded_all([*collected, _NO_RUN])}
+        findings = _with_run(findings, make_plan(loaded, chosen))
+    return {**findings, "warnings": worded_all(collected)}
+
+
+def _describe_model(model: Model) -> Check:
+    """Gives the findings that need no plan of a run."""
+    return {
+        "model": model.name,
+        "states": list(model.states),
+        "processes": list(model.processes),
+        "outcomes": list(model.outcomes),
         "forcing": {},
-        "unit_problems": unit_problems(loaded, [{}]),
-        "warnings": ["The model sets no step or no duration: a run needs --step and --duration."],
+        "unit_problems": worded_all(unit_problems(model, [{}])),
+        "warnings": [],
     }
-    untimed = not (loaded.duration or options.get("duration") or options.get("end"))
-    if untimed or not (loaded.step or options.get("step")):
-        return findings
-    plan = make_plan(loaded, Options.of(options))
-    schedule = plan.simulation.schedule
+
+
+def _with_run(findings: Check, plan: Plan) -> Check:
+    """Gives the findings on a model together with those on its run."""
+    simulation = plan.simulation
+    # A run that goes on from an earlier result does not use the model's initial values.
+    scenarios = () if simulation.initial else simulation.scenarios
     return {
         **findings,
-        "time_unit": loaded.time_unit,
-        "steps": schedule.steps,
-        "saves": schedule.saves,
+        "time_unit": simulation.model.time_unit,
+        "steps": simulation.schedule.steps,
+        "saves": simulation.schedule.saves,
         "replicates": len(plan.replicates),
         "output_bytes": schema_of(plan).bytes,
-        "initial_rates": _initial_rates(plan),
-        "forcing": {name: forced.facts for name, forced in plan.forcing.items()},
-        "unit_problems": unit_problems(
-            plan.simulation.model, () if plan.simulation.initial else plan.simulation.scenarios
-        ),
-        "warnings": plan.warnings,
+        "initial_rates": _initial_rates(simulation),
+        "forcing": {name: forcing.facts for name, forcing in plan.forcing.items()},
+        "unit_problems": worded_all(unit_problems(simulation.model, scenarios)),
     }
 
 
-def _initial_rates(plan: Plan) -> dict[str, float]:
-    simulation, model, start = (
-        plan.simulation,
-        plan.simulation.model,
-        np.array([float(plan.simulation.schedule.origin)]),
-    )
+def _initial_rates(simulation: Simulation) -> dict[str, float]:
+    """Gives each process's rate at the start, and refuses one with which a run could not begin."""
+    model = simulation.model
+    values = _initial_values(simulation)
+    rates = {}
+    for name, process in model.processes.items():
+        rate = evaluate(process.rate.tree, values)
+        is_valid = np.isfinite(rate) and not (process.random and rate < 0)
+        # A pulse at the start may yet change the state.
+        if not is_valid and not model.pulses:
+            rule = "finite and not negative" if process.random else "finite"
+            raise InputError(
+                f"{process.rate.place}: the rate of process {name!r} is {rate:g} at the start, but must be {rule}."
+            )
+        rates[name] = rate if np.isfinite(rate) else 0.0
+    return rates
+
+
+def _initial_values(simulation: Simulation) -> Mapping[str, float]:
+    """Gives the value of every name at the start of the first scenario. An earlier result's states are averaged."""
+    model = simulation.model
+    start = np.array([float(simulation.schedule.origin)])
     known = simulation.constants(0)
     known |= dict(zip(model.states, initial_state(model, known), strict=True))
     if simulation.initial:
         rows = simulation.initial.averaged().rows_of(0, np.zeros(1, np.uint64))
         known |= {name: float(values[0]) for (kind, name), values in rows.items() if kind == "state"}
-    known |= {"t": float(start[0]), "day_of_year": float(simulation.schedule.day_of_year(start)[0])}
+    known["t"] = float(start[0])
+    known["day_of_year"] = float(simulation.schedule.day_of_year(start)[0])
     known |= {name: float(series.at(start)[0]) for name, series in simulation.series.items()}
-    values, rates = values_at(model, known), {}
-    for name, process in model.processes.items():
-        rate = evaluate(process.rate.tree, values)
-        # A pulse at the start may yet change the state.
-        if (not np.isfinite(rate) or (rate < 0 and process.random)) and not model.pulses:
-            raise InputError(
-                f"{process.rate.place}: the rate of process {name!r} is {rate:g} at the start, "
-                f"but must be finite{' and not negative' * process.random}."
-            )
-        rates[name] = rate if np.isfinite(rate) else 0.0
-    return rates
+    return values_at(model, known)
