@@ -23,7 +23,8 @@ THREE_NOISES = """
 def test_the_error_of_the_step_is_told_apart_from_the_effect_of_noise():
     model = model_of(BIRTH_DEATH + '[let]\nsquare = { value = "x * x", save = true }')
     findings = seston.compare(model, parameters={"birth": 0.1, "death": 0, "start_count": 2}, replicates=20_000, seed=1)
-    x, square = findings["states"]["x"], findings["states"]["square"]
+    x = findings["states"]["x"]
+    square = findings["states"]["square"]
     assert x["step_error"]["final"] == pytest.approx(2 * (1.1**10 - np.e)) and x["step_error"]["final_error"] == 0
     variance = 2 * 1.1**9 * (1.1**10 - 1)
     assert x["noise_effect"]["final_error"] == pytest.approx(np.sqrt(variance / 20_000), rel=0.05)
@@ -33,13 +34,14 @@ def test_the_error_of_the_step_is_told_apart_from_the_effect_of_noise():
 
 def test_each_kind_of_noise_gets_its_share_of_the_spread():
     state = seston.compare(model_of(THREE_NOISES), seed=1)["states"]["all"]
-    shares = {kind: found["share"] for kind, found in state["spread"].items()}
+    shares = {kind: spread["share"] for kind, spread in state["spread"].items()}
     assert shares == pytest.approx({"demographic": 20 / 45, "weather": 9 / 45, "parameters": 16 / 45}, abs=0.06)
     assert state["final"]["euler"] == pytest.approx(45)
 
 
 def test_a_long_step_is_caught_and_the_suggested_one_passes():
-    model, options = model_of(BIRTH_DEATH), {"parameters": {"birth": 0.4}, "seed": 1, "save_every": 1}
+    model = model_of(BIRTH_DEATH)
+    options = {"parameters": {"birth": 0.4}, "seed": 1, "save_every": 1}
     check = seston.compare(model, **options)["step_check"]
     assert check["moves"] and check["moved"] == ["x"]
     assert not seston.compare(model, step=check["suggested_step"], **options)["step_check"]["moves"]
@@ -67,12 +69,12 @@ def test_a_deterministic_run_that_fails_does_not_lose_the_rest():
 
 def test_under_exact_the_steps_error_is_not_taken_for_noise():
     model = model_of(BIRTH_DEATH, duration=4)
-    found = seston.compare(model, method="exact", parameters={"birth": 0, "death": 0.5}, seed=1)["states"]["x"]
+    state = seston.compare(model, method="exact", parameters={"birth": 0, "death": 0.5}, seed=1)["states"]["x"]
     # The mean of a linear process is the differential equation's.
-    assert found["step_error"]["significant"] and not found["noise_effect"]["significant"]
+    assert state["step_error"]["significant"] and not state["noise_effect"]["significant"]
 
 
 def test_one_replicate_proves_nothing():
-    found = seston.compare(model_of(BIRTH_DEATH), replicates=1, seed=1)
-    effect = found["states"]["x"]["noise_effect"]
-    assert found["step_check"] is None and effect["largest_error"] is None and not effect["significant"]
+    findings = seston.compare(model_of(BIRTH_DEATH), replicates=1, seed=1)
+    effect = findings["states"]["x"]["noise_effect"]
+    assert findings["step_check"] is None and effect["largest_error"] is None and not effect["significant"]

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from seston.analysis.compare.differences import DETERMINISTIC, ScenarioRuns, baseline_of, pairs_of
 from seston.analysis.compare.findings import Comparison
+from seston.analysis.compare.runs import DETERMINISTIC, ScenarioRuns, baseline_of, count_pairs
+from seston.analysis.compare.scenario import compare_scenario
 from seston.analysis.variants import noise_kinds, with_only
 from seston.arrays import Floats
 from seston.ensembles.execution import produce_result, run_in_memory
@@ -22,13 +23,16 @@ from seston.ensembles.scheduling.cluster import Scheduler
 from seston.errors import InputError, ResumableError, SimulationError, collect_warnings, warn
 from seston.io.results.reading import Result, open_result
 from seston.io.results.store import Addition, Variable
+from seston.messages import worded_all
 from seston.model.definition import families
 from seston.model.reading.catalog import ModelSource
 from seston.model.reading.checks import GROUP
 from seston.stochastic.methods import method_named
 from seston.stochastic.methods.euler import Euler
 
+# Each kind of noise is run alone with at most this many replicates.
 SPREAD_REPLICATES = 1024
+# The runs whose means the file holds, with the words for their long names.
 _CURVES = {"euler": "under euler", "ode": "under ode", "half_step": "as the mean at half the step"}
 
 
@@ -49,75 +53,94 @@ def compare(model: ModelSource, **options: Any) -> Comparison:
     """
     chosen = Options.of(options, STORAGE_OPTIONS)
     with open_result(produce_result(model, chosen, partial(_comparison, chosen))) as result:
-        if "comparison" not in result.attributes:
+        if result.comparison is None:
             raise InputError(f"{result.label}: is a run without a comparison. Choose another output.")
-        return result.record("comparison")
+        return result.comparison
 
 
 def _comparison(options: Options, plan: Plan, ensemble: Result, seconds: float, scheduler: Scheduler) -> Addition:
-    simulation, kinds = plan.simulation, noise_kinds(plan.simulation)
-    plans = {
-        name: plan.with_simulation(
-            with_only(simulation, method_named(name), moving=plan.varied), f"{name}, without noise", 1
-        )
-        for name in DETERMINISTIC
-    }
-    finer = simulation.rescheduled(step=simulation.schedule.step / 2, stride=2 * simulation.schedule.stride)
-    plans["half_step"] = replace(plan.with_simulation(finer, "at half the step"), keep=(pairs := pairs_of(plan)))
-    if plan.kept < pairs:
-        plans["pairs"] = replace(plan.with_simulation(simulation, "for the pairs", pairs), keep=pairs)
-    for kind in kinds if len(kinds) > 1 else ():
-        alone = with_only(simulation, simulation.method if kind == "demographic" else Euler(), [kind], plan.varied)
-        plans[kind] = plan.with_simulation(alone, f"{kind} noise alone", SPREAD_REPLICATES)
-
-    with ExitStack() as stack, collect_warnings() as warnings:
-        runs, timing = {"ensemble": ensemble} | dict.fromkeys(kinds[: len(kinds) == 1], ensemble), {"ensemble": seconds}
-        runs |= {"pairs": ensemble} if "pairs" not in plans else {}
-        for name, side in plans.items():
+    """Does the other runs, as a follow-up of the ensemble's, and gives the findings and the curves for its file."""
+    with ExitStack() as open_results, collect_warnings() as collected:
+        other_plans = _other_plans(plan)
+        runs = {"ensemble": ensemble}
+        # The ensemble itself serves for the runs that would only repeat it.
+        for name in ("pairs", *noise_kinds(plan.simulation)):
+            if name not in other_plans:
+                runs[name] = ensemble
+        seconds_by_run = {"ensemble": seconds}
+        for name, other_plan in other_plans.items():
             try:
-                store, timing[name] = run_in_memory(side, options, scheduler)
-                runs[name] = stack.enter_context(open_result(store))
+                store, seconds_by_run[name] = run_in_memory(other_plan, options, scheduler)
+                runs[name] = open_results.enter_context(open_result(store))
             except ResumableError:
                 raise
             except SimulationError as fault:
-                warn(f"The comparison goes without the run {side.title!r}. {fault.template}")
-        grid = [len(values) for values in plan.varied.values()]
-        scenarios = [
-            ScenarioRuns(plan, runs, index).findings(fixed)
-            for fixed, index in zip(simulation.scenarios, np.ndindex(*grid), strict=True)
-        ]
-        findings: Comparison = {
-            "model": simulation.model.name,
-            "method": simulation.method.name,
-            "baseline": baseline_of(plan),
-            "seed": simulation.seed,
-            "replicates": len(plan.replicates),
-            "time_unit": simulation.model.time_unit,
-            "start": plan.settings["start"],
-            "first_time": float(simulation.schedule.origin),
-            "duration": float(simulation.schedule.duration),
-            "step": float(simulation.schedule.step),
-            "seconds": {name: timing[name] for name in ("ensemble", *DETERMINISTIC) if name in timing},
-            "warnings": list(dict.fromkeys(ensemble.record("warnings") + warnings)),
-        }
-        if grid:
-            findings["scenarios"] = scenarios
-        else:
-            only = scenarios[0]
-            findings |= {"states": only["states"], "outcomes": only["outcomes"], "step_check": only["step_check"]}
-        stored = {"comparison": findings, "warnings": findings["warnings"]}
-        return Addition(
-            _curves(plan, runs), {key: json.dumps(value, ensure_ascii=False) for key, value in stored.items()}
-        )
+                warn(f"The comparison goes without the run {other_plan.title!r}. {fault.template}")
+        warnings = worded_all(dict.fromkeys([*ensemble.warnings, *collected]))
+        findings = _findings(plan, runs, seconds_by_run, warnings)
+        return Addition(_curves(plan, runs), {"comparison": json.dumps(findings, ensure_ascii=False)})
+
+
+def _other_plans(plan: Plan) -> dict[str, Plan]:
+    """Plans the runs that the ensemble is compared with, by name."""
+    simulation = plan.simulation
+    plans = {}
+    for name in DETERMINISTIC:
+        without_noise = with_only(simulation, method_named(name), moving=plan.varied)
+        plans[name] = plan.with_simulation(without_noise, f"{name}, without noise", 1)
+
+    pairs = count_pairs(plan)
+    finer = simulation.rescheduled(step=simulation.schedule.step / 2, stride=2 * simulation.schedule.stride)
+    plans["half_step"] = replace(plan.with_simulation(finer, "at half the step"), keep=pairs)
+    if plan.kept < pairs:
+        plans["pairs"] = replace(plan.with_simulation(simulation, "for the pairs", pairs), keep=pairs)
+
+    kinds = noise_kinds(simulation)
+    if len(kinds) > 1:
+        for kind in kinds:
+            method = simulation.method if kind == "demographic" else Euler()
+            alone = with_only(simulation, method, [kind], plan.varied)
+            plans[kind] = plan.with_simulation(alone, f"{kind} noise alone", SPREAD_REPLICATES)
+    return plans
+
+
+def _findings(plan: Plan, runs: Mapping[str, Result], seconds: Mapping[str, float], warnings: list[str]) -> Comparison:
+    """Compares the runs in each scenario. If nothing is varied, the findings of the only scenario stand at the top."""
+    simulation = plan.simulation
+    scenarios = [
+        compare_scenario(ScenarioRuns(plan, runs, index), parameters)
+        for parameters, index in zip(simulation.scenarios, np.ndindex(*plan.grid.values()), strict=True)
+    ]
+    findings: Comparison = {
+        "model": simulation.model.name,
+        "method": simulation.method.name,
+        "baseline": baseline_of(plan),
+        "seed": simulation.seed,
+        "replicates": len(plan.replicates),
+        "time_unit": simulation.model.time_unit,
+        "start": plan.settings.start,
+        "first_time": float(simulation.schedule.origin),
+        "duration": float(simulation.schedule.duration),
+        "step": float(simulation.schedule.step),
+        "seconds": {name: seconds[name] for name in ("ensemble", *DETERMINISTIC) if name in seconds},
+        "warnings": warnings,
+    }
+    if plan.varied:
+        findings["scenarios"] = scenarios
+    else:
+        (only,) = scenarios
+        findings |= {"states": only["states"], "outcomes": only["outcomes"], "step_check": only["step_check"]}
+    return findings
 
 
 def _curves(plan: Plan, runs: Mapping[str, Result]) -> dict[str, tuple[Variable, Floats]]:
+    """Gives the variables that the file gains: the other runs' means, and the standard error of the ensemble's."""
     curves = {}
     for name, entry in families(plan.simulation.model.saved.values()).items():
         dimensions = (*plan.grid, *entry.over, "time")
         for run in _CURVES.keys() & runs.keys():
-            described = labels(entry) | {"long_name": f"{name} {_CURVES[run]}"}
-            curves[f"{GROUP}/{name}_{run}"] = Variable(dimensions, described), runs[run].read(f"{name}_mean")
+            attributes = labels(entry) | {"long_name": f"{name} {_CURVES[run]}"}
+            curves[f"{GROUP}/{name}_{run}"] = Variable(dimensions, attributes), runs[run].read(f"{name}_mean")
         error = runs["ensemble"].read(f"{name}_sd") / math.sqrt(len(plan.replicates))
         curves[f"{GROUP}/{name}_standard_error"] = Variable(dimensions, labels(entry, "standard error of ")), error
     return dict(sorted(curves.items()))

@@ -5,7 +5,7 @@ from typing import Literal, NotRequired, TypedDict
 from seston.ensembles.statistics.findings import OutcomeStatistics, RunDescription
 
 
-class Difference(TypedDict):
+class MeanDifference(TypedDict):
     """The difference between two runs' means of one quantity. A value is None where a run failed."""
 
     final: float | None
@@ -40,9 +40,9 @@ class StateComparison(TypedDict):
     """Its units, or empty text."""
     final: dict[str, float | None]
     """Its final mean in the runs `ensemble`, `euler` and `ode`."""
-    noise_effect: Difference
+    noise_effect: MeanDifference
     """The ensemble's mean minus the baseline."""
-    step_error: Difference
+    step_error: MeanDifference
     """`euler` minus `ode`."""
     spread: dict[str, Spread]
     """By source: `demographic`, `weather`, `parameters` or `initial`."""
@@ -87,7 +87,7 @@ class StepCheck(TypedDict):
     """Enough replicates to tell, if these are too few."""
     suggested_step: float | None
     """A step that should be short enough, if this one is not."""
-    states: dict[str, Difference]
+    states: dict[str, MeanDifference]
     """For each quantity, the mean at half the step minus the ensemble's."""
     outcomes: dict[str, OutcomeChange]
     """The outcomes at half the step."""
