@@ -20,7 +20,7 @@ def assert_agrees(findings, truth, truth_error=0):
 
 @pytest.mark.parametrize(("birth", "death", "start_count", "days"), [(1, 0.5, 30, 30), slow(0.1, 0.11, 40, 12)])
 def test_one_in_a_billion_within_a_quarter(birth, death, start_count, days):
-    settings = [word for each in (f"{birth=}", f"{death=}", f"{start_count=}") for word in ("--set", each)]
+    settings = ("--set", f"{birth=}", "--set", f"{death=}", "--set", f"{start_count=}")
     flags = ("--outcome", "x_extinction", "--method", "exact", "--seed", 1, "--plot", "rare.png")
     findings = cli_json("rare", model_file(BIRTH_DEATH, duration=days), *settings, *flags)
     truth = extinction(birth, death, start_count, days)
@@ -30,18 +30,18 @@ def test_one_in_a_billion_within_a_quarter(birth, death, start_count, days):
 @pytest.mark.slow
 def test_intervals_cover_the_truth_as_often_as_they_claim():
     """The Poisson step of pure death has a closed form: its matrix, with the excess taken as all."""
-    counts, trials, model = np.arange(13), 60, model_of(BIRTH_DEATH)
+    counts = np.arange(13)
+    trials = 60
+    model = model_of(BIRTH_DEATH)
     moves = stats.poisson.pmf(counts[:, None] - counts, 0.05 * counts[:, None])
     moves[:, 0] = stats.poisson.sf(counts - 1, 0.05 * counts)
     truth = np.linalg.matrix_power(moves, 10)[12, 0]
     parameters = {"birth": 0, "death": 0.05, "start_count": 12}
-    found = [
+    answers = [
         seston.rare(model, outcome="x_extinction", parameters=parameters, seed=s, workers=1) for s in range(trials)
     ]
-    assert (
-        truth < 1e-4
-        and stats.binom.cdf(sum(f["lower"] <= truth <= f["upper"] for f in found), trials, 0.95) > ERROR_RATE
-    )
+    covered = sum(answer["lower"] <= truth <= answer["upper"] for answer in answers)
+    assert truth < 1e-4 and stats.binom.cdf(covered, trials, 0.95) > ERROR_RATE
 
 
 @pytest.mark.slow
@@ -74,7 +74,7 @@ def test_an_outcome_out_of_reach_gets_no_number():
     flags = ("--set", "death=0", "--set", "birth=0.01", "--outcome", "x_extinction")
     findings = cli_json("rare", model_file(BIRTH_DEATH), *flags)
     assert (findings["probability"], findings["lower"], findings["upper"]) == (None, None, None)
-    assert "no lower than 10" in findings["warnings"][0]
+    assert "no lower than 10" in findings["warnings"][0] and "a better --score" in findings["warnings"][0]
     assert "No probability was found" in cli("rare", "model.toml", *flags).stdout
 
 

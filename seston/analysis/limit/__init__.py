@@ -1,1 +1,1 @@
-"""`seston limit`."""
+"""The code of `seston.limit`."""

@@ -10,23 +10,27 @@ from numpy.typing import NDArray
 
 from seston.analysis.fit.bounds import Box
 from seston.analysis.limit.findings import Crossing, Limit, RiskPoint
-from seston.analysis.limit.search import Found, Search
+from seston.analysis.limit.search import CrossingEstimate, RiskCurve, Search
 from seston.analysis.ranges import Ranges, parse_ranges
 from seston.arrays import Floats
 from seston.ensembles.planning.flags import parse_share
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, Options
-from seston.ensembles.planning.plan import make_plan
+from seston.ensembles.planning.plan import Plan, make_plan
 from seston.ensembles.planning.window_advice import seen_periods
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
 from seston.ensembles.sweep import Sweep, check_design, warn_of_rounding
 from seston.errors import InputError, collect_warnings, suggest, warn
+from seston.messages import option, worded_all
+from seston.model.definition import Model
 from seston.model.reading.catalog import ModelSource
 from seston.stochastic.incident_messages import warn_of_incidents
 from seston.stochastic.incidents import Incidents
 from seston.stochastic.particles import Particles
 
+# By default, the most replicates at one value are this many, or enough to meet the outcome this often at the risk.
 MOST_REPLICATES = 50_000
+LEAST_HITS = 200
 
 
 def limit(
@@ -62,122 +66,167 @@ def limit(
         What `seston limit --json` prints: the `value`, its interval from `lower` to `upper`, and the `safe_side`.
     """
     chosen = Options.of(options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS))
-    level, share = parse_share(risk, "--risk"), parse_share(precision, "--precision")
-    if len(bounds := parse_ranges(range, "--range") | parse_ranges(ranges, "--range")) != 1:
-        raise InputError("--range: name one parameter and its ends, as in --range load_factor=0.1:2.")
-    if level == 1:
-        raise InputError("--risk: must be below 100%, as in 10% or 0.1.")
-    ((name, (low, high)),), box = bounds.items(), Box(bounds)
-    plan = make_plan(model, replace(chosen, replicates=chosen.replicates or max(MOST_REPLICATES, round(200 / level))))
-    simulation, outcomes = plan.simulation, plan.simulation.model.outcomes
-    if (outcome := str(outcome).replace(" ", "")) not in outcomes:
-        raise InputError(f"--outcome: {simulation.model.name} has no outcome {outcome!r}. {suggest(outcome, outcomes)}")
-    check_design(simulation.model, bounds, "--range")
-
-    def value_at(place: float) -> float:
-        return float(box.values(np.array([place]))[0])
-
-    def excess_of(found: Found) -> float:
-        # A value near zero is judged by the range, since no share of it could be reached.
-        size = max(abs(value_at(found.place)), 0 if box.wide[0] else (high - low) / 4)
-        return (value_at(found.upper) - value_at(found.lower)) / (2 * share * size)
-
-    with scheduler_of(chosen) as scheduler, collect_warnings() as warnings:
-        warn_of_rounding(simulation, bounds)
-        sweep, incidents = Sweep(simulation, bounds, plan.replicates, scheduler), Incidents()
-        met = partial(_met, outcome, seen_periods(simulation, outcomes[outcome]))
-        with progress_bar(f"{simulation.model.name} (limit)", chosen.progress) as show:
-
-            def count(places: Floats, replicates: int) -> NDArray[np.int64]:
-                done = len(search.curves)  # Each round is shown as a share of what is left.
-                found = sweep.run(
-                    box.design(places[:, None]), met, lambda part: show(1 - 0.7 ** (done + part)), replicates
-                )
-                incidents.include(sweep.incidents)
-                return found.sum(axis=1, dtype=np.int64)
-
-            search = Search(count, level, len(plan.replicates), certain=not sweep.simulation.replicates_differ)
-            brackets, doubtful = search.survey()
-            found = [search.close_in(*bracket, excess_of) for bracket in brackets]
-            show(1)
-        warn_of_incidents(incidents, sweep.simulation)
-        crossings: list[Crossing] = [
-            {
-                "value": value_at(each.place),
-                "lower": value_at(each.lower),
-                "upper": value_at(each.upper),
-                "safe_side": "below" if each.rising else "above",
-            }
-            for each in found
-        ]
-        curve, subject = _curve(search, value_at), f"The probability of {outcome}"
-        _warn_of_answer(subject, level, name, crossings, curve, list(map(value_at, doubtful)))
-        if any(excess_of(each) > 1 for each in found):
+    bounds = parse_ranges(range, "ranges") | parse_ranges(ranges, "ranges")
+    question = _LimitQuestion(outcome, risk, bounds, precision)
+    most_replicates = chosen.replicates or max(MOST_REPLICATES, round(LEAST_HITS / question.risk))
+    with collect_warnings() as collected:
+        plan = make_plan(model, replace(chosen, replicates=most_replicates))
+        simulation = plan.simulation
+        question.check(simulation.model)
+        warn_of_rounding(simulation, [question.parameter])
+        estimates, doubtful, curves = _search(question, plan, chosen)
+        crossings = [question.crossing_of(estimate) for estimate in estimates]
+        points = _risk_points(curves, question.value_at)
+        _warn_of_answer(question, crossings, points, doubtful)
+        if any(question.relative_width(estimate) > 1 for estimate in estimates):
             warn(
-                f"{len(plan.replicates):,} replicates do not reach a precision of {100 * share:g}%. "
-                "For a tighter interval, give more --replicates."
+                f"{len(plan.replicates):,} replicates do not reach a precision of {100 * question.precision:g}%. "
+                f"For a tighter interval, give more {option('replicates')}."
             )
-    present = simulation.constants(0)[name]
-    nothing: Crossing = {"value": None, "lower": None, "upper": None, "safe_side": None}
+    present = simulation.constants(0)[question.parameter]
+    no_crossing: Crossing = {"value": None, "lower": None, "upper": None, "safe_side": None}
+    nearest = min(crossings, key=lambda crossing: abs((crossing["value"] or 0) - present), default=no_crossing)
     return {
-        **min(crossings, key=lambda each: abs((each["value"] or 0) - present), default=nothing),
+        **nearest,
         "model": simulation.model.name,
-        "outcome": outcome,
-        "per_year": outcomes[outcome].yearly,
-        "risk": level,
-        "parameter": name,
-        "units": simulation.model.parameters[name].units,
+        "outcome": question.outcome,
+        "per_year": simulation.model.outcomes[question.outcome].yearly,
+        "risk": question.risk,
+        "parameter": question.parameter,
+        "units": simulation.model.parameters[question.parameter].units,
         "present": present,
         "crossings": crossings,
-        "curve": curve,
+        "curve": points,
         "method": simulation.method.name,
         "seed": simulation.seed,
-        "replicates": max(each.replicates for each in search.curves),
-        "warnings": plan.warnings + warnings,
+        "replicates": max(curve.replicates for curve in curves),
+        "warnings": worded_all(collected),
     }
 
 
-def _met(outcome: str, periods: list[int], particles: Particles) -> NDArray[np.bool_]:
-    """[replicate, year]"""
+class _LimitQuestion:
+    """What `limit` is asked. It turns the positions of the search, from 0 to 1, into values of the parameter."""
+
+    def __init__(
+        self, outcome: str, risk: str | float, bounds: dict[str, tuple[float, float]], precision: str | float
+    ) -> None:
+        self.outcome = str(outcome).replace(" ", "")
+        self.risk = parse_share(risk, option("risk"))
+        self.precision = parse_share(precision, option("precision"))
+        if len(bounds) != 1:
+            example = option("ranges", (0.1, 2), name="load_factor")
+            raise InputError(f"{option('ranges')}: name one parameter and its ends, as in {example}.")
+        if self.risk == 1:
+            raise InputError(f"{option('risk')}: must be below 100%, as in 10% or 0.1.")
+        (self.parameter,) = bounds
+        self.box = Box(bounds)
+        # A value near zero is judged by the range, since no share of it could be reached.
+        low, high = bounds[self.parameter]
+        self._least_size = 0 if self.box.wide[0] else (high - low) / 4
+
+    def check(self, model: Model) -> None:
+        """Refuses an outcome that the model does not have, and a parameter that cannot be varied."""
+        if self.outcome not in model.outcomes:
+            hint = suggest(self.outcome, model.outcomes)
+            raise InputError(f"{option('outcome')}: {model.name} has no outcome {self.outcome!r}. {hint}")
+        check_design(model, [self.parameter], "ranges")
+
+    def value_at(self, position: float) -> float:
+        return float(self.box.values(np.array([position]))[0])
+
+    def relative_width(self, estimate: CrossingEstimate) -> float:
+        """Gives the width of a crossing's interval, over the width that the precision allows."""
+        size = max(abs(self.value_at(estimate.position)), self._least_size)
+        return (self.value_at(estimate.upper) - self.value_at(estimate.lower)) / (2 * self.precision * size)
+
+    def crossing_of(self, estimate: CrossingEstimate) -> Crossing:
+        return {
+            "value": self.value_at(estimate.position),
+            "lower": self.value_at(estimate.lower),
+            "upper": self.value_at(estimate.upper),
+            "safe_side": "below" if estimate.rising else "above",
+        }
+
+
+def _search(
+    question: _LimitQuestion, plan: Plan, options: Options
+) -> tuple[list[CrossingEstimate], Floats, list[RiskCurve]]:
+    """Runs the search. It gives the crossings, the positions that stayed in doubt, and all grids that it tried."""
+    model = plan.simulation.model
+    periods = seen_periods(plan.simulation, model.outcomes[question.outcome])
+    evaluator = partial(_has_met, question.outcome, periods)
+    incidents = Incidents()
+    with scheduler_of(options) as scheduler:
+        sweep = Sweep(plan.simulation, [question.parameter], plan.replicates, scheduler)
+        with progress_bar(f"{model.name} (limit)", options.progress) as show:
+
+            def show_round(share: float) -> None:
+                """Shows each round as a share of what is left, since the number of rounds is not known."""
+                show(1 - 0.7 ** (len(search.curves) + share))
+
+            def count_hits(positions: Floats, replicates: int) -> NDArray[np.int64]:
+                result = sweep.evaluate(question.box.design(positions[:, None]), evaluator, show_round, replicates)
+                incidents.include(result.incidents)
+                return result.values.sum(axis=1, dtype=np.int64)
+
+            certain = not sweep.simulation.replicates_differ
+            search = Search(count_hits, question.risk, len(plan.replicates), certain=certain)
+            brackets, doubtful = search.survey()
+            estimates = [search.close_in(bracket, question.relative_width) for bracket in brackets]
+            show(1)
+    warn_of_incidents(incidents, sweep.simulation)
+    return estimates, doubtful, search.curves
+
+
+def _has_met(outcome: str, periods: list[int], particles: Particles) -> NDArray[np.bool_]:
+    """Advances the particles to the end, and tells which have met the outcome, as [replicate, year]."""
     particles.advance(particles.solver.simulation.schedule.end)
     return np.isfinite(particles.times_by_period(outcome)[periods]).T
 
 
-def _curve(search: Search, value_at: Callable[[float], float]) -> list[RiskPoint]:
+def _risk_points(curves: list[RiskCurve], value_at: Callable[[float], float]) -> list[RiskPoint]:
+    """Lists all values that were tried, in order. Of several tries at one value, that with most replicates counts."""
     points: dict[float, RiskPoint] = {}
-    for curve in sorted(search.curves, key=lambda each: each.replicates):
-        for place, share, lower, upper in np.transpose([curve.places, curve.shares, *curve.bounds(0.025)]).tolist():
-            points[round(place, 12)] = {
-                "value": value_at(place),
-                "probability": share,
+    for curve in sorted(curves, key=lambda curve: curve.replicates):
+        rows = np.transpose([curve.positions, curve.probabilities, *curve.bounds(0.025)]).tolist()
+        for position, probability, lower, upper in rows:
+            points[round(position, 12)] = {
+                "value": value_at(position),
+                "probability": probability,
                 "lower": lower,
                 "upper": upper,
                 "replicates": curve.replicates,
             }
-    return [points[place] for place in sorted(points)]
+    return [points[position] for position in sorted(points)]
 
 
 def _warn_of_answer(
-    subject: str, risk: float, name: str, crossings: list[Crossing], curve: list[RiskPoint], doubtful: list[float]
+    question: _LimitQuestion, crossings: list[Crossing], points: list[RiskPoint], doubtful: Floats
 ) -> None:
-    level, shares = f"{100 * risk:g}%", [point["probability"] for point in curve]
-    if doubtful:
-        where = " to ".join(dict.fromkeys(f"{each:.4g}" for each in (doubtful[0], doubtful[-1])))
+    """Warns unless the probability surely crosses the risk exactly once."""
+    subject = f"The probability of {question.outcome}"
+    risk = f"{100 * question.risk:g}%"
+    name = question.parameter
+    if len(doubtful):
+        first = f"{question.value_at(doubtful[0]):.4g}"
+        last = f"{question.value_at(doubtful[-1]):.4g}"
+        where = first if first == last else f"{first} to {last}"
         warn(
-            f"{subject} is too close to {level} to tell at {name} = {where}, so it may cross it there. "
-            "Widen --range, or give more --replicates."
+            f"{subject} is too close to {risk} to tell at {name} = {where}, so it may cross it there. "
+            f"Widen {option('ranges')}, or give more {option('replicates')}."
         )
     elif not crossings:
-        side = "below" if shares[0] < risk else "above"
+        probabilities = [point["probability"] for point in points]
+        side = "below" if probabilities[0] < question.risk else "above"
         warn(
-            f"{subject} never crosses {level}. It stays {side} it, between {min(shares):.1%} and {max(shares):.1%}, "
-            f"for {name} from {curve[0]['value']:.4g} to {curve[-1]['value']:.4g}. "
-            "Widen --range, or try another parameter."
+            f"{subject} never crosses {risk}. It stays {side} it, between {min(probabilities):.1%} and "
+            f"{max(probabilities):.1%}, for {name} from {points[0]['value']:.4g} to {points[-1]['value']:.4g}. "
+            f"Widen {option('ranges')}, or try another parameter."
         )
     if len(crossings) > 1:
-        places = " and ".join(f"{each['value']:.4g} (safe {each['safe_side']})" for each in crossings)
+        values = " and ".join(f"{crossing['value']:.4g} (safe {crossing['safe_side']})" for crossing in crossings)
         times = "twice" if len(crossings) == 2 else f"{len(crossings)} times"
         warn(
-            f"{subject} crosses {level} {times}, at {name} = {places}. So no single limit holds for the whole range. "
+            f"{subject} crosses {risk} {times}, at {name} = {values}. So no single limit holds for the whole range. "
             "The answer is the crossing that is nearest to the model's own value."
         )

@@ -1,12 +1,14 @@
 """Finds where a probability crosses a risk, by ever finer grids with ever more replicates.
 
-A crossing's interval holds the values at which the probability's own 95 % interval holds the risk.
+A position runs from 0 to 1 over the parameter's range. A crossing's interval holds the positions at which the
+probability's own 95 % interval holds the risk.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,114 +16,159 @@ from scipy import special
 
 from seston.arrays import Floats
 
-FIRST_POINTS, POINTS = 17, 11
-# A value is taken to be on one side, and not looked at again, only if that is wrong with less than this probability.
+# The points of the grid over the whole range, and of each grid around a crossing.
+FIRST_POINTS = 17
+POINTS = 11
+# A point is taken to be on one side, and not looked at again, only if that is wrong with less than this probability.
 SURE = 2e-4
 MOST_ROUNDS = 30
 
-# From places between 0 and 1 and a number of replicates, to how many met the outcome, as [place, year].
-Count = Callable[[Floats, int], NDArray[np.int64]]
+# From some positions and a number of replicates, to how many met the outcome, as [position, year].
+CountHits = Callable[[Floats, int], NDArray[np.int64]]
 
 
 @dataclass(frozen=True)
-class Curve:
-    """The probability of the worst year, at some places."""
+class RiskCurve:
+    """The probability of the outcome in its worst year, at some positions."""
 
-    places: Floats
+    positions: Floats
+    # How many replicates met the outcome, as [position, year].
     hits: NDArray[np.int64]
     replicates: int
     # Whether all replicates are alike, so that a probability is known without error.
     certain: bool
 
     @property
-    def shares(self) -> Floats:
+    def probabilities(self) -> Floats:
         return self.hits.max(axis=1) / self.replicates
 
     def bounds(self, tail: float) -> tuple[Floats, Floats]:
-        """Clopper and Pearson's. Any of the years may seem the worst by chance, so they share the lower tail."""
+        """Gives Clopper and Pearson's bounds. Any year may seem the worst by chance, so all share the lower tail."""
         if self.certain:
-            return self.shares, self.shares
-        hits, years = self.hits.max(axis=1), self.hits.shape[1]
+            return self.probabilities, self.probabilities
+        hits = self.hits.max(axis=1)
+        years = self.hits.shape[1]
         lower = special.betaincinv(hits, self.replicates - hits + 1, tail / years)
         upper = special.betaincinv(hits + 1, self.replicates - hits, 1 - tail)
         return np.where(hits > 0, lower, 0.0), np.where(hits < self.replicates, upper, 1.0)
 
-    def sides(self, risk: float, tail: float) -> NDArray[np.int64]:
-        """-1 where it is surely below the risk, 1 where surely above, and 0 where that is not known."""
-        lower, upper = self.bounds(tail)
+    def sides(self, risk: float) -> NDArray[np.int64]:
+        """Gives -1 where the probability is surely below the risk, 1 where it is surely above, and 0 elsewhere."""
+        lower, upper = self.bounds(SURE)
         return (lower > risk).astype(np.int64) - (upper < risk)
 
 
-@dataclass(frozen=True)
-class Found:
-    """A crossing, as places."""
+class Bracket(NamedTuple):
+    """Two positions between which the probability surely crosses the risk."""
 
-    place: float
+    low: float
+    high: float
+    rising: bool
+
+
+@dataclass(frozen=True)
+class CrossingEstimate:
+    """The position of a crossing, and its interval."""
+
+    position: float
     lower: float
     upper: float
     rising: bool
 
 
 class Search:
-    def __init__(self, count: Count, risk: float, most: int, *, certain: bool) -> None:
-        self._count, self._risk, self._most, self._certain = count, risk, most, certain
-        self.curves: list[Curve] = []
+    """The search for all crossings of one risk. `curves` holds every grid that it has tried."""
 
-    def _curve(self, places: Floats, replicates: int) -> Curve:
-        self.curves.append(Curve(places, self._count(places, replicates), replicates, self._certain))
-        return self.curves[-1]
+    def __init__(self, count_hits: CountHits, risk: float, most_replicates: int, *, certain: bool) -> None:
+        self._count_hits = count_hits
+        self._risk = risk
+        self._most_replicates = most_replicates
+        self._certain = certain
+        self.curves: list[RiskCurve] = []
 
-    def survey(self) -> tuple[list[tuple[float, float, bool]], Floats]:
-        """The places between which the probability surely crosses the risk, and whether it rises there.
+    def survey(self) -> tuple[list[Bracket], Floats]:
+        """Looks over the whole range, and gives a bracket around each crossing.
 
-        Also the places at which the most replicates cannot tell the probability from the risk.
+        It also gives the positions at which even the most replicates cannot tell the probability from the risk.
         """
-        replicates = min(self._most, max(256, math.ceil(30 / min(self._risk, 1 - self._risk))))
-        curve = self._curve(np.linspace(0, 1, FIRST_POINTS), replicates)
-        sides = curve.sides(self._risk, SURE)
-        while replicates < self._most and len(doubtful := _unexplained(sides)):
-            replicates = min(4 * replicates, self._most)
-            sides[doubtful] = self._curve(curve.places[doubtful], replicates).sides(self._risk, SURE)
-        pairs = [(a, b) for a, b in pairwise(np.flatnonzero(sides).tolist()) if sides[a] != sides[b]]
-        return [(curve.places[a], curve.places[b], bool(sides[a] < 0)) for a, b in pairs], curve.places[
-            _unexplained(sides)
+        for_thirty_hits = math.ceil(30 / min(self._risk, 1 - self._risk))
+        replicates = min(self._most_replicates, max(256, for_thirty_hits))
+        positions = np.linspace(0, 1, FIRST_POINTS)
+        sides = self._try_grid(positions, replicates).sides(self._risk)
+        doubtful = _doubtful_outside_crossings(sides)
+        while replicates < self._most_replicates and len(doubtful):
+            replicates = min(4 * replicates, self._most_replicates)
+            sides[doubtful] = self._try_grid(positions[doubtful], replicates).sides(self._risk)
+            doubtful = _doubtful_outside_crossings(sides)
+        brackets = [
+            Bracket(positions[left], positions[right], rising=bool(sides[left] < 0))
+            for left, right in pairwise(np.flatnonzero(sides).tolist())
+            if sides[left] != sides[right]
         ]
+        return brackets, positions[doubtful]
 
-    def close_in(self, low: float, high: float, rising: bool, excess_of: Callable[[Found], float]) -> Found:
-        """`excess_of` gives an interval's width over the width that is wanted."""
-        replicates, sign = self.curves[0].replicates, 1 if rising else -1
+    def close_in(self, bracket: Bracket, relative_width: Callable[[CrossingEstimate], float]) -> CrossingEstimate:
+        """Narrows a bracket and adds replicates, until the crossing's interval is narrow enough.
+
+        `relative_width` gives an interval's width over the width that is wanted.
+        """
+        low, high, rising = bracket
+        replicates = self.curves[0].replicates
         for _ in range(MOST_ROUNDS):
-            curve = self._curve(np.linspace(low, high, POINTS), replicates)
-            found, sides = self._crossing(curve, rising), sign * curve.sides(self._risk, SURE)
-            # Between the last of the first points that are surely on one side, and the first of the last on the other.
-            first, last = (
-                max(int(np.argmin(sides < 0)) - 1, 0),
-                min(POINTS - int(np.argmin(sides[::-1] > 0)), POINTS - 1),
-            )
-            low, high = curve.places[first], curve.places[last]
+            curve = self._try_grid(np.linspace(low, high, POINTS), replicates)
+            estimate = self._estimate_crossing(curve, rising)
+            first, last = self._points_around_crossing(curve, rising)
+            low = curve.positions[first]
+            high = curve.positions[last]
             if last - first < POINTS // 2:  # The grid is too coarse to show how wide the interval is.
-                if excess_of(Found(found.place, low, high, rising)) < (0.01 if self._certain else 0.1):
-                    return Found(found.place, low, high, rising)
+                bracketed = CrossingEstimate(estimate.position, low, high, rising)
+                if relative_width(bracketed) < (0.01 if self._certain else 0.1):
+                    return bracketed
                 continue
-            if (excess := excess_of(found)) <= 1 or replicates == self._most:
+            width = relative_width(estimate)
+            if width <= 1 or replicates == self._most_replicates:
                 break
-            replicates = min(math.ceil(replicates * min(max(1.3 * excess**2, 2), 10)), self._most)
-        return found
+            # The width falls with the square root of the number of replicates.
+            growth = min(max(1.3 * width**2, 2), 10)
+            replicates = min(math.ceil(replicates * growth), self._most_replicates)
+        return estimate
 
-    def _crossing(self, curve: Curve, rising: bool) -> Found:
-        def ends(values: Floats) -> tuple[float, float]:
-            """The first place at which they have crossed, and the last at which they have not."""
-            excess = (values - self._risk) * (1 if rising else -1)
-            first, last = np.maximum.accumulate(excess), np.minimum.accumulate(excess[::-1])[::-1]
-            return float(np.interp(0, first, curve.places)), float(np.interp(0, last, curve.places))
+    def _try_grid(self, positions: Floats, replicates: int) -> RiskCurve:
+        curve = RiskCurve(positions, self._count_hits(positions, replicates), replicates, self._certain)
+        self.curves.append(curve)
+        return curve
+
+    def _points_around_crossing(self, curve: RiskCurve, rising: bool) -> tuple[int, int]:
+        """Gives the last of the leading points that have surely not crossed, and the first of the last that have."""
+        sides = curve.sides(self._risk) * (1 if rising else -1)
+        leading = int(np.argmin(sides < 0))
+        trailing = int(np.argmin(sides[::-1] > 0))
+        return max(leading - 1, 0), min(POINTS - trailing, POINTS - 1)
+
+    def _estimate_crossing(self, curve: RiskCurve, rising: bool) -> CrossingEstimate:
+        """Interpolates the positions at which the probability and its two bounds cross the risk."""
+
+        def crossings_of(probabilities: Floats) -> tuple[float, float]:
+            """Gives the first position at which they have crossed, and the last at which they have not."""
+            excess = (probabilities - self._risk) * (1 if rising else -1)
+            most_so_far = np.maximum.accumulate(excess)
+            least_from_here = np.minimum.accumulate(excess[::-1])[::-1]
+            first = np.interp(0, most_so_far, curve.positions)
+            last = np.interp(0, least_from_here, curve.positions)
+            return float(first), float(last)
 
         lower, upper = curve.bounds(0.025)
-        early, late = (upper, lower) if rising else (lower, upper)
-        return Found(sum(ends(curve.shares)) / 2, ends(early)[0], ends(late)[1], rising)
+        early_bound, late_bound = (upper, lower) if rising else (lower, upper)
+        position = sum(crossings_of(curve.probabilities)) / 2
+        return CrossingEstimate(position, crossings_of(early_bound)[0], crossings_of(late_bound)[1], rising)
 
 
-def _unexplained(sides: NDArray[np.int64]) -> NDArray[np.intp]:
-    """The points in doubt that do not lie in a crossing. Two crossings, or one at the range's end, may hide there."""
-    known, doubtful = np.flatnonzero(sides), np.flatnonzero(sides == 0)
-    padded, following = np.array([0, *sides[known], 0]), np.searchsorted(known, doubtful)
-    return doubtful[padded[following] * padded[following + 1] >= 0]
+def _doubtful_outside_crossings(sides: NDArray[np.int64]) -> NDArray[np.intp]:
+    """Finds the points in doubt that lie in no crossing. Two crossings, or one at the range's end, may hide there."""
+    known = np.flatnonzero(sides)
+    doubtful = np.flatnonzero(sides == 0)
+    padded_sides = np.array([0, *sides[known], 0])
+    known_before = np.searchsorted(known, doubtful)
+    side_before = padded_sides[known_before]
+    side_after = padded_sides[known_before + 1]
+    return doubtful[side_before * side_after >= 0]

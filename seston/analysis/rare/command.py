@@ -1,7 +1,7 @@
-"""`seston.rare`: probabilities that is too small to find by counting replicates."""
+"""`seston.rare`: probabilities that are too small to find by counting replicates."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -11,13 +11,17 @@ from scipy import special
 from seston.analysis.rare.findings import Rare, RareEstimate
 from seston.analysis.rare.scores import score_of
 from seston.analysis.rare.splitting import SplittingRun, split
+from seston.arrays import Floats
 from seston.ensembles.planning.flags import parse_share, whole_number
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, Options
-from seston.ensembles.planning.plan import make_plan
+from seston.ensembles.planning.plan import Plan, make_plan
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
+from seston.ensembles.scheduling.threads import JobRunner
 from seston.errors import InputError, collect_warnings, suggest, warn
+from seston.messages import option, worded_all
 from seston.model.expressions.parser import TIME_NAMES
+from seston.model.expressions.trees import Tree
 from seston.model.reading.catalog import ModelSource
 from seston.model.schedule import Schedule
 from seston.model.switches import Switches
@@ -26,7 +30,10 @@ from seston.stochastic.incidents import Incidents
 from seston.stochastic.methods import seconds_per_step
 from seston.stochastic.simulation import Simulation
 
-PILOT_RUNS, LEAST_RUNS, MOST_RUNS = 12, 32, 1000
+PILOT_RUNS = 12
+# The number of runs that a precision needs is kept between these.
+LEAST_RUNS = 32
+MOST_RUNS = 1000
 # Where steps change nothing, a run is given this many, as places to split at.
 FREE_STEPS = 512
 # About as many replicates as all the runs advance, for the warning of a very long run (inferred).
@@ -68,99 +75,133 @@ def rare(
         What `seston rare --json` prints: the `probability`, and its interval from `lower` to `upper`. If the outcome
         cannot be reached, these are None, and `warnings` says why.
     """
-    runs = None if runs is None else whole_number(runs, "--runs", 2, 100_000)
+    if runs is not None:
+        runs = whole_number(runs, option("runs"), 2, 100_000)
     chosen = Options.of(options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS, "replicates"))
-    plan, wanted = make_plan(model, chosen), parse_share(precision, "--precision")
-    name, outcomes = plan.simulation.model.name, plan.simulation.model.outcomes
-    if not plan.simulation.method.stepped or len(plan.replicates) == 1:
-        raise InputError(
-            f"--method: under {chosen.method} nothing is random, so no outcome is rare. Use poisson or exact."
-        )
-    if (outcome := str(outcome).replace(" ", "")) not in outcomes:
-        raise InputError(f"--outcome: {name} has no outcome {outcome!r}. {suggest(outcome, outcomes)}")
-
-    with scheduler_of(chosen) as scheduler, collect_warnings() as warnings:
-        if outcomes[outcome].yearly:
-            warn(f"{outcome!r} is counted per year, but this is its probability in any year of the run.")
+    outcome = str(outcome).replace(" ", "")
+    with collect_warnings() as collected:
+        plan = make_plan(model, chosen)
+        wanted_precision = parse_share(precision, option("precision"))
+        _check_question(plan, outcome)
         simulation = _with_places_to_split(plan.simulation)
-        nearness, run_jobs = score_of(simulation.model, outcome, score), scheduler.job_runner(simulation)
-        with progress_bar(plan.title, chosen.progress) as show:
-
-            def split_runs(numbers: range, guess: float, done: float, share: float) -> list[SplittingRun]:
-                found: list[SplittingRun] = []
-
-                def take(one: SplittingRun) -> None:
-                    found.append(one)
-                    show(done + share * len(found) / len(numbers))
-
-                run_jobs((partial(split, run, outcome, nearness, guess) for run in numbers), take)
-                return found
-
-            # The pilot sets how deep to go and how many runs to make. It is no part of the estimate.
-            found = split_runs(range(PILOT_RUNS), 0, 0, 0.1)
-            guess, spread = _mean_and_spread(found)
-            if guess:
-                runs = runs or min(max(math.ceil((2 * spread / wanted) ** 2), LEAST_RUNS), MOST_RUNS)
-                found = split_runs(range(PILOT_RUNS, PILOT_RUNS + runs), guess, 0.1, 0.9)
-            show(1)
+        _refuse_hopeless_run(simulation)
+        score_formula = score_of(simulation.model, outcome, score)
+        with scheduler_of(chosen) as scheduler:
+            run_jobs = scheduler.job_runner(simulation)
+            with progress_bar(plan.title, chosen.progress) as show:
+                finished = _split_enough(run_jobs, outcome, score_formula, runs, wanted_precision, show)
+                show(1)
         incidents = Incidents()
-        for one in found:
-            incidents.include(one.incidents)
+        for run in finished:
+            incidents.include(run.incidents)
         warn_of_incidents(incidents, simulation)
-        estimate = _estimate(found, outcome, simulation.schedule)
+        estimate = _estimate(finished, outcome, simulation.schedule)
     return {
-        "model": name,
+        "model": simulation.model.name,
         "outcome": outcome,
         "method": chosen.method,
-        "seed": plan.simulation.seed,
+        "seed": simulation.seed,
         **estimate,
-        "runs": len(found),
-        "time_unit": plan.simulation.model.time_unit,
-        "start": plan.settings["start"],
-        "warnings": plan.warnings + warnings,
+        "runs": len(finished),
+        "time_unit": simulation.model.time_unit,
+        "start": plan.settings.start,
+        "warnings": worded_all(collected),
     }
 
 
+def _check_question(plan: Plan, outcome: str) -> None:
+    """Refuses a run that is not random, and an outcome that the model does not have."""
+    model = plan.simulation.model
+    method = plan.simulation.method
+    if not method.stepped or len(plan.replicates) == 1:
+        raise InputError(
+            f"{option('method')}: under {method.name} nothing is random, so no outcome is rare. Use poisson or exact."
+        )
+    if outcome not in model.outcomes:
+        raise InputError(
+            f"{option('outcome')}: {model.name} has no outcome {outcome!r}. {suggest(outcome, model.outcomes)}"
+        )
+    if model.outcomes[outcome].yearly:
+        warn(f"{outcome!r} is counted per year, but this is its probability in any year of the run.")
+
+
 def _with_places_to_split(simulation: Simulation) -> Simulation:
-    """It also refuses a hopeless run, which is known by its opening, since splitting drops what grows."""
-    method, duration = simulation.method, simulation.schedule.duration
+    """Gives the simulation many short steps to split between, if its steps change nothing else."""
     model = simulation.model
-    used = model.sources(name for formula in model.rate_formulas for name in formula.names)
-    timed = used & {*TIME_NAMES, *model.forcing} or Switches(model).varies_between_jumps(model.event_formulas)
-    if not (timed or method.needs_step(model)):
-        simulation = simulation.rescheduled(step=duration / FREE_STEPS, calendar_steps=False, save_months=0)
-    seconds_per_step(simulation.rescheduled(duration=duration / 20), NOMINAL_REPLICATES)
-    return simulation
+    used_by_rates = model.sources(name for formula in model.rate_formulas for name in formula.names)
+    if (
+        used_by_rates & {*TIME_NAMES, *model.forcing}
+        or Switches(model).varies_between_jumps(model.event_formulas)
+        or simulation.method.needs_step(model)
+    ):
+        return simulation
+    return simulation.rescheduled(step=simulation.schedule.duration / FREE_STEPS, calendar_steps=False, save_months=0)
 
 
-def _mean_and_spread(found: Iterable[SplittingRun]) -> tuple[float, float]:
-    """The spread is the runs' sd over their mean."""
-    estimates = np.array([one.met[-1] for one in found])
-    return float(estimates.mean()), float((estimates / (estimates.mean() or 1)).std(ddof=1))
+def _refuse_hopeless_run(simulation: Simulation) -> None:
+    """Refuses a run that would never end. Only its opening is judged, since splitting drops what grows."""
+    opening = simulation.rescheduled(duration=simulation.schedule.duration / 20)
+    seconds_per_step(opening, NOMINAL_REPLICATES)
 
 
-def _estimate(found: list[SplittingRun], outcome: str, schedule: Schedule) -> RareEstimate:
-    mean, spread = _mean_and_spread(found)
-    error, nearest = spread / math.sqrt(len(found)), min(one.least_score for one in found)
-    nothing: RareEstimate = {"probability": None, "lower": None, "upper": None, "times": [], "by_time": []}
+def _split_enough(
+    run_jobs: JobRunner, outcome: str, score: Tree, runs: int | None, precision: float, show: Callable[[float], None]
+) -> list[SplittingRun]:
+    """Does a pilot, and then the given number of runs or enough for the precision. Each run is one job.
+
+    The pilot sets how deep to go and how many runs to make. Its runs are given only if none of them met the outcome.
+    """
+
+    def split_runs(numbers: range, guess: float, share_before: float, share: float) -> list[SplittingRun]:
+        finished: list[SplittingRun] = []
+
+        def take(run: SplittingRun) -> None:
+            finished.append(run)
+            show(share_before + share * len(finished) / len(numbers))
+
+        run_jobs((partial(split, number, outcome, score, guess) for number in numbers), take)
+        return finished
+
+    pilot = split_runs(range(PILOT_RUNS), guess=0, share_before=0, share=0.1)
+    guess, relative_sd = _mean_and_relative_sd(pilot)
+    if not guess:
+        return pilot
+    if runs is None:
+        needed = math.ceil((2 * relative_sd / precision) ** 2)
+        runs = min(max(needed, LEAST_RUNS), MOST_RUNS)
+    return split_runs(range(PILOT_RUNS, PILOT_RUNS + runs), guess, share_before=0.1, share=0.9)
+
+
+def _mean_and_relative_sd(runs: Iterable[SplittingRun]) -> tuple[float, float]:
+    """Gives the mean of the runs' estimates, and their sd over that mean."""
+    estimates = np.array([run.probabilities[-1] for run in runs])
+    mean = float(estimates.mean())
+    return mean, float((estimates / (mean or 1)).std(ddof=1))
+
+
+def _estimate(runs: list[SplittingRun], outcome: str, schedule: Schedule) -> RareEstimate:
+    """Joins the runs into one estimate with its interval. If they allow none, it warns why."""
+    mean, relative_sd = _mean_and_relative_sd(runs)
+    relative_error = relative_sd / math.sqrt(len(runs))
+    no_estimate: RareEstimate = {"probability": None, "lower": None, "upper": None, "times": [], "by_time": []}
     if not mean:
+        least_score = min(run.least_score for run in runs)
         warn(
-            f"No run reached {outcome}, so there is no estimate. The score went from {found[0].first_score:.4g} "
-            f"no lower than {nearest:.4g}. The outcome may be impossible, or rarer than splitting can reach, or it may "
-            "need a better --score."
+            f"No run reached {outcome}, so there is no estimate. The score went from {runs[0].first_score:.4g} "
+            f"no lower than {least_score:.4g}. The outcome may be impossible, or rarer than splitting can reach, "
+            f"or it may need a better {option('score')}."
         )
-        return nothing
-    if error > HOPELESS_ERROR:
+        return no_estimate
+    if relative_error > HOPELESS_ERROR:
         warn(
-            f"A few of the {len(found)} runs decide the probability of {outcome}, so there is no estimate. "
-            "Try more "
-            "--runs, a shorter --step, or a better --score."
+            f"A few of the {len(runs)} runs decide the probability of {outcome}, so there is no estimate. "
+            f"Try more {option('runs')}, a shorter {option('step')}, or a better {option('score')}."
         )
-        return nothing
+        return no_estimate
     # The runs' estimates are skewed, and their mean's logarithm much less so.
-    factor = math.exp(float(special.stdtrit(len(found) - 1, 0.975)) * error)
+    factor = math.exp(float(special.stdtrit(len(runs) - 1, 0.975)) * relative_error)
     times = np.linspace(float(schedule.origin), float(schedule.end), 201)
-    by_time = np.mean([np.append(0, one.met)[np.searchsorted(one.times, times, "right")] for one in found], axis=0)
+    by_time = np.mean([_probabilities_by(times, run) for run in runs], axis=0)
     return {
         "probability": min(mean, 1),
         "lower": min(mean, 1) / factor,
@@ -168,3 +209,9 @@ def _estimate(found: list[SplittingRun], outcome: str, schedule: Schedule) -> Ra
         "times": times.tolist(),
         "by_time": by_time.tolist(),
     }
+
+
+def _probabilities_by(times: Floats, run: SplittingRun) -> Floats:
+    """Gives one run's probability that the outcome has been met by each of these times."""
+    windows_ended = np.searchsorted(run.times, times, "right")
+    return np.append(0, run.probabilities)[windows_ended]
