@@ -15,7 +15,8 @@ ACCEPTED = {2, 4, 5, 7, 9, 10, 13}
 
 
 def test_the_microcosm_gives_the_papers_decisions_and_a_model_that_beats_the_means():
-    table = pd.read_csv(path := outside("reference/microcosm.csv"))
+    path = outside("reference/microcosm.csv")
+    table = pd.read_csv(path)
     findings = cli_json("discover", path, "-o", "found.toml", "--plot", "found.png")
     tests = findings["tests"][STATES[0]]
     terms = [test["deleted"][0] for test in tests[:9]]
@@ -35,12 +36,14 @@ def test_the_microcosm_gives_the_papers_decisions_and_a_model_that_beats_the_mea
 def test_the_greedy_method_tends_to_least_squares_and_stops_early_as_the_paper_did():
     table = pd.read_csv(outside("reference/microcosm.csv"))
     a, b, c = table[STATES].values.T
-    columns, slopes = np.transpose([a**0, a, b, c, a * a, a * b, a * c, b * b, c * c]), slopes_of(table.day.values, a)
+    columns = np.transpose([a**0, a, b, c, a * a, a * b, a * c, b * b, c * c])
+    slopes = slopes_of(table.day.values, a)
     assert slopes.tolist() == [3, 3.5, 1, 1.5, 17.5, 22.5, 15, 9, -7, -3, 11, -4.5, -20]
     few = columns[:, [0, 2, 5, 7]]
     np.testing.assert_allclose(greedy(few, slopes, 1e-14), exact(few, slopes), rtol=1e-3)
     table_2 = np.array([-45.18, -0.2859, 26.36, 0, -0.001811, 0.1756, -0.04630, -2.502, -0.2036])
-    early, lengths = greedy(columns, slopes, 5e-5), np.linalg.norm(columns, axis=0)
+    early = greedy(columns, slopes, 5e-5)
+    lengths = np.linalg.norm(columns, axis=0)
     assert early[3] == 0 and np.linalg.norm((early - table_2) * lengths) < 0.05 * np.linalg.norm(table_2 * lengths)
 
 
@@ -80,4 +83,13 @@ def test_bad_data_and_terms_are_refused(text, flags, message):
 def test_no_model_is_written_when_none_follows_the_data(tmp_path):
     write("data.csv", "day,a\n" + "".join(f"{n},{10 * (n == 0) + 2 + n % 2}\n" for n in range(30)))
     assert "None of the" in cli("discover", "data.csv", "--terms", "1", code=1).stderr
-    assert not (tmp_path / "data.toml").exists()
+    assert not list(tmp_path.glob("data.toml*"))
+
+
+def test_messages_in_python_name_keywords():
+    text = "day,a,flag\n" + "".join(f"{n},{2**n},{n % 2}\n" for n in range(8))
+    with pytest.warns(seston.SestonWarning, match="Use `columns` to choose"):
+        findings = seston.discover(write("data.csv", text), terms="a")
+    assert findings["warnings"] == ["data.csv: these columns were not taken as states: flag. Use `columns` to choose."]
+    with pytest.raises(seston.InputError, match=r'^terms\["c"\]: there is no such state'):
+        seston.discover("data.csv", columns="a", terms={"c": "1"})
