@@ -27,10 +27,12 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
 
 
 def peak_megabytes(*arguments: object) -> float:
+    """Runs the command line with these arguments, and gives its peak memory."""
     return int(subprocess.check_output([sys.executable, "-c", _MEASURE, *map(str, arguments)])) / 1e6
 
 
 def memory(output: Path) -> Iterator[tuple[str, ...]]:
+    """Gives the rows of the table of peak memory."""
     seston.run("lake", replicates=1)
     for flags in (
         "--replicates 10000",
@@ -42,7 +44,8 @@ def memory(output: Path) -> Iterator[tuple[str, ...]]:
     ):
         began = time.perf_counter()
         peak = peak_megabytes("run", "lake", *flags.split(), "--seed", 1, "-o", output, "--overwrite")
-        taken, shown = time.perf_counter() - began, flags.replace("3,4,5,6,7,8,9,10,11,12,13,14,15,16,17,18,19", "...")
+        taken = time.perf_counter() - began
+        shown = flags.replace("3,4,5,6,7,8,9,10,11,12,13,14,15,16,17,18,19", "...")
         summary = peak_megabytes("summary", output)
         yield (
             f"`{shown}`",
@@ -54,6 +57,7 @@ def memory(output: Path) -> Iterator[tuple[str, ...]]:
 
 
 def storage(output: Path) -> Iterator[tuple[str, ...]]:
+    """Gives the rows of the table of file sizes."""
     for flags in ("", "--save chlorophyll", "--single-precision", "--compress", "--single-precision --compress"):
         began = time.perf_counter()
         peak_megabytes("run", "lake", "--replicates", 10_000, *flags.split(), "--seed", 1, "-o", output, "--overwrite")
@@ -63,11 +67,12 @@ def storage(output: Path) -> Iterator[tuple[str, ...]]:
 
 @contextmanager
 def cluster(scheduler_file: Path, *workers: str) -> Iterator[list[psutil.Popen]]:
-    """A scheduler on loopback, and one process of workers."""
+    """Starts a scheduler on loopback, and one process of workers with these arguments of Python's."""
     scheduler_file.unlink(missing_ok=True)
     scheduler = ["-m", "dask", "scheduler", "--port", "0", "--scheduler-file", str(scheduler_file), *LOOPBACK]
     daemons = [
-        psutil.Popen([sys.executable, *each], cwd=HERE, stderr=subprocess.DEVNULL) for each in (scheduler, workers)
+        psutil.Popen([sys.executable, *arguments], cwd=HERE, stderr=subprocess.DEVNULL)
+        for arguments in (scheduler, workers)
     ]
     try:
         yield daemons
@@ -77,11 +82,12 @@ def cluster(scheduler_file: Path, *workers: str) -> Iterator[list[psutil.Popen]]
 
 
 def feeding(output: Path) -> Iterator[tuple[str, ...]]:
-    """Processor time by process, with one real worker."""
+    """Gives the rows of the table of processor time by process, with one real worker."""
     file = output.with_suffix(".json")
     worker = ("-m", "dask", "worker", "--no-nanny", "--nthreads", "1", "--scheduler-file", str(file), *LOOPBACK)
     with cluster(file, *worker) as daemons, Client(scheduler_file=str(file)):
-        watched = [daemons[1], daemons[0], psutil.Process()]
+        scheduler_process, worker_process = daemons
+        watched = [worker_process, scheduler_process, psutil.Process()]
 
         def used(work: Callable[[], object]) -> list[float]:
             before = [sum(process.cpu_times()[:2]) for process in watched]
@@ -93,11 +99,14 @@ def feeding(output: Path) -> Iterator[tuple[str, ...]]:
             times = used(
                 partial(seston.run, "lake", replicates=100_000, keep=keep, seed=1, output=output, overwrite=True)
             )
-            yield str(keep or "all"), *(f"{each:.2f} s" for each in times), f"{times[0] / max(times[1:]):.0f}"
-        yield "Idle for 30 s", *(f"{each:.2f} s" for each in used(lambda: time.sleep(30))), ""
+            cores = times[0] / max(times[1:])
+            yield str(keep or "all"), *(f"{seconds:.2f} s" for seconds in times), f"{cores:.0f}"
+        idle_times = used(lambda: time.sleep(30))
+        yield "Idle for 30 s", *(f"{seconds:.2f} s" for seconds in idle_times), ""
 
 
 def simulation(output: Path) -> Iterator[tuple[str, ...]]:
+    """Gives the rows of the table of a large cluster whose workers are stand-ins."""
     file = output.with_suffix(".json")
     for threads, replicates in ((512, 10**7), (512, 2 * 10**7)):
         with cluster(file, "-c", f"import asyncio, stand_ins; asyncio.run(stand_ins.serve({str(file)!r}, {threads}))"):
@@ -105,7 +114,7 @@ def simulation(output: Path) -> Iterator[tuple[str, ...]]:
             work, wall, main, scheduler, peak = json.loads(
                 subprocess.check_output([sys.executable, "-c", script], cwd=HERE)
             )
-        times = (f"{each:,.1f} s" for each in (scheduler, main))
+        times = (f"{seconds:,.1f} s" for seconds in (scheduler, main))
         cores = f"{work / max(main, scheduler):,.0f}"
         yield (
             f"{threads:,}",

@@ -24,6 +24,7 @@ import dask.threaded
 import numpy as np
 from dask.callbacks import Callback
 from distributed import Client
+from distributed.comm import inproc
 from numpy.typing import NDArray
 from pages import machine, markdown, publish
 from timing import command, duration, in_turns
@@ -43,9 +44,16 @@ ROUNDS = 21
 GRAPH_JOBS = 1000
 # A job of this many replicates and steps of `lake` takes about a millisecond.
 SHORT_REPLICATES = 256
-SHORT_STEPS = 96
-IN_PROCESS = {"processes": False, "n_workers": 1, "threads_per_worker": THREADS, "dashboard_address": "127.0.0.1:0"}
-IN_PROCESS |= {"host": "127.0.0.1", "silence_logs": logging.ERROR, "set_as_default": False}
+SHORT_STEPS = 144
+IN_PROCESS = {
+    "processes": False,
+    "n_workers": 1,
+    "threads_per_worker": THREADS,
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+    "silence_logs": logging.ERROR,
+    "set_as_default": False,
+}
 
 # Some work, given the keywords that choose its scheduler.
 Work = Callable[..., object]
@@ -188,13 +196,19 @@ def extra_time(times: NDArray[np.float64], loop_times: NDArray[np.float64]) -> s
 def client_start_seconds() -> float:
     """Measures what importing `distributed`, and starting and closing a client, add to a new process."""
     without_client = "import numba, xarray, netCDF4, dask.system"
-    with_client = f"{without_client}, distributed; distributed.Client(**{IN_PROCESS!r}).close()"
-    without, with_ = in_turns(*(partial(command, sys.executable, "-c", code) for code in (without_client, with_client)))
-    return float(np.median(with_ - without))
+    with_client = (
+        f"{without_client}, distributed.comm.inproc; distributed.comm.inproc.global_manager._ip = '127.0.0.1'; "
+        f"distributed.Client(**{IN_PROCESS!r}).close()"
+    )
+    python = partial(command, sys.executable, "-c")
+    times_without, times_with = in_turns(partial(python, without_client), partial(python, with_client))
+    return float(np.median(times_with - times_without))
 
 
 def main(rounds: int) -> None:
     warnings.simplefilter("ignore", seston.SestonWarning)
+    # Otherwise Dask looks for a route to the internet, only to name the addresses within this process.
+    inproc.global_manager._ip = "127.0.0.1"
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for name, work in cases(Path(folder)).items():

@@ -29,14 +29,16 @@ from seston.ensembles.statistics.moments import GROUP_SIZE
 from seston.ensembles.statistics.quantiles import LEVEL_SIZE, SketchLevel
 from seston.stochastic.methods import solver_of
 
-WORKERS, BLOCK = 64, 128
+WORKERS = 64
+BLOCK = 128
 
 
 @cache
 def prepared() -> tuple[TaskResult, float]:
-    """The true result of one group of replicates, and the processor's seconds for each."""
+    """Gives the true result of one group of replicates, and the processor's seconds for each."""
     plan = make_plan("lake", Options(replicates=10**6, keep=0, seed=1))
-    solver, steps = solver_of(plan.simulation), range(plan.simulation.schedule.steps + 1)
+    solver = solver_of(plan.simulation)
+    steps = range(plan.simulation.schedule.steps + 1)
     for count in (BLOCK, GROUP_SIZE):  # The first loads the compiled code.
         began = time.process_time()
         result = simulate_task(task_of(plan, 0, steps, 0, count), None, solver, np.zeros(1, np.int64))
@@ -44,42 +46,56 @@ def prepared() -> tuple[TaskResult, float]:
 
 
 def parts_of(replicates: range) -> Iterator[int]:
-    """The sizes of the parts to which a worker would have reduced them."""
+    """Gives the sizes of the parts to which a worker would have reduced them."""
+    sizes = (BLOCK, LEVEL_SIZE, *(GROUP_SIZE << doublings for doublings in range(20)))
     first = replicates.start
-    while left := replicates.stop - first:
-        sizes = (BLOCK, LEVEL_SIZE, *(GROUP_SIZE << n for n in range(20)))
-        yield (size := max((each for each in sizes if first % each == 0 and each <= left), default=left))
+    while first < replicates.stop:
+        left = replicates.stop - first
+        fitting = [size for size in sizes if first % size == 0 and size <= left]
+        size = max(fitting, default=left)
+        yield size
         first += size
 
 
 def replayed(task: Task) -> TaskResult:
-    true, pieces, moments = prepared()[0], [], []
+    """Makes a result of the true size and shape from the prepared one."""
+    true_result, _ = prepared()
+    true_values = true_result.sketch_levels[0].values
+    true_moments = true_result.moments[0]
+    levels = []
+    moments = []
     for size in parts_of(task.replicates):
-        level = (size // GROUP_SIZE).bit_length() + (size >= LEVEL_SIZE)
-        values = true.pieces[0].values
-        pieces.append(SketchLevel(level, values if level > 1 else values[..., ::4][..., :size].copy()))
-        counts = [GROUP_SIZE] * (size // GROUP_SIZE) or [min(size, BLOCK)] * max(1, size // BLOCK)
-        mean, squares = true.moments[0].mean, true.moments[0].squares
-        moments += [replace(true.moments[0], count=n, mean=mean.copy(), squares=squares.copy()) for n in counts]
-    endings = {key: np.resize(values, len(task.replicates)) for key, values in true.endings.items()}
-    return replace(true, task=task, pieces=tuple(pieces), moments=moments, endings=endings)
+        level = (size // GROUP_SIZE).bit_length() + (1 if size >= LEVEL_SIZE else 0)
+        values = true_values if level > 1 else true_values[..., ::4][..., :size].copy()
+        levels.append(SketchLevel(level, values))
+        count = GROUP_SIZE if size >= GROUP_SIZE else min(size, BLOCK)
+        for _ in range(size // count):
+            mean = true_moments.mean.copy()
+            moments.append(replace(true_moments, count=count, mean=mean, squares=true_moments.squares.copy()))
+    final_values = {key: np.resize(values, len(task.replicates)) for key, values in true_result.final_values.items()}
+    return replace(true_result, task=task, sketch_levels=tuple(levels), moments=moments, final_values=final_values)
 
 
 def wait(task: Task, *_: Any) -> Task:
+    """Sleeps for as long as the task would take."""
     time.sleep(len(task.replicates) * prepared()[1])
     return task
 
 
 def alone(task: Task, *arguments: Any) -> TaskResult:
+    """Stands for a task that is in no batch. One that keeps trajectories is really done."""
     return simulate_task(task, *arguments) if task.kept else replayed(wait(task))
 
 
 def join(count: int, tasks: list[Task]) -> Task | TaskResult:
+    """Joins neighbouring tasks. Only the last join, which has all `count` replicates, makes a result."""
     task = replace(tasks[0], replicates=range(tasks[0].replicates.start, tasks[-1].replicates.stop))
     return replayed(task) if len(task.replicates) == count else task
 
 
 class Waiting(Batch):
+    """A batch whose jobs only wait."""
+
     def __init__(self, jobs: list[Any], _: Any) -> None:
         tasks = [job.args[0] for job in jobs]
         count = sum(len(task.replicates) for task in tasks)
@@ -87,6 +103,7 @@ class Waiting(Batch):
 
 
 async def serve(scheduler_file: str, threads: int) -> None:
+    """Runs all the workers in this process, until it is killed."""
     prepared()
     quiet = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0", "memory_limit": None}
     workers = [
@@ -96,11 +113,13 @@ async def serve(scheduler_file: str, threads: int) -> None:
 
 
 def drive(scheduler_file: str, replicates: int, output: str) -> None:
+    """Does the run, and prints the seconds of the work, the clock, this process and the scheduler, and peak bytes."""
     with Client(scheduler_file=scheduler_file, timeout=120) as client:
         client.wait_for_workers(WORKERS)
         seston.run("lake", replicates=1, workers=1)
         scheduler = psutil.Process(client.run_on_scheduler(lambda: psutil.Process().pid))
-        (each,) = client.run(lambda: sys.modules["stand_ins"].prepared()[1], workers=[*client.nthreads()][:1]).values()
+        worker = next(iter(client.nthreads()))
+        replicate_seconds = client.run(lambda: sys.modules["stand_ins"].prepared()[1], workers=[worker])[worker]
 
         def clocks() -> np.ndarray:
             return np.array([time.perf_counter(), time.process_time(), sum(scheduler.cpu_times()[:2])])
@@ -110,4 +129,4 @@ def drive(scheduler_file: str, replicates: int, output: str) -> None:
             seston.run("lake", replicates=replicates, keep=100, seed=1, output=output, overwrite=True, client=client)
             taken = clocks() - began
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    print(json.dumps([each * replicates, *taken, peak]))
+    print(json.dumps([replicate_seconds * replicates, *taken, peak]))

@@ -89,9 +89,3 @@ def scheduler_of(options: Options) -> Iterator[Scheduler]:
             yield threads if client is None else Cluster(client, threads)
         finally:
             threads.end_threads()
-
-
-@contextmanager
-def cluster_of(options: Options) -> Iterator[Cluster | None]:
-    with scheduler_of(options) as scheduler:
-        yield scheduler if isinstance(scheduler, Cluster) else None

@@ -5,9 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from itertools import islice
 
-from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.plan import Plan
-from seston.ensembles.scheduling.cluster import Cluster, Scheduler
+from seston.ensembles.scheduling.cluster import Scheduler
 from seston.ensembles.scheduling.dispatch import Batch
 from seston.ensembles.scheduling.progress import progress_bar
 from seston.ensembles.scheduling.result_writer import ResultWriter
@@ -20,18 +19,6 @@ from seston.io.results.store import Schema
 
 # A result of this size is finished in less time than it takes to share the work among threads.
 SMALL_BYTES = 2**20
-
-
-def fill_store(
-    partition: Partition,
-    schema: Schema,
-    writer: ResultWriter,
-    options: Options,
-    cluster: Cluster | None,
-    on_progress: Callable[[], None] = lambda: None,
-) -> float:
-    scheduler = cluster or Threads(options.workers)
-    return run_tasks(partition, schema, writer, scheduler, on_progress, show_progress=options.progress)
 
 
 def run_tasks(

@@ -41,14 +41,6 @@ class TaskResult:
     sketch_levels: tuple[SketchLevel, ...]
     incidents: Incidents
 
-    @property
-    def endings(self) -> dict[Member, Floats]:
-        return self.final_values
-
-    @property
-    def pieces(self) -> tuple[SketchLevel, ...]:
-        return self.sketch_levels
-
 
 class BlockReducer:
     """Reduces a task's blocks as they arise, so that its memory does not grow with their number."""
