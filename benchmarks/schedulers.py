@@ -163,7 +163,9 @@ def measure(work: Work, rounds: int) -> NDArray[np.float64]:
 
     The client lives only for its own turn, so that its idle work costs the others nothing. Its start is not counted.
     """
-    loop_times, graph_times, client_times = [], [], []
+    loop_times = []
+    graph_times = []
+    client_times = []
 
     def on_loop() -> None:
         with clocked(loop_times):

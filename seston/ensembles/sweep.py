@@ -29,7 +29,6 @@ Design = Mapping[str, Floats]
 # It advances particles from the start, and gives an array with a row for each. For a cluster, it is pickled.
 Evaluator = Callable[[Particles], NDArray[Any]]
 
-Measure = Evaluator
 MAX_RUNS = 10**8
 # Below this count, rounding is over a tenth of a 10 % change.
 FEW = 50
@@ -50,11 +49,6 @@ class Sweep:
         self._replicates = replicates
         self._scheduler = scheduler
         self._run_jobs = scheduler.job_runner(self.simulation)
-
-    def run(self, *arguments: Any, **keywords: Any) -> NDArray[Any]:
-        """Does as `evaluate` does, but keeps the incidents."""
-        values, self.incidents = self.evaluate(*arguments, **keywords)
-        return values
 
     def evaluate(
         self,

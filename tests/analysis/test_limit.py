@@ -30,9 +30,8 @@ def test_the_interval_covers_the_closed_form(outcome, truth, side):
     answers = [seston.limit(model, outcome=outcome, seed=seed, **keywords) for seed in range(150)]
     covered = sum(answer["lower"] <= truth <= answer["upper"] for answer in answers)
     print(outcome, covered / 150)
-    assert stats.binomtest(covered, 150, 0.95).pvalue > ERROR_RATE and {answer["safe_side"] for answer in answers} == {
-        side
-    }
+    assert stats.binomtest(covered, 150, 0.95).pvalue > ERROR_RATE
+    assert {answer["safe_side"] for answer in answers} == {side}
     assert all(answer["upper"] - answer["lower"] <= 0.16 * answer["value"] for answer in answers)
 
 

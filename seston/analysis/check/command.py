@@ -33,7 +33,7 @@ def check(model: ModelSource, **options: Any) -> Check:
     Returns
     -------
     dict
-        What `seston check --json` prints: what was read, the `unit_problems` and the `warnings`.
+        The findings: what was read, the `unit_problems` and the `warnings`.
     """
     chosen = Options.of(options)
     with collect_warnings() as collected:

@@ -49,7 +49,7 @@ def compare(model: ModelSource, **options: Any) -> Comparison:
     Returns
     -------
     dict
-        What `seston compare --json` prints: what randomness changes in each state and outcome, and the `step_check`.
+        The findings: what randomness changes in each state and outcome, and the `step_check`.
     """
     chosen = Options.of(options, STORAGE_OPTIONS)
     with open_result(produce_result(model, chosen, partial(_comparison, chosen))) as result:

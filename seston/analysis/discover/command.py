@@ -76,7 +76,7 @@ def discover(
     Returns
     -------
     dict
-        What `seston discover --json` prints: the `equations`, and how well they follow the data.
+        The findings: the `equations`, and how well they follow the data.
     """
     chosen = Options.of(options, [field.name for field in fields(Options) if field.name not in _OPTIONS])
     # For each way to regress: where it stops, if it is greedy.

@@ -63,7 +63,7 @@ def limit(
     Returns
     -------
     dict
-        What `seston limit --json` prints: the `value`, its interval from `lower` to `upper`, and the `safe_side`.
+        The findings: the `value`, its interval from `lower` to `upper`, and the `safe_side`.
     """
     chosen = Options.of(options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS))
     bounds = parse_ranges(range, "ranges") | parse_ranges(ranges, "ranges")
@@ -105,7 +105,7 @@ def limit(
 
 
 class _LimitQuestion:
-    """What `limit` is asked. It turns the positions of the search, from 0 to 1, into values of the parameter."""
+    """The question put to `limit`. It turns the positions of the search, from 0 to 1, into values of the parameter."""
 
     def __init__(
         self, outcome: str, risk: str | float, bounds: dict[str, tuple[float, float]], precision: str | float

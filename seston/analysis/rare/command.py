@@ -72,7 +72,7 @@ def rare(
     Returns
     -------
     dict
-        What `seston rare --json` prints: the `probability`, and its interval from `lower` to `upper`. If the outcome
+        The findings: the `probability`, and its interval from `lower` to `upper`. If the outcome
         cannot be reached, these are None, and `warnings` says why.
     """
     if runs is not None:

@@ -34,7 +34,7 @@ MOST_UNEVENNESS = 1.8
 
 @dataclass(frozen=True)
 class SplittingRun:
-    """What one independent run found."""
+    """The result of one independent run."""
 
     times: Floats
     # The weight of the replicates that had met the outcome by each of those times.

@@ -60,7 +60,7 @@ class PendingBatch:
 
 
 class _Patience:
-    """How long to wait for a job while threads are idle: a second, plus twice the time until any job was first done."""
+    """The time to wait for a job while threads are idle: a second, plus twice the time until the first job was done."""
 
     def __init__(self) -> None:
         self._began = time.monotonic()

@@ -26,7 +26,7 @@ Member = tuple[str, tuple[int, ...]]
 
 @dataclass(frozen=True)
 class TaskResult:
-    """What one task found, or several neighbouring tasks that have been joined."""
+    """The result of one task, or of several neighbouring tasks that have been joined."""
 
     task: Task
     # For each block, or for each whole group of blocks; [save, quantity].

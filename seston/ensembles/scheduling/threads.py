@@ -34,7 +34,7 @@ WAKE_SECONDS = 0.1
 
 
 class TaskSizing(NamedTuple):
-    """How large a scheduler wants its tasks to be."""
+    """The size that a scheduler wants its tasks to have."""
 
     threads: int
     seconds: float
