@@ -17,7 +17,7 @@ from seston.model.reading.conveyors import cohort, conveyor_of
 from seston.model.times import elapsed_between, format_time, parse_date
 from seston.model.values import constants
 from seston.stochastic.initial import InitialState, RowKey
-from seston.stochastic.methods.base import Method
+from seston.stochastic.method import Method
 
 # Transfers count their firings, to draw new random numbers each time. No run has counted this far.
 UNUSED_FIRINGS = 2.0**31

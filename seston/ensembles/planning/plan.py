@@ -18,7 +18,7 @@ from seston.ensembles.planning.recording import settings_of
 from seston.ensembles.planning.step_error import with_chosen_step
 from seston.ensembles.planning.timing_advice import warn_of_timing
 from seston.ensembles.planning.window_advice import warn_of_windows
-from seston.errors import InputError, collect_warnings, suggest, warn
+from seston.errors import InputError, suggest, warn
 from seston.io.results.final_state import FinalState, read_final_state
 from seston.io.results.settings import Settings
 from seston.io.tables.forcing import ForcingSeries, read_forcing
@@ -51,7 +51,6 @@ class Plan:
     # All files that the run reads.
     files: list[Path]
     settings: Settings
-    warnings: list[str]  # TRANSITIONAL
     # The words beside the progress bar.
     title: str
     # Whether the result gets the quantiles of all replicates.
@@ -101,12 +100,6 @@ class Forecasting:
 
 
 def make_plan(source: ModelSource, options: Options, *, forecasting: Forecasting | None = None) -> Plan:
-    """TRANSITIONAL."""
-    with collect_warnings() as warnings:
-        return replace(_make_plan(source, options, forecasting=forecasting), warnings=warnings)
-
-
-def _make_plan(source: ModelSource, options: Options, *, forecasting: Forecasting | None = None) -> Plan:
     """Applies the options to a model, reads its forcing and any earlier result, and checks it all."""
     forecasting = forecasting or Forecasting()
     base = load(source)
@@ -145,7 +138,6 @@ def _make_plan(source: ModelSource, options: Options, *, forecasting: Forecastin
         forcing=forcing,
         files=_input_files(model, options),
         settings=settings_of(base, options, simulation, forcing, varied, replicates, save, earlier),
-        warnings=[],
         title=f"{model.name} ({method.name})",
         save=save,
         path_dtype="f4" if options.single_precision else "f8",

@@ -3,7 +3,7 @@
 import os
 import shutil
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -68,18 +68,6 @@ class Destination:
         if self._lock.lost:
             raise ResumableError(f"{self.name}: another run took it over while this one was suspended.")
 
-    def refuse_to_replace(self, overwrite: bool) -> None:
-        if self.path.exists() and not overwrite:
-            raise InputError(
-                f"{self.name}: exists already. Add {option('overwrite', True)} to replace it, or choose another output."
-            )
-
-    def refuse_inputs(self, inputs: Iterable[object]) -> None:
-        """TRANSITIONAL."""
-        paths = [os.path.expanduser(source) for source in inputs if isinstance(source, str | PathLike)]
-        if self.path.exists() and any(os.path.exists(path) and self.path.samefile(path) for path in paths):
-            raise InputError(f"{self.name}: the output is made from this file. Choose another name.")
-
     def require_space(self, size: int, remedy: str) -> None:
         free = shutil.disk_usage(self.folder).free
         if size > free:
@@ -122,22 +110,6 @@ def _patiently(change: Callable[[], object]) -> None:
             return
         time.sleep(pause)
     change()
-
-
-def refuse_early(output: str | PathLike[str], overwrite: bool, *inputs: object) -> None:
-    """Before long work: the output can be written, and is none of the files that it is made from."""
-    with Destination(output) as destination:
-        destination.refuse_inputs(inputs)
-        destination.refuse_to_replace(overwrite)
-
-
-def write_file(output: str | PathLike[str], content: bytes, overwrite: bool) -> None:
-    """Whole or not at all."""
-    with Destination(output) as destination:
-        destination.refuse_to_replace(overwrite)
-        with writing(destination.path):
-            destination.draft.write_bytes(content)
-        destination.publish()
 
 
 def megabytes(size: float) -> str:

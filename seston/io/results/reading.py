@@ -174,10 +174,6 @@ class Result:
     def _json(self, name: str) -> Any:
         return json.loads(self.attributes.get(name, "null"))
 
-    def record(self, name: str) -> Any:
-        """TRANSITIONAL."""
-        return json.loads(self.attributes[name])
-
     def __getitem__(self, name: str) -> StoredVariable:
         if name not in self.variables:
             raise InputError(f"{self.label}: the variable {name!r} is missing. Use the whole result.")

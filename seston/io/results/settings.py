@@ -112,10 +112,6 @@ class Settings:
         stored = {name: value for name, value in record.items() if value is not None or name in always}
         return stored | dict(self.unknown)
 
-    # TRANSITIONAL: these serve callers that still treat the settings as a dictionary.
-    def __getitem__(self, key: str) -> Any:
-        return self.as_record()[key]
-
 
 def _stored_names() -> list[str]:
     return [setting.name for setting in fields(Settings) if setting.name != "unknown"]
