@@ -52,7 +52,7 @@ class Cluster:
 
     @property
     def task_seconds(self) -> float:
-        """The time that a task should last. A larger cluster gets longer tasks, so that Dask's scheduler can keep up."""
+        """The time that a task should last. It grows with the cluster, so that Dask's scheduler can keep up."""
         return min(max(1.0, self.threads / 16), LONGEST_TASK_SECONDS)
 
     def task_sizing(self) -> TaskSizing:
