@@ -1,7 +1,6 @@
 """Runs jobs on the threads of this process, and hands on their results in order.
 
-Dask plays no part here. Its schedulers slow down the short rounds of jobs that a filter makes, as
-benchmarks/schedulers.py measures.
+Dask plays no part here. Its schedulers cost over 5 % wherever the jobs are short, as benchmarks/schedulers.py measures.
 """
 
 import threading
