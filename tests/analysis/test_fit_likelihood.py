@@ -74,7 +74,7 @@ def test_samples_below_a_limit_count_as_that_and_the_intervals_are_the_profiles(
 @pytest.mark.parametrize(
     ("repeats", "bounds"), [(30, BOUNDS), slow(200, BOUNDS), slow(200, BOUNDS | {"sd": (0.01, 3)})]
 )
-@pytest.mark.filterwarnings("ignore:.*lie outside the middle")
+@pytest.mark.filterwarnings("ignore:.*scatter about the fitted curve")
 def test_intervals_cover_the_truth_although_samples_are_below_a_limit(repeats, bounds):
     model = seston.load(decay(LOGNORMAL))
     truth = {"k": 0.24, "x0": 100, "sd": 0.3}
@@ -111,6 +111,17 @@ def test_counts_are_fitted_by_the_name_of_their_observation_and_the_file_is_the_
     assert float(result.elapsed[-1]) == 3 and "peak" in result
     low, high = findings["intervals"]["k"]
     assert float(result.k.std()) == pytest.approx((high - low) / 3.92, rel=0.07)
+
+
+@pytest.mark.parametrize(("k", "x0"), [(0.2, 60), (0.1, 20)])
+def test_an_initial_count_that_is_rounded_does_not_narrow_the_intervals(k, x0):
+    table = pd.DataFrame({"day": DAYS, "count": np.random.default_rng(1).poisson(curve(k, x0))})
+    bounds = {"k": (0.01, 1), "x0": (5, 1e4)}
+    smooth = seston.fit(decay(POISSON), data=table, fit=bounds)
+    counted = model_file(DECAY.format(POISSON).replace("pools.x", "populations.x"), step=STEP)
+    rounded = seston.fit(counted, data=table, fit=bounds)
+    for name in bounds:
+        assert rounded["intervals"][name] == pytest.approx(smooth["intervals"][name], rel=0.025)
 
 
 def test_a_plain_column_beside_an_observation_gets_an_error_of_its_own():
@@ -151,7 +162,7 @@ def test_parameters_on_a_bound_without_effect_or_inseparable_are_named():
 
 
 def test_samples_that_scatter_more_than_their_observation_says_get_a_warning():
-    with pytest.warns(seston.SestonWarning, match="samples of 'x' lie outside the middle 90 %.*too narrow"):
+    with pytest.warns(seston.SestonWarning, match="samples of 'x' scatter .* more widely .* too narrow"):
         seston.fit(decay(LOGNORMAL), data=censored_samples(1)[1], fit=BOUNDS, parameters={"sd": 0.05})
 
 

@@ -120,7 +120,7 @@ class Kalman(Update):
         return np.where(np.isfinite(moved), moved, now)
 
 
-class _Posterior(NamedTuple):
+class _Moments(NamedTuple):
     """What one sample says of each group's predictions of it."""
 
     # How far their mean moves, and the share of their variance that is left.
@@ -160,7 +160,7 @@ class _Shift:
             self._steps = np.where(groups.each(moves), self._steps, 0.0)
             self._departures = np.where(groups.each(moves), self._departures, 0.0)
 
-    def _normal_posterior(self, innovation: Floats, error: Floats, log_slope: float, detected: bool) -> _Posterior:
+    def _normal_posterior(self, innovation: Floats, error: Floats, log_slope: float, detected: bool) -> _Moments:
         """Takes the predictions to be normal, and the sample to have a normal error of the variance `error`."""
         sizes = self._groups.sizes
         prior = self._variance * sizes / np.maximum(sizes - 1, 1)
@@ -172,9 +172,9 @@ class _Shift:
         else:
             log_density = special.log_ndtr(standardised)
             distance = np.maximum(-standardised, 0)
-        return _Posterior(prior / total * innovation, error / total, log_density, distance)
+        return _Moments(prior / total * innovation, error / total, log_density, distance)
 
-    def _weighted_posterior(self, log_weights: Floats, normal: _Posterior) -> _Posterior:
+    def _weighted_posterior(self, log_weights: Floats, normal: _Moments) -> _Moments:
         """Takes the moments from the particles' exact weights, in the groups where enough of them have weight."""
         groups = self._groups
         top = -groups.least(-log_weights)
@@ -184,7 +184,7 @@ class _Shift:
         enough = effective >= np.minimum(ENOUGH_WEIGHT, groups.sizes / 2)
         first_moment = groups.mean(weights * self._departures) / mean_weight
         second_moment = groups.mean(weights * self._departures**2) / mean_weight
-        return _Posterior(
+        return _Moments(
             np.where(enough, first_moment, normal.offset),
             np.where(enough, (second_moment - first_moment**2) / self._variance, normal.variance_kept),
             np.where(enough, top + np.log(mean_weight), normal.log_density),

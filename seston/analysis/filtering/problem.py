@@ -97,7 +97,7 @@ def build_problem(
     model: Model, options: Options, samples: Samples, earlier: FinalState | None, purpose: Purpose
 ) -> Problem:
     """Plans a run for each series. Samples from before the run only tell how often each observation is sampled."""
-    if not earlier and samples.start != model.start:
+    if not (earlier or options.start or model.start):  # The samples may have chosen it.
         options = replace(options, start=samples.start)
     series = []
     for rows in samples.by_series().values():

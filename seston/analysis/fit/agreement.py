@@ -19,8 +19,8 @@ from seston.stochastic.densities import Arguments, Density
 from seston.stochastic.incident_messages import warn_of_incidents
 
 MOST_CURVE_TIMES = 1000
-# A sample is outlying if it lies in this share of its distribution at either end.
-TAIL = 0.05
+# The warning of scatter needs samples that are, on average, this many times as surprising as they should be.
+LEAST_EXCESS = 1.5
 # How often a column that scatters as its observation says may still get a warning.
 FALSE_ALARM = 1e-3
 
@@ -64,7 +64,7 @@ def agreement_at(best: Design, likelihood: Likelihood, columns: Columns) -> Agre
     for name, column in columns.stated.items():
         arguments = at_samples(column)
         _warn_of_scatter(name, column, arguments)
-        centre = column.density.centre  # type: ignore[attr-defined]
+        centre = column.density.centre
         by_name[name] = described(
             name, column, centre(list(arguments)), centre(list(curves[column.rows])), column.samples.limits
         )
@@ -88,24 +88,32 @@ def _standardised_squares(column: StatedColumn, arguments: Floats) -> float:
 
 
 def _warn_of_scatter(name: str, column: StatedColumn, arguments: Floats) -> None:
-    """Warns if far more samples lie in the tails of their distributions than should. The intervals rest on those."""
-    pairs = zip(column.samples, arguments.T, strict=True)
-    outlying = sum(_is_outlying(sample, column.density, list(values)) for sample, values in pairs)
-    count = len(column.samples)
-    if outlying and special.bdtrc(outlying - 1, count, 2 * TAIL) < FALSE_ALARM:
+    """Warns if the samples lie much further out in their distributions than they should.
+
+    Their tail probabilities are combined by Fisher's method.
+    """
+    tails = []
+    for sample, values in zip(column.samples, arguments.T, strict=True):
+        up_to, from_on = _tail_probabilities(sample, column.density, list(values))
+        if sample.detected or up_to < 0.95:  # A sample that was sure to be below its limit tests nothing.
+            tails.append(np.clip(2 * min(up_to, from_on), 1e-300, 1))
+    surprise = -float(np.log(tails).sum())
+    if surprise > LEAST_EXCESS * len(tails) and special.gammaincc(len(tails), surprise) < FALSE_ALARM:
         warn(
-            f"{outlying} of the {count} samples of {name!r} lie outside the middle 90 % of what its observation allows "
-            "about the fitted curve. So the intervals are too narrow. Fit the observation's scatter as a parameter "
-            f"too, or improve the model. If the lake itself is random, use {command('infer')}."
+            f"The samples of {name!r} scatter about the fitted curve more widely than its observation allows, so the "
+            "intervals are too narrow. Look for an outlier, fit the observation's scatter as a parameter too, or "
+            f"improve the model. If the lake itself is random, use {command('infer')}."
         )
 
 
-def _is_outlying(sample: Sample, density: Density, arguments: Arguments) -> bool:
-    def probability_below(value: float) -> float:
+def _tail_probabilities(sample: Sample, density: Density, arguments: Arguments) -> tuple[float, float]:
+    """Gives the probabilities of a value up to the sample, and of one from the sample on."""
+
+    def below(value: float) -> float:
         return float(np.exp(density.log_weights(np.nan, value, arguments)))
 
     if not sample.detected:
-        return probability_below(sample.limit) < TAIL
-    up_to = probability_below(sample.value + 1 if density.counts else sample.value)
-    below = 0.0 if density.counts and sample.value == 0 else probability_below(sample.value)
-    return up_to < TAIL or below > 1 - TAIL
+        return below(sample.limit), 1.0
+    if density.counts:
+        return below(sample.value + 1), 1 - below(sample.value) if sample.value else 1.0
+    return below(sample.value), 1 - below(sample.value)

@@ -65,8 +65,8 @@ class Columns:
     stated: Mapping[str, StatedColumn]
     implied: Mapping[str, ImpliedColumn]
 
-    def scatter_follows(self, model: Model, parameters: Collection[str]) -> bool:
-        """Tells whether any of these parameters sets how widely the samples of an observation scatter."""
+    def scatter_parameters(self, model: Model) -> set[str]:
+        """Gives the names that set how widely the samples of the observations scatter."""
         used: set[str] = set()
         for name in self.stated:
             observation = model.observations[name]
@@ -74,7 +74,7 @@ class Columns:
             for role, argument in zip(roles, observation.arguments, strict=True):
                 if role in SCATTER_ROLES:
                     used |= model.sources(names_in(argument))
-        return not used.isdisjoint(parameters)
+        return used
 
 
 def columns_of(problem: Problem, log: bool, weighted: Collection[str]) -> Columns:

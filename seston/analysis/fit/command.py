@@ -14,7 +14,7 @@ from seston.analysis.fit.fitted_file import fitted_text
 from seston.analysis.fit.least_squares import least_squares
 from seston.analysis.fit.maximum_likelihood import maximum_likelihood, rise_for_intervals
 from seston.analysis.fit.misfit import Misfit
-from seston.analysis.fit.search import Search
+from seston.analysis.fit.search import GlobalSearch
 from seston.analysis.fit.solution import Solution
 from seston.analysis.ranges import Ranges, parse_ranges
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, Options
@@ -98,7 +98,7 @@ def fit(
             likelihood = Likelihood(problem, scheduler)
             with progress_bar(f"{simulation.model.name} (fit)", chosen.progress) as show:
                 population = max(2 * simulation.method.block, LEAST_POPULATION)
-                search = Search(box.nearest(simulation.constants(0)), population, simulation.seed, show)
+                search = GlobalSearch(box.nearest(simulation.constants(0)), population, simulation.seed, show)
                 solution = _solve(likelihood, columns, box, search)
                 show(1)
             with postponed_warnings():
@@ -124,7 +124,7 @@ def fit(
     }
 
 
-def _solve(likelihood: Likelihood, columns: Columns, box: Box, search: Search) -> Solution:
+def _solve(likelihood: Likelihood, columns: Columns, box: Box, search: GlobalSearch) -> Solution:
     """Maximises the likelihood. If all observations are implied, that is least squares, which has a better solver."""
     misfit = Misfit(likelihood, box, columns)
     if not columns.stated:
@@ -132,5 +132,6 @@ def _solve(likelihood: Likelihood, columns: Columns, box: Box, search: Search) -
     problem = likelihood.problem
     # A sample below a limit says little about the scatter.
     detected = sum(sample.detected or sample.observation in columns.implied for sample in problem.samples)
-    scatter_is_fitted = bool(columns.implied) or columns.scatter_follows(problem.plan.simulation.model, box.names)
-    return maximum_likelihood(misfit.deviance, search, rise_for_intervals(detected, len(box.names), scatter_is_fitted))
+    of_scatter = columns.scatter_parameters(problem.plan.simulation.model).intersection(box.names)
+    rise = rise_for_intervals(detected, len(box.names) - len(of_scatter), bool(of_scatter or columns.implied))
+    return maximum_likelihood(misfit.deviance, search, rise)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,26 +12,46 @@ from seston.arrays import Floats
 Deviance = Callable[[Floats], Floats]
 # A step changes the deviance by up to this much. That is far above a solver's error, and a fifth of a standard error.
 STEP_RISE = 0.04
+# Where the deviance moves in jumps, as with a rounded count, a step must span several of them.
+JUMPING_RISE = 8
 _LADDER = 2.0 ** np.arange(-34, -2)
 
 
-def steps_at(deviance: Deviance, point: Floats) -> Floats:
-    """Chooses a step for each parameter, since the data may fix one to a millionth of its range and another hardly."""
+class Steps(NamedTuple):
+    """For each parameter, the step of the differences for the curvature, and the shorter one for the slope."""
+
+    curvature: Floats
+    slope: Floats
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether the deviance moves in jumps with some parameter, so that no short step shows its slope."""
+        return bool((self.slope == self.curvature).any())
+
+
+def steps_at(deviance: Deviance, point: Floats) -> Steps:
+    """Chooses the steps of each parameter, since the data may fix one very closely and another hardly."""
     size = len(point)
     moves = np.multiply.outer(np.multiply.outer([1, -1], _LADDER), np.eye(size))
     values = deviance(np.vstack([point, np.clip(point + moves.reshape(-1, size), 0, 1)]))
     changes = np.abs(values[1:] - values[0]).reshape(2, len(_LADDER), size).max(axis=0)
-    steps = np.empty(size)
-    for parameter, by_step in enumerate(changes.T):
-        too_long = np.flatnonzero(by_step > STEP_RISE)
-        if not len(too_long):
-            steps[parameter] = _LADDER[-1]
-            continue
-        rung = max(too_long[0] - 1, 0)
-        if by_step[rung] == 0 and np.isfinite(by_step[rung + 1]):  # It moves in jumps, as a rounded count does.
-            rung += 1
-        steps[parameter] = _LADDER[rung]
-    return steps
+    return Steps(*np.transpose([_steps_of_one(by_rung) for by_rung in changes.T]))
+
+
+def _steps_of_one(changes: Floats) -> tuple[float, float]:
+    """Chooses one parameter's two steps, from how much each step of the ladder changes the deviance."""
+    rung = _longest_rung(changes, STEP_RISE)
+    shorter = max(rung - 6, 1)
+    moves_in_jumps = changes.any() and changes[shorter] == changes[shorter - 1]
+    if not moves_in_jumps:
+        return _LADDER[rung], _LADDER[rung] / 10
+    step = _LADDER[_longest_rung(changes, JUMPING_RISE)]
+    return step, step
+
+
+def _longest_rung(changes: Floats, rise: float) -> int:
+    too_long = np.flatnonzero(changes > rise)
+    return max(int(too_long[0]) - 1, 0) if len(too_long) else len(_LADDER) - 1
 
 
 def value_and_slope(deviance: Deviance, point: Floats, steps: Floats) -> tuple[float, Floats]:
@@ -46,11 +67,11 @@ def value_and_slope(deviance: Deviance, point: Floats, steps: Floats) -> tuple[f
     return value, np.divide(above - below, higher - lower, out=np.zeros(len(point)), where=higher > lower)
 
 
-def equivalent_jacobian(deviance: Deviance, point: Floats, steps: Floats) -> Floats:
+def equivalent_jacobian(deviance: Deviance, point: Floats, steps: Steps) -> Floats:
     """Gives the slopes of residuals, with a variance of one, whose sum of squares would curve as the deviance does."""
-    information = _curvature(deviance, point, steps) / 2
+    information = _curvature(deviance, point, steps.curvature) / 2
     # On a bound the deviance still has a slope, and that too confines a parameter.
-    information += np.diag((value_and_slope(deviance, point, steps)[1] / 2) ** 2)
+    information += np.diag((value_and_slope(deviance, point, steps.slope)[1] / 2) ** 2)
     scales = np.sqrt(np.abs(np.diag(information)))
     divisors = np.where(scales > 0, scales, 1)
     strengths, axes = np.linalg.eigh(information / np.outer(divisors, divisors))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, special
 
-from seston.analysis.fit.search import FAILED, Search
+from seston.analysis.fit.search import FAILED, GlobalSearch
 from seston.analysis.fit.solution import Solution, linear_uncertainty
 from seston.arrays import Floats
 
@@ -17,7 +17,7 @@ NARROW_STEP = 1e-6
 WIDE_STEP = 1e-2
 
 
-def least_squares(residuals: Residuals, search: Search) -> Solution:
+def least_squares(residuals: Residuals, search: GlobalSearch) -> Solution:
     """Finds the valley with the search, and its floor with a trust-region method. Intervals are Student's."""
     largest = math.sqrt(FAILED)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from seston.analysis.fit.differences import Deviance, equivalent_jacobian, steps_at, value_and_slope
-from seston.analysis.fit.search import FAILED, Search
+from seston.analysis.fit.search import FAILED, GlobalSearch
 from seston.analysis.fit.solution import UNIFORM_VARIANCE, Solution, covariance_of, linear_uncertainty
 from seston.arrays import Floats
 
@@ -18,10 +18,11 @@ SETTLED = 1e-6
 MOST_ROUNDS = 6
 # To a local search, a point at which the model fails is this much worse than the best.
 FAILED_RISE = 1e6
+SCATTERED_POINTS = 1024
 
 
 def rise_for_intervals(samples: int, parameters: int, scatter_is_fitted: bool) -> float:
-    """Gives the rise of the deviance at the ends of a 95 % interval.
+    """Gives the rise of the deviance at the ends of a 95 % interval. `parameters` counts those of the curve.
 
     Few samples underestimate their own scatter. The larger rise that makes up for it gives Student's interval, in a
     linear model with normal errors.
@@ -32,7 +33,7 @@ def rise_for_intervals(samples: int, parameters: int, scatter_is_fitted: bool) -
     return (freedom + parameters) * math.log1p(special.stdtrit(freedom, 0.975) ** 2 / freedom)
 
 
-def maximum_likelihood(deviance: Deviance, search: Search, rise: float) -> Solution:
+def maximum_likelihood(deviance: Deviance, search: GlobalSearch, rise: float) -> Solution:
     """Finds the valley with the search, and then its floor.
 
     A parameter's interval has the values at which the other parameters can keep the deviance within `rise` of that.
@@ -47,11 +48,12 @@ def maximum_likelihood(deviance: Deviance, search: Search, rise: float) -> Solut
             break
     uncertainty = linear_uncertainty(valley.jacobian, rise / KNOWN_SCATTER_RISE)
     reach = math.sqrt(KNOWN_SCATTER_RISE) * uncertainty.standard_errors
-    intervals = [
+    ends = [
         [valley.furthest(parameter, side, rise, reach[parameter]) for parameter in range(len(start))]
         for side in (-1, 1)
     ]
-    return Solution(valley.centre, np.array(intervals), uncertainty)
+    within = np.vstack([ends, valley.scattered_within(rise, np.random.default_rng(search.seed))])
+    return Solution(valley.centre, np.array([within.min(axis=0), within.max(axis=0)]), uncertainty)
 
 
 class _Valley:
@@ -69,7 +71,7 @@ class _Valley:
 
     def lowest_point(self) -> Floats:
         """Searches for the least deviance, and gives the best point that it met."""
-        survey = _Survey(self, self.steps / 10)
+        survey = _Survey(self)
         start = np.zeros(len(self.centre))
         optimize.minimize(survey.rise, start, jac=survey.slope, **self._slsqp(tolerance=SETTLED / 1000))
         return min(survey.probes.values(), key=lambda probe: probe.rise).point
@@ -77,9 +79,9 @@ class _Valley:
     def furthest(self, parameter: int, side: int, rise: float, linear_reach: float) -> float:
         """Searches for how far a parameter can go to one side, with the deviance no more than `rise` higher.
 
-        If the search does not succeed, the linear approximation stands, unless the search met a point further out.
+        If the search fails, or may have stuck at a jump, the linear approximation stands unless it went further.
         """
-        survey = _Survey(self, self.steps)
+        survey = _Survey(self)
         direction = side * self.axes[parameter] / np.linalg.norm(self.axes[parameter])
         halfway = np.clip(self.centre + self.axes @ direction * math.sqrt(rise) / 2, 0, 1)
         start = np.linalg.solve(self.axes, halfway - self.centre)
@@ -89,10 +91,18 @@ class _Valley:
         )
         reached = [probe.point[parameter] for probe in survey.probes.values() if probe.rise <= 1.01 * rise]
         reached.append(self.centre[parameter])
-        if not end.success:
+        if self.steps.has_jumps or not end.success:
             reached.append(self.centre[parameter] + side * linear_reach)
         furthest = max(reached) if side > 0 else min(reached)
         return float(np.clip(furthest, 0, 1))
+
+    def scattered_within(self, rise: float, random: np.random.Generator) -> Floats:
+        """Gives random points whose deviance is within `rise`. They reach past a jump at which a local search stops."""
+        directions = random.standard_normal((SCATTERED_POINTS, len(self.centre)))
+        distances = math.sqrt(rise) * random.uniform(0.8, 1.8, (SCATTERED_POINTS, 1))
+        coordinates = distances * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+        points = np.clip(self.centre + coordinates @ self.axes.T, 0, 1)
+        return points[self.deviance(points) - self.height <= rise]
 
     def _slsqp(self, tolerance: float, *constraints: dict[str, Any]) -> dict[str, Any]:
         """Gives the arguments of a local search that stays within the cube."""
@@ -100,7 +110,7 @@ class _Valley:
         return {
             "method": "SLSQP",
             "constraints": [in_cube, *constraints],
-            "options": {"ftol": tolerance, "maxiter": 60},
+            "options": {"ftol": tolerance, "maxiter": 40},
         }
 
 
@@ -115,10 +125,9 @@ class _Probe(NamedTuple):
 class _Survey:
     """The points that one local search has tried. A value and its slope come from one run of the model."""
 
-    def __init__(self, valley: _Valley, steps: Floats) -> None:
+    def __init__(self, valley: _Valley) -> None:
         self.probes: dict[bytes, _Probe] = {}
         self._valley = valley
-        self._steps = steps
 
     def rise(self, coordinates: Floats) -> float:
         return self._probe(coordinates).rise
@@ -131,6 +140,6 @@ class _Survey:
         if key not in self.probes:
             valley = self._valley
             point = np.clip(valley.centre + valley.axes @ np.nan_to_num(coordinates), 0, 1)
-            value, slope = value_and_slope(valley.deviance, point, self._steps)
+            value, slope = value_and_slope(valley.deviance, point, valley.steps.slope)
             self.probes[key] = _Probe(point, min(value - valley.height, FAILED_RISE), valley.axes.T @ slope)
         return self.probes[key]

@@ -15,7 +15,7 @@ GENERATIONS = 100
 FAILED = 1e100
 
 
-class Search(NamedTuple):
+class GlobalSearch(NamedTuple):
     """A search by differential evolution."""
 
     start: Floats
