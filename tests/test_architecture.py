@@ -3,8 +3,12 @@
 import ast
 import inspect
 import re
+from collections import Counter
 from dataclasses import fields
+from graphlib import CycleError, TopologicalSorter
+from itertools import accumulate
 
+import pytest
 from support import ROOT
 
 import seston
@@ -12,19 +16,8 @@ from seston.ensembles.planning.options import FLAGS, Options
 from seston.stochastic.methods import METHODS
 
 PACKAGE = ROOT / "seston"
-FLOORS = {
-    "errors": -1,
-    "version": -1,
-    "memo": -1,
-    "arrays": -1,
-    "keywords": -2,
-    "messages": -2,
-    "model": 0,
-    "stochastic": 1,
-    "io": 1,
-    "ensembles": 2,
-}
-FLOORS |= {"analysis": 3, "reporting": 3, "plot": 4, "cli": 5}
+FLOORS = {"messages": -2, "errors": -1, "version": -1, "memo": -1, "arrays": -1, "model": 0, "stochastic": 1, "io": 1}
+FLOORS |= {"ensembles": 2, "analysis": 3, "reporting": 3, "plot": 4, "cli": 5}
 MODULES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
 
 
@@ -51,6 +44,77 @@ def test_imports_run_only_down_the_floors():
                 crossings.add((own, other, len(path.relative_to(PACKAGE).parts)))
     assert {depth for *_, depth in crossings} == {1, 2, 3}
     assert [(upper, lower) for upper, lower, _ in crossings if FLOORS[upper] <= FLOORS[lower]] == []
+
+
+def import_graph(modules):
+    """Gives the files that each file imports anywhere: for types, inside functions, and as the packages above them."""
+    by_name = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path for path in modules
+    }
+    graph = {}
+    for name, path in by_name.items():
+        graph[name] = set()
+        for target in imported(modules[path]):
+            prefixes = accumulate(target.split("."), "{}.{}".format)
+            *packages, module = [prefix for prefix in prefixes if prefix in by_name] or [None]
+            # A file's own packages have begun to be imported before it is.
+            graph[name] |= {package for package in packages if not f"{name}.".startswith(f"{package}.")}
+            graph[name] |= {module} - {None, name}
+    return graph
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = import_graph(MODULES)
+    assert "seston.model.definition" in graph["seston.stochastic.simulation"]
+    TopologicalSorter(graph).prepare()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "if TYPE_CHECKING:\n    from seston.stochastic.particles import Particles",
+        "def later():\n    import seston.stochastic.particles",
+        "from seston.stochastic import particles",
+    ],
+)
+def test_a_circle_is_found_however_it_is_written(line):
+    with pytest.raises(CycleError):
+        TopologicalSorter(import_graph(MODULES | {PACKAGE / "stochastic/simulation.py": ast.parse(line)})).prepare()
+
+
+def below_the_command_line():
+    return {path: tree for path, tree in MODULES.items() if path.relative_to(PACKAGE).parts[0] != "cli"}
+
+
+def test_only_the_command_line_spells_flags():
+    spelled = [
+        f"{path.relative_to(ROOT)}:{node.lineno}"
+        for path, tree in below_the_command_line().items()
+        if path.name != "messages.py"  # Its docstrings show both wordings.
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Constant) and re.search(r"(?<![\w-])(--[a-z]|-o\b)", str(node.value))
+    ]
+    assert spelled == []
+
+
+def test_every_option_that_a_message_refers_to_exists():
+    functions = [getattr(seston, name) for name in seston.__all__]
+    keywords = {name for each in filter(inspect.isfunction, functions) for name in inspect.signature(each).parameters}
+    calls = [node for tree in MODULES.values() for node in ast.walk(tree) if isinstance(node, ast.Call) and node.args]
+    named = [(ast.unparse(call.func), call.args[0].value) for call in calls if isinstance(call.args[0], ast.Constant)]
+    options = {name for function, name in named if function == "option"}
+    assert "overwrite" in options and options - keywords == set()
+    assert {name for function, name in named if function == "command"} - set(seston.__all__) == set()
+
+
+def test_warnings_take_one_road():
+    givers = [path.name for path, tree in MODULES.items() if "warnings.warn(" in ast.unparse(tree)]
+    assert givers == ["errors.py"]
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(node.name for tree in MODULES.values() for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_only_a_method_itself_knows_what_its_name_means():
