@@ -23,8 +23,8 @@ from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.plan import make_plan
 from seston.ensembles.scheduling import driver
 from seston.ensembles.scheduling.dispatch import Batch
-from seston.ensembles.scheduling.results import TaskResult, simulate_task
-from seston.ensembles.scheduling.tasks import Task, task_of
+from seston.ensembles.scheduling.portions import Portion, PortionResult, portion_of
+from seston.ensembles.scheduling.results import simulate_task
 from seston.ensembles.statistics.moments import GROUP_SIZE
 from seston.ensembles.statistics.quantiles import LEVEL_SIZE, SketchLevel
 from seston.stochastic.methods import solver_of
@@ -34,14 +34,14 @@ BLOCK = 128
 
 
 @cache
-def prepared() -> tuple[TaskResult, float]:
+def prepared() -> tuple[PortionResult, float]:
     """Gives the true result of one group of replicates, and the processor's seconds for each."""
     plan = make_plan("lake", Options(replicates=10**6, keep=0, seed=1))
     solver = solver_of(plan.simulation)
     steps = range(plan.simulation.schedule.steps + 1)
     for count in (BLOCK, GROUP_SIZE):  # The first loads the compiled code.
         began = time.process_time()
-        result = simulate_task(task_of(plan, 0, steps, 0, count), None, solver, np.zeros(1, np.int64))
+        result = simulate_task(portion_of(plan, 0, steps, 0, count), None, solver, np.zeros(1, np.int64))
     return result, (time.process_time() - began) / GROUP_SIZE
 
 
@@ -57,14 +57,14 @@ def parts_of(replicates: range) -> Iterator[int]:
         first += size
 
 
-def replayed(task: Task) -> TaskResult:
+def replayed(portion: Portion) -> PortionResult:
     """Makes a result of the true size and shape from the prepared one."""
     true_result, _ = prepared()
     true_values = true_result.sketch_levels[0].values
     true_moments = true_result.moments[0]
     levels = []
     moments = []
-    for size in parts_of(task.replicates):
+    for size in parts_of(portion.replicates):
         level = (size // GROUP_SIZE).bit_length() + (1 if size >= LEVEL_SIZE else 0)
         values = true_values if level > 1 else true_values[..., ::4][..., :size].copy()
         levels.append(SketchLevel(level, values))
@@ -72,34 +72,36 @@ def replayed(task: Task) -> TaskResult:
         for _ in range(size // count):
             mean = true_moments.mean.copy()
             moments.append(replace(true_moments, count=count, mean=mean, squares=true_moments.squares.copy()))
-    final_values = {key: np.resize(values, len(task.replicates)) for key, values in true_result.final_values.items()}
-    return replace(true_result, task=task, sketch_levels=tuple(levels), moments=moments, final_values=final_values)
+    final_values = {key: np.resize(values, len(portion.replicates)) for key, values in true_result.final_values.items()}
+    return replace(
+        true_result, portion=portion, sketch_levels=tuple(levels), moments=moments, final_values=final_values
+    )
 
 
-def wait(task: Task, *_: Any) -> Task:
+def wait(portion: Portion, *_: Any) -> Portion:
     """Sleeps for as long as the task would take."""
-    time.sleep(len(task.replicates) * prepared()[1])
-    return task
+    time.sleep(len(portion.replicates) * prepared()[1])
+    return portion
 
 
-def alone(task: Task, *arguments: Any) -> TaskResult:
+def alone(portion: Portion, *arguments: Any) -> PortionResult:
     """Stands for a task that is in no batch. One that keeps trajectories is really done."""
-    return simulate_task(task, *arguments) if task.kept else replayed(wait(task))
+    return simulate_task(portion, *arguments) if portion.kept else replayed(wait(portion))
 
 
-def join(count: int, tasks: list[Task]) -> Task | TaskResult:
+def join(count: int, portions: list[Portion]) -> Portion | PortionResult:
     """Joins neighbouring tasks. Only the last join, which has all `count` replicates, makes a result."""
-    task = replace(tasks[0], replicates=range(tasks[0].replicates.start, tasks[-1].replicates.stop))
-    return replayed(task) if len(task.replicates) == count else task
+    portion = replace(portions[0], replicates=range(portions[0].replicates.start, portions[-1].replicates.stop))
+    return replayed(portion) if len(portion.replicates) == count else portion
 
 
 class Waiting(Batch):
     """A batch whose jobs only wait."""
 
     def __init__(self, jobs: list[Any], _: Any) -> None:
-        tasks = [job.args[0] for job in jobs]
-        count = sum(len(task.replicates) for task in tasks)
-        super().__init__([partial(wait, task) for task in tasks], partial(join, count))
+        portions = [job.args[0] for job in jobs]
+        count = sum(len(portion.replicates) for portion in portions)
+        super().__init__([partial(wait, portion) for portion in portions], partial(join, count))
 
 
 async def serve(scheduler_file: str, threads: int) -> None:

@@ -1,1 +1,1 @@
-"""Many blocks: the plan, Dask, running statistics."""
+"""Many blocks: the plan, scheduling, running statistics."""

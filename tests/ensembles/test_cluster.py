@@ -190,7 +190,7 @@ def test_batches_that_the_workers_join_give_the_data_of_one_thread(two_workers, 
     take = ResultWriter.take
 
     def note_size_and_take(writer, result):
-        sizes.append(len(result.task.replicates))
+        sizes.append(len(result.portion.replicates))
         take(writer, result)
 
     with monkeypatch.context() as watching:

@@ -70,7 +70,7 @@ def fit(
     Returns
     -------
     dict
-        What `seston fit --json` prints: the `parameters`, their `intervals`, and any doubts about them.
+        The findings: the `parameters`, their `intervals`, and any doubts about them.
     """
     chosen = Options.of({"method": Euler.name, "seed": 0} | options, (*ENSEMBLE_OPTIONS, "replicates"))
     if method_of(chosen).random:

@@ -5,9 +5,8 @@ from functools import partial
 import numpy as np
 
 from seston.arrays import Floats
+from seston.ensembles.scheduling.portions import BlockReducer, PortionResult, portion_of
 from seston.ensembles.scheduling.result_writer import ResultWriter
-from seston.ensembles.scheduling.results import BlockReducer, TaskResult
-from seston.ensembles.scheduling.tasks import task_of
 from seston.ensembles.scheduling.threads import Threads
 from seston.ensembles.statistics.quantiles import LEVEL_SIZE
 from seston.stochastic.incidents import Incidents
@@ -65,12 +64,12 @@ class ForecastWriter:
         self._waiting = []
         self._written = self._added
 
-    def _reduce(self, window: range, first: int) -> TaskResult:
+    def _reduce(self, window: range, first: int) -> PortionResult:
         """Simulates the samples of some neighbouring particles, and reduces their saves to what a result keeps."""
         simulation = self._plan.simulation
         places = slice(first, first + LEVEL_SIZE)
         recorded = np.concatenate([saves[:, :, places] for saves in self._waiting])
         times = self._times[self._written : self._added].tolist()
-        reducer = BlockReducer(task_of(self._plan, 0, window, places.start, places.stop), simulation)
+        reducer = BlockReducer(portion_of(self._plan, 0, window, places.start, places.stop), simulation)
         reducer.add(outputs_of(simulation, recorded, times, self._particles.indices[places]))
         return reducer.result(self._particles.state[:, places], Incidents())

@@ -67,7 +67,7 @@ def hindcast(
     Returns
     -------
     dict
-        What `seston hindcast --json` prints: the `scores`, and the `differences` from the simple forecasts.
+        The findings: the `scores`, and the `differences` from the simple forecasts.
     """
     chosen = Options.of(options, (*ENSEMBLE_OPTIONS, "save_every"))
     chosen = replace(chosen, replicates=chosen.replicates or DEFAULT_REPLICATES)

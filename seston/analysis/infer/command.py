@@ -80,7 +80,7 @@ def infer(
     Returns
     -------
     dict
-        What `seston infer --json` prints: `parameters`, `intervals`, `best`, `log_likelihood` and `diagnostics`.
+        The findings: `parameters`, `intervals`, `best`, `log_likelihood` and `diagnostics`.
     """
     chosen = with_earlier_seed(Options.of(options, NOT_FOR_INFERENCE))
     distributions = distributions_of(fit)

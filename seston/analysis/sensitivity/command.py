@@ -68,7 +68,7 @@ def sensitivity(
     Returns
     -------
     dict
-        What `seston sensitivity --json` prints: the `effects`, or Sobol's `indices`, with the largest first.
+        The findings: the `effects`, or Sobol's `indices`, with the largest first.
     """
     with collect_warnings() as warnings:
         loaded = load(model)

@@ -8,10 +8,11 @@ from itertools import islice
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.scheduling.cluster import Scheduler
 from seston.ensembles.scheduling.dispatch import Batch
+from seston.ensembles.scheduling.portions import Portion, PortionResult
 from seston.ensembles.scheduling.progress import progress_bar
 from seston.ensembles.scheduling.result_writer import ResultWriter
-from seston.ensembles.scheduling.results import TaskResult, join_results, simulate_task
-from seston.ensembles.scheduling.tasks import Partition, Task
+from seston.ensembles.scheduling.results import join_results, simulate_task
+from seston.ensembles.scheduling.tasks import Partition
 from seston.ensembles.scheduling.threads import Job, Threads
 from seston.ensembles.statistics.finish import finishing_jobs
 from seston.ensembles.statistics.quantiles import EXACT
@@ -38,16 +39,16 @@ def run_tasks(
     run_jobs = scheduler.job_runner(plan.simulation)
     began = time.perf_counter()
 
-    def job_of(tasks: list[Task]) -> Job | Batch:
-        jobs: list[Job] = [partial(simulate_task, task, writer.carried_into(task)) for task in tasks]
+    def job_of(portions: list[Portion]) -> Job | Batch:
+        jobs: list[Job] = [partial(simulate_task, portion, writer.carried_into(portion)) for portion in portions]
         return jobs[0] if len(jobs) == 1 else Batch(jobs, join_results)
 
     with progress_bar(plan.title, show_progress) as show:
 
-        def take(result: TaskResult) -> None:
+        def take(result: PortionResult) -> None:
             writer.take(result)
             on_progress()
-            show(0.99 * _share_done(writer, result.task.window))
+            show(0.99 * _share_done(writer, result.portion.window))
 
         while writer.band:
             window = partition.window_from(writer.boundary)

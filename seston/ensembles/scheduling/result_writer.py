@@ -1,4 +1,4 @@
-"""Takes finished tasks in their order, and puts what they found in the store."""
+"""Takes finished portions in their order, and puts what they hold in the store."""
 
 import json
 from collections.abc import Mapping
@@ -10,8 +10,8 @@ import numpy as np
 from seston.arrays import Floats
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import final_rows, percentiles_of
-from seston.ensembles.scheduling.results import TaskResult
-from seston.ensembles.scheduling.tasks import Task, band_from
+from seston.ensembles.scheduling.portions import Portion, PortionResult
+from seston.ensembles.scheduling.tasks import band_from
 from seston.ensembles.statistics.moments import GROUP_SIZE, NO_MOMENTS, Moments
 from seston.ensembles.statistics.quantiles import PERCENTILES, QUANTILES, Sketch, SketchLevel
 from seston.io.results.reading import FINAL_STATE
@@ -20,7 +20,7 @@ from seston.stochastic.incidents import Incidents
 
 
 class ResultWriter:
-    """The receiver of a run's finished tasks. Its `state` and the store are all that the run needs to go on."""
+    """The receiver of a run's finished portions. Its `state` and the store are all that the run needs to go on."""
 
     def __init__(self, plan: Plan, store: Store, state: Mapping[str, Any] | None = None) -> None:
         """Starts at the beginning of the run, or else where the `state` of a checkpoint says."""
@@ -72,25 +72,25 @@ class ResultWriter:
         self._sketch = Sketch(len(self.plan.replicates), tuple(pieces))
         self._carried = state["carried"]
 
-    def carried_into(self, task: Task) -> Floats | None:
-        """Gives the state [row, replicate] in which a task's replicates left the window before, if there was one."""
-        if task.window.start == 0:
+    def carried_into(self, portion: Portion) -> Floats | None:
+        """Gives the state [row, replicate] in which a portion's replicates left the window before, if there was one."""
+        if portion.window.start == 0:
             return None
-        return self._carried[task.scenario - self.band.start, :, _columns(task, len(task.replicates))]
+        return self._carried[portion.scenario - self.band.start, :, _columns(portion, len(portion.replicates))]
 
-    def take(self, result: TaskResult) -> None:
-        """Writes what a task found. The state changes only once all is written, so a failed write can be done again."""
-        task = result.task
+    def take(self, result: PortionResult) -> None:
+        """Writes one portion. The state changes only once all is written, so a failed write can be done again."""
+        portion = result.portion
         moments, open_group = self._joined_moments(result)
         sketch = reduce(Sketch.plus, result.sketch_levels, self._sketch)
         has_all_replicates = moments.count == len(self.plan.replicates)
         schedule = self.plan.simulation.schedule
-        saves = slice(schedule.saves_before(task.window.start), schedule.saves_before(task.window.stop))
+        saves = slice(schedule.saves_before(portion.window.start), schedule.saves_before(portion.window.stop))
         if saves.stop > saves.start:
             self._write_paths(result, saves)
             if has_all_replicates:
-                self._write_statistics(task, saves, moments, sketch)
-        if task.window.stop > schedule.steps:
+                self._write_statistics(portion, saves, moments, sketch)
+        if portion.window.stop > schedule.steps:
             self._write_final_values(result)
         else:
             self._carry(result)
@@ -99,10 +99,10 @@ class ResultWriter:
         self._sketch = Sketch(len(self.plan.replicates)) if has_all_replicates else sketch
         self._open_group = open_group
         self.incidents.include(result.incidents)
-        self._move_past(task)
+        self._move_past(portion)
 
-    def _joined_moments(self, result: TaskResult) -> tuple[Moments, Moments]:
-        """Gives the moments of the whole groups and those of the open group, with a task's blocks joined to them."""
+    def _joined_moments(self, result: PortionResult) -> tuple[Moments, Moments]:
+        """Gives the moments of the whole groups and those of the open group, with a portion's blocks joined to them."""
         moments = self._moments
         open_group = self._open_group
         for block in result.moments:
@@ -113,24 +113,24 @@ class ResultWriter:
                 open_group = NO_MOMENTS
         return moments, open_group
 
-    def _scenario_index(self, task: Task) -> tuple[int, ...]:
-        """Gives the position of a task's scenario along the dimension of each varied parameter."""
+    def _scenario_index(self, portion: Portion) -> tuple[int, ...]:
+        """Gives the position of a portion's scenario along the dimension of each varied parameter."""
         shape = [len(values) for values in self.plan.varied.values()]
-        return tuple(map(int, np.unravel_index(task.scenario, shape)))
+        return tuple(map(int, np.unravel_index(portion.scenario, shape)))
 
-    def _write_paths(self, result: TaskResult, saves: slice) -> None:
-        task = result.task
-        if not task.kept:
+    def _write_paths(self, result: PortionResult, saves: slice) -> None:
+        portion = result.portion
+        if not portion.kept:
             return
-        scenario = self._scenario_index(task)
+        scenario = self._scenario_index(portion)
         entries = list(self.plan.simulation.model.outputs.values())
-        for row, paths in zip(task.rows, result.paths, strict=True):
+        for row, paths in zip(portion.rows, result.paths, strict=True):
             entry = entries[row]
-            self.store.write(entry.family, (*scenario, *entry.index, _columns(task, task.kept), saves), paths)
+            self.store.write(entry.family, (*scenario, *entry.index, _columns(portion, portion.kept), saves), paths)
 
-    def _write_statistics(self, task: Task, saves: slice, moments: Moments, sketch: Sketch) -> None:
+    def _write_statistics(self, portion: Portion, saves: slice, moments: Moments, sketch: Sketch) -> None:
         """Writes the means, the standard deviations and any gathered quantiles of one scenario in one window."""
-        scenario = self._scenario_index(task)
+        scenario = self._scenario_index(portion)
         sd = moments.sd
         for row, entry in enumerate(self.plan.simulation.model.outputs.values()):
             name = entry.family
@@ -145,39 +145,39 @@ class ResultWriter:
                     quantiles = np.where(np.isnan(mean), np.nan, sketch.quantiles(np.s_[:, row], probabilities))
                     self.store.write(variable, (*leading, slice(None), saves), quantiles)
 
-    def _write_final_values(self, result: TaskResult) -> None:
+    def _write_final_values(self, result: PortionResult) -> None:
         """Writes what each replicate ends with, and the state of the kept ones if the store has a place for it."""
-        task = result.task
-        scenario = self._scenario_index(task)
-        columns = _columns(task, len(task.replicates))
+        portion = result.portion
+        scenario = self._scenario_index(portion)
+        columns = _columns(portion, len(portion.replicates))
         for (name, member), values in result.final_values.items():
             years = (slice(None),) * (values.ndim - 1)
             self.store.write(name, (*scenario, *member, *years, columns), values)
-        if task.kept and FINAL_STATE in self.store:
+        if portion.kept and FINAL_STATE in self.store:
             rows = [self.plan.simulation.layout.rows[key] for key in final_rows(self.plan)]
-            index: Index = (*scenario, slice(None), _columns(task, task.kept))
-            self.store.write(FINAL_STATE, index, result.state[rows, : task.kept])
+            index: Index = (*scenario, slice(None), _columns(portion, portion.kept))
+            self.store.write(FINAL_STATE, index, result.state[rows, : portion.kept])
 
-    def _carry(self, result: TaskResult) -> None:
+    def _carry(self, result: PortionResult) -> None:
         """Keeps the replicates' state for the next window."""
-        task = result.task
+        portion = result.portion
         if not self._carried.size:
             self._carried = np.zeros((len(self.band), len(result.state), len(self.plan.replicates)))
-        self._carried[task.scenario - self.band.start, :, _columns(task, len(task.replicates))] = result.state
+        self._carried[portion.scenario - self.band.start, :, _columns(portion, len(portion.replicates))] = result.state
 
-    def _move_past(self, task: Task) -> None:
-        """Counts a task as done. After the last of its window comes the next window, or else the next band."""
-        self.done += len(task.replicates)
+    def _move_past(self, portion: Portion) -> None:
+        """Counts a portion as done. After the last of its window comes the next window, or else the next band."""
+        self.done += len(portion.replicates)
         if self.done < len(self.plan.replicates) * len(self.band):
             return
         self.done = 0
-        self.boundary = task.window.stop
+        self.boundary = portion.window.stop
         if self.boundary > self.plan.simulation.schedule.steps:
             self.band = band_from(self.plan, self.band.stop)
             self.boundary = 0
             self._carried = np.zeros(0)
 
 
-def _columns(task: Task, count: int) -> slice:
-    """Gives the positions, among the run's replicates, of the first `count` of a task."""
-    return slice(task.position, task.position + count)
+def _columns(portion: Portion, count: int) -> slice:
+    """Gives the positions, among the run's replicates, of the first `count` of a portion."""
+    return slice(portion.position, portion.position + count)

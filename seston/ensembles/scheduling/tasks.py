@@ -1,9 +1,10 @@
-"""Splits a run into tasks, and gathers those in batches."""
+"""Splits a run into tasks, each of which simulates one portion of the result, and gathers those in batches."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from seston.ensembles.planning.plan import Plan
+from seston.ensembles.scheduling.portions import Portion, portion_of
 from seston.ensembles.scheduling.threads import TaskSizing
 from seston.ensembles.statistics.quantiles import EXACT, LEVEL_SIZE, values_held
 from seston.stochastic.methods import seconds_per_step
@@ -26,33 +27,6 @@ REPLICATE_SECONDS = 2e-7
 
 
 @dataclass(frozen=True)
-class Task:
-    """Some neighbouring replicates of one scenario, to be advanced through one window of time."""
-
-    scenario: int
-    # Boundaries between steps.
-    window: range
-    replicates: range
-    # How many of its replicates keep their trajectories.
-    kept: int
-    # The position of its first replicate among the run's.
-    position: int
-    # How many replicates the run has, if the task gathers values for the quantiles, and otherwise zero.
-    sketched: int
-    # The quantities whose trajectories are kept, and their precision.
-    rows: tuple[int, ...]
-    dtype: str
-
-
-def task_of(plan: Plan, scenario: int, window: range, first: int, last: int) -> Task:
-    """Gives the task of the replicates from position `first` up to, but without, position `last`."""
-    replicates = plan.replicates[first:last]
-    kept = min(max(plan.kept - first, 0), len(replicates))
-    sketched = len(plan.replicates) if plan.sketched else 0
-    return Task(scenario, window, replicates, kept, first, sketched, plan.path_rows, plan.path_dtype)
-
-
-@dataclass(frozen=True)
 class Partition:
     """A plan whose time is cut into windows, and whose replicates are cut into tasks of whole blocks."""
 
@@ -67,7 +41,7 @@ class Partition:
 
     def batches(
         self, band: range, window: range, done: int, task_sizing: Callable[[], TaskSizing]
-    ) -> Iterator[list[Task]]:
+    ) -> Iterator[list[Portion]]:
         """Gives a window's tasks in batches, after the first `done` replicates, counted through the band's scenarios.
 
         The sizing is asked for anew for each batch, since a cluster may grow or shrink.
@@ -87,7 +61,7 @@ class Partition:
             batch = []
             while first < batch_end:
                 task_end = min(_aligned_end(first, task_size), batch_end)
-                batch.append(task_of(plan, band[scenario], window, first, task_end))
+                batch.append(portion_of(plan, band[scenario], window, first, task_end))
                 first = task_end
             yield batch
 
