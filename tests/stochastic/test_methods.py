@@ -10,13 +10,16 @@ from scipy import integrate, stats
 from support import BIRTH_DEATH, ERROR_RATE, ROOT, assert_mean, cli, model_of, write
 
 import seston
+from seston.stochastic.codegen.layout import Layout
+from seston.stochastic.codegen.step_code import write_step
 from seston.stochastic.jit import routines
 from seston.stochastic.jit.sizes import BLOCK, WIDTH
 
 
 def test_a_hopeless_exact_run_is_refused_with_its_events(tmp_path):
     message = cli("run", "lake", "--method", "exact", "--set", "volume=5e6", code=2).stderr
-    assert "e+15 events" in message and "--method poisson" in message
+    assert "e+15 events" in message
+    assert "--method poisson" in message
     assert list(tmp_path.iterdir()) == []
 
 
@@ -89,9 +92,11 @@ def test_sorting_lanes_by_their_rates_changes_no_replicate():
 
 def test_lanes_are_sorted_only_where_it_pays_and_a_second_call_undoes_it():
     rates = np.random.default_rng(1).integers(0, 100, BLOCK).astype(float)
-    block, replicates = np.array([rates, np.arange(BLOCK), rates]), np.arange(BLOCK, dtype=np.uint64)
+    block = np.array([rates, np.arange(BLOCK), rates])
+    replicates = np.arange(BLOCK, dtype=np.uint64)
     sort = partial(routines.sort_lanes(), block, 2, replicates, block[2], BLOCK, np.zeros(2 * BLOCK))
-    assert not sort(50.0 * BLOCK / WIDTH * 2) and sort(100.0)
+    assert not sort(50.0 * BLOCK / WIDTH * 2)
+    assert sort(100.0)
     order = np.argsort(rates, kind="stable")
     np.testing.assert_array_equal([*block[:2], replicates], [rates[order], order, order])
     assert sort(0.0)
@@ -103,6 +108,12 @@ def test_exact_times_outcomes_at_their_event(condition):
     body = f'populations.x = 0\nprocesses.arrive = {{ rate = 2, change = {{ x = 1 }} }}\noutcomes.third = "{condition}"'
     result = seston.run(model_of(body, duration=40, step=20), method="exact", replicates=5000, seed=1)
     assert stats.kstest(result.third_time, stats.gamma(3, scale=0.5).cdf).pvalue > ERROR_RATE
+
+
+def test_a_model_without_random_processes_has_one_kernel_for_all_stepped_methods():
+    model = model_of(pools("p", 1))
+    assert write_step(Layout(model, []), events=True) == write_step(Layout(model, []), events=False)
+    np.testing.assert_array_equal(seston.run(model, method="exact", replicates=1).p[0], 2.0 ** np.arange(11))
 
 
 def test_exact_advances_time_and_deterministic_processes_once_a_step():
@@ -172,7 +183,8 @@ def test_ode_crosses_a_jump_that_a_state_sets_off_at_any_scale():
         processes.lay = { rate = "size if warmth > 1000 + level else 0", change = { eggs = 1 } }
         processes.hatch = { rate = "eggs", change = { eggs = -1, young = 1 } }
     """
-    model, generator = model_of(body), np.random.default_rng(1)
+    model = model_of(body)
+    generator = np.random.default_rng(1)
     for size in 10.0 ** np.arange(-6, 22, 3):
         for start in (0, 1e-40):
             level = generator.uniform(0.01, 9)
@@ -199,11 +211,13 @@ def test_rounding_does_not_cost_a_pool_its_last_event(method, held, events):
     """
     with warnings.catch_warnings(action="ignore"):
         result = seston.run(model_of(body), method=method, parameters={"held": held}, replicates=8, seed=1)
-    assert (result.x[:, -1] == events).all() and result.food.min() >= 0
+    assert (result.x[:, -1] == events).all()
+    assert result.food.min() >= 0
 
 
 def test_a_fault_under_ode_names_the_state_that_caused_it():
     body = "pools.x = 1\npools.y = 0\nprocesses.a = { rate = 1, change = { x = 1 } }\n"
     with pytest.raises(seston.SimulationError) as caught:
         seston.run(model_of(body + 'processes.b = { rate = "sqrt(3 - x) + y", change = { y = 1 } }'), method="ode")
-    assert "x = 3" in str(caught.value) and "= nan" not in str(caught.value)
+    assert "x = 3" in str(caught.value)
+    assert "= nan" not in str(caught.value)

@@ -66,6 +66,8 @@ def write_step(layout: Layout, *, events: bool, midpoint: bool = False) -> Kerne
     With `events`, the exact method takes the sampler's place. Without `random` at run time, neither runs.
     With `midpoint`, the rates are those at the middle of the step, which makes it of second order.
     """
+    # Without a random process there are no events, and all stepped methods share one kernel.
+    events = events and bool(layout.random)
     writer, clock = _begin(layout, noise=True)
     code = writer.code
     time = clock.input("time")
@@ -165,7 +167,7 @@ def _write_measures(writer: StepWriter, time: Node, length: Node, *, events: boo
     """
     if not writer.model.measures:
         return
-    needed = "not random" if events and writer.layout.random else "True"
+    needed = "not random" if events else "True"
     with writer.code.under(f"if {needed}:"), writer.code.under(EACH_VECTOR):
         write_peaks(writer, time)
         write_sums(writer, Literal(0.0) if midpoint else length)

@@ -43,14 +43,15 @@ class Stepper(Solver):
             "stoichiometry": layout.stoichiometry(layout.processes, counted_processes),
             "pulse_stoichiometry": layout.stoichiometry(layout.pulses, counted_pulses),
             "random": int(random),
-            "nan_on_failure": int(simulation.nan_on_failure),
+            # Under the exact method, a fault always stops the run.
+            "nan_on_failure": int(simulation.nan_on_failure and not events),
             "normal_above": np.array([normal_above], float),
             # A routine that is not needed is not compiled.
             "draw": draw().address if counted_processes else 0,
             "draw_normals": routines.draw_normals().address if model.noisy and not noise_off else 0,
             "draw_binomials": routines.draw_binomials().address if counted_pulses else 0,
             "draw_factors": routines.draw_factors().address if model.noisy_rates and not noise_off else 0,
-            "sort_lanes": routines.sort_lanes().address if random and events else 0,
+            "sort_lanes": routines.sort_lanes().address if counted_processes and events else 0,
             "cut_back": routines.cut_back().address,
             "judge_overdraws": routines.judge_overdraws().address if layout.guarded else 0,
         }
