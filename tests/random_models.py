@@ -15,22 +15,29 @@ PER_DAY = {"day": 1, "hour": 24, "minute": 1440}
 
 
 class Draft:
+    """A source of random parts of a model."""
+
     def __init__(self, seed):
         self.random = random.Random(seed)
         self.pick = self.random.choice
 
     def moment(self):
-        """On the boundaries of steps, between them, and on each other."""
+        """Picks a day. Some are on the boundaries of steps, some between them, and some fall together."""
         return self.pick([0, 0.3, 0.7, 1, 1.25, 2, 2.1, 2.5, 3, 10 / 3, 4.05, 5])
 
     def period(self):
         return self.pick([0.3, 0.5, 0.7, 1, 1.5, 2])
 
     def time(self, days):
-        return self.pick([f"{days!r} * day", f"{days!r} * day * one"] + [f"{days!r} days"] * (days != 10 / 3))
+        """Writes a number of days in one of the ways that a model may."""
+        forms = [f"{days!r} * day", f"{days!r} * day * one"]
+        if days != 10 / 3:
+            forms.append(f"{days!r} days")
+        return self.pick(forms)
 
     def condition(self):
-        sign, clock = self.pick(["<", "<=", ">", ">="]), self.pick(["t / day", "day_of_year", "days"])
+        sign = self.pick(["<", "<=", ">", ">="])
+        clock = self.pick(["t / day", "day_of_year", "days"])
         period = self.period()
         return self.pick(
             [
@@ -46,7 +53,8 @@ class Draft:
         return self.pick([*jumps, "1", "ramp(days)", "warmth", "(1 + sin(3 * days))"])
 
     def timing(self):
-        first, gap = self.time(self.moment()), self.time(self.period())
+        first = self.time(self.moment())
+        gap = self.time(self.period())
         return self.pick(
             [
                 {"at": [first, self.time(self.moment())]},
@@ -58,7 +66,8 @@ class Draft:
         )
 
     def tables(self):
-        pick, ends = self.pick, ["a[1]", "a[2]", "b"]
+        pick = self.pick
+        ends = ["a[1]", "a[2]", "b"]
         processes = {
             "spread": {"over": "box", "rate": "0.2 / day * a if box < 2 else 0", "change": {"a": -1, "a[box + 1]": 1}}
         }

@@ -27,7 +27,7 @@ def means(result):
 @pytest.mark.filterwarnings("ignore:.*the conveyor 'belt' delivers")
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_model(seed):
-    """The checks share a test, so that one process compiles the model once."""
+    # The checks share a test, so that one process compiles the model once.
     model = random_model(seed)
     results = {method: run(model, method) for method in ("poisson", "exact", "euler", "ode")}
     for method, result in results.items():
@@ -45,11 +45,8 @@ def check_totals(result):
 
 
 def check_settings_change_nothing(seed, method, result):
-    close = (
-        {"rtol": 1e-6, "atol": 1e-6, "err_msg": method}
-        if method == "ode"
-        else {"rtol": 1e-9, "atol": 1e-9, "err_msg": method}
-    )
+    tolerance = 1e-6 if method == "ode" else 1e-9
+    close = {"rtol": tolerance, "atol": tolerance, "err_msg": method}
     other = run(random_model(seed), method, save_every=1.5, keep=0, workers=1)
     np.testing.assert_allclose(means(other), means(result.sel(time=other.time)), **close)
     np.testing.assert_allclose(other.b_quantile, result.b_quantile.sel(time=other.time), **close)
@@ -66,7 +63,7 @@ def check_euler_converges(model, ode):
 
 
 def check_poisson_converges(model):
-    """At this step, the error of the step is far below that of chance."""
+    """Compares `poisson` with `exact`, at a step whose error is far below the random one."""
     count = 1000
     leaping, exact = (run(model, method, step=0.002, replicates=count, keep=0) for method in ("poisson", "exact"))
     for name in ("a", "b", "belt", "reserve"):

@@ -22,7 +22,8 @@ def test_the_nutrient_budget_closes_in_every_replicate(method, volume):
     parameters = {"volume": volume, "flushing_rate": 1e-4}
     result = seston.run("lake", replicates=128, seed=1, method=method, parameters=parameters)
     assert_budget_closes(result)
-    assert (result.phyto % 1 == 0).all() and result.phyto_sd[-1] > 0
+    assert (result.phyto % 1 == 0).all()
+    assert result.phyto_sd[-1] > 0
 
 
 def test_the_budget_closes_when_steps_are_cut_back():
@@ -38,7 +39,8 @@ def test_the_defaults_give_a_spring_bloom_clear_water_and_an_open_risk():
     assert typical.idxmax().month in (3, 4, 5)
     assert typical[typical.idxmax() :][:60].min() < 0.05 * typical.max()
     for outcome in ("zoo_extinction", "bloom"):
-        assert result[f"{outcome}_lower"][-1] > 0.05 and result[f"{outcome}_upper"][-1] < 0.95
+        assert result[f"{outcome}_lower"][-1] > 0.05
+        assert result[f"{outcome}_upper"][-1] < 0.95
 
 
 def test_volume_changes_the_noise_and_not_the_mean_dynamics():
@@ -54,12 +56,15 @@ def test_the_weather_follows_the_calendar_and_has_nights():
         seston.run("study.toml", method="euler", start=start, duration=48, save_every=1).isel(realization=0)
         for start in ("2025-06-21", "2024-12-31")
     )
-    assert june.day[0] == 171 and leap.day.values[[0, 12, 24]].tolist() == [365, 365.5, 0]
-    assert june.sun[0] == 0 and june.sun[12] > 2 * leap.sun[12] > 0
+    assert june.day[0] == 171
+    assert leap.day.values[[0, 12, 24]].tolist() == [365, 365.5, 0]
+    assert june.sun[0] == 0
+    assert june.sun[12] > 2 * leap.sun[12] > 0
 
 
 def test_the_falling_creek_study_runs_on_the_reservoirs_own_data(tmp_path):
-    (tmp_path / "falling-creek").symlink_to(data := outside("data/falling-creek"))
+    data = outside("data/falling-creek")
+    (tmp_path / "falling-creek").symlink_to(data)
     shutil.copy(ROOT / "docs/examples/falling-creek.toml", tmp_path)
     saved = "".join(f'{name}_used = {{ value = "{name}", save = true }}\n' for name in ("sunlight", "temperature"))
     (tmp_path / "probe.toml").write_text(f'extends = "falling-creek.toml"\n[let]\n{saved}')

@@ -34,8 +34,11 @@ def test_the_columns_budget_closes_and_light_falls_with_the_algae_above():
 
 def test_the_great_salt_lake_gives_every_row_of_montagues_tables():
     errors, second_peaks = montague_errors(pd.read_csv(outside("reference/gsl_tables.csv")))
-    assert len(errors) > 60 and second_peaks.all()
-    assert errors.Ap.max() < 0.001 and errors[["A50_30B", "A20B", "A10A"]].max().max() < 0.01 and errors.Bp.max() < 0.05
+    assert len(errors) > 60
+    assert second_peaks.all()
+    assert errors.Ap.max() < 0.001
+    assert errors[["A50_30B", "A20B", "A10A"]].max().max() < 0.01
+    assert errors.Bp.max() < 0.05
 
 
 def test_a_higher_egg_loss_gives_a_two_year_cycle():
@@ -49,7 +52,8 @@ def test_a_higher_egg_loss_gives_a_two_year_cycle():
 def test_solar_noise_has_the_effect_of_a_fresh_uniform_each_step():
     with pytest.warns(seston.SestonWarning, match="'second_peak' is tested only after"):
         result = seston.run("great-salt-lake", method="euler", duration=200, seed=1, parameters={"solar_noise": 160})
-    random, delayed = np.random.default_rng(1), np.zeros(20_000)
+    random = np.random.default_rng(1)
+    delayed = np.zeros(20_000)
     for _ in range(800):
         delayed += 0.25 * (160 * random.uniform(-0.5, 0.5, len(delayed)) - delayed) / 15
     assert result.delayed_sunlight_sd[-1] == pytest.approx(delayed.std(), rel=0.07)
@@ -59,7 +63,8 @@ def test_the_corrections_change_the_peaks_as_appendix_two_says():
     grid = {"corrected_growth": [0, 1], "corrected_filtering": [0, 1]}
     result = seston.run("great-salt-lake", method="euler", vary=grid).isel(time=slice(3285, None))
     algae, adults = (result[name].max("time").values for name in ("algae_mean", "adults_mean"))
-    assert algae[1, 0] < algae[0, 0] < algae[0, 1] and adults[0, 1] > 10 * adults[0, 0]
+    assert algae[1, 0] < algae[0, 0] < algae[0, 1]
+    assert adults[0, 1] > 10 * adults[0, 0]
 
 
 @pytest.mark.parametrize("method", ["euler", "ode"])
@@ -70,10 +75,10 @@ def test_mono_lake_gives_the_reference_months(method):
     )
     stocks = {"cysts": "cysts", "nauplii_juveniles": "young", "adults": "adults"}
     flows = {"births": "hatching", "cyst_loss": "cyst_loss", "cyst_deposition": "deposition"}
-    found = {column: result[name].values[:, 0, :36] / 1000 for column, name in stocks.items()}
-    found |= {column: np.diff(result[f"{name}_total_mean"]) / 1000 for column, name in flows.items()}
-    found |= {name: result[name].values[:, 0, :36] for name in ("congestion", "brood_size")}
-    for column, values in found.items():
+    columns = {column: result[name].values[:, 0, :36] / 1000 for column, name in stocks.items()}
+    columns |= {column: np.diff(result[f"{name}_total_mean"]) / 1000 for column, name in flows.items()}
+    columns |= {name: result[name].values[:, 0, :36] for name in ("congestion", "brood_size")}
+    for column, values in columns.items():
         np.testing.assert_allclose(values.ravel(), table[column], rtol=1e-5, atol=1e-6, err_msg=column)
 
 
@@ -81,7 +86,9 @@ def test_the_risk_of_extinction_turns_at_the_limit_of_salinity():
     options = {"duration": "200 years", "save_every": 12, "keep": 0, "replicates": 128, "seed": 1}
     result = seston.run("mono-lake", vary={"area": [0.1, 1e4], "salinity": [154, 158.5, 163, 200]}, **options)
     small, large = result.shrimp_extinction_probability[..., -1].values
-    assert large.tolist() == [0, 0, 1, 1] and small[0] == 0 and small[1] > 0.5
+    assert large.tolist() == [0, 0, 1, 1]
+    assert small[0] == 0
+    assert small[1] > 0.5
     assert (result.shrimp_extinction_time[:, 3] == 2).all()
 
 
@@ -118,7 +125,8 @@ def test_lake_michigans_budgets_close_and_its_totals_give_its_energetics():
 def test_lake_michigans_page_says_which_checks_are_met():
     page = (ROOT / "docs/library/lake-michigan.md").read_text(encoding="utf-8")
     claims = list(michigan_claims())
-    assert len(claims) > 20 and all(f"| {' | '.join(claim)} |" in page for claim in claims)
+    assert len(claims) > 20
+    assert all(f"| {' | '.join(claim)} |" in page for claim in claims)
 
 
 @pytest.mark.parametrize(
@@ -128,7 +136,8 @@ def test_lake_michigans_page_says_which_checks_are_met():
 )  # fmt: skip
 def test_ode_is_the_limit_of_euler(name, state, duration, step):
     options = {"duration": duration, "parameters": {"runoff_variability": 0} if name == "mono-basin" else {}}
-    ode, euler = seston.run(name, method="ode", **options), seston.run(name, method="euler", step=step, **options)
+    ode = seston.run(name, method="ode", **options)
+    euler = seston.run(name, method="euler", step=step, **options)
     np.testing.assert_allclose(euler[state], ode[state], atol=0.005 * float(ode[state].max()))
 
 

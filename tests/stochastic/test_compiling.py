@@ -38,13 +38,15 @@ def compiles(*arguments, cache="cache"):
 def test_the_cache_is_shared_safely_follows_the_formulas_and_costs_only_time_when_broken():
     model_file(BIRTH_DEATH)
     racing = [subprocess.Popen([*SESTON, *RUN, "-o", f"{n}.nc"], env=with_cache("cache")) for n in (0, 1)]
-    assert [each.wait(120) for each in racing] == [0, 0]
+    assert [racer.wait(120) for racer in racing] == [0, 0]
     assert not compiles("--set", "birth=0.3", "--vary", "death=1e-3,0.2", "--step", 0.5, "--duration", 3)
 
     for index, path in enumerate(sorted(Path("cache").iterdir())):
         content = path.read_bytes()
-        path.write_bytes([content[:-100], b"", content[:-100] + bytes(100)][index % 3])
-    assert compiles("-o", "2.nc") and not compiles()
+        damaged = [content[:-100], b"", content[:-100] + bytes(100)]
+        path.write_bytes(damaged[index % 3])
+    assert compiles("-o", "2.nc")
+    assert not compiles()
     # No one can write below a file, not even root.
     assert compiles("-o", "3.nc", cache=write("file", "") + "/cache")
     for n in (1, 2, 3):
@@ -104,7 +106,7 @@ def shared_routines(monkeypatch):
 
 def test_a_key_holds_every_file_that_its_routine_imports_and_no_plain_python(monkeypatch):
     def imported_files(source):
-        """Python's own parser and finder are the independent check."""
+        """Finds the imports with Python's own parser and finder, which are the independent check."""
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):
                 modules = [alias.name for alias in node.names]

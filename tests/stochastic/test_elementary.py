@@ -7,10 +7,10 @@ from vectors import apply, uniform_of
 from seston.stochastic.sampling import poisson
 
 
-def worst_ulps(found, arguments, function):
+def worst_ulps(results, arguments, function):
     with mpmath.workdps(50):
-        errors = [abs(mpmath.mpf(y) - function(mpmath.mpf(x))) for x, y in zip(arguments, found, strict=True)]
-    return (np.array(errors, float) / np.spacing(np.abs(found))).max()
+        errors = [abs(mpmath.mpf(y) - function(mpmath.mpf(x))) for x, y in zip(arguments, results, strict=True)]
+    return (np.array(errors, float) / np.spacing(np.abs(results))).max()
 
 
 def test_exp_is_within_one_ulp():
@@ -34,21 +34,20 @@ def test_sin_cos_and_tanh_are_within_their_ulps(name, ulps):
         np.testing.assert_array_equal(apply(f"{name}(x)", special), getattr(np, name)(special))
 
 
-@pytest.mark.parametrize(
-    ("formula", "function", "reach"),
-    [
-        ("power(double(1.07), x)", lambda x: mpmath.mpf(1.07) ** x, 1000),
-        ("power(double(1.4), x)", lambda x: mpmath.mpf(1.4) ** x, 50),
-        ("power(exp(x), double(0.75))", None, 700),
-        ("power(exp(x), double(-31.3))", None, 20),
-    ],
-)
-def test_power_is_within_two_ulps(formula, function, reach):
-    x = np.random.default_rng(7).uniform(-reach, reach, 3000) * np.resize([1, 0.01], 3000)
-    found = apply(formula, x)
-    if function is None:
-        x, exponent = apply("exp(x)", x), mpmath.mpf(float(formula.split("(")[-1].rstrip(")")))
-    assert worst_ulps(found, x, function or (lambda base: base**exponent)) <= 2
+def exponents_up_to(reach):
+    return np.random.default_rng(7).uniform(-reach, reach, 3000) * np.resize([1, 0.01], 3000)
+
+
+@pytest.mark.parametrize(("base", "reach"), [(1.07, 1000), (1.4, 50)])
+def test_power_is_within_two_ulps_over_its_exponent(base, reach):
+    x = exponents_up_to(reach)
+    assert worst_ulps(apply(f"power(double({base}), x)", x), x, lambda exponent: mpmath.mpf(base) ** exponent) <= 2
+
+
+@pytest.mark.parametrize(("exponent", "reach"), [(0.75, 700), (-31.3, 20)])
+def test_power_is_within_two_ulps_over_its_base(exponent, reach):
+    x = apply("exp(x)", exponents_up_to(reach))
+    assert worst_ulps(apply(f"power(x, double({exponent}))", x), x, lambda base: base ** mpmath.mpf(exponent)) <= 2
 
 
 @pytest.mark.parametrize("exponent", [0.75, -2.5, 5.0, 0.0])
@@ -58,9 +57,9 @@ def test_unusual_powers_are_numpys(exponent):
         np.testing.assert_allclose(apply(f"power(x, double({exponent}))", x), x**exponent, rtol=5e-16)
 
 
-@pytest.mark.parametrize("name", ["exp", "log"])
-def test_special_values_are_numpys(name):
-    x = np.array([np.inf, -np.inf, np.nan, 0, -0.0, -800, -1e300, *([800, 1e300, -745] if name == "exp" else [1, -1])])
+@pytest.mark.parametrize(("name", "more"), [("exp", [800, 1e300, -745]), ("log", [1, -1])])
+def test_special_values_are_numpys(name, more):
+    x = np.array([np.inf, -np.inf, np.nan, 0, -0.0, -800, -1e300, *more])
     with np.errstate(all="ignore"):
         np.testing.assert_array_equal(apply(f"{name}(x)", x), getattr(np, name)(x))
 

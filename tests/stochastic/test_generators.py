@@ -42,7 +42,9 @@ def test_xoroshiro_gives_the_published_answers():
 
 
 def test_the_waits_and_picks_of_events_are_independent_and_rightly_distributed():
-    table, state, batches = np.empty((2 * EVENT_BATCH, WIDTH)), np.zeros((2, BLOCK), np.uint64), []
+    table = np.empty((2 * EVENT_BATCH, WIDTH))
+    state = np.zeros((2, BLOCK), np.uint64)
+    batches = []
     for done in range(0, 1000 * EVENT_BATCH, EVENT_BATCH):
         routines.draw_events()(table, state, np.arange(WIDTH, dtype=np.uint64), 7, 0, 0, done)
         batches.append(table.T.copy())
@@ -55,11 +57,12 @@ def test_the_waits_and_picks_of_events_are_independent_and_rightly_distributed()
 
 
 def test_uniforms_are_never_zero_or_one():
-    found = apply("uniform_of(x)", np.array([0, 2**63, 2**64 - 1], np.uint64))
-    assert found.tolist() == [2.0**-53, 0.5 + 2.0**-53, 1 - 2.0**-53]
+    uniforms = apply("uniform_of(x)", np.array([0, 2**63, 2**64 - 1], np.uint64))
+    assert uniforms.tolist() == [2.0**-53, 0.5 + 2.0**-53, 1 - 2.0**-53]
 
 
 def test_a_replicates_own_uniform_is_the_first_philox_block():
-    key, replicates = stream_key(7, "draw", "b"), np.array([0, 1, 2**32 - 1])
+    key = stream_key(7, "draw", "b")
+    replicates = np.array([0, 1, 2**32 - 1])
     high, low, _, _ = reference.philox((replicates, 0, 0, 0), key)
     assert replicate_uniforms(key, replicates).tolist() == ((high * 2.0**20 + low // 2**12 + 0.5) / 2**52).tolist()

@@ -16,9 +16,10 @@ DIE_OFF = """
     processes.birth = { rate = "(0 if 20 <= t < 22 else 0.02) * zoo", change = { zoo = 1 } }
     processes.death = { rate = "(1.2 if 20 <= t < 22 else 0.02) * zoo", change = { zoo = -1 } }
 """
+# A conveyor's kernel grows with its number of moves, so these have few.
 HARVEST = """
     populations.adults = {{ initial = 1000, extinction = false }}
-    conveyors.eggs = {{ transit = 7, to = "adults", extinction = false }}
+    conveyors.eggs = {{ transit = 7, every = 3.5, to = "adults", extinction = false }}
     pulses = {{ lay = {{ at = 0, change = {{ eggs = 5000 }} }}, harvest = {{ every = 7, {} }} }}
 """
 BOARDING = """
@@ -30,27 +31,27 @@ BOARDING = """
 
 
 def warned(model, pattern, **options):
+    """Runs a model, and demands a warning that is given, stored and summarised. Gives the result and the match."""
     with pytest.warns(SestonWarning) as given:
         result = seston.run(model, seed=1, **{"replicates": 20} | options)
     stored = json.loads(result.warnings)
-    assert stored == [str(each.message) for each in given] == seston.summary(result)["warnings"]
-    found = re.search(pattern, "\n".join(stored))
-    assert found, stored
-    return result, found
+    assert stored == [str(warning.message) for warning in given] == seston.summary(result)["warnings"]
+    match = re.search(pattern, "\n".join(stored))
+    assert match, stored
+    return result, match
 
 
 @pytest.mark.parametrize("method", ["poisson", "normal", "euler"])
 def test_one_overdraw_names_its_process_its_time_and_a_step_that_does(method):
     model = model_of(DIE_OFF, duration=200)
-    _, found = warned(model, r"processes.death.*from day 20, the process 'death'.*'zoo'.*step=(\S+)\.", method=method)
-    result = seston.run(model, method=method, step=found[1], seed=1, replicates=20, duration=23)
+    _, match = warned(model, r"processes.death.*from day 20, the process 'death'.*'zoo'.*step=(\S+)\.", method=method)
+    result = seston.run(model, method=method, step=match[1], seed=1, replicates=20, duration=23)
     assert result.zoo_mean[-1] == pytest.approx(1e6 * math.exp(-2.4), rel=0.02)
 
 
 def test_the_last_few_may_die_together_without_a_warning():
-    result = seston.run(
-        model_of('populations.x = 5\nprocesses.d = { rate = "0.2 * x", change = { x = -1 } }', duration=40), seed=1
-    )
+    model = model_of('populations.x = 5\nprocesses.d = { rate = "0.2 * x", change = { x = -1 } }', duration=40)
+    result = seston.run(model, seed=1)
     assert result.x_cuts.sum() > 50
     assert json.loads(result.warnings) == []
 
@@ -60,11 +61,8 @@ def test_an_overdrawn_pool_warns_if_it_causes_an_outcome():
         'pools.oxygen = 8\nprocesses.decay = { rate = "1.5 * (t >= 3) * oxygen * (t < 4)", change = { oxygen = -1 } }\n'
     )
     assert seston.run(model_of(body + 'outcomes.rich = "oxygen > 9"', duration=200), method="euler").oxygen_cuts == 1
-    warned(
-        model_of(body + 'outcomes.anoxia = "oxygen < 1"', duration=200),
-        "'decay'.*caused the outcome 'anoxia'",
-        method="euler",
-    )
+    anoxic = model_of(body + 'outcomes.anoxia = "oxygen < 1"', duration=200)
+    warned(anoxic, "'decay'.*caused the outcome 'anoxia'", method="euler")
 
 
 def test_the_first_incident_is_found_whatever_the_split():
@@ -109,11 +107,11 @@ def test_the_transfer_gives_the_right_mean():
     assert_mean(seston.run(model, seed=1).x[:, -1].values, 4 * 0.9**20)
 
 
-@pytest.mark.parametrize(("timing", "boards"), [("at = 0.9", 0.9), ('when = "t >= 0.9"', 0.9), ('at = "1/3"', 1 / 3)])
+@pytest.mark.parametrize(("timing", "boards"), [("at = 0.8", 0.8), ('when = "t >= 0.8"', 0.8), ('at = "1/3"', 1 / 3)])
 def test_a_conveyor_that_delivers_early_names_the_interval_that_is_right(timing, boards):
     model = model_of(BOARDING.format(timing=timing, every=1), step=0.1)
-    _, found = warned(model, r"conveyors.eggs.*'lay'.*early.*every = (\S+)\.", method="euler")
-    result = seston.run(model_of(BOARDING.format(timing=timing, every=found[1]), step=0.1), method="euler")
+    _, match = warned(model, r"conveyors.eggs.*'lay'.*early.*every = (\S+)\.", method="euler")
+    result = seston.run(model_of(BOARDING.format(timing=timing, every=match[1]), step=0.1), method="euler")
     assert result.arrived_time[0] == pytest.approx(boards + 2)
 
 
@@ -125,5 +123,5 @@ def test_many_cuts_are_stored_in_a_file():
 def test_an_analysis_warns_too():
     model = model_of("parameters.n = 1000000\n" + DIE_OFF.replace("1000000", '"n"'), duration=21)
     with pytest.warns(SestonWarning, match="'death' asked for more"):
-        found = seston.sensitivity(model, factors={"n": (1e5, 1e6)}, response="max(zoo)", method="euler")
-    assert np.any(["'death'" in message for message in found["warnings"]])
+        findings = seston.sensitivity(model, factors={"n": (1e5, 1e6)}, response="max(zoo)", method="euler")
+    assert np.any(["'death'" in message for message in findings["warnings"]])

@@ -56,7 +56,8 @@ def test_nor_is_a_threshold_on_a_curve(rate, right):
 def test_a_saved_formula_has_its_value_at_the_instant(method):
     lets = {"late": "t > 0.3", "from_now": "t >= 0.3", "tenths": "floor(t / 0.1)", "phase": "t % 0.3"}
     more = "\n".join(f'let.{name} = {{ value = "{value}", save = true }}' for name, value in lets.items())
-    result, tenths = integral("1", more, method=method, settings={"step": 0.1, "duration": 3}), np.arange(31)
+    result = integral("1", more, method=method, settings={"step": 0.1, "duration": 3})
+    tenths = np.arange(31)
     assert result.late_mean.values.tolist() == (tenths > 3).tolist()
     assert result.from_now_mean.values.tolist() == (tenths >= 3).tolist()
     assert result.tenths_mean.values.tolist() == tenths.tolist()
@@ -136,7 +137,8 @@ def test_a_replicate_with_drawn_times_is_the_run_with_those_values(method):
         transfers.thin = { from = "x", probability = 0.2, at = "onset / 2", every = "gap", until = "onset + 5" }
         outcomes.many = { value = "x > 5", after = "onset + gap" }
     """.replace("sd = 0.2", "sd = 0" if method == "ode" else "sd = 0.2")
-    model, draw = model_of(body, step=1, duration=10), {"gap": "uniform(1, 3)", "onset": "uniform(1, 4)"}
+    model = model_of(body, step=1, duration=10)
+    draw = {"gap": "uniform(1, 3)", "onset": "uniform(1, 4)"}
     drawn = seston.run(model, method=method, draw=draw, replicates=4, seed=1)
     for n in range(4):
         values = {name: float(drawn[name][n]) for name in draw}

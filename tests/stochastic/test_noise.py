@@ -1,4 +1,4 @@
-"""Drawn parameters, weather, and scenarios."""
+"""Drawn parameters, environmental noise, and scenarios."""
 
 import numpy as np
 import pytest
@@ -16,7 +16,7 @@ DRAWN = """
     [processes]
     fill = { rate = "a", change = { p = 1 } }
 """
-WEATHER = """
+NOISY_FORCING = """
     [forcing.f]
     default = 10
     noise = {{ sd = {sd}, correlation_time = 2, kind = "{kind}" }}
@@ -30,7 +30,7 @@ WEATHER = """
 
 
 @pytest.mark.parametrize(
-    ("text", "law"),
+    ("text", "distribution"),
     [
         ("uniform(2, 5)", stats.uniform(2, 3)),
         ("normal(1, 3)", stats.norm(1, 3)),
@@ -41,9 +41,9 @@ WEATHER = """
         ("triangular(1, 2, 5)", stats.triang(0.25, 1, 4)),
     ],
 )
-def test_drawn_values_follow_their_law_are_stored_and_are_used(text, law):
+def test_drawn_values_follow_their_distribution_are_stored_and_are_used(text, distribution):
     result = seston.run(model_of(DRAWN), method="euler", draw={"a": text}, replicates=10_000, seed=1)
-    assert stats.kstest(result.a, law.cdf).pvalue > ERROR_RATE
+    assert stats.kstest(result.a, distribution.cdf).pvalue > ERROR_RATE
     np.testing.assert_allclose(result.p[:, -1], 12 * result.a)
 
 
@@ -73,7 +73,7 @@ def test_a_bad_draw_is_refused(flag, message):
 @pytest.mark.parametrize("method", ["euler", "poisson", "exact"])
 @pytest.mark.parametrize("step", [0.25, 0.02])
 def test_additive_noise_has_its_strength_and_memory_at_any_step(method, step):
-    model = model_of(WEATHER.format(sd=3, kind="additive"), step=step, save_every=1)
+    model = model_of(NOISY_FORCING.format(sd=3, kind="additive"), step=step, save_every=1)
     result = seston.run(model, method=method, replicates=20_000, seed=1)
     assert_moments(result.seen, 10, 9)
     assert_mean((result.seen[:, 3] - 10) * (result.seen[:, 5] - 10), 9 / np.e)
@@ -81,20 +81,23 @@ def test_additive_noise_has_its_strength_and_memory_at_any_step(method, step):
 
 
 def test_relative_noise_keeps_the_mean_and_the_sign():
-    result = seston.run(model_of(WEATHER.format(sd=0.5, kind="relative")), method="euler", replicates=20_000, seed=1)
+    result = seston.run(
+        model_of(NOISY_FORCING.format(sd=0.5, kind="relative")), method="euler", replicates=20_000, seed=1
+    )
     assert_moments(result.seen, 10, 25)
     assert result.seen.min() > 0
 
 
 def test_ode_says_that_it_leaves_noise_out():
     with pytest.warns(seston.SestonWarning, match="leaves out the noise on f"):
-        result = seston.run(model_of(WEATHER.format(sd=3, kind="additive")), method="ode")
+        result = seston.run(model_of(NOISY_FORCING.format(sd=3, kind="additive")), method="ode")
     assert result.total.values[:, -1] == pytest.approx([100])
 
 
 @pytest.mark.parametrize("method", ["poisson", "exact"])
 def test_each_scenario_of_a_grid_is_the_run_with_its_values(method):
-    model, options = model_of(BIRTH_DEATH, step=0.1), {"replicates": 200, "seed": 1, "method": method}
+    model = model_of(BIRTH_DEATH, step=0.1)
+    options = {"replicates": 200, "seed": 1, "method": method}
     grid = seston.run(model, vary={"birth": [0.2, 0.1], "start_count": [3, 5, 9]}, **options)
     alone = seston.run(model, parameters={"birth": 0.1, "start_count": 5}, **options)
     assert grid.x.dims == ("birth", "start_count", "realization", "time")

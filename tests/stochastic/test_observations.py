@@ -5,14 +5,14 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import ERROR_RATE, METHODS, assert_mean, assert_moments, assert_same_data, model_file, model_of
+from support import ERROR_RATE, assert_mean, assert_moments, assert_same_data, model_file, model_of
 
 import seston
 from seston.stochastic.densities import DENSITIES
 from seston.stochastic.jit import routines
 from seston.stochastic.jit.sizes import GAMMA
 
-LAWS = {
+DISTRIBUTIONS = {
     "normal(3, 2)": stats.norm(3, 2),
     "lognormal(1, 0.5)": stats.lognorm(0.5, scale=np.e),
     "student_t(3, 1, 2)": stats.t(3, 1, 2),
@@ -46,42 +46,47 @@ def kind_and_arguments(written):
 
 
 def test_simulated_samples_have_their_distributions():
-    laws = "\n".join(f'y{n} = "{law}"' for n, law in enumerate([*LAWS, "log_student_t(4, 1, 0.5)"]))
-    result = seston.run(model_of(f"[pools]\nx = 1\n[observations]\n{laws}", duration=3), replicates=10_000, seed=1)
-    random, chances = np.random.default_rng(1), []
-    for n, law in enumerate(LAWS.values()):
+    observations = "\n".join(f'y{n} = "{text}"' for n, text in enumerate([*DISTRIBUTIONS, "log_student_t(4, 1, 0.5)"]))
+    model = model_of(f"[pools]\nx = 1\n[observations]\n{observations}", duration=3)
+    result = seston.run(model, replicates=10_000, seed=1)
+    random = np.random.default_rng(1)
+    p_values = []
+    for n, distribution in enumerate(DISTRIBUTIONS.values()):
         drawn = result[f"y{n}_observed"].values.ravel()
-        below = law.cdf(drawn - 1) if is_discrete(law) else law.cdf(drawn)
-        chances.append(stats.kstest(random.uniform(below, law.cdf(drawn)), "uniform").pvalue)
-    chances.append(stats.kstest(np.log(result[f"y{len(LAWS)}_observed"].values.ravel()), stats.t(4, 1, 0.5).cdf).pvalue)
-    assert min(chances) > ERROR_RATE / len(chances)
+        below = distribution.cdf(drawn - 1) if is_discrete(distribution) else distribution.cdf(drawn)
+        p_values.append(stats.kstest(random.uniform(below, distribution.cdf(drawn)), "uniform").pvalue)
+    logs = np.log(result[f"y{len(DISTRIBUTIONS)}_observed"].values.ravel())
+    p_values.append(stats.kstest(logs, stats.t(4, 1, 0.5).cdf).pvalue)
+    assert min(p_values) > ERROR_RATE / len(p_values)
     assert_mean((result.y0_observed[:, 0] - 3) * (result.y0_observed[:, 1] - 3), 0)
 
 
-@pytest.mark.parametrize("written", LAWS)
+@pytest.mark.parametrize("written", DISTRIBUTIONS)
 def test_densities_and_tails_equal_scipys(written):
-    law = LAWS[written]
+    distribution = DISTRIBUTIONS[written]
     kind, arguments = kind_and_arguments(written)
-    for value in law.ppf([0.001, 0.3, 0.9, 0.9999]):
-        counts = is_discrete(law)
-        expected = law.logpmf(value) if counts else law.logpdf(value)
+    for value in distribution.ppf([0.001, 0.3, 0.9, 0.9999]):
+        counts = is_discrete(distribution)
+        highest_below = value - 1 if counts else value
+        expected = distribution.logpmf(value) if counts else distribution.logpdf(value)
         assert DENSITIES[kind].log_weights(value, np.nan, arguments) == pytest.approx(expected, rel=1e-8)
         if value > 0:
             assert DENSITIES[kind].log_weights(0, value, arguments) == pytest.approx(
-                law.logcdf(value - counts), rel=1e-7
+                distribution.logcdf(highest_below), rel=1e-7
             )
 
 
-@pytest.mark.parametrize("written", LAWS)
+@pytest.mark.parametrize("written", DISTRIBUTIONS)
 def test_the_centre_is_the_mean_of_a_count_and_the_median_of_any_other_sample(written):
     kind, arguments = kind_and_arguments(written)
-    expected = LAWS[written].mean() if is_discrete(LAWS[written]) else LAWS[written].median()
+    expected = DISTRIBUTIONS[written].mean() if is_discrete(DISTRIBUTIONS[written]) else DISTRIBUTIONS[written].median()
     assert DENSITIES[kind].centre(arguments) == pytest.approx(expected)
 
 
 def test_the_density_of_a_log_student_sample_is_in_its_own_units():
-    found = DENSITIES["log_student_t"].log_weights(7.0, np.nan, [np.array([each]) for each in (4.0, 1.0, 0.5)])
-    assert found == pytest.approx(stats.t.logpdf(np.log(7), 4, 1, 0.5) - np.log(7))
+    kind, arguments = kind_and_arguments("log_student_t(4, 1, 0.5)")
+    log_density = DENSITIES[kind].log_weights(7.0, np.nan, arguments)
+    assert log_density == pytest.approx(stats.t.logpdf(np.log(7), 4, 1, 0.5) - np.log(7))
 
 
 @pytest.mark.parametrize("variance", [1e-12, 0.01, 1, 1.01, 30])
@@ -97,14 +102,17 @@ def test_resampling_gives_each_particle_its_share_of_copies_within_one():
         logs = np.where(random.random(edges[-1]) < 0.3, -np.inf, random.normal(-800, 3, edges[-1]))
         parents, log_means, effective = routines.resample_groups(logs, edges, random.random(5))
         for group, (first, last) in enumerate(pairwise(edges)):
-            copies, own = np.bincount(parents[first:last] - first, minlength=last - first), logs[first:last]
-            if np.isinf(own).all():
-                assert (copies == 1).all() and log_means[group] == -np.inf and effective[group] == 0
+            copies = np.bincount(parents[first:last] - first, minlength=last - first)
+            group_logs = logs[first:last]
+            if np.isinf(group_logs).all():
+                assert (copies == 1).all()
+                assert log_means[group] == -np.inf
+                assert effective[group] == 0
                 continue
-            shares = special.softmax(own)
-            assert (np.abs(copies - shares * len(own)) < 1).all()
-            assert log_means[group] == pytest.approx(special.logsumexp(own) - np.log(len(own)))
-            assert effective[group] == pytest.approx(1 / (shares**2).sum())
+            weights = special.softmax(group_logs)
+            assert (np.abs(copies - weights * len(group_logs)) < 1).all()
+            assert log_means[group] == pytest.approx(special.logsumexp(group_logs) - np.log(len(group_logs)))
+            assert effective[group] == pytest.approx(1 / (weights**2).sum())
 
 
 @pytest.mark.parametrize("method", ["poisson", "exact", "ode"])
@@ -122,9 +130,8 @@ def test_samples_depend_only_on_the_seed_the_replicate_and_the_time():
     whole = seston.run(model, replicates=300, seed=1)
     first = seston.run(model, replicates=300, seed=1, duration=4, workers=1)
     assert (seston.run(model, initial=first, seed=1, duration=6).trap_observed == whole.trap_observed[:, 4:]).all()
-    assert (
-        seston.run(model, replicates=50, first_replicate=77, seed=1).trap_observed == whole.trap_observed[77:127]
-    ).all()
+    some = seston.run(model, replicates=50, first_replicate=77, seed=1)
+    assert (some.trap_observed == whole.trap_observed[77:127]).all()
     seston.run(model, replicates=300, seed=1, output="a.nc").close()
     assert seston.summary("a.nc")["states"]["trap_observed"] == seston.summary(whole)["states"]["trap_observed"]
 
@@ -137,9 +144,8 @@ def test_observations_change_no_path_and_the_other_commands_take_them():
     model = model_of(plain + '[observations]\nx = "poisson(x)"')
     assert_same_data(before, seston.run(model, replicates=200, seed=1)[list(before.variables)])
     assert set(seston.compare(model, replicates=200, seed=1)["states"]) == {"x"}
-    assert "x_observed" in seston.report(seston.run(model, replicates=20, seed=1)) and "poisson(x)" in seston.show(
-        model
-    )
+    assert "x_observed" in seston.report(seston.run(model, replicates=20, seed=1))
+    assert "poisson(x)" in seston.show(model)
 
 
 def test_an_indexed_observation_has_the_dimension_and_the_units_of_its_quantity():
@@ -152,7 +158,9 @@ def test_an_indexed_observation_has_the_dimension_and_the_units_of_its_quantity(
         x = { over = "layer", distribution = "lognormal(log(x), 0)" }
     """
     samples = seston.run(model_of(body), replicates=2).x_observed
-    assert samples.dims[0] == "layer" and np.allclose(samples[:, 0, 0], [1, 5]) and samples.units == "mg/L"
+    assert samples.dims[0] == "layer"
+    assert np.allclose(samples[:, 0, 0], [1, 5])
+    assert samples.units == "mg/L"
 
 
 def test_the_units_of_an_observation_are_checked_or_converted():
@@ -210,6 +218,6 @@ def test_white_noise_leaves_the_mean_of_a_decay_alone(order):
 
 def test_methods_that_treat_white_noise_otherwise_say_so():
     with pytest.warns(seston.SestonWarning, match="ode method leaves out the noise on arrival, loading"):
-        assert seston.run(model_file(NOISY), method=METHODS[-1]).x.values[0, -1] == pytest.approx(200)
+        assert seston.run(model_file(NOISY), method="ode").x.values[0, -1] == pytest.approx(200)
     with pytest.warns(seston.SestonWarning, match="the noise changes the mean"):
         seston.run(model_file(NOISY.replace("rate = 20", "rate = '1 + 0.1 * x'")), method="exact", replicates=8)

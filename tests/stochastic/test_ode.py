@@ -27,8 +27,8 @@ def integral(rate, duration, more="", **options):
 
 def test_no_daylight_is_stepped_over():
     levels = np.array([0, 0.5, 0.9, 0.9999])
-    found = integral("max(0, sin(2 * pi * t) - c)", 100, "parameters.c = 0", vary={"c": levels})
-    assert found == pytest.approx(100 / np.pi * (np.sqrt(1 - levels**2) - levels * np.arccos(levels)), rel=1e-5)
+    totals = integral("max(0, sin(2 * pi * t) - c)", 100, "parameters.c = 0", vary={"c": levels})
+    assert totals == pytest.approx(100 / np.pi * (np.sqrt(1 - levels**2) - levels * np.arccos(levels)), rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,8 @@ def test_nor_is_any_other_short_event(rate, right):
 
 def test_the_step_and_the_saves_change_nothing():
     options = {"method": "ode", "parameters": {"latitude": 60}, "duration": "170 days"}
-    hourly, daily = seston.run("lake", **options), seston.run("lake", step="1 day", save_every="10 days", **options)
+    hourly = seston.run("lake", **options)
+    daily = seston.run("lake", step="1 day", save_every="10 days", **options)
     assert hourly.chlorophyll_mean[163] == pytest.approx(2.83, abs=0.005)
     assert np.array_equal(daily.chlorophyll_mean, hourly.chlorophyll_mean.sel(time=daily.time))
 
@@ -87,7 +88,9 @@ def test_robertsons_stiff_reactions_with_a_pulse_and_an_outcome():
     """
 
     def slopes(_, y):
-        first, second, third = 0.04 * y[0], 3e7 * y[1] ** 2, 1e4 * y[1] * y[2]
+        first = 0.04 * y[0]
+        second = 3e7 * y[1] ** 2
+        third = 1e4 * y[1] * y[2]
         return [third - first, first - second - third, second]
 
     def radau(start):
@@ -95,7 +98,8 @@ def test_robertsons_stiff_reactions_with_a_pulse_and_an_outcome():
             slopes, (0, 5000), start, "Radau", rtol=1e-10, atol=1e-16, events=lambda _, y: y[2] - 0.5
         )
 
-    result, before = solve(body, {"step": 1000, "duration": 10_000}), radau([1, 0, 0])
+    result = solve(body, {"step": 1000, "duration": 10_000})
+    before = radau([1, 0, 0])
     right = radau(before.y[:, -1] + [1, 0, 0]).y[:, -1]
     assert [float(result[f"{name}_mean"][-1]) for name in "abc"] == pytest.approx(right, rel=1e-6)
     assert result.half_time[0] == pytest.approx(before.t_events[0][0], rel=1e-6)

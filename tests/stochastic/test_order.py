@@ -19,9 +19,11 @@ CYCLE = """
     processes.die = { rate = "predator", change = { predator = -1, food = 1e-9 } }
 """
 DIE_OFF = """
-    populations.zoo = 1000000
+    parameters = { die_off = 0, afterwards = 0 }
+    pools.zoo = 1000000
     processes.birth = { rate = "(0 if 20 <= t < 22 else 0.02) * zoo", change = { zoo = 1 } }
-    processes.death = { rate = "(RATE if 20 <= t < 22 else REST) * zoo", change = { zoo = -1 } }
+    processes.death.rate = "(die_off if 20 <= t < 22 else (0.02 if t < 20 else afterwards)) * zoo"
+    processes.death.change = { zoo = -1 }
 """
 LORENZ = """
     pools = { x = { initial = 1, signed = true }, y = { initial = 1, signed = true }, z = 1 }
@@ -31,7 +33,7 @@ LORENZ = """
 """
 
 
-def worst_share(result, right, names):
+def worst_relative_error(result, right, names):
     return max(float(abs(result[f"{n}_mean"] - right[f"{n}_mean"]).max() / right[f"{n}_mean"].max()) for n in names)
 
 
@@ -40,7 +42,7 @@ def test_the_error_of_the_mean_falls_with_the_square_of_the_step(method):
     model = model_of(CYCLE, save_every=1, order=2)
     right = seston.run(model, method="ode")
     runs = [seston.run(model, method=method, step=step, seed=1, replicates=32) for step in (0.1, 0.05, 0.025)]
-    errors = [worst_share(result, right, ["prey", "predator"]) for result in runs]
+    errors = [worst_relative_error(result, right, ["prey", "predator"]) for result in runs]
     assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx(2, abs=0.15)
     assert runs[0].mass.values == pytest.approx(11_300, rel=1e-12)
 
@@ -52,7 +54,9 @@ def test_small_counts_stay_whole_and_positive_and_the_last_one_can_die():
         processes.fight = { rate = "0.1 * x * (x - 1)", change = { x = -1, dead = 1 } }
     """
     result = seston.run(model_of(body, step=0.25, duration=40), order=2, seed=1)
-    assert (result.x % 1 == 0).all() and (result.x >= 0).all() and (result.x + result.dead == 5).all()
+    assert (result.x % 1 == 0).all()
+    assert (result.x >= 0).all()
+    assert (result.x + result.dead == 5).all()
     assert result.x_extinction_probability[-1] == 1
 
 
@@ -61,7 +65,8 @@ def test_the_mean_meets_the_master_equation_where_the_first_order_does_not():
         populations.x = 0
         processes = { a = { rate = 200, change = { x = 1 } }, b = { rate = "x", change = { x = -1 } } }
     """
-    model, right = model_of(body, step=0.05, duration=1), 200 * (1 - math.exp(-1))
+    model = model_of(body, step=0.05, duration=1)
+    right = 200 * (1 - math.exp(-1))
     assert_mean(seston.run(model, order=2, seed=1, replicates=4000).x[:, -1].values, right)
     assert seston.run(model, seed=1, replicates=4000).x_mean[-1] > right + 1
 
@@ -72,30 +77,22 @@ def test_the_chosen_step_meets_the_tolerance_and_is_stored(tolerance):
     result = seston.run(model, tolerance=tolerance, seed=1, replicates=32)
     settings = json.loads(result.settings)
     assert settings["order"] == 2
-    assert (
-        settings["tolerance"] / 10
-        < worst_share(result, seston.run(model, method="ode"), ["prey", "predator"])
-        < settings["tolerance"]
-    )
+    error = worst_relative_error(result, seston.run(model, method="ode"), ["prey", "predator"])
+    assert settings["tolerance"] / 10 < error < settings["tolerance"]
     assert result.prey.equals(seston.run(model, order=2, step=settings["step"], seed=1, replicates=32).prey)
 
 
 def test_a_step_that_does_is_left_as_it_is():
     model = model_of(CYCLE, step=0.0001, save_every=1, duration=2)
-    assert seston.run(model, tolerance=0.01, seed=1, replicates=2).prey.equals(
-        seston.run(model, seed=1, replicates=2).prey
-    )
+    chosen = seston.run(model, tolerance=0.01, seed=1, replicates=2)
+    assert chosen.prey.equals(seston.run(model, seed=1, replicates=2).prey)
 
 
 @pytest.mark.parametrize(("rate", "rest"), [(1.2, 0.02), (9, -0.98)])
 def test_a_die_off_is_not_taken_for_an_extinction(rate, rest):
-    """In the second, every long step gives the same zero, and the true population grows back."""
-    body = (
-        DIE_OFF.replace("RATE", str(rate))
-        .replace("REST", f"(0.02 if t < 20 else {rest})")
-        .replace("populations", "pools")
-    )
-    result = seston.run(model_of(body, duration=40), tolerance="1%", method="euler")
+    # In the second case, every long step gives the same zero, and the true population grows back.
+    parameters = {"die_off": rate, "afterwards": rest}
+    result = seston.run(model_of(DIE_OFF, duration=40), parameters=parameters, tolerance="1%", method="euler")
     assert result.zoo_mean[-1] == pytest.approx(1e6 * math.exp(-2 * rate + 18 * (0.02 - rest)), abs=1e4)
 
 
@@ -123,8 +120,11 @@ def test_what_has_no_meaning_is_refused(options):
 
 def test_the_command_line_and_the_report_state_the_error():
     path = model_file(CYCLE, step=0.01, save_every=1)
-    found = cli_json("run", path, "--replicates", 4, "-o", "out.nc")["step_error"]
-    true = worst_share(seston.run(path, method="euler"), seston.run(path, method="ode"), ["prey", "predator", "food"])
-    assert found["share"] == pytest.approx(true, rel=0.1)
-    sentence = f"has an estimated error of {100 * found['share']:.2g}% of the peak"
-    assert sentence in cli("summary", "out.nc").stdout and sentence in seston.report("out.nc")
+    estimate = cli_json("run", path, "--replicates", 4, "-o", "out.nc")["step_error"]
+    true = worst_relative_error(
+        seston.run(path, method="euler"), seston.run(path, method="ode"), ["prey", "predator", "food"]
+    )
+    assert estimate["share"] == pytest.approx(true, rel=0.1)
+    sentence = f"has an estimated error of {100 * estimate['share']:.2g}% of the peak"
+    assert sentence in cli("summary", "out.nc").stdout
+    assert sentence in seston.report("out.nc")

@@ -49,7 +49,8 @@ def test_going_in_stages_is_the_run_and_reading_changes_nothing(method):
 
 
 def test_a_time_within_a_step_splits_it_into_parts_with_random_numbers_of_their_own():
-    particles, counts = particles_of(ARRIVALS, 20_000, step=1), [0]
+    particles = particles_of(ARRIVALS, 20_000, step=1)
+    counts = [0]
     for quarter in range(1, 6):
         particles.advance(Fraction(quarter, 4))
         counts.append(particles.read("x"))
@@ -61,11 +62,14 @@ def test_a_time_within_a_step_splits_it_into_parts_with_random_numbers_of_their_
 def test_a_resampled_copy_takes_the_whole_state_and_goes_its_own_way():
     particles = particles_of(POND, 200)
     particles.advance(Fraction(3))
-    before, parents = particles.state.copy(), np.array([7] * 300 + [199, 0])
+    before = particles.state.copy()
+    parents = np.array([7] * 300 + [199, 0])
     particles.resample(parents)
-    assert (particles.state == before[:, parents]).all() and len(particles) == 302
+    assert (particles.state == before[:, parents]).all()
+    assert len(particles) == 302
     particles.advance(Fraction(6))
-    assert len(set(particles.read("warmth")[:300])) == 300 and len(set(particles.parameters["death"][:300])) == 1
+    assert len(set(particles.read("warmth")[:300])) == 300
+    assert len(set(particles.parameters["death"][:300])) == 1
 
 
 def test_copies_are_independent_with_the_right_spread():
@@ -80,13 +84,16 @@ def test_copies_are_independent_with_the_right_spread():
 def test_a_state_that_is_given_back_repeats_its_future():
     particles = particles_of(POND, 40)
     particles.advance(Fraction(2))
-    state, instant, twin = particles.state.copy(), particles.instant, particles.copy()
+    state = particles.state.copy()
+    instant = particles.instant
+    twin = particles.copy()
     particles.advance(Fraction(8))
     first = particles.state.copy()
-    particles.state, particles.instant = state, instant
-    for each in (particles, twin):
-        each.advance(Fraction(8))
-        assert (each.state == first).all()
+    particles.state = state
+    particles.instant = instant
+    for replicates in (particles, twin):
+        replicates.advance(Fraction(8))
+        assert (replicates.state == first).all()
 
 
 def test_new_parameters_hold_from_then_on_with_all_that_is_made_of_them():

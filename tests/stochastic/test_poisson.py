@@ -13,18 +13,21 @@ def random_bits(size, seed):
 
 
 def distribution(count, mean):
-    """P(X <= count) to 40 digits, since SciPy's is not accurate enough in far tails or at large means."""
+    """Gives P(X <= count) to 40 digits. SciPy's is not accurate enough in far tails or at large means."""
     if count < 0:
         return 0
-    count, mean = mpmath.mpf(count), mpmath.mpf(mean)
+    count = mpmath.mpf(count)
+    mean = mpmath.mpf(mean)
     if mean < 2000:
         return mpmath.gammainc(count + 1, mean, regularized=True)
-    scale, points = mpmath.loggamma(count + 1), [mean + n * mpmath.sqrt(mean) for n in (0, 3, 6, 10, 15, 25)]
+    scale = mpmath.loggamma(count + 1)
+    points = [mean + n * mpmath.sqrt(mean) for n in (0, 3, 6, 10, 15, 25)]
     return mpmath.quad(lambda x: mpmath.exp(count * mpmath.log(x) - x - scale), points, method="gauss-legendre")
 
 
 def assert_exact(means, bits):
-    means, u = np.broadcast_to(means, bits.shape), uniform_of(bits)
+    means = np.broadcast_to(means, bits.shape)
+    u = uniform_of(bits)
     counts = sample(means, bits)
     # SciPy vouches for nearly all; the rest go to mpmath.
     sure = (special.pdtr(counts, means) > u) & ((counts == 0) | (special.pdtr(counts - 1, means) < u))
@@ -47,7 +50,8 @@ def test_counts_equal_the_inverse_distribution_function(mean):
 
 
 def test_a_count_does_not_depend_on_its_neighbours_means():
-    means, bits = 10 ** np.random.default_rng(2).uniform(-3, 8, 400_000), random_bits(400_000, 3)
+    means = 10 ** np.random.default_rng(2).uniform(-3, 8, 400_000)
+    bits = random_bits(400_000, 3)
     assert_exact(means, bits)
     order = np.argsort(means)
     np.testing.assert_array_equal(sample(means[order], bits[order]), sample(means, bits)[order])
@@ -93,7 +97,8 @@ def test_counts_never_fall_as_the_mean_rises():
 
 @pytest.mark.parametrize("threshold", [0, 5, 1000])
 def test_the_normal_approximation_takes_over_above_its_threshold(threshold):
-    means, bits = np.sort(10 ** np.random.default_rng(7).uniform(-1, 9, 200_000)), random_bits(200_000, 8)
+    means = np.sort(10 ** np.random.default_rng(7).uniform(-1, 9, 200_000))
+    bits = random_bits(200_000, 8)
     rounded = np.floor(means) + np.floor(means % 1 + special.ndtri(uniform_of(bits)) * np.sqrt(means) + 0.5)
     expected = np.where(means > threshold, np.maximum(rounded, 0), sample(means, bits))
     np.testing.assert_array_equal(sample(means, bits, threshold), expected)

@@ -1,3 +1,5 @@
+"""Timed pulses and triggers, under every method."""
+
 import numpy as np
 import pytest
 from support import METHODS, assert_mean, model_of
@@ -67,7 +69,10 @@ def test_a_harvest_keeps_the_count(method):
     if method in ("exact", "ode"):
         np.testing.assert_allclose(result.p / 30, np.round(result.p / 30), atol=1e-6)
     total = (result.x + result.p)[:, -1]
-    assert_mean(total, 202) if len(total) > 1 else np.testing.assert_allclose(total, 202)
+    if len(total) > 1:
+        assert_mean(total, 202)
+    else:
+        np.testing.assert_allclose(total, 202)
 
 
 def test_pulses_that_fall_together_read_one_state_and_may_set_off_others(method):

@@ -47,7 +47,9 @@ def test_random_models_that_overdraw_their_pools_agree_with_the_plain_step(seed)
         k = random.uniform(0.3, 3, 4)
         rate = f"{k[0]} * (1 + sqrt(x))" if number < 3 else f"{k[0]} * cos(t + {number})"
         change = f'{source} = {-k[1]}, {other} = "{k[2]} * sin({number} - t)", {sink} = {k[3]}'
-        lines.append(f'p{number} = {{ rate = "{rate}", change = {{ {change}{", x = 1" * (number < 3)} }} }}')
+        if number < 3:
+            change += ", x = 1"
+        lines.append(f'p{number} = {{ rate = "{rate}", change = {{ {change} }} }}')
     result = assert_agrees(model_of("\n".join(lines)), 12, replicates=20)
     assert sum(result[f"{name}_cuts"].sum() for name in "abc") > 0
     assert min(result[name].min() for name in "abc") >= 0
@@ -72,7 +74,9 @@ def test_contested_individuals_are_all_taken_and_shared_in_proportion(rates):
     with pytest.warns(seston.SestonWarning, match="'prey' were cut back in 100.0% of the steps.*too long"):
         parameters = dict(zip(("first", "second"), rates, strict=True))
         end = seston.run(model_of(CONTEST, duration=1), replicates=20_000, seed=1, parameters=parameters).isel(time=1)
-    assert (end.prey == 0).all() and (end.eaten + end.sunk == 7).all() and (end.prey_cuts == 1).all()
+    assert (end.prey == 0).all()
+    assert (end.eaten + end.sunk == 7).all()
+    assert (end.prey_cuts == 1).all()
     assert_mean(end.eaten, 7 * rates[0] / 400)
 
 
@@ -109,7 +113,8 @@ def test_counts_limited_by_a_pool_round_down():
         birth = { rate = 1000, change = { cells = 1, food = -3 } }
     """)
     end = seston.run(model, replicates=50, seed=1).isel(time=-1)
-    assert (end.cells == 3).all() and np.allclose(end.food, 1)
+    assert (end.cells == 3).all()
+    assert np.allclose(end.food, 1)
 
 
 def test_outcomes_are_tested_at_the_start_and_between_saves():
@@ -146,7 +151,8 @@ def test_extinction_needs_a_population_to_have_been_there():
 def test_extinction_can_be_redefined_or_switched_off():
     stages = '[populations]\nx = 5\neggs = { initial = 3, extinction = false }\n[outcomes]\nx_extinction = "x < 9"'
     result = seston.run(model_of(stages), replicates=1)
-    assert result.x_extinction_time == 0 and "eggs_extinction_time" not in result
+    assert result.x_extinction_time == 0
+    assert "eggs_extinction_time" not in result
 
 
 def test_a_last_short_step_ends_at_the_duration():
@@ -175,7 +181,7 @@ def test_adding_or_reordering_processes_leaves_the_others_numbers_alone():
 
 
 def test_seeded_results_belong_to_their_stream_version():
-    """If this fails, raise STREAM_VERSION and write the new counts here."""
+    # If this fails, raise STREAM_VERSION and write the new counts here.
     result = seston.run(model_of(BIRTH_DEATH), replicates=6, seed=1, parameters={"start_count": 1000})
     assert (result.stream_version, result.x[:, -1].values.tolist()) == (1, [862, 862, 882, 935, 886, 980])
 

@@ -13,9 +13,9 @@ RANDOM = METHODS[:3]
 _QUANTILES = """
 from seston.stochastic.jit.lanes import *
 from seston.stochastic.sampling.binomial import store_binomials
-def routine(found, work, uniforms, trials, chances, length):
+def routine(counts, work, uniforms, trials, probabilities, length):
     for i in range(0, length, WIDTH):
-        store_binomials(at(found, 0, i), load(uniforms, 0, i), load(trials, 0, i), load(chances, 0, i), work)
+        store_binomials(at(counts, 0, i), load(uniforms, 0, i), load(trials, 0, i), load(probabilities, 0, i), work)
     return 0
 """
 SPLIT = """
@@ -35,39 +35,48 @@ SPLIT = """
 """
 
 
-def quantiles(uniforms, trials, chances):
+def quantiles(uniforms, trials, probabilities):
     length = len(uniforms) + BLOCK
-    arrays = [np.resize(np.array(each, float), length) for each in (uniforms, trials, chances)]
+    arrays = [np.resize(np.array(values, float), length) for values in (uniforms, trials, probabilities)]
     routine = compile_routine(_QUANTILES, (*["float64*"] * 5, "int64"))
-    routine(found := np.zeros(length), np.zeros(BLOCK), *arrays, len(uniforms))
-    return found[: len(uniforms)]
+    counts = np.zeros(length)
+    routine(counts, np.zeros(BLOCK), *arrays, len(uniforms))
+    return counts[: len(uniforms)]
 
 
 def test_counts_equal_the_inverse_distribution_function_even_close_to_its_steps():
-    random, size = np.random.default_rng(1), 200_000
-    trials, small = np.round(10 ** random.uniform(0, 7, size)), 10 ** random.uniform(-5, np.log10(0.5), size)
-    chances = np.where(random.random(size) < 0.5, small, 1 - small)
-    law = stats.binom(trials, chances)
-    counts, gaps = law.ppf(special.ndtr(random.uniform(-5, 5, size))), 10 ** random.uniform(-6, -0.1, size)
+    random = np.random.default_rng(1)
+    size = 200_000
+    trials = np.round(10 ** random.uniform(0, 7, size))
+    small = 10 ** random.uniform(-5, np.log10(0.5), size)
+    probabilities = np.where(random.random(size) < 0.5, small, 1 - small)
+    distribution = stats.binom(trials, probabilities)
+    counts = distribution.ppf(special.ndtr(random.uniform(-5, 5, size)))
+    gaps = 10 ** random.uniform(-6, -0.1, size)
     above = (random.random(size) < 0.5) & (counts < trials)
-    uniforms = law.cdf(counts) + np.where(above, gaps * law.pmf(counts + 1), -gaps * law.pmf(counts))
-    clear = np.abs(uniforms - law.cdf(counts)) > 1e-11
+    uniforms = distribution.cdf(counts) + np.where(
+        above, gaps * distribution.pmf(counts + 1), -gaps * distribution.pmf(counts)
+    )
+    clear = np.abs(uniforms - distribution.cdf(counts)) > 1e-11
     assert clear.mean() > 0.8
-    np.testing.assert_array_equal(quantiles(uniforms[clear], trials[clear], chances[clear]), (counts + above)[clear])
+    np.testing.assert_array_equal(
+        quantiles(uniforms[clear], trials[clear], probabilities[clear]), (counts + above)[clear]
+    )
 
 
-@pytest.mark.parametrize(("trials", "chance"), [(1e20, 0.3), (1e14, 0.999), (1e20, 5e-20)])
-def test_huge_counts_keep_their_mean_and_variance(trials, chance):
-    counts = quantiles(np.random.default_rng(2).random(200_000), trials, chance)
-    assert_moments((counts - trials * chance) / np.sqrt(trials * chance * (1 - chance)), 0, 1)
+@pytest.mark.parametrize(("trials", "probability"), [(1e20, 0.3), (1e14, 0.999), (1e20, 5e-20)])
+def test_huge_counts_keep_their_mean_and_variance(trials, probability):
+    counts = quantiles(np.random.default_rng(2).random(200_000), trials, probability)
+    assert_moments((counts - trials * probability) / np.sqrt(trials * probability * (1 - probability)), 0, 1)
 
 
 @pytest.mark.parametrize("method", RANDOM)
 def test_transfers_from_one_source_share_a_multinomial_draw(method):
     end = seston.run(model_of(SPLIT), method=method, replicates=20_000, seed=1).isel(time=-1)
-    assert (end.eggs + end.larvae + end.eaten == 20).all() and (end.shells == end.larvae / 2).all()
-    for name, chance in (("larvae", 0.2), ("eaten", 0.5), ("eggs", 0.3)):
-        assert_moments(end[name], 20 * chance, 20 * chance * (1 - chance))
+    assert (end.eggs + end.larvae + end.eaten == 20).all()
+    assert (end.shells == end.larvae / 2).all()
+    for name, probability in (("larvae", 0.2), ("eaten", 0.5), ("eggs", 0.3)):
+        assert_moments(end[name], 20 * probability, 20 * probability * (1 - probability))
     assert_mean((end.larvae - 4) * (end.eaten - 10), -20 * 0.2 * 0.5)
 
 
@@ -75,7 +84,8 @@ def test_transfers_from_one_source_share_a_multinomial_draw(method):
 def test_probabilities_that_add_up_to_one_empty_the_source(method):
     options = {"draw": {"a": "uniform(0, 1)"}, "parameters": {"b": "1 - a"}, "vary": {"n": [1, 977, 3e18]}}
     result = seston.run(model_of(SPLIT), method=method, replicates=20, seed=1, **options)
-    assert (result.eggs[..., -1] == 0).all() and (result.eggs_extinction_time == 2.5).all()
+    assert (result.eggs[..., -1] == 0).all()
+    assert (result.eggs_extinction_time == 2.5).all()
     np.testing.assert_allclose((result.larvae + result.eaten)[:, 0, -1], result.n, rtol=1e-15)
 
 
@@ -118,7 +128,8 @@ def test_a_conveyor_holds_each_for_its_transit_and_leaks_evenly(method, step):
         assert_moments(result.done[:, 5], 40, 24)
     else:
         np.testing.assert_allclose([*result.belt_mean, result.done_mean[5]], [*100 * staying, 40])
-    assert (result.belt_extinction_time == 5).all() and (result.done[:, 4] == 0).all()
+    assert (result.belt_extinction_time == 5).all()
+    assert (result.done[:, 4] == 0).all()
 
 
 def test_what_a_process_brings_boards_when_the_conveyor_next_moves():

@@ -1,3 +1,5 @@
+"""Closed forms, and the published test suites of SBML."""
+
 import pytest
 from semantic import worst_miss
 from support import outside, slow
@@ -9,8 +11,9 @@ CASES = [number if number in QUICK else slow(number) for number in range(1, 40)]
 
 @pytest.mark.parametrize("checks", [slow(checks) if checks is coverage else checks for checks in CLOSED_FORMS])
 def test_a_closed_form_is_met(checks):
-    found = list(checks())
-    assert found and [check for check in found if not check.passed] == []
+    results = list(checks())
+    assert results
+    assert [check for check in results if not check.passed] == []
 
 
 @pytest.mark.parametrize("number", CASES)
@@ -22,4 +25,5 @@ def test_a_case_of_the_stochastic_test_suite_is_met(number):
 @pytest.mark.parametrize("part", [0, *map(slow, range(1, 8))])
 def test_deterministic_cases_of_the_sbml_test_suite_are_met(part):
     misses = {case.name: worst_miss(case) for case in sorted(outside("data/sbml-semantic").glob("0*"))[part::8]}
-    assert misses and {name: miss for name, miss in misses.items() if miss > 1} == {}
+    assert misses
+    assert {name: miss for name, miss in misses.items() if miss > 1} == {}

@@ -52,8 +52,11 @@ def test_measures_equal_what_the_trajectory_of_every_step_gives():
         seston.run(model, replicates=150, seed=1, keep=keep, save_every=save) for keep, save in ((3, None), (None, 1))
     )
     x = every.x.to_pandas().T
-    days, (month, year) = x.iloc[:-1], (x.index[:-1].month, x.index[:-1].year)
-    spring, winter = days[month.isin([2, 3])], days[month.isin([12, 1])]
+    days = x.iloc[:-1]
+    month = days.index.month
+    year = days.index.year
+    spring = days[month.isin([2, 3])]
+    winter = days[month.isin([12, 1])]
     expected = {
         "peak": x.max(),
         "low": x["2023-02-01":"2023-04-10"].min(),
@@ -64,14 +67,16 @@ def test_measures_equal_what_the_trajectory_of_every_step_gives():
         "last": x[(x.index.month == 7) & (x.index.day == 1)],
         "end": x.iloc[-1],
     }
-    assert list(result.year) == [2023, 2024, 2025] and result.green.dims == ("year", "realization")
+    assert list(result.year) == [2023, 2024, 2025]
+    assert result.green.dims == ("year", "realization")
     for name, values in expected.items():
         np.testing.assert_allclose(result[name], values, err_msg=name)
-    for number, (_, own) in enumerate(spring.groupby(spring.index.year)):
-        held = (own > 38).rolling(3).sum() == 3
+    for number, (_, one_spring) in enumerate(spring.groupby(spring.index.year)):
+        held = (one_spring > 38).rolling(3).sum() == 3
         first = ((held.idxmax() - x.index[0]) / pd.Timedelta(days=1) + 1).where(held.any())
         np.testing.assert_array_equal(result.long_time[number], first)
-        assert result.long_probability[number] == held.any().mean() and 0 < held.any().mean() < 1
+        assert result.long_probability[number] == held.any().mean()
+        assert 0 < held.any().mean() < 1
     cold = winter[:"2024-01-09"] > 35
     np.testing.assert_array_equal(
         result.cold_time, ((cold.idxmax() - x.index[0]) / pd.Timedelta(days=1)).where(cold.any())
@@ -87,7 +92,8 @@ def test_they_are_the_same_in_slices_and_scenarios_and_change_no_path():
     counted = ["green", "winter", "long_time", "long_probability", "long_upper"]
     assert_same_data(seston.merge(["0.nc", "100.nc"])[counted], whole[counted])
     bare = seston.run(model_of(SEASONS.partition("[measures]")[0], save_every=5, **DATED), replicates=200, seed=1)
-    assert (whole.x == bare.x).all() and (whole.green[0] >= whole.green[1]).all()
+    assert (whole.x == bare.x).all()
+    assert (whole.green[0] >= whole.green[1]).all()
     part = seston.summary(whole.sel(level=30, year=2024).isel(realization=slice(50)))
     assert part["measures"]["green"]["mean"] == whole.green[1, 1, :50].mean()
     assert part["outcomes"]["long"]["years"]["2024"]["count"] == whole.long_time[1, 1, :50].count()
@@ -116,12 +122,13 @@ def test_under_ode_they_are_exact_between_the_saves():
     rise, fall = (
         optimize.brentq(lambda t: 2 * (np.exp(-t / 2) - np.exp(-t)) - 0.3, *ends) for ends in ((0, 1), (2, 9))
     )
-    found = [float(result[name]) for name in ("peak", "area", "high", "wave", "late", "long_time")]
+    measured = [float(result[name]) for name in ("peak", "area", "high", "wave", "late", "long_time")]
     area = 4 * (1 - np.exp(-5)) - 2 * (1 - np.exp(-10))
-    assert found == pytest.approx(
+    assert measured == pytest.approx(
         [0.5, area, fall - rise, -1, (np.exp(-0.7) - np.exp(-2.2)) / 1.5, rise + 1.5], rel=1e-6
     )
-    assert float(result.when) == pytest.approx(np.log(4), abs=1e-3) and np.isnan(result.longer_time)
+    assert float(result.when) == pytest.approx(np.log(4), abs=1e-3)
+    assert np.isnan(result.longer_time)
 
 
 def test_under_exact_they_see_every_event():
@@ -184,11 +191,13 @@ def test_years_count_from_one_without_dates_and_may_begin_in_any_month():
     body = '[pools]\nx = 1\n[measures]\nd = { value = "time(x > 0)", per = "year", season = ["12-01", "02-29"] }'
     with pytest.warns(seston.SestonWarning, match='spans the start of the year.*year_start = "12-01"'):
         result = seston.run(model_of(body, duration="2 years"), method="euler")
-    assert list(result.year) == [1, 2] and result.d.values.ravel().tolist() == [90, 90]
+    assert list(result.year) == [1, 2]
+    assert result.d.values.ravel().tolist() == [90, 90]
     result = seston.run(
         model_of(body, start="2022-07-01", duration="2 calendar years", year_start="07-01"), method="ode"
     )
-    assert list(result.year) == [2022, 2023] and result.d.values.ravel() == pytest.approx([90, 91])
+    assert list(result.year) == [2022, 2023]
+    assert result.d.values.ravel() == pytest.approx([90, 91])
 
 
 def test_a_year_that_is_not_seen_has_no_value_and_one_that_is_seen_in_part_is_named():
@@ -201,7 +210,8 @@ def test_a_year_that_is_not_seen_has_no_value_and_one_that_is_seen_in_part_is_na
         result = seston.run(model_of(body, start="2023-07-01"), end="2024-06-16", replicates=2)
     np.testing.assert_array_equal(result.d[:, 0], [np.nan, 15])
     np.testing.assert_array_equal(result.o_probability, [np.nan, 1])
-    assert list(seston.summary(result)["outcomes"]["o"]["years"]) == ["2024"] and "<img" in seston.report(result)
+    assert list(seston.summary(result)["outcomes"]["o"]["years"]) == ["2024"]
+    assert "<img" in seston.report(result)
     with warns_of("no time in the window", "only after the run has ended"):
         seston.run("model.toml", replicates=2)
 
@@ -211,38 +221,35 @@ def test_units_follow_and_are_checked():
     body += '[measures]\na = "max(x)"\nb = "integral(x)"\nc = { value = "mean(x)", units = "ug/L" }'
     assert "'c'" in model_of(body).unit_problems[0]
     result = seston.run(model_of(body, convert_units=True), method="euler")
-    assert (result.a.units, float(result.b[0]), float(result.c[0])) == ("mg/L", 20, 2000) and "day" in str(
-        result.b.attrs
-    )
+    assert (result.a.units, float(result.b[0]), float(result.c[0])) == ("mg/L", 20, 2000)
+    assert "day" in str(result.b.attrs)
 
 
 def test_a_model_without_measures_has_no_code_for_them():
-    def source(body):
-        simulation = make_plan(model_of(body), Options()).simulation
-        return solver_of(simulation).source.kernel, simulation.accumulator().rows, simulation.layout.carried
-
-    (bare, rows, carried), (measured, *_) = source(BIRTH_DEATH), source(BIRTH_DEATH + '[measures]\npeak = "max(x)"')
-    assert rows == carried == 6 and len(bare) < len(measured)
+    bare = make_plan(model_of(BIRTH_DEATH), Options()).simulation
+    measured = make_plan(model_of(BIRTH_DEATH + '[measures]\npeak = "max(x)"'), Options()).simulation
+    assert bare.accumulator().rows == bare.layout.carried == 6
+    assert len(solver_of(bare).source.kernel) < len(solver_of(measured).source.kernel)
 
 
 def test_the_summary_the_report_and_sensitivity_show_them():
     findings = cli_json("run", model_file(SEASONS, **DATED), "--replicates", 300, "--seed", 1)
-    green, text = findings["measures"]["green"], cli("summary", "model.nc", "--csv", "s.csv").stdout
+    green = findings["measures"]["green"]
+    text = cli("summary", "model.nc", "--csv", "s.csv").stdout
     values = seston.merge("model.nc").green
-    assert (
-        green["years"]["2024"]["mean"] == pytest.approx(values[1].mean())
-        and green["lower"] < values.mean() < green["upper"]
-    )
-    assert (
-        "green in 2024" in text and "long in any year" in text and "2024" in set(pd.read_csv("s.csv", dtype=str).year)
-    )
+    assert green["years"]["2024"]["mean"] == pytest.approx(values[1].mean())
+    assert green["lower"] < values.mean() < green["upper"]
+    assert "green in 2024" in text
+    assert "long in any year" in text
+    assert "2024" in set(pd.read_csv("s.csv", dtype=str).year)
     assert "x &gt; 30 + 8 for 3 days, from 1 February to 31 March, in each year" in seston.report("model.nc")
     for response, expected in (
         ("green", float(values.mean())),
         ("probability(long)", np.mean([y["probability"] for y in findings["outcomes"]["long"]["years"].values()])),
     ):
-        found = seston.sensitivity("model.toml", response=response, factors="level", replicates=300, seed=1)
-        assert found["centre"] == pytest.approx(expected) and found["effects"][0]["sign"] == -1
+        effects = seston.sensitivity("model.toml", response=response, factors="level", replicates=300, seed=1)
+        assert effects["centre"] == pytest.approx(expected)
+        assert effects["effects"][0]["sign"] == -1
     assert set(seston.compare("model.toml", replicates=50, seed=1)["outcomes"]) == {"cold"}
 
 
@@ -251,7 +258,8 @@ def test_in_a_forecast_they_count_from_the_last_sample():
     result = seston.forecast(
         model_file(body), data=pd.Series([12, 9], pd.to_timedelta([2, 6], "D"), name="x"), horizon=3, seed=1
     )
-    assert (result.peak == result.x[:, 6:].max("time")).all() and (result.days == 3).all()
+    assert (result.peak == result.x[:, 6:].max("time")).all()
+    assert (result.days == 3).all()
 
 
 @pytest.mark.parametrize(
