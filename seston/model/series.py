@@ -9,6 +9,8 @@ from seston.arrays import Floats
 
 @dataclass(frozen=True)
 class Series:
+    """The values of a forcing at some times, which are held until the next or else joined by straight lines."""
+
     # Rising times since the run's start, in its time unit; values in the forcing's units.
     times: Floats
     values: Floats
@@ -17,13 +19,16 @@ class Series:
     end: float
 
     def at(self, times: Floats) -> Floats:
+        """Gives the value at each instant. Beyond its ends, the series is level."""
         if self.hold:
-            return self.values[np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)]
+            row_before = np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)
+            return self.values[row_before]
         return np.interp(times, self.times, self.values)
 
     def averaged(self, length: float) -> "Series":
-        """Its means over stretches of this length, counted from time zero, each of which is held."""
-        first, last = self.times[0] / length, self.end / length
+        """Gives the series of the means over stretches of this length, counted from time zero. Each mean is held."""
+        first = self.times[0] / length
+        last = self.end / length
         # A stretch that it barely covers might be all night, so that one takes its neighbour's mean.
         edges = np.arange(np.ceil(first - 0.25), np.floor(last + 0.25) + 1) * length
         if len(edges) < 2:
@@ -31,7 +36,7 @@ class Series:
         return Series(edges[:-1], self.means(edges), True, self.end)
 
     def means(self, edges: Floats) -> Floats:
-        """The mean between each pair of edges.
+        """Gives the mean between each pair of edges.
 
         Each is summed from its own pieces, as a departure from its first, so that it does not depend on
         the other edges and a constant stretch gives exactly its value.

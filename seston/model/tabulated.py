@@ -3,7 +3,7 @@
 import hashlib
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -23,7 +23,10 @@ QUANTILES = 20_000
 
 @dataclass(frozen=True)
 class Tabulated(Distribution):
-    """Its `call` only names it, and tells it from others where a run goes on from an earlier one."""
+    """A distribution that draws one of a list of values, each with the same probability.
+
+    Its `call` only names it, and tells it from others where a run goes on from an earlier one.
+    """
 
     values: tuple[float, ...] = field(repr=False)
 
@@ -32,12 +35,12 @@ class Tabulated(Distribution):
         text = f"{kind} {hashlib.sha256(repr(values).encode()).hexdigest()[:8]}"
         return cls(Expression(text, Call(kind, ()), place), tuple(values))
 
-    def quantile(self, share: float, parameters: Mapping[str, float]) -> float:
-        return float(np.quantile(self.values, share, method="inverted_cdf"))
+    def quantile(self, probability: float, parameters: Mapping[str, float]) -> float:
+        return float(np.quantile(self.values, probability, method="inverted_cdf"))
 
-    def quantiles(self, shares: Floats, parameters: Mapping[str, Any]) -> Floats:
-        """In the order of the values as they were given."""
-        return np.take(self.values, (shares * len(self.values)).astype(int), mode="clip")
+    def quantiles(self, probabilities: Floats, parameters: Mapping[str, Any]) -> Floats:
+        """Picks a value for each probability. The values are not sorted, but stand as they were given."""
+        return np.take(self.values, (probabilities * len(self.values)).astype(int), mode="clip")
 
 
 class RowValues(Tabulated):
@@ -50,9 +53,6 @@ class RowValues(Tabulated):
         return "rows", str(len(self.values))
 
 
-Column = RowValues  # Until analysis/infer/priors.py has moved.
-
-
 class PosteriorColumn(Tabulated):
     """One parameter's values in the rows of a posterior."""
 
@@ -62,81 +62,94 @@ class PosteriorColumn(Tabulated):
 
 @dataclass(frozen=True)
 class FromScipy(Distribution):
+    """A distribution of scipy.stats, whose arguments are numbers."""
+
     arguments: tuple[float, ...]
 
-    def quantile(self, share: float, parameters: Mapping[str, float]) -> float:
-        return float(self.quantiles(np.array([share]), parameters)[0])
+    def quantile(self, probability: float, parameters: Mapping[str, float]) -> float:
+        return float(self.quantiles(np.array([probability]), parameters)[0])
 
-    def quantiles(self, shares: Floats, parameters: Mapping[str, Any]) -> Floats:
+    def quantiles(self, probabilities: Floats, parameters: Mapping[str, Any]) -> Floats:
         from scipy import stats
 
         assert isinstance(self.call.tree, Call)
-        return np.asarray(getattr(stats, str(self.call.tree.operation)).ppf(shares, *self.arguments), float)
+        family = getattr(stats, str(self.call.tree.operation))
+        return np.asarray(family.ppf(probabilities, *self.arguments), float)
 
 
 def parse_distribution(source: object, place: str, scope: Scope | None = None) -> Distribution:
-    found = re.fullmatch(r"\s*(rows|choice|scipy\.\w+)\s*\((.*)\)\s*", str(source), re.DOTALL)
-    if not found:
+    """Reads the distribution of a parameter."""
+    written = re.fullmatch(r"\s*(rows|choice|scipy\.\w+)\s*\((.*)\)\s*", str(source), re.DOTALL)
+    if not written:
         return Distribution(parse_call(source, place, scope, KINDS, "uniform(0, 1)"))
+    kind, listed = written.groups()
     try:
-        numbers = [float(part) for part in found[2].split(",") if part.strip()]
+        numbers = [float(part) for part in listed.split(",") if part.strip()]
     except ValueError:
-        numbers = [math.nan]
-    if found[1].startswith("scipy."):
-        return _from_scipy(found[1].removeprefix("scipy."), numbers, Expression(found[0].strip(), 0.0, place))
+        numbers = [math.nan]  # That is refused below.
+    if kind.startswith("scipy."):
+        return _from_scipy(kind.removeprefix("scipy."), numbers, written[0].strip(), place)
     if not (0 < len(numbers) <= MAX_VALUES and all(map(math.isfinite, numbers))):
         raise InputError(f"{place}: expected 1 to {MAX_VALUES:,} finite numbers to draw from.")
-    return (RowValues if found[1] == "rows" else Tabulated).of(found[1], numbers, place)
+    if kind == "rows":
+        return RowValues.of(kind, numbers, place)
+    return Tabulated.of(kind, numbers, place)
 
 
-def _from_scipy(name: str, arguments: list[float], written: Expression) -> FromScipy:
+def _from_scipy(name: str, arguments: list[float], text: str, place: str) -> FromScipy:
     from scipy import stats
 
     if not isinstance(getattr(stats, name, None), stats.rv_continuous | stats.rv_discrete):
-        raise InputError(f"{written.place}: scipy.stats has no distribution {name!r}.")
-    distribution = FromScipy(Expression(written.text, Call(name, ()), written.place), tuple(arguments))
+        raise InputError(f"{place}: scipy.stats has no distribution {name!r}.")
+    distribution = FromScipy(Expression(text, Call(name, ()), place), tuple(arguments))
     try:
         valid = math.isfinite(distribution.quantile(0.5, {}))
     except TypeError:
         valid = False
     if not valid:
-        raise InputError(f"{written.place}: {written.text} is not valid. Give its shapes, loc and scale, as numbers.")
+        raise InputError(f"{place}: {text} is not valid. Give its shapes, loc and scale, as numbers.")
     return distribution
 
 
 def _scipy_text(frozen: Any) -> str | None:
-    """Of one of SciPy's own distributions, whose arguments are single numbers."""
+    """Writes a distribution as a model file would, if it is one of SciPy's own and its arguments are single numbers."""
     from scipy import stats
 
     if not hasattr(frozen, "dist") or not isinstance(getattr(stats, str(frozen.dist.name), None), type(frozen.dist)):
         return None
-    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    named = {"loc": 0.0} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-    if any(np.ndim(each) for each in named.values()):
+    shapes = (frozen.dist.shapes or "").replace(",", " ").split()
+    names = [*shapes, "loc", "scale"]
+    arguments = {"loc": 0.0} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    if any(np.ndim(argument) for argument in arguments.values()):
         return None
-    return f"scipy.{frozen.dist.name}({', '.join(repr(float(named[name])) for name in names if name in named)})"
+    in_order = [arguments[name] for name in names if name in arguments]
+    return f"scipy.{frozen.dist.name}({_listed(in_order)})"
 
 
 def distribution_text(given: Any, place: str) -> Any:
-    """As a model file would write a SciPy distribution or an array of values. So a result can record it."""
+    """Writes a SciPy distribution or an array of values as a model file would, so that a result can record it."""
     if quantile := getattr(given, "ppf", None) or getattr(given, "icdf", None):
-        if text := _scipy_text(given):
-            return text
-        try:
-            return f"choice({_listed(quantile((np.arange(QUANTILES) + 0.5) / QUANTILES).tolist())})"
-        except (TypeError, ValueError):
-            raise InputError(
-                f"{place}: give a distribution of one number, with its arguments, as in stats.gamma(2)."
-            ) from None
-    if not isinstance(values := as_plain(given), list | dict):
+        return _scipy_text(given) or _text_of_quantiles(quantile, place)
+    values = as_plain(given)
+    if not isinstance(values, list | dict):
         return values
-    numbers = list(values.values()) if isinstance(values, dict) else values
-    if all(isinstance(each, int | float) for each in numbers):
-        return f"rows({_listed(numbers)})"
-    # One for each member of an indexed parameter.
+    parts = list(values.values()) if isinstance(values, dict) else values
+    if all(isinstance(part, int | float) for part in parts):
+        return f"rows({_listed(parts)})"
+    # There is one distribution for each member of an indexed parameter.
     if isinstance(values, dict):
-        return {label: distribution_text(each, place) for label, each in values.items()}
-    return [distribution_text(each, place) for each in values]
+        return {label: distribution_text(part, place) for label, part in values.items()}
+    return [distribution_text(part, place) for part in values]
+
+
+def _text_of_quantiles(quantile: Callable[[Floats], Floats], place: str) -> str:
+    probabilities = (np.arange(QUANTILES) + 0.5) / QUANTILES
+    try:
+        return f"choice({_listed(quantile(probabilities).tolist())})"
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{place}: give a distribution of one number, with its arguments, as in stats.gamma(2)."
+        ) from None
 
 
 def _listed(values: Sequence[float]) -> str:

@@ -10,8 +10,11 @@ from seston.model.expressions.curves import Curve
 from seston.model.expressions.operations import FUNCTIONS, OPERATORS
 from seston.model.expressions.trees import Call, Tree, evaluate
 
-_RENAMED = {"pow": "power", "asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2"}
-_RENAMED |= {"min": "minimum", "max": "maximum", "round": "rint"}
+# The functions that NumPy has under another name.
+_RENAMED = {
+    "pow": "power", "asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2",
+    "min": "minimum", "max": "maximum", "round": "rint",
+}  # fmt: skip
 _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     **OPERATORS,
     **{name: getattr(np, _RENAMED.get(name, name)) for name in FUNCTIONS},
@@ -24,20 +27,26 @@ _ON_ARRAYS: dict[str, Callable[..., Any]] = {
 
 
 def on_arrays(operation: str | Curve) -> Callable[..., Any]:
+    """Gives NumPy's function for an operation. Its last bit may depend on the processor."""
     return partial(_look_up, operation) if isinstance(operation, Curve) else _ON_ARRAYS[operation]
 
 
 def _look_up(curve: Curve, x: Any) -> Any:
     if not curve.hold:
         return np.interp(x, curve.x, curve.y)
-    return np.where(np.isnan(x), x, np.take(curve.y, np.maximum(np.searchsorted(curve.x, x, "right") - 1, 0)))
+    point_before = np.maximum(np.searchsorted(curve.x, x, "right") - 1, 0)
+    return np.where(np.isnan(x), x, np.take(curve.y, point_before))
 
 
 def evaluate_arrays(tree: Tree, values: Mapping[str, Any]) -> Any:
-    """As `evaluate` for each element, to the last bit. NumPy's own functions would depend on the processor."""
+    """Works out a tree on arrays, with the same bits as `evaluate` gives for each element.
+
+    NumPy's own functions are not used, since they would depend on the processor.
+    """
     if not isinstance(tree, Call):
         return values[tree] if isinstance(tree, str) else tree
-    operation, arguments = tree.operation, [evaluate_arrays(argument, values) for argument in tree.arguments]
+    operation = tree.operation
+    arguments = [evaluate_arrays(argument, values) for argument in tree.arguments]
     if not any(isinstance(argument, np.ndarray) for argument in arguments):
         return evaluate(Call(operation, tuple(arguments)), {})
     with np.errstate(all="ignore"):

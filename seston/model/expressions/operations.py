@@ -8,7 +8,7 @@ import numpy as np
 
 
 def _ieee(function: Callable[..., float], fallback: Callable[..., float]) -> Callable[..., float]:
-    """Python's function, but giving infinity or NaN where Python raises, as the kernel does.
+    """Wraps a function of Python's, so that it gives infinity or NaN where it would raise, as the kernel does.
 
     NumPy alone would not do: its last bit depends on the processor's vector instructions.
     """

@@ -24,11 +24,11 @@ RESERVED = KEYWORDS | CONSTANTS.keys() | TIME_NAMES
 
 
 class Unresolved(Exception):
-    """Why a scope cannot make sense of an expression."""
+    """The reason why a scope cannot make sense of an expression."""
 
 
 class Scope(Protocol):
-    """What a model adds to the language."""
+    """The things that a model adds to the language: lookup tables, indices and sums."""
 
     @property
     def curves(self) -> Mapping[str, Curve]: ...
@@ -38,7 +38,7 @@ class Scope(Protocol):
 
 
 def parse(source: object, place: str, scope: Scope | None = None) -> Expression:
-    """An expression from a number or from text; `place` opens any error message."""
+    """Reads an expression from a number or from text. `place` opens any error message."""
     if isinstance(source, bool) or not isinstance(source, int | float | str):
         raise InputError(f"{place}: expected a number or an expression in quotes, not {source!r}.")
     if isinstance(source, float) and not math.isfinite(source):
@@ -60,10 +60,16 @@ _HINTS = {"=": " Write == to compare.", "&": " Write 'and'.", "|": " Write 'or'.
 
 
 class _Parser:
-    """Python's parser sees only signs and placeholders, so any word can be a user's name."""
+    """The parser of one expression.
+
+    It lets Python's parser see only signs and placeholders, so that any word can be a user's name.
+    """
 
     def __init__(self, text: str, place: str, scope: Scope | None) -> None:
-        self.text, self.place, self.scope = text, place, scope
+        self.text = text
+        self.place = place
+        self.scope = scope
+        # The name or the number that each placeholder stands for.
         self.leaves: dict[str, str | float] = {}
 
     def tree(self) -> Tree:
@@ -83,6 +89,7 @@ class _Parser:
         self.too_deep()
 
     def mask(self, token: re.Match[str]) -> str:
+        """Gives what Python's parser is to see in place of a token."""
         word = token.group()
         if token.lastgroup == "other":
             self.fail(f"{word!r} is not allowed in an expression.{_HINTS.get(word, '')}")
@@ -98,23 +105,23 @@ class _Parser:
         return placeholder
 
     def number(self, word: str) -> float:
+        """Reads a number, which may have units in square brackets."""
         digits, bracket, units = word.removesuffix("]").partition("[")
         value = float(digits.replace("_", ""))
-        if bracket and not self.scope:
+        if not bracket:
+            return value
+        if not self.scope:
             self.fail("a number cannot have units here. Give it in the model's units.")
         try:
-            return Measured.of(value, units) if bracket and parse_units(units) else value
+            parse_units(units)
         except UnknownUnits:
             self.fail(f"the units {units!r} are unknown. Write them as in 1/day or mg/L.")
+        return Measured.of(value, units)
 
     def convert(self, node: ast.expr, depth: int) -> Tree:
+        """Turns a node of Python's syntax into a tree."""
         if depth > MAX_DEPTH:
             self.too_deep()
-
-        def chain(operation: str, parts: list[Tree]) -> Tree:
-            if depth + len(parts) > MAX_DEPTH:
-                self.too_deep()
-            return reduce(lambda left, right: call(operation, left, right), parts)
 
         def convert(*nodes: ast.expr) -> list[Tree]:
             return [self.convert(child, depth + 1) for child in nodes]
@@ -126,39 +133,50 @@ class _Parser:
             case ast.BinOp(left, sign, right):
                 return call(_SYMBOLS[type(sign)], *convert(left, right))
             case ast.UnaryOp(sign, operand):
-                (inner,) = convert(operand)
-                if isinstance(sign, ast.USub) and isinstance(inner, float):
-                    return Measured.of(-inner, inner.units) if isinstance(inner, Measured) else -inner
-                return inner if isinstance(sign, ast.UAdd) else call(_SYMBOLS[type(sign)], inner)
+                return _unary(sign, *convert(operand))
             case ast.BoolOp(word, operands):
-                return chain(_SYMBOLS[type(word)], convert(*operands))
+                return self.chain(_SYMBOLS[type(word)], convert(*operands), depth)
             case ast.Compare(left, signs, rest):
                 pairs = zip(signs, pairwise(convert(left, *rest)), strict=True)
-                return chain("and", [call(_SYMBOLS[type(sign)], *pair) for sign, pair in pairs])
+                return self.chain("and", [call(_SYMBOLS[type(sign)], *pair) for sign, pair in pairs], depth)
             case ast.IfExp(condition, chosen, otherwise):
                 return call("if", *convert(condition, chosen, otherwise))
             case ast.Subscript(ast.Name() as family, index) if self.scope:
-                return call("[]", *convert(family, *(index.elts if isinstance(index, ast.Tuple) else [index])))
+                indices = index.elts if isinstance(index, ast.Tuple) else [index]
+                return call("[]", *convert(family, *indices))
             case ast.GeneratorExp(term, [loop]) if self.scope and len(loop.ifs) < 2:
-                return call("for", *convert(term, loop.target, loop.iter), *convert(*loop.ifs) or [1.0])
+                parts = convert(term, loop.target, loop.iter)
+                included = self.convert(loop.ifs[0], depth + 1) if loop.ifs else 1.0
+                return call("for", *parts, included)
             case ast.Call(ast.Name(placeholder), arguments, []) if isinstance(self.leaves[placeholder], str):
-                name, parts = self.function(str(self.leaves[placeholder]), len(arguments)), convert(*arguments)
-                if self.scope and (curve := self.scope.curves.get(name)):
-                    first, period = curve.x[0], curve.x[-1] - curve.x[0]
-                    wrapped = call("+", call("%", call("-", parts[0], first), period), first)
-                    return call(curve, wrapped if curve.periodic else parts[0])
-                return chain(name, parts) if name in ("min", "max") else call(name, *parts)
+                name = self.function(str(self.leaves[placeholder]), len(arguments))
+                parts = convert(*arguments)
+                if self.scope and name in self.scope.curves:
+                    return _look_up(self.scope.curves[name], parts[0])
+                return self.chain(name, parts, depth) if name in ("min", "max") else call(name, *parts)
         self.fail("only arithmetic, comparisons, 'a if c else b' and functions are allowed.")
 
-    def function(self, name: str, given: int) -> str:
-        name, known = SYNONYMS.get(name, name), [*FUNCTIONS, *(("sum", *self.scope.curves) if self.scope else ())]
+    def chain(self, operation: str, parts: list[Tree], depth: int) -> Tree:
+        """Joins any number of parts, from the left, by an operation that takes two."""
+        if depth + len(parts) > MAX_DEPTH:
+            self.too_deep()
+        return reduce(lambda left, right: call(operation, left, right), parts)
+
+    def function(self, written: str, argument_count: int) -> str:
+        """Checks that a function exists and takes so many arguments, and gives its standard name."""
+        name = SYNONYMS.get(written, written)
+        known = list(FUNCTIONS)
+        if self.scope:
+            known += ["sum", *self.scope.curves]
         if name not in known:
             self.fail(f"there is no function {name!r}. {suggest(name, known)}")
+        wanted = ARGUMENT_COUNTS.get(name, 1)
         if name in ("min", "max"):
-            if given < 2:
+            if argument_count < 2:
                 self.fail(f"{name} takes two or more arguments.")
-        elif given != (wanted := ARGUMENT_COUNTS.get(name, 1)):
-            self.fail(f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {given}.")
+        elif argument_count != wanted:
+            noun = "argument" if wanted == 1 else "arguments"
+            self.fail(f"{name} takes {wanted} {noun}, not {argument_count}.")
         return name
 
     def too_deep(self) -> NoReturn:
@@ -167,3 +185,23 @@ class _Parser:
     def fail(self, cause: str) -> NoReturn:
         shown = self.text if len(self.text) <= 120 else self.text[:117] + "..."
         raise InputError(f'{self.place}: in "{shown}": {cause}') from None
+
+
+def _unary(sign: ast.unaryop, operand: Tree) -> Tree:
+    """Applies a sign or a `not`. A negative number is a plain number, and keeps its units."""
+    if isinstance(sign, ast.UAdd):
+        return operand
+    if isinstance(sign, ast.USub) and isinstance(operand, Measured):
+        return Measured.of(-operand, operand.units)
+    if isinstance(sign, ast.USub) and isinstance(operand, float):
+        return -operand
+    return call(_SYMBOLS[type(sign)], operand)
+
+
+def _look_up(curve: Curve, argument: Tree) -> Tree:
+    """Calls a lookup table. For one that repeats, the argument is first brought into its period."""
+    if curve.periodic:
+        first = curve.x[0]
+        period = curve.x[-1] - first
+        argument = call("+", call("%", call("-", argument, first), period), first)
+    return call(curve, argument)

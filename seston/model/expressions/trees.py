@@ -9,6 +9,8 @@ from seston.model.expressions.operations import FUNCTIONS, OPERATORS
 
 
 class Call(NamedTuple):
+    """An operator, a function or a lookup table, with its arguments."""
+
     operation: str | Curve
     arguments: tuple["Tree", ...]
 
@@ -34,13 +36,15 @@ def call(operation: str | Curve, *arguments: Tree) -> Call:
 
 
 def total(terms: Sequence[Tree]) -> Tree:
-    """Of one or more terms, as a shallow tree."""
+    """Gives the sum of one or more terms, as a shallow tree."""
     half = len(terms) // 2
     return call("+", total(terms[:half]), total(terms[half:])) if half else terms[0]
 
 
 @dataclass(frozen=True)
 class Expression:
+    """A formula: its text, its tree, and the words that lead the user to where it was written."""
+
     text: str
     tree: Tree
     place: str
@@ -51,11 +55,13 @@ class Expression:
 
 
 def subtrees(tree: Tree) -> Iterator[Tree]:
+    """Gives a tree and all the trees within it, each before its own arguments."""
     pending = [tree]
     while pending:
-        yield (tree := pending.pop())
-        if isinstance(tree, Call):
-            pending.extend(tree.arguments)
+        part = pending.pop()
+        yield part
+        if isinstance(part, Call):
+            pending.extend(part.arguments)
 
 
 def names_in(tree: Tree) -> frozenset[str]:
@@ -63,8 +69,9 @@ def names_in(tree: Tree) -> frozenset[str]:
 
 
 def evaluate(tree: Tree, values: Mapping[str, float]) -> float:
+    """Works out a tree, with `values` for its names."""
     if isinstance(tree, Call):
-        name = tree.operation
-        function = name if isinstance(name, Curve) else OPERATORS.get(name) or FUNCTIONS[name]
+        operation = tree.operation
+        function = operation if isinstance(operation, Curve) else OPERATORS.get(operation) or FUNCTIONS[operation]
         return float(function(*[evaluate(argument, values) for argument in tree.arguments]))
     return values[tree] if isinstance(tree, str) else tree

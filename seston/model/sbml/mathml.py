@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
-from itertools import pairwise
 from math import e, isfinite
 from typing import Any, NamedTuple, NoReturn
 
@@ -12,21 +11,25 @@ import libsbml
 from seston.errors import InputError
 from seston.model.expressions.parser import MAX_DEPTH, MAX_LENGTH
 
+# How tightly the outermost operation of a formula binds, from the loosest to the tightest.
 CHOICE, LOGIC, COMPARISON, SUM, PRODUCT, ATOM = range(6)
 
 
 class Formula(NamedTuple):
+    """The text of an expression, and what is needed to make it a part of another."""
+
     text: str
     binding: int = ATOM
     # If it takes something away: by sign, the parts whose difference it is.
     halves: "Mapping[int, Formula] | None" = None
 
     def above(self, binding: int) -> str:
-        """The text, in brackets unless it binds more tightly than this."""
+        """Gives the text, in brackets unless it binds more tightly than this."""
         return self.text if self.binding > binding else f"({self.text})"
 
 
 def _by_type(forms: Mapping[str, Any]) -> dict[int, Any]:
+    """Gives a table by libSBML's types of node, from one by their names."""
     return {getattr(libsbml, f"AST_{kind}"): form for kind, form in forms.items()}
 
 
@@ -65,35 +68,60 @@ _FOLDS = _by_type({"FUNCTION_MIN": "min({}, {})", "FUNCTION_MAX": "max({}, {})",
 
 
 def chain(sign: str, binding: int, parts: list[Formula]) -> Formula:
+    """Joins parts by an operator, with brackets where they are needed."""
+    # Operators group from the left, so the first part may bind as loosely as this one. But `and` is not `or`.
     first = parts[0].above(binding if binding == LOGIC else binding - 1)
     text = f" {sign} ".join([first, *(part.above(binding) for part in parts[1:])])
-    return Formula(text, binding, _halves(sign, binding, parts))
-
-
-def _halves(sign: str, binding: int, parts: list[Formula]) -> dict[int, Formula] | None:
     if binding == SUM:
-        # Pairs are counted as A * (A - 1), where nothing runs backwards.
-        if sign == "-" and not parts[0].halves and parts[-1].text.isdigit():
-            return None
-        return _gathered([(-1 if n and sign == "-" else 1, part) for n, part in enumerate(parts)])
-    split = [n for n, part in enumerate(parts[: 1 if sign == "/" else None]) if part.halves]
-    if binding != PRODUCT or len(split) != 1:
+        return Formula(text, binding, _halves_of_sum(sign, parts))
+    if binding == PRODUCT:
+        return Formula(text, binding, _halves_of_product(sign, parts))
+    return Formula(text, binding)
+
+
+def _halves_of_sum(sign: str, parts: list[Formula]) -> dict[int, Formula] | None:
+    first, *others = parts
+    # Pairs are counted as A * (A - 1), where nothing runs backwards.
+    if sign == "-" and not first.halves and parts[-1].text.isdigit():
         return None
+    sign_of_others = -1 if sign == "-" else 1
+    return _gathered([(1, first), *((sign_of_others, part) for part in others)])
+
+
+def _halves_of_product(sign: str, parts: list[Formula]) -> dict[int, Formula] | None:
+    """Multiplies out the one factor that is a difference, if there is just one. A divisor does not count."""
+    factors = parts[:1] if sign == "/" else parts
+    differences = [(position, part.halves) for position, part in enumerate(factors) if part.halves]
+    if len(differences) != 1:
+        return None
+    position, halves = differences[0]
     whole = [part._replace(halves=None) for part in parts]
-    before, after = whole[: split[0]], whole[split[0] + 1 :]
-    return {
-        side: chain(sign, binding, [*before, half, *after]) for side, half in (parts[split[0]].halves or {}).items()
-    }
+    before = whole[:position]
+    after = whole[position + 1 :]
+    return {side: chain(sign, PRODUCT, [*before, half, *after]) for side, half in halves.items()}
 
 
 def _gathered(terms: list[tuple[int, Formula]]) -> dict[int, Formula] | None:
+    """Gives the halves of a sum of terms with signs: all that is added, and all that is taken away."""
     sides: dict[int, list[Formula]] = {1: [], -1: []}
     for sign, term in terms:
         for side, half in (term.halves or {1: term}).items():
             sides[sign * side].append(half)
     if not sides[-1]:
         return None
-    return {side: chain("+", SUM, each) if len(each) > 1 else each[0] for side, each in sides.items() if each}
+    return {side: _sum(parts) for side, parts in sides.items() if parts}
+
+
+def _sum(parts: list[Formula]) -> Formula:
+    return chain("+", SUM, parts) if len(parts) > 1 else parts[0]
+
+
+def _piecewise(parts: list[Formula]) -> Formula:
+    """Writes a choice. Its parts are pairs of a value and a condition, and then perhaps a value for otherwise."""
+    pieces = zip(parts[::2], parts[1::2], strict=False)
+    text = "".join(f"{value.above(CHOICE)} if {condition.above(CHOICE)} else " for value, condition in pieces)
+    otherwise = parts[-1].text if len(parts) % 2 else "0 / 0"
+    return Formula(text + otherwise, CHOICE)
 
 
 def number(value: float) -> Formula:
@@ -103,6 +131,8 @@ def number(value: float) -> Formula:
 
 @dataclass(frozen=True)
 class Translator:
+    """The translator of the formulas of one element."""
+
     # What each id stands for, and the model's function definitions.
     symbols: Mapping[str, Formula]
     functions: Mapping[str, Any]
@@ -111,6 +141,7 @@ class Translator:
     instants: list[Formula]
 
     def formula(self, node: Any, depth: int = 0) -> Formula:
+        """Translates a node of libSBML's tree, with all that is below it."""
         if node is None:
             self.fail("the formula is missing.")
         if depth > MAX_DEPTH:
@@ -119,30 +150,35 @@ class Translator:
         for index in range(node.getNumChildren()):
             parts.append(self.formula(node.getChild(index), depth + 1))
         try:
-            found = self._operation(node, parts, depth)
+            formula = self._operation(node, parts, depth)
         except (IndexError, TypeError):
             self.fail(f"{node.getName()!r} has too few arguments.")
-        if len(found.text) > MAX_LENGTH:
+        if len(formula.text) > MAX_LENGTH:
             self.fail(f"longer than the limit of {MAX_LENGTH} characters.")
-        return found
+        return formula
 
     def _operation(self, node: Any, parts: list[Formula], depth: int) -> Formula:
-        kind, name, texts = node.getType(), node.getName(), [part.text for part in parts]
+        """Translates one node, whose children are the `parts`."""
+        kind = node.getType()
+        name = node.getName()
+        texts = [part.text for part in parts]
         if node.isNumber():
             if not isfinite(node.getValue()):
                 self.fail(f"{node.getValue()} is not a finite number.")
             return number(node.getValue())
         if kind == libsbml.AST_NAME:
-            return self.symbols.get(name) or self.fail(f"{name!r} has no value, or cannot be used here.")
+            if name not in self.symbols:
+                self.fail(f"{name!r} has no value, or cannot be used here.")
+            return self.symbols[name]
         if kind == libsbml.AST_FUNCTION:
             return self._expanded(name, parts, depth)
         if kind == libsbml.AST_MINUS and len(parts) == 1:
             return Formula(f"-{parts[0].above(PRODUCT)}", SUM, _gathered([(-1, parts[0])]))
         if kind == libsbml.AST_FUNCTION_PIECEWISE:
-            pieces = [f"{a.above(CHOICE)} if {b.above(CHOICE)} else " for a, b in list(pairwise(parts))[::2]]
-            return Formula("".join(pieces) + (texts[-1] if len(parts) % 2 else "0 / 0"), CHOICE)
+            return _piecewise(parts)
         if kind in _COMPARISONS:
-            self.instants.extend(part for part in parts if "t" in texts and part.text != "t")
+            if "t" in texts:
+                self.instants.extend(part for part in parts if part.text != "t")
             return Formula(f" {_COMPARISONS[kind]} ".join(part.above(COMPARISON) for part in parts), COMPARISON)
         if kind in _CHAINS:
             sign, binding, empty = _CHAINS[kind]
@@ -155,7 +191,10 @@ class Translator:
         self.fail(f"the function {word!r} is not supported.")
 
     def _expanded(self, name: str, arguments: list[Formula], depth: int) -> Formula:
-        function = self.functions.get(name) or self.fail(f"there is no function definition {name!r}.")
+        """Writes out the call of a function that the model defines."""
+        function = self.functions.get(name)
+        if not function:
+            self.fail(f"there is no function definition {name!r}.")
         names = [function.getArgument(index).getName() for index in range(function.getNumArguments())]
         if len(names) != len(arguments):
             self.fail(f"{name!r} takes {len(names)} arguments, not {len(arguments)}.")

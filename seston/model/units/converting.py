@@ -1,14 +1,25 @@
 """Converts between units, with the facts that a limnologist would add: molar masses, and what sunlight is made of."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from seston.model.units.parsing import Unit, combined, parse_units, spellings
 
 # For daylight (Thimijan and Heins 1983): the photons in a joule of PAR, and the lux for 1 umol/m2/s of them.
-MICROMOLES_IN_A_JOULE, LUX_FOR_A_MICROMOLE = 4.57, 54
+MICROMOLES_IN_A_JOULE = 4.57
+LUX_FOR_A_MICROMOLE = 54
 # Roughly, the share of sunlight's energy that is PAR.
 PAR_SHARE = 0.46
+# For each way to measure light: the size of its unit in umol/m2/s of PAR, and the facts that this takes.
+_KINDS_OF_LIGHT: dict[str, tuple[float, tuple[str, ...]]] = {
+    "umol/m2/s": (1.0, ()),
+    "W/m2": (
+        MICROMOLES_IN_A_JOULE * PAR_SHARE,
+        (f"a joule of PAR is {MICROMOLES_IN_A_JOULE} umol of photons", f"PAR is {PAR_SHARE:.0%} of sunlight"),
+    ),
+    "lux": (1 / LUX_FOR_A_MICROMOLE, (f"1 umol/m2/s of daylight is {LUX_FOR_A_MICROMOLE} lux",)),
+}
 
 
 class WrongKind(Exception):
@@ -16,10 +27,13 @@ class WrongKind(Exception):
 
 
 class Conversion(NamedTuple):
+    """A change of units: times the factor, plus the offset."""
+
     factor: float = 1.0
     offset: float = 0.0
-    # The facts that it took, each in words; and whether any is only typical.
+    # The facts that it took, each in words.
     facts: tuple[str, ...] = ()
+    # Whether any of the facts is only typical.
     rough: bool = False
 
     def __call__(self, values: Any) -> Any:
@@ -27,58 +41,78 @@ class Conversion(NamedTuple):
 
 
 def conversion(given: Unit, wanted: Unit) -> Conversion:
+    """Gives the conversion between two units. It raises `WrongKind` if they measure different things."""
     ratio = given.times(wanted, -1)
     if light := _between_kinds_of_light(given, wanted):
         return light
-    factor, facts = _between_substances(given, wanted)
-    if ratio.dimensions.get("mol") and factor != 1:
-        ratio = Unit(ratio.words, ratio.scale, combined(ratio.dimensions, {"mol": -1, "g": 1}, ratio.dimensions["mol"]))
-    for power, share in ((1, given), (-1, wanted)):  # A share of a mass of water, beside a concentration in it.
+    substance = _between_substances(given, wanted)
+    facts = substance.facts
+    if ratio.dimensions.get("mol") and substance.factor != 1:
+        ratio = replace(ratio, dimensions=combined(ratio.dimensions, {"mol": -1, "g": 1}, ratio.dimensions["mol"]))
+    # One of the two may be a share of a mass of water, as mg/kg is, and the other a concentration in water.
+    for power, unit in ((1, given), (-1, wanted)):
+        is_share_of_mass = not unit.dimensions and any(word.endswith("g") for word in unit.words)
         in_water = ratio.times(parse_units("kg/L"), power)
-        if not (in_water.dimensions or share.dimensions) and any(word.endswith("g") for word in share.words):
-            ratio, facts = in_water, (*facts, "a litre of water is 1 kg")
+        if is_share_of_mass and not in_water.dimensions:
+            ratio = in_water
+            facts = (*facts, "a litre of water is 1 kg")
+
+    if ratio.dimensions.keys() == {"mol", "g"}:
+        raise WrongKind("Moles and masses convert once the element is named, as in mmol N/m3.")
     if ratio.dimensions:
-        amounts = {*ratio.dimensions} == {"mol", "g"}
-        raise WrongKind("Moles and masses convert once the element is named, as in mmol N/m3." * amounts)
+        raise WrongKind
     offset = 0.0 if given.zero is None or wanted.zero is None else (given.zero - wanted.zero) / wanted.scale
-    return Conversion(float(f"{ratio.scale * factor:.15g}"), float(f"{offset:.15g}"), facts)
+    # Rounding takes away the noise of the arithmetic, so that a factor such as 1000 is exact.
+    return Conversion(float(f"{ratio.scale * substance.factor:.15g}"), float(f"{offset:.15g}"), facts)
 
 
-def _between_substances(given: Unit, wanted: Unit) -> tuple[float, tuple[str, ...]]:
-    names = [next(iter(unit.substances)) if list(unit.substances.values()) == [1] else "" for unit in (given, wanted)]
-    if not any(names):
-        return 1.0, ()
-    source, target = names[0] or names[1], names[1] or names[0]
-    (element, grams), (wanted_element, wanted_grams) = (spellings()["substances"][name] for name in (source, target))
-    if element != wanted_element:
+def _between_substances(given: Unit, wanted: Unit) -> Conversion:
+    """Gives the factor that molar masses add, as from NO3 to N, or from moles to grams.
+
+    Where only one of the units names a substance, the other is taken to be of the same.
+    """
+    source = given.substance or wanted.substance
+    target = wanted.substance or given.substance
+    if not source:
+        return Conversion()
+    element, source_grams = spellings()["substances"][source]
+    target_element, target_grams = spellings()["substances"][target]
+    if element != target_element:
         raise WrongKind(f"{source} is not {target}.")
-    in_moles = ["mol" in unit.dimensions for unit in (given, wanted)]
-    if all(in_moles) or (source == target and not any(in_moles)) or math.isnan(grams):
-        return 1.0, ()
-    used = {
-        name: mass
-        for name, mass, moles in zip((source, target), (grams, wanted_grams), in_moles, strict=True)
-        if not moles
-    }
-    factor = (1 if in_moles[0] else 1 / grams) * (1 if in_moles[1] else wanted_grams)
-    return factor, tuple(f"a mole of {element} is {mass:g} g of {name}" for name, mass in used.items())
+    from_moles = "mol" in given.dimensions
+    to_moles = "mol" in wanted.dimensions
+    is_same_mass = source == target and not from_moles and not to_moles
+    if is_same_mass or math.isnan(source_grams):
+        return Conversion()
+
+    factor = 1.0
+    molar_masses = {}
+    if not from_moles:
+        factor /= source_grams
+        molar_masses[source] = source_grams
+    if not to_moles:
+        factor *= target_grams
+        molar_masses[target] = target_grams
+    facts = tuple(f"a mole of {element} is {grams:g} g of {name}" for name, grams in molar_masses.items())
+    return Conversion(factor, facts=facts)
 
 
 def _between_kinds_of_light(given: Unit, wanted: Unit) -> Conversion | None:
-    """Energy is that of all sunlight, and photons are those of PAR."""
-    photons = (f"a joule of PAR is {MICROMOLES_IN_A_JOULE} umol of photons", f"PAR is {PAR_SHARE:.0%} of sunlight")
-    # The size of each in umol/m2/s of PAR, and what that takes.
-    kinds: dict[str, tuple[float, tuple[str, ...]]] = {
-        "umol/m2/s": (1.0, ()),
-        "W/m2": (MICROMOLES_IN_A_JOULE * PAR_SHARE, photons),
-        "lux": (1 / LUX_FOR_A_MICROMOLE, (f"1 umol/m2/s of daylight is {LUX_FOR_A_MICROMOLE} lux",)),
-    }
-    found = [
-        (unit.scale / parse_units(kind).scale * size, facts)
-        for unit in (given, wanted)
-        for kind, (size, facts) in kinds.items()
-        if unit.dimensions == parse_units(kind).dimensions and not unit.substances
-    ]
-    if len(found) < 2 or given.dimensions == wanted.dimensions:
+    """Gives the conversion between two ways to measure light, if that is what the units are.
+
+    Energy is that of all sunlight, and photons are those of PAR.
+    """
+    source = _to_photons(given)
+    target = _to_photons(wanted)
+    if source is None or target is None or given.dimensions == wanted.dimensions:
         return None
-    return Conversion(found[0][0] / found[1][0], 0.0, found[0][1] + found[1][1], rough=True)
+    return Conversion(source.factor / target.factor, facts=source.facts + target.facts, rough=True)
+
+
+def _to_photons(unit: Unit) -> Conversion | None:
+    """Gives the conversion of a unit of light to umol/m2/s of PAR."""
+    for kind, (size, facts) in _KINDS_OF_LIGHT.items():
+        standard = parse_units(kind)
+        if unit.dimensions == standard.dimensions and not unit.substances:
+            return Conversion(unit.scale / standard.scale * size, facts=facts)
+    return None

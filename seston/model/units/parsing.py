@@ -9,17 +9,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from seston.model.times import SECONDS
 
 Powers = Mapping[str, float]
 # The kelvins at which each scale has its zero.
 ZEROS = {"degC": 273.15, "degF": 459.67 / 1.8, "K": 0.0}
+_MAX_LENGTH = 100
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>10\^-?\d+|\d*\.?\d+(?:[eE][-+]?\d+)?)|(?P<word>[^\W\d]+|[%#°‰])|(?P<sign>[*/()]))"
     r"(?:(?<![/*(])\^?(?P<power>-?\d(?:\.\d+)?))?"
 )
+_PLAIN_SIGNS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−×", "-0123456789-*")
+# Dots, hyphens and underscores between words multiply, as spaces do. So does the x of "x 10^6".
+_MULTIPLYING = re.compile(r"[·⋅_]|\.(?!\d)|(?<=[a-zA-Z\d])-(?=[a-zA-Z])|^x ?(?=10)|(?<=\d) x (?=10)")
+# A unit of mass or of moles, after which a substance may stand.
+_AMOUNT = r"\b(?:[pnumkM]?(?:g|mol)|[um]M|t|tonnes?|lbs?|moles?|grams?)"
+_TAKING_PREFIXES = ("m", "g", "s", "mol", "L", "J", "W", "Pa", "Wh", "cal", "lux")
 _PINT_BASES = {"meter": "m", "kilogram": "g", "second": "s", "kelvin": "K", "mole": "mol"}
 
 
@@ -28,8 +35,9 @@ class UnknownUnits(Exception):
 
 
 def combined(first: Powers, second: Powers, power: float = 1) -> dict[str, float]:
-    found = {key: first.get(key, 0) + power * second.get(key, 0) for key in {**first, **second}}
-    return {key: value for key, value in found.items() if abs(value) > 1e-9}
+    """Gives the powers of `first` times a power of `second`, without those that cancel."""
+    powers = {key: first.get(key, 0) + power * second.get(key, 0) for key in {**first, **second}}
+    return {key: value for key, value in powers.items() if abs(value) > 1e-9}
 
 
 @dataclass(frozen=True)
@@ -43,26 +51,34 @@ class Unit:
     substances: Powers = field(default_factory=dict)
 
     def times(self, other: Unit, power: float = 1) -> Unit:
-        parts = (
-            combined(getattr(self, key), getattr(other, key), power) for key in ("words", "dimensions", "substances")
+        """Gives this unit times a power of another."""
+        return Unit(
+            words=combined(self.words, other.words, power),
+            scale=self.scale * other.scale**power,
+            dimensions=combined(self.dimensions, other.dimensions, power),
+            substances=combined(self.substances, other.substances, power),
         )
-        words, dimensions, substances = parts
-        return Unit(words, self.scale * other.scale**power, dimensions, substances)
+
+    @property
+    def substance(self) -> str:
+        """The one substance that it is an amount of, or else empty text."""
+        return next(iter(self.substances)) if list(self.substances.values()) == [1] else ""
 
     @property
     def zero(self) -> float | None:
-        """In kelvins, if it is a scale of temperature."""
-        return (
-            next((ZEROS[word] for word in self.words if word in ZEROS), None) if self.dimensions == {"K": 1} else None
-        )
+        """The zero of its scale in kelvins, if it is a scale of temperature."""
+        if self.dimensions != {"K": 1}:
+            return None
+        return next((ZEROS[word] for word in self.words if word in ZEROS), None)
 
     def __str__(self) -> str:
-        words = {word: power for word, power in self.words.items() if word != "count"} or self.words
-        parts = {
-            word + f"^{abs(power):g}" * (abs(power) != 1): power
-            for word, power in sorted(words.items(), key=lambda item: item[0] in SECONDS)
-        }
-        above, below = ([part for part, power in parts.items() if power * sign > 0] for sign in (1, -1))
+        words = [word for word in self.words if word != "count"] or list(self.words)
+        above: list[str] = []
+        below: list[str] = []
+        for word in sorted(words, key=lambda word: word in SECONDS):  # Time comes last.
+            power = self.words[word]
+            side = above if power > 0 else below
+            side.append(word if abs(power) == 1 else f"{word}^{abs(power):g}")
         return "/".join([" ".join(above) or "1", *below])
 
 
@@ -73,111 +89,139 @@ def spellings() -> dict[str, Any]:
 
 @lru_cache(maxsize=1024)
 def parse_units(given: str) -> Unit:
-    text = re.sub(r"[⁻⁰¹²³⁴-⁹]+", lambda found: "^" + found[0], given).translate(
-        str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−×", "-0123456789-*")
-    )
-    text = re.sub(r"\^[({](-?\d)[)}]", r"^\1", " ".join(text.replace("**", "^").split()))
-    if len(text) > 100:
+    """Reads units. It raises `UnknownUnits`, which holds the text, if they cannot be read."""
+    text = _with_plain_powers(given)
+    if len(text) > _MAX_LENGTH:
         raise UnknownUnits(given)
     if text in ("-", "1"):
         return Unit()
     for pattern, replacement in spellings()["rewrites"]:
         text = re.sub(pattern, replacement, text)
     text, substances = _without_substances(text)
-    # Dots, hyphens and underscores between words multiply, as spaces do.
-    text = re.sub(r"[·⋅_]|\.(?!\d)|(?<=[a-zA-Z\d])-(?=[a-zA-Z])|^x ?(?=10)|(?<=\d) x (?=10)", " ", text).strip()
+    text = _MULTIPLYING.sub(" ", text).strip()
+
     tokens = list(_TOKEN.finditer(text))
     if not tokens or "".join(token[0] for token in tokens) != text:
         raise UnknownUnits(given)
     try:
-        unit = _product(tokens, shouted=given.isupper())
+        unit = _product(tokens, all_capitals=given.isupper())
     except (UnknownUnits, OverflowError, ZeroDivisionError):
         raise UnknownUnits(given) from None
+    # Tokens are left if a bracket closes that was never opened.
     if tokens or not 0 < unit.scale < math.inf:
         raise UnknownUnits(given)
     return replace(unit, substances=substances)
 
 
+def _with_plain_powers(text: str) -> str:
+    """Writes m⁻², m**-2 and m^{-2} all as m^-2, and makes all white space single spaces."""
+    text = re.sub(r"[⁻⁰¹²³⁴-⁹]+", r"^\g<0>", text).translate(_PLAIN_SIGNS)
+    text = " ".join(text.replace("**", "^").split())
+    return re.sub(r"\^[({](-?\d)[)}]", r"^\1", text)
+
+
 def _without_substances(text: str) -> tuple[str, dict[str, float]]:
-    """Takes out the N of `mg N/L`, of `mgN/L`, of `mg NO3-N/L` and of `mg/L as N`."""
-    table, found = spellings(), dict[str, float]()
+    """Takes out the N of `mg N/L`, of `mgN/L`, of `mg NO3-N/L` and of `mg/L as N`.
+
+    It gives the text that is left, and the power of each substance.
+    """
+    table = spellings()
     known = {name.lower(): name for name in table["substances"]}
     known |= {other.lower(): name for name, others in table["substance_synonyms"].items() for other in others}
-    any_one = "|".join(map(re.escape, sorted(known, key=len, reverse=True)))
+    any_known = "|".join(map(re.escape, sorted(known, key=len, reverse=True)))
     # A lone "s" is a second.
-    substance = rf"(?:[A-Za-z]+\d?[-+]?-)?(?!(?-i:s)\b)({any_one})(?![\w^])(?!-\d)"
+    substance = rf"(?:[A-Za-z]+\d?[-+]?-)?(?!(?-i:s)\b)(?P<substance>{any_known})(?![\w^])(?!-\d)"
+    powers: dict[str, float] = {}
 
-    def note(match: re.Match[str], power: int) -> str:
-        name = known[match[2].lower()]
-        found[name] = found.get(name, 0) + power
-        return match[1]
+    def take_out(match: re.Match[str], power: int) -> str:
+        name = known[match["substance"].lower()]
+        powers[name] = powers.get(name, 0) + power
+        return match["units"]
 
-    amount = r"(\b(?:[pnumkM]?(?:g|mol)|[um]M|t|tonnes?|lbs?|moles?|grams?))[ _-]?\(?"
-    text = re.sub(
-        rf"{amount}{substance}\)?", lambda m: note(m, -1 if "/" in text[: m.start()] else 1), text, flags=re.IGNORECASE
-    )
-    text = re.sub(
-        rf"(.*?\S)(?: as | of | |-){substance}$",
-        lambda m: note(m, 1) if re.search(r"(?i)g\b|mol|pp[mb]|[um]M", m[1]) else m[0],
-        text,
-        flags=re.IGNORECASE,
-    )
-    return text, {name: power for name, power in found.items() if power}
+    def after_an_amount(match: re.Match[str]) -> str:
+        is_below_the_line = "/" in match.string[: match.start()]
+        return take_out(match, -1 if is_below_the_line else 1)
+
+    def at_the_end(match: re.Match[str]) -> str:
+        has_amount = re.search(r"(?i)g\b|mol|pp[mb]|[um]M", match["units"])
+        return take_out(match, 1) if has_amount else match[0]
+
+    text = re.sub(rf"(?P<units>{_AMOUNT})[ _-]?\(?{substance}\)?", after_an_amount, text, flags=re.IGNORECASE)
+    text = re.sub(rf"(?P<units>.*?\S)(?: as | of | |-){substance}$", at_the_end, text, flags=re.IGNORECASE)
+    return text, {name: power for name, power in powers.items() if power}
 
 
-def _product(tokens: list[re.Match[str]], shouted: bool) -> Unit:
-    """Takes tokens up to a closing bracket. As people mean it, all of `m2 s` in `umol/m2 s` is below the line."""
-    unit, side, wanting = Unit(), 1, False
+def _product(tokens: list[re.Match[str]], all_capitals: bool) -> Unit:
+    """Takes tokens off the list up to a closing bracket, and gives their product.
+
+    As people mean it, all of `m2 s` in `umol/m2 s` is below the line.
+    """
+    unit = Unit()
+    # 1 above the line, and -1 below it.
+    side = 1
+    needs_factor = False
     while tokens and tokens[0]["sign"] != ")":
         token = tokens.pop(0)
-        power, wanting = float(token["power"] or 1), token["sign"] in ("/", "*")
-        if wanting:
+        needs_factor = token["sign"] in ("/", "*")
+        if needs_factor:
             side = -1 if token["sign"] == "/" else 1
             continue
-        if token["sign"]:
-            factor = _product(tokens, shouted)
+        if token["sign"] == "(":
+            factor = _product(tokens, all_capitals)
             if not tokens:
                 raise UnknownUnits
-            power = float(tokens.pop(0)["power"] or 1)
+            token = tokens.pop(0)  # The closing bracket has the power.
         elif token["number"]:
             number = float(token["number"].replace("10^", "1e"))
             factor = Unit({f"{number:g}": 1} if number != 1 else {}, number)
         else:
-            factor = _word(token["word"], shouted)
+            factor = _word(token["word"], all_capitals)
+        power = float(token["power"] or 1)
         unit = unit.times(factor, power if power < 0 else power * side)
-    if wanting:
+    if needs_factor:
         raise UnknownUnits
     return unit
 
 
+class _Vocabulary(NamedTuple):
+    """The standard spelling that each word stands for."""
+
+    as_written: dict[str, str]
+    in_small_letters: dict[str, str]
+
+
 @cache
-def _vocabulary() -> tuple[dict[str, str], dict[str, str]]:
-    """What each word stands for, as it is written and in small letters."""
+def _vocabulary() -> _Vocabulary:
     table = spellings()
     plain = {word: word for word in table["words"]}
     plain |= {other: word for word, others in table["synonyms"].items() for other in others}
     plain |= {f"{other}s": word for other, word in plain.items() if len(other) > 2 or other in ("hr", "yr", "lb")}
     letters = {size: letter for letter, size in table["prefixes"].items() if len(letter) == 1}
-    prefixed = {
-        prefix + other: letters[size] + word
-        for prefix, size in reversed(table["prefixes"].items())
-        for other, word in plain.items()
-        if word in ("m", "g", "s", "mol", "L", "J", "W", "Pa", "Wh", "cal", "lux")
-    }
-    written = prefixed | plain
-    return written | table["cased"], {word.lower(): meaning for word, meaning in written.items()}
+    prefixed = {}
+    for prefix, size in reversed(table["prefixes"].items()):
+        for spelling, word in plain.items():
+            if word in _TAKING_PREFIXES:
+                prefixed[prefix + spelling] = letters[size] + word
+    meanings = prefixed | plain
+    return _Vocabulary(meanings | table["cased"], {word.lower(): meaning for word, meaning in meanings.items()})
 
 
-def _word(word: str, shouted: bool) -> Unit:
-    table, (written, lowered) = spellings(), _vocabulary()
-    meaning = (None if shouted and word not in table["cased"] else written.get(word)) or lowered.get(word.lower())
+def _word(word: str, all_capitals: bool) -> Unit:
+    """Reads one word. Where all the units are in capitals, as in MG/L, its case tells nothing."""
+    table = spellings()
+    vocabulary = _vocabulary()
+    meaning = vocabulary.in_small_letters.get(word.lower())
+    if not all_capitals or word in table["cased"]:
+        meaning = vocabulary.as_written.get(word, meaning)
     if meaning is None:
         return _from_pint(word)
-    prefix, base = ("", meaning) if meaning in table["words"] else (meaning[0], meaning[1:])
+
+    prefix = "" if meaning in table["words"] else meaning[0]
+    base = meaning.removeprefix(prefix)
     if base not in table["words"] or not meaning.isalpha():
         return parse_units(meaning)
-    size, *parts = table["words"][base].split()
-    dimensions = {name: float(power or 1) for name, power in re.findall(r"([a-zA-Z]+)(-?\d)?", " ".join(parts))}
+    size, _, powers = table["words"][base].partition(" ")
+    dimensions = {name: float(power or 1) for name, power in re.findall(r"([a-zA-Z]+)(-?\d)?", powers)}
     return Unit({meaning: 1}, float(size) * table["prefixes"].get(prefix, 1), dimensions)
 
 
