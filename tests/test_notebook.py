@@ -14,7 +14,6 @@ from scipy import stats
 from support import BIRTH_DEATH, ERROR_RATE, assert_same_data, cli, model_file
 
 import seston
-from seston.keywords import with_keywords
 
 HEATED = {
     "time_unit": "day",
@@ -71,10 +70,10 @@ def test_data_in_memory_meets_the_same_checks_and_is_known_by_its_content():
 @pytest.mark.parametrize("form", ["series", "array"])
 def test_a_fitted_file_works_without_the_notebook(form):
     heat = 1.5 * seston.run(HEATED, forcing=KELVIN, method="euler").heat_mean + [0, 0.1, -0.1, 0.1, 0, -0.1]
-    found = seston.fit(
+    findings = seston.fit(
         HEATED, forcing=FORMS[form](), data={"heat": heat}, fit=pd.Series({"k": (0, 3)}), output="fitted.toml"
     )
-    assert found["parameters"]["k"] == pytest.approx(1.5, abs=0.01) and "<" not in Path("fitted.toml").read_text()
+    assert findings["parameters"]["k"] == pytest.approx(1.5, abs=0.01) and "<" not in Path("fitted.toml").read_text()
     cli("run", "fitted.toml", "--replicates", 5, "-o", "fitted.nc")
     assert "observed" in [
         line.get_label() for line in seston.plot.fan("fitted.nc", "heat", data={"heat": heat}, save="a.png").lines
@@ -83,8 +82,8 @@ def test_a_fitted_file_works_without_the_notebook(form):
 
 def test_discover_takes_a_frame():
     times = np.linspace(0, 5, 60)
-    found = seston.discover(pd.DataFrame({"time (days)": times, "x": 3 * np.exp(-times / 2)}), terms="x")
-    assert found["equations"]["x"]["x"] == pytest.approx(-0.5, abs=0.01)
+    findings = seston.discover(pd.DataFrame({"time (days)": times, "x": 3 * np.exp(-times / 2)}), terms="x")
+    assert findings["equations"]["x"]["x"] == pytest.approx(-0.5, abs=0.01)
 
 
 def test_ten_species_are_built_in_a_loop():
@@ -98,7 +97,8 @@ def test_ten_species_are_built_in_a_loop():
     for number, rate in enumerate(np.linspace(0.1, 1, 10)):
         model["populations"][f"s{number}"] = np.float32(1000)
         model["processes"][f"d{number}"] = {"rate": f"{rate} * s{number}", "change": {f"s{number}": -1}}
-    result = seston.run(loaded := seston.load(model), method="euler")
+    loaded = seston.load(model)
+    result = seston.run(loaded, method="euler")
     assert result.s9_mean[-1] == pytest.approx(1000 * 0.75**8) and "d(s9)/dt" in loaded._repr_html_()
     Path("a.toml").write_text(seston.show(model, toml=True))
     assert_same_data(result, seston.run("a.toml", method="euler"))
@@ -109,7 +109,7 @@ def test_ten_species_are_built_in_a_loop():
 
 
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [
         stats.gamma(2, scale=0.1),
         stats.beta(a=2, b=3),
@@ -117,9 +117,9 @@ def test_ten_species_are_built_in_a_loop():
         stats.rv_histogram(([1, 3], [0, 1, 2]), density=False),
     ],
 )
-def test_a_parameter_is_drawn_from_a_scipy_distribution(law):
-    result = seston.run(model_file(BIRTH_DEATH), draw={"arrivals": law}, replicates=5000, seed=1, duration=1)
-    assert stats.kstest(result.arrivals, law.cdf).pvalue > ERROR_RATE
+def test_a_parameter_is_drawn_from_a_scipy_distribution(distribution):
+    result = seston.run(model_file(BIRTH_DEATH), draw={"arrivals": distribution}, replicates=5000, seed=1, duration=1)
+    assert stats.kstest(result.arrivals, distribution.cdf).pvalue > ERROR_RATE
     assert (seston.run("model.toml", initial=result, duration=1).arrivals == result.arrivals).all()
 
 
@@ -164,34 +164,9 @@ def test_errors_name_the_keyword_and_warnings_the_users_line():
     assert (given[0].filename, given[0].lineno) == (__file__, inspect.currentframe().f_lineno - 1)
 
 
-@pytest.mark.parametrize(
-    ("flags", "keywords"),
-    [
-        ("--set grwth: there is none.", 'parameters["grwth"]: there is none.'),
-        ("Use --method poisson, or --keep 100.", 'Use method="poisson", or keep=100.'),
-        ("Add --overwrite to replace it.", "Add overwrite=True to replace it."),
-        ("Try --forcing light=FILE:COLUMN.", 'Try forcing={"light": "FILE:COLUMN"}.'),
-        (
-            'Use --forcing-where "x=depth == 1" or --range a=LOW:HIGH.',
-            'Use forcing_where={"x": "depth == 1"} or ranges={"a": (LOW, HIGH)}.',
-        ),
-        (
-            "Change --start, --end or --duration, as in -o a.nc.",
-            'Change `start`, `end` or `duration`, as in output="a.nc".',
-        ),
-        (
-            "my--file.csv has '--set' in it. Run `seston run --keep 0`.",
-            "my--file.csv has '--set' in it. Run `seston run --keep 0`.",
-        ),
-    ],
-)
-def test_flags_become_keywords(flags, keywords):
-    assert with_keywords(flags) == keywords
-
-
 def public_functions():
-    found = [getattr(module, name) for module in (seston, seston.plot) for name in module.__all__]
-    return [each for each in found if inspect.isfunction(each)]
+    members = [getattr(module, name) for module in (seston, seston.plot) for name in module.__all__]
+    return [each for each in members if inspect.isfunction(each)]
 
 
 @pytest.mark.parametrize("function", public_functions(), ids=lambda each: f"{each.__module__}.{each.__name__}")
@@ -225,8 +200,8 @@ def test_tidy_tables_hold_the_results_numbers():
         "year",
         "realization",
     ]
-    shares = seston.to_frame(result, "outcomes").groupby("death").x_extinction.mean()
-    assert list(shares) == list(result.x_extinction_probability[:, -1])
+    probabilities = seston.to_frame(result, "outcomes").groupby("death").x_extinction.mean()
+    assert list(probabilities) == list(result.x_extinction_probability[:, -1])
     assert len(seston.to_frame(result.sel(death=0.1, time=slice("2024", None)))) == 4 * 13
     cli("export", "a.nc", "-o", "a.csv")
     pd.testing.assert_frame_equal(

@@ -8,43 +8,55 @@ from typing import Any
 import tomli_w
 
 from seston.errors import InputError
+from seston.model.in_memory import DataInMemory, DatasetInMemory, FrameInMemory, as_csv
 from seston.model.reading.document import Document
-from seston.model.reading.held import held
 
 
 def study_text(base: Document, changed: Document, output: Path, comment: str) -> str:
-    """For the file `output`. Data from memory is saved beside it, since the file must work without this process."""
+    """Gives the text of the file `output`, which extends `base` to make `changed`.
+
+    Data in memory is saved beside the file, since the file must work without this process.
+    """
     # A model from a dictionary has no file to extend.
-    tables, folder = _differences(base.tables if base.source else {}, changed.tables), output.parent
+    tables = _differences(base.tables if base.source else {}, changed.tables)
     for entry in tables.get("forcing", {}).values():
         if given := entry.get("file"):
-            paths = [
-                _path_from(folder, _on_disk(Path(name), output))
-                for name in (given if isinstance(given, list) else [given])
-            ]
+            files = given if isinstance(given, list) else [given]
+            paths = [_path_from(output.parent, _on_disk(file, output)) for file in files]
             entry["file"] = paths if len(paths) > 1 else paths[0]
-    extends = _path_from(folder, base.source) if isinstance(base.source, Path) else base.source
-    return commented(comment) + tomli_w.dumps(({"extends": extends} if extends else {}) | tables)
+    if isinstance(base.source, Path):
+        tables = {"extends": _path_from(output.parent, base.source)} | tables
+    elif base.source:
+        tables = {"extends": base.source} | tables
+    return commented(comment) + tomli_w.dumps(tables)
 
 
 def commented(text: str) -> str:
+    """Gives a text as one line of comment."""
     return f"# {''.join(filter(str.isprintable, text))}\n"
 
 
-def _on_disk(path: Path, output: Path) -> Path:
-    if not (found := held(path)):
-        return path
-    content, digest = found
+def _on_disk(file: str | FrameInMemory | DatasetInMemory, output: Path) -> Path:
+    """Gives the path of a forcing's file. Data in memory is first saved beside `output`."""
+    if isinstance(file, str):
+        return Path(file)
+    if isinstance(file, FrameInMemory):
+        suffix = "csv"
+        content = as_csv(file.frame)
+    else:
+        suffix = "nc"
+        content = bytes(file.dataset.to_netcdf())
     # Its name comes from its content, so that it never replaces other data.
-    saved = output.with_name(f"{output.stem}-{digest[:10]}.{'csv' if isinstance(content, bytes) else 'nc'}")
+    path = output.with_name(f"{output.stem}-{file.digest[:10]}.{suffix}")
     try:
-        saved.write_bytes(content if isinstance(content, bytes) else bytes(content.to_netcdf()))
+        path.write_bytes(content)
     except OSError as error:
-        raise InputError(f"{saved}: cannot be written ({error.strerror}). Choose another output.") from None
-    return saved
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another output.") from None
+    return path
 
 
 def _path_from(folder: Path, path: Path) -> str:
+    """Writes a path as a model file in this folder should give it."""
     try:
         return Path(os.path.relpath(path.absolute(), folder.resolve())).as_posix()
     except ValueError:  # On another drive.
@@ -52,15 +64,19 @@ def _path_from(folder: Path, path: Path) -> str:
 
 
 def _differences(base: dict[str, Any], changed: dict[str, Any]) -> dict[str, Any]:
+    """Gives the keys that a file must set, so that merged with `base` it makes `changed`."""
     # A plain value switches a distribution off, and empty text does the same for a file's settings.
-    gone = base.keys() - changed.keys()
-    found: dict[str, Any] = {"value": changed["value"]} if "distribution" in gone else dict.fromkeys(sorted(gone), "")
+    removed = base.keys() - changed.keys()
+    differences: dict[str, Any]
+    differences = {"value": changed["value"]} if "distribution" in removed else dict.fromkeys(sorted(removed), "")
     for key, value in changed.items():
+        before = base.get(key)
         if isinstance(value, dict):
-            inner = _differences(base[key] if isinstance(base.get(key), dict) else {}, value)
-            found |= {key: inner} if inner else {}
+            if inner := _differences(before if isinstance(before, dict) else {}, value):
+                differences[key] = inner
         elif isinstance(value, timedelta):
-            found[key] = f"{value.total_seconds()} s"
-        elif value is not None and value != base.get(key):
-            found[key] = value if isinstance(value, int | float | str | list | date) else str(value)
-    return found
+            differences[key] = f"{value.total_seconds()} s"
+        elif value is not None and value != before:
+            is_kept = isinstance(value, int | float | str | list | date | DataInMemory)
+            differences[key] = value if is_kept else str(value)
+    return differences

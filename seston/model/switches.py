@@ -19,11 +19,15 @@ from seston.model.expressions.parser import TIME_NAMES
 from seston.model.expressions.trees import Call, Expression, Tree, names_in, subtrees
 from seston.model.schedule import Schedule
 from seston.model.times import DAY, SECONDS
-from seston.model.values import constant_names
+from seston.model.values import constant_names, formula_of
 
 MAX_JUMPS = 10**6
 _JUMPS = {*COMPARISONS, "floor", "ceil", "round", "sign", "//"}
+# These operations keep a straight line straight, between the points at which they bend or jump.
+_KEEPING_DEGREE = ("+", "-", "negate", "abs", "min", "max", "clip", "if", "and", "or", "not")
+_WAVES_AND_THRESHOLDS = (*COMPARISONS, "sign", "sin", "cos", "tan", "exp", "tanh")
 
+# The degree of a formula says how it changes in time, between the times that switches name.
 LEVEL, STRAIGHT, CURVED = range(3)
 
 # Gives a switch its value, from its position: the number whose passing a threshold makes it jump.
@@ -31,12 +35,13 @@ Rule = Callable[[Call, Any], Any]
 
 
 def switch_in(tree: Tree) -> Call | None:
-    """The operation that jumps at the top of a tree, if any. A remainder jumps because its quotient does."""
+    """Gives the operation that jumps at the top of a tree, if any. A remainder jumps because its quotient does."""
     if not isinstance(tree, Call):
         return None
     if tree.operation == "%":
         return Call("//", tree.arguments)
-    return tree if (tree.operation.hold if isinstance(tree.operation, Curve) else tree.operation in _JUMPS) else None
+    jumps = tree.operation.hold if isinstance(tree.operation, Curve) else tree.operation in _JUMPS
+    return tree if jumps else None
 
 
 def _bends(part: Call) -> bool:
@@ -44,92 +49,113 @@ def _bends(part: Call) -> bool:
 
 
 class Switches:
-    def __init__(self, model: Model, own: Collection[str] = ()) -> None:
-        """`own` names the constants of which each replicate has its own value."""
-        self.model, self._constants = model, set(constant_names(model))
-        # The lets and forcings that are made of time and constants alone, and how each changes between named times.
+    """The switches of a model. `per_replicate` names the constants of which each replicate has its own value."""
+
+    def __init__(self, model: Model, per_replicate: Collection[str] = ()) -> None:
+        self.model = model
+        self._constants = set(constant_names(model))
+        # The lets and forcings that are made of time and constants alone, and their degrees.
         self._formulas: dict[str, Tree] = {}
         self._degrees = dict.fromkeys(TIME_NAMES, STRAIGHT)
         for name, used in model.uses.items():
-            forcing = model.forcing.get(name)
-            if name not in self._constants and self._known(used) and not (forcing and (forcing.file or forcing.noise)):
-                formula = forcing.default if forcing else model.lets[name].value
-                assert formula
+            formula = formula_of(model, name)
+            is_noisy = name in model.forcing and model.forcing[name].noise
+            if formula and not is_noisy and name not in self._constants and self._are_known(used):
                 self._formulas[name] = formula.tree
                 self._degrees[name] = self._degree(formula.tree)
-        in_rates = self._within(model.rate_formulas)
-        acting = in_rates | self._within(model.event_formulas)
-        found = acting | self._within(let.value for let in model.lets.values() if let.save)
+
+        in_rates = self._switches_in(model.rate_formulas)
+        acting = in_rates | self._switches_in(model.event_formulas)
+        all_switches = acting | self._switches_in(let.value for let in model.lets.values() if let.save)
+        self.in_rates = set(in_rates)
+        # The switches that can change a path. The others are only in lets that are saved.
+        self.acting = set(acting)
         # An equality of time holds for an instant only. A rate would never see it, so there it lasts for a step.
-        self.stretched = [s for s in in_rates if s.operation in ("==", "!=") and any(map(self._degree, s.arguments))]
-        self.splitting = [each for each in acting if self._degree(each) == LEVEL and each not in self.stretched]
+        self.stretched = [switch for switch in in_rates if self._is_equality_of_time(switch)]
+        # The switches at whose jumps a step is split.
+        self.splitting = [switch for switch in acting if self._degree(switch) == LEVEL and switch not in self.stretched]
         # Each with its place in the model file. A clock for each replicate is slow, so it serves only named times.
         self.places = {
-            each: place
-            for each, place in found.items()
-            if each in self.splitting or not model.sources(names_in(each)).intersection(own)
+            switch: place
+            for switch, place in all_switches.items()
+            if switch in self.splitting or self._names_behind([switch]).isdisjoint(per_replicate)
         }
-        self.named = [each for each in self.places if self._degree(each) == LEVEL]
+        # The switches that name the times of their jumps.
+        self.named = [switch for switch in self.places if self._degree(switch) == LEVEL]
         # Where a rate or a condition bends at a named time. Only the ode solver stops there.
         parts = self._parts([*model.rate_formulas, *model.conditions])
-        self.corners = [p for p in parts if _bends(p) and max(map(self._degree, p.arguments)) == STRAIGHT]
-        self.in_rates, self.acting = set(in_rates), set(acting)
-        self.names = model.sources(name for each in self.places for name in names_in(each))
-        self.corner_names = model.sources(name for each in self.corners for name in names_in(each))
+        self.corners = [part for part in parts if _bends(part) and max(map(self._degree, part.arguments)) == STRAIGHT]
+        self.names = self._names_behind(self.places)
+        self.corner_names = self._names_behind(self.corners)
 
-    def _known(self, names: Iterable[str]) -> bool:
+    def _names_behind(self, trees: Iterable[Tree]) -> set[str]:
+        """Gives the names that some trees use, directly or not."""
+        return self.model.sources(name for tree in trees for name in names_in(tree))
+
+    def _are_known(self, names: Iterable[str]) -> bool:
+        """Tells whether the values of these names follow from time and the constants alone."""
         return all(name in self._constants or name in self._formulas or name in TIME_NAMES for name in names)
 
+    def _is_equality_of_time(self, switch: Call) -> bool:
+        return switch.operation in ("==", "!=") and any(self._degree(side) != LEVEL for side in switch.arguments)
+
     def _degree(self, tree: Tree) -> int:
+        """Tells whether a tree is LEVEL, STRAIGHT or CURVED in time, between the times that switches name."""
         if not isinstance(tree, Call):
             return self._degrees.get(tree, LEVEL) if isinstance(tree, str) else LEVEL
-        first, *others = degrees = [self._degree(argument) for argument in tree.arguments]
-        if tree.operation in ("+", "-", "negate", "abs", "min", "max", "clip", "if", "and", "or", "not"):
+        degrees = [self._degree(argument) for argument in tree.arguments]
+        if tree.operation in _KEEPING_DEGREE:
             return max(degrees)
         if tree.operation == "*":
             return min(sum(degrees), CURVED)
-        if tree.operation in ("/", "%", "//") and others != [LEVEL]:
+        if tree.operation in ("/", "%", "//") and degrees[1] != LEVEL:
             return CURVED
         if tree.operation in ("/", "%"):
-            return first
-        straight = STRAIGHT if switch_in(tree) else LEVEL
-        return LEVEL if max(degrees) <= straight else CURVED
+            return degrees[0]
+        # A switch on a straight line is level between its jumps. Any other function is level only if its arguments are.
+        highest_allowed = STRAIGHT if switch_in(tree) else LEVEL
+        return LEVEL if max(degrees) <= highest_allowed else CURVED
 
-    def _within(self, formulas: Iterable[Expression]) -> dict[Call, str]:
+    def _switches_in(self, formulas: Iterable[Expression]) -> dict[Call, str]:
+        """Gives the switches in the formulas and in all that they use, each with its place."""
         return {switch: place for part, place in self._parts(formulas).items() if (switch := switch_in(part))}
 
     def curved_parts(self, formulas: Iterable[Expression]) -> list[Call]:
-        """The waves, the bells, and the bends and comparisons of curves, through which time alone enters formulas."""
-        return [
-            part
-            for part in self._parts(formulas)
-            if self._degree(part) == CURVED and part not in self.corners
-            if _bends(part) or part.operation in (*COMPARISONS, "sign", "sin", "cos", "tan", "exp", "tanh")
-        ]
+        """Lists the waves, the bells, and the bends and comparisons of curves, through which time alone enters."""
+        curved = [part for part in self._parts(formulas) if self._degree(part) == CURVED and part not in self.corners]
+        return [part for part in curved if _bends(part) or part.operation in _WAVES_AND_THRESHOLDS]
 
     def _parts(self, formulas: Iterable[Expression]) -> dict[Call, str]:
-        """The operations on time and constants alone, in the formulas and in all that they use, each with its place."""
-        model, formulas = self.model, list(formulas)
-        used = model.sources(name for formula in formulas for name in formula.names)
-        formulas += [let.value for name, let in model.lets.items() if name in used]
-        formulas += [f.default for name, f in model.forcing.items() if name in used and f.default and not f.file]
-        return {
-            part: formula.place
-            for formula in formulas
-            for part in subtrees(formula.tree)
-            if isinstance(part, Call) and self._known(names := names_in(part)) and not names <= self._constants
-        }
+        """Gives the operations on time and constants alone, in the formulas and in all that they use, with places."""
+        formulas = list(formulas)
+        used = self._names_behind(formula.tree for formula in formulas)
+        for name in (*self.model.lets, *self.model.forcing):
+            if name in used and (definition := formula_of(self.model, name)):
+                formulas.append(definition)
+        parts = {}
+        for formula in formulas:
+            for part in subtrees(formula.tree):
+                if isinstance(part, Call) and self._is_of_time_alone(part):
+                    parts[part] = formula.place
+        return parts
+
+    def _is_of_time_alone(self, part: Call) -> bool:
+        names = names_in(part)
+        return self._are_known(names) and not names <= self._constants
 
     def varies_between_jumps(self, formulas: Iterable[Expression]) -> bool:
-        """Whether time or a forcing enters the formulas other than at named times."""
-        pending, seen = [formula.tree for formula in formulas], set()
+        """Tells whether time or a forcing enters the formulas other than at named times."""
+        pending = [formula.tree for formula in formulas]
+        seen_lets = set()
         while pending:
-            if isinstance(tree := pending.pop(), Call):
-                pending += () if switch_in(tree) is tree and tree in self.splitting else tree.arguments
-            elif self._degree(tree) or (tree in self.model.forcing and tree not in self._formulas):
+            tree = pending.pop()
+            if isinstance(tree, Call):
+                if not (switch_in(tree) is tree and tree in self.splitting):
+                    pending.extend(tree.arguments)
+            elif self._degree(tree) != LEVEL or (tree in self.model.forcing and tree not in self._formulas):
                 return True
-            elif isinstance(tree, str) and tree in self.model.lets and tree not in seen:
-                seen.add(tree)
+            elif isinstance(tree, str) and tree in self.model.lets and tree not in seen_lets:
+                seen_lets.add(tree)
                 pending.append(self.model.lets[tree].value.tree)
         return False
 
@@ -146,51 +172,74 @@ class Switches:
         def value(tree: Tree) -> Any:
             if not isinstance(tree, Call):
                 return values[tree] if isinstance(tree, str) else np.float64(tree)
-            if tree not in values:
-                arguments, switch = [value(argument) for argument in tree.arguments], switch_in(tree)
-                if bends is not None and _bends(tree) and self._degree(tree.arguments[0]) < CURVED:
-                    first, *others = arguments
-                    points = [np.searchsorted(tree.operation.x, first)] if isinstance(tree.operation, Curve) else []
-                    bends.extend(points or [first < other for other in others or [0]])
-                if switch is None or switch not in self.places:
-                    return on_arrays(tree.operation)(*arguments) * 1.0
-                if tree.operation == "%":
-                    return arguments[0] - arguments[1] * value(switch)
-                combine = {1: np.positive, 2: np.divide if tree.operation == "//" else np.subtract}[len(arguments)]
-                values[tree] = rule(tree, combine(*arguments))
+            if tree in values:
+                return values[tree]
+            arguments = [value(argument) for argument in tree.arguments]
+            if bends is not None and _bends(tree) and self._degree(tree.arguments[0]) < CURVED:
+                bends.extend(_sides_of_bend(tree, arguments))
+            switch = switch_in(tree)
+            if switch is None or switch not in self.places:
+                return on_arrays(tree.operation)(*arguments) * 1.0
+            if tree.operation == "%":
+                return arguments[0] - arguments[1] * value(switch)
+            values[tree] = rule(tree, _position(tree, arguments))
             return values[tree]
 
         with np.errstate(all="ignore"):
-            for name in (name for name in self._formulas if name in names):
-                values[name] = value(self._formulas[name])
-            for part in (*self.places, *self.corners * corners):
-                value(part)
+            for name, formula in self._formulas.items():
+                if name in names:
+                    values[name] = value(formula)
+            for switch in self.places:
+                value(switch)
+            if corners:
+                for corner in self.corners:
+                    value(corner)
+
+
+def _sides_of_bend(bend: Call, arguments: list[Any]) -> list[Any]:
+    """Gives arrays whose values change wherever an operation bends."""
+    first, *others = arguments
+    if isinstance(bend.operation, Curve):
+        return [np.searchsorted(bend.operation.x, first)]
+    if not others:
+        return [first < 0]
+    return [first < other for other in others]
+
+
+def _position(switch: Call, arguments: list[Any]) -> Any:
+    """Gives the number whose passing a threshold makes a switch jump."""
+    if len(arguments) == 1:
+        return np.positive(*arguments)
+    return np.divide(*arguments) if switch.operation == "//" else np.subtract(*arguments)
 
 
 class TimedSwitches:
     """A model's switches in one run, with numbers for the constants. Values come as [switch, time]."""
 
     def __init__(self, switches: Switches, schedule: Schedule, constants: Mapping[str, float]) -> None:
-        self.switches, self.schedule, self.constants = switches, schedule, constants
-        self._dated = "day_of_year" in switches.names | switches.corner_names
+        self.switches = switches
+        self.schedule = schedule
+        self.constants = constants
+        self._uses_day_of_year = "day_of_year" in switches.names | switches.corner_names
         self._day = DAY / SECONDS[schedule.time_unit]
-        # The day of the year is rounded to microseconds.
-        self._least_slack = 1e-11 * float(schedule.step) + 3e-11 * self._day * (self._dated)
+        self._least_slack = 1e-11 * float(schedule.step)
+        if self._uses_day_of_year:  # That is rounded to microseconds.
+            self._least_slack += 3e-11 * self._day
 
     def slack(self, times: Any) -> Any:
-        """Instants that are this close are the same."""
+        """Gives the distance from each instant within which another instant counts as the same."""
         return self._least_slack + 1e-12 * np.abs(times)
 
     def plain(self, times: Floats) -> Floats:
-        """As arithmetic gives them. This is sound only away from a jump."""
+        """Gives the values as plain arithmetic does. This is sound only away from a jump."""
         return self._rows(times, self._days(times), _value)
 
     def after(self, times: Floats) -> Floats:
-        """Just after each instant."""
+        """Gives the values just after each instant."""
         return self.plain(times + self.slack(times))
 
     def at(self, times: Floats) -> Floats:
-        """At each instant itself. A position that would reach its threshold within the slack is on it."""
+        """Gives the values at each instant itself. A position that reaches its threshold within the slack is on it."""
         ahead = np.outer([0, 1], self.slack(times))
 
         def rule(switch: Call, position: Any) -> Any:
@@ -201,72 +250,93 @@ class TimedSwitches:
         return self._rows(times + ahead, self._days(times) + ahead / self._day, rule)
 
     def _days(self, times: Floats) -> Floats:
-        return self.schedule.day_of_year(times) if self._dated else times
+        return self.schedule.day_of_year(times) if self._uses_day_of_year else times
+
+    def _known(self, times: Floats, days: Floats) -> dict[str, Any]:
+        return {**self.constants, "t": times, "day_of_year": days}
 
     def _rows(self, times: Floats, days: Floats, rule: Rule) -> Floats:
-        found: dict[Call, Any] = {}
-        known = {**self.constants, "t": times, "day_of_year": days}
-        self.switches.evaluate(known, lambda switch, position: found.setdefault(switch, rule(switch, position)))
-        rows = np.empty((len(found), times.shape[-1]))
+        values: dict[Call, Any] = {}
+
+        def record(switch: Call, position: Any) -> Any:
+            return values.setdefault(switch, rule(switch, position))
+
+        self.switches.evaluate(self._known(times, days), record)
+        rows = np.empty((len(values), times.shape[-1]))
         for row, switch in zip(rows, self.switches.places, strict=True):
-            row[:] = found[switch]
+            row[:] = values[switch]
         return rows
 
     def jumps(self, times: Floats, among: Collection[Call], *, corners: bool = False) -> Floats:
-        """When some switches jump between these rising times, or with `corners` also bend. The times are left out."""
-        if not (among or (corners and self.switches.corners)) or len(times) < 2:
+        """Finds when some switches jump between these rising times, or with `corners` also bend.
+
+        The given times themselves are left out.
+        """
+        has_corners = corners and self.switches.corners
+        if not (among or has_corners) or len(times) < 2:
             return np.zeros(0)
-        low, high = times[:-1] + self.slack(times[:-1]), times[1:] - self.slack(times[1:])
-        low, high, parts = low[low < high], high[low < high], 2
+        low = times[:-1] + self.slack(times[:-1])
+        high = times[1:] - self.slack(times[1:])
+        is_open = low < high
+        low = low[is_open]
+        high = high[is_open]
+
         # Each round keeps the parts of each interval in which something jumps or bends. The last keeps only jumps.
+        parts = 2
         while len(low):
-            last = (high - low <= np.maximum(parts * np.spacing(high), 1e-6 * self._least_slack)).all()
+            is_last = (high - low <= np.maximum(parts * np.spacing(high), 1e-6 * self._least_slack)).all()
             points = np.minimum(low[:, None] + np.outer(high - low, np.arange(parts + 1) / parts), high[:, None])
             points[:, -1] = high
-            sides = self._sides(points.ravel(), among, bends=corners or not last, corners=corners).reshape(
-                -1, *points.shape
-            )
-            differ = (sides[:, :, 1:] != sides[:, :, :-1]).any(axis=0)
-            low, high = points[:, :-1][differ], points[:, 1:][differ]
-            parts = max(2, 4096 // (len(low) + 1))
-            if last:
+            sides = self._sides(points.ravel(), among, bends=corners or not is_last, corners=corners)
+            sides = sides.reshape(-1, *points.shape)
+            changes = (sides[:, :, 1:] != sides[:, :, :-1]).any(axis=0)
+            low = points[:, :-1][changes]
+            high = points[:, 1:][changes]
+            if is_last:
                 break
             if len(low) > MAX_JUMPS:
                 raise InputError(
                     f"{self.switches.places[next(iter(among))]}: this or another formula of time jumps more than "
                     f"{MAX_JUMPS:,} times, which is the limit. Use its mean, or shorten the run."
                 )
+            parts = max(2, 4096 // (len(low) + 1))
+
         # Rounding gives 2.5 where that is meant, and the same times on every processor.
-        found = np.array([float(f"{time:.13g}") for time in high.tolist()])
-        return found[np.diff(found, prepend=-np.inf) > self.slack(found)]
+        jumps = np.array([float(f"{time:.13g}") for time in high.tolist()])
+        return jumps[np.diff(jumps, prepend=-np.inf) > self.slack(jumps)]
 
     def _sides(self, times: Floats, among: Collection[Call], *, bends: bool, corners: bool) -> Floats:
-        """Rows that differ between two times if there is a jump between them."""
-        days, sides = self._days(times), list[Any]()
+        """Gives rows that differ between two times if there is a jump between them."""
+        days = self._days(times)
+        sides: list[Any] = []
 
         def rule(switch: Call, position: Any) -> Any:
             value = _value(switch, position)
             if switch in among:
-                sides.append(position > 0 if switch.operation in ("==", "!=") else np.where(value == value, value, 0))
+                is_equality = switch.operation in ("==", "!=")
+                # NaN would differ from itself.
+                sides.append(position > 0 if is_equality else np.where(np.isnan(value), 0, value))
             return value
 
-        self.switches.evaluate(
-            {**self.constants, "t": times, "day_of_year": days}, rule, sides if bends else None, corners
-        )
-        # The time at which the present year began, coarsely.
-        new_year = [np.rint((times / self._day - days + 0.25 * np.pi) / 10)] * (self._dated)
-        return np.array(np.broadcast_arrays(times, *sides, *new_year)[1:])
+        self.switches.evaluate(self._known(times, days), rule, sides if bends else None, corners)
+        if self._uses_day_of_year:
+            # The time at which the present year began, coarsely.
+            sides.append(np.rint((times / self._day - days + 0.25 * np.pi) / 10))
+        return np.array(np.broadcast_arrays(times, *sides)[1:])
 
 
 def _value(switch: Call, position: Any) -> Any:
+    """Gives a switch's value at a position."""
     if switch.operation in COMPARISONS:
         return on_arrays(switch.operation)(position, 0.0) * 1.0
     return on_arrays("floor" if switch.operation == "//" else switch.operation)(position)
 
 
 def _nearest_threshold(switch: Call, position: Floats) -> Any:
-    if isinstance(curve := switch.operation, Curve):
-        return np.take(curve.x, np.searchsorted(np.add(curve.x[1:], curve.x[:-1]) / 2, position))
+    if isinstance(switch.operation, Curve):
+        points = switch.operation.x
+        middles = np.add(points[1:], points[:-1]) / 2
+        return np.take(points, np.searchsorted(middles, position))
     if switch.operation == "round":
         return np.floor(position) + 0.5
     return np.rint(position) if switch.operation in ("floor", "ceil", "//") else 0.0

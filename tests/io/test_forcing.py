@@ -55,8 +55,8 @@ def test_units_a_filter_and_missing_values_from_the_command_line():
     rows = ["2015-01-01,1,50", "2015-01-01,5,39", "2015-01-06,1,NA", "2015-01-11,1,68", "2015-01-11,5,39"]
     write("obs.csv", "\n".join(["when,Depth,T", *rows]))
     flags = ["--forcing", "warmth=obs.csv:T", "--forcing-units", "warmth=degF", "--forcing-where", "warmth=Depth == 1"]
-    found = cli_json("run", model_file(HEAT, start="2015-01-01"), "--method", "euler", *flags)
-    assert found["states"]["heat"]["final_mean"] == pytest.approx(150)
+    findings = cli_json("run", model_file(HEAT, start="2015-01-01"), "--method", "euler", *flags)
+    assert findings["states"]["heat"]["final_mean"] == pytest.approx(150)
     assert "10 to 20 degC" in cli("check", "model.toml", *flags).stdout
 
 
@@ -86,8 +86,8 @@ def test_a_series_that_will_not_do_is_refused(text, options, message):
     [(r"C:\data\met.csv:Air", r"C:\data\met.csv", "Air"), (r"C:\met.csv", r"C:\met.csv", ""), ("a:b", "a", "b")],
 )
 def test_windows_paths_keep_their_drive(text, file, column):
-    path, found = split_column(text, "--forcing")
-    assert (str(path), found) == (file, column)
+    path, split = split_column(text, "--forcing")
+    assert (str(path), split) == (file, column)
 
 
 def test_the_result_holds_each_files_checksum():

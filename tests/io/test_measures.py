@@ -14,7 +14,7 @@ from support import cli, model_file, write
 import seston
 from seston import InputError, SestonWarning
 from seston.io.tables.reader import Reader
-from seston.model.definition import Source
+from seston.model.entries import Source
 
 DAYS = ["2025-06-01", "2025-06-02", "2025-06-03"]
 
@@ -62,9 +62,9 @@ def test_par_is_converted_and_the_factors_are_named(header):
 )
 def test_a_non_detect_is_half_its_limit_and_keeps_the_limit(header, rows):
     with pytest.warns(SestonWarning, match="line 3.*half of that limit"):
-        found = read(table(header, *rows), "SRP", "mg/L")
-    assert found.values == pytest.approx([0.008, 0.001, 0.006])
-    assert found.limits == pytest.approx([np.nan, 0.002, np.nan], nan_ok=True)
+        reading = read(table(header, *rows), "SRP", "mg/L")
+    assert reading.values == pytest.approx([0.008, 0.001, 0.006])
+    assert reading.limits == pytest.approx([np.nan, 0.002, np.nan], nan_ok=True)
 
 
 def test_a_non_detect_without_a_limit_is_below_every_value():
@@ -99,15 +99,14 @@ def test_each_series_may_have_its_own_times():
 def test_where_the_names_do_not_the_question_can_be_answered():
     path = write("data.csv", f"date_a,date_b,x (m)\n{DAYS[0]},2025-05-01,1\n{DAYS[2]},2025-07-09,2\n")
     message = cli("check", meter("m"), "--forcing", path, code=2).stderr
-    advised = re.search(r'--time-column "(\w+)"', message)[1]
+    advised = re.search(r"--time-column (\w+)", message)[1]
     assert "column 'date_a'" in cli("check", meter("m"), "--forcing", path, "--time-column", advised).stdout
 
 
 def test_the_advice_on_tenths_and_on_unknown_units_works():
     path = table("x", '"+0012,1"', '"+9999,9"', '"-0030,1"')
-    advised = re.search(r'--forcing-units "NAME=(.+?)"', cli("check", meter("degC"), "--forcing", path, code=2).stderr)[
-        1
-    ]
+    message = cli("check", meter("degC"), "--forcing", path, code=2).stderr
+    advised = re.search(r'--forcing-units "NAME=(.+?)"', message)[1]
     printed = cli("check", meter("degC"), "--forcing", path, "--forcing-units", f"x={advised}").stdout
     assert "-3 to 1.2 degC" in printed and "0.1 degC × 0.1" in printed
     path = table("x (blargs)", 3, 4, 5)
@@ -125,8 +124,8 @@ def test_the_advice_on_tenths_and_on_unknown_units_works():
     ],
 )
 def test_the_same_instants_from_any_way_of_stating_the_zone(text):
-    found = seston.check(meter("m", utc_offset=-6), forcing=write("data.csv", text))["forcing"]["x"]
-    assert (found["first"], found["last"]) == ("2025-06-01", "2025-06-03 00:30") and "UTC-6" in found["zone"]
+    facts = seston.check(meter("m", utc_offset=-6), forcing=write("data.csv", text))["forcing"]["x"]
+    assert (facts["first"], facts["last"]) == ("2025-06-01", "2025-06-03 00:30") and "UTC-6" in facts["zone"]
 
 
 def test_day_numbers_that_start_again_are_years_unless_they_are_sites():
@@ -142,8 +141,8 @@ def test_several_files_are_one_series():
     table("x (m)", 1, 2, name="a1.csv")
     write("a2.csv", f"date,x (cm)\n{DAYS[2]},300\n")
     for forcing in ("a*.csv", ["a2.csv", "a1.csv"], {"x": "a?.csv:x"}, {"x": ["a1.csv", "a2.csv"]}):
-        found = seston.check(meter("m"), forcing=forcing)["forcing"]["x"]
-        assert (found["rows"], found["max"]) == (3, 3)
+        facts = seston.check(meter("m"), forcing=forcing)["forcing"]["x"]
+        assert (facts["rows"], facts["max"]) == (3, 3)
     listed = model_file(
         'forcing.x = { file = ["a1.csv", "a2.csv"], units = "m" }\npools.a = 0', start=DAYS[0], duration=2
     )
@@ -161,8 +160,8 @@ def test_packed_files_and_parquet():
         archive.writestr("folder/data.csv", content)
     pd.read_csv("data.csv", parse_dates=["date"], index_col="date").to_parquet("data.parquet")
     for path in ("data.csv.gz", "data.zip", "data.parquet"):
-        found = read(path, "x", "m")
-        assert found.values.tolist() == [1, 2] and f"{found.first_date:%F}" == DAYS[0]
+        reading = read(path, "x", "m")
+        assert reading.values.tolist() == [1, 2] and f"{reading.first_date:%F}" == DAYS[0]
     Path("cut.gz").write_bytes(gzip.compress(content)[:-12])
     with pytest.raises(InputError, match="cannot be unpacked"):
         read("cut.gz", "x")
@@ -178,9 +177,9 @@ def test_energy_for_each_hour_or_summed_through_the_day(running):
     xarray.Dataset(
         {"ssrd": ("time", joules, {"units": "J m**-2"})}, {"time": times.astype("datetime64[ns]")}
     ).to_netcdf("era.nc")
-    found = read("era.nc", "ssrd", "W/m2")
-    assert found.values[:-1] == pytest.approx(watts, abs=1e-6)
-    assert f"{found.first_date:%R}" == "23:30"
+    reading = read("era.nc", "ssrd", "W/m2")
+    assert reading.values[:-1] == pytest.approx(watts, abs=1e-6)
+    assert f"{reading.first_date:%R}" == "23:30"
 
 
 def test_daily_sums_of_energy():

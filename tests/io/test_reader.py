@@ -14,7 +14,7 @@ from support import cli, outside, write
 
 import seston
 from seston.io.tables.reader import Reader
-from seston.model.definition import Source
+from seston.model.entries import Source
 
 START = datetime(2015, 3, 10)
 HOURS = np.array([0, 13.5, 48, 96, 125, 150])
@@ -240,7 +240,8 @@ def test_every_outside_table_reads_as_pandas_reads_it_when_told_how(folder):
     paths = [path for path in outside(f"data/{folder}").iterdir() if path.suffix in (".csv", ".par", ".wtr")]
     assert paths
     for path in paths:
-        frame, reader = pandas_series(path), Reader()
+        frame = pandas_series(path)
+        reader = Reader()
         where = "Depth == 5" if "Depth" in path.read_text()[:40] else ""
         for column in frame.columns[[0, -1]]:
             expected = frame[column].dropna().groupby(level=0).mean()

@@ -24,15 +24,16 @@ def test_pulses_keep_their_dates():
 
 
 def test_a_short_month_does_not_shorten_the_later_ones():
-    found = firing_dates('every = "1 calendar month"', start="2000-01-31", duration="3 calendar years")
-    assert list(found) == [pd.Timestamp("2000-01-31") + pd.DateOffset(months=n) for n in range(1, 37)]
+    fired = firing_dates('every = "1 calendar month"', start="2000-01-31", duration="3 calendar years")
+    assert list(fired) == [pd.Timestamp("2000-01-31") + pd.DateOffset(months=n) for n in range(1, 37)]
 
 
 @pytest.mark.parametrize("method", ["euler", "ode"])
 @pytest.mark.parametrize("step", ["6 hours", "1 calendar month"])
 def test_steps_saves_and_the_duration_follow_the_calendar(method, step):
     model = model_of(CLOCK, start="2003-11-01", step=step, save_every="3 calendar months", duration="2 calendar years")
-    result, dates = seston.run(model, method=method), pd.date_range("2003-11-01", periods=9, freq="3MS")
+    result = seston.run(model, method=method)
+    dates = pd.date_range("2003-11-01", periods=9, freq="3MS")
     assert list(result.time.values) == list(dates)
     assert result.x_mean.values == pytest.approx((dates - dates[0]).days)
     later = seston.run(model, method=method, initial=result, duration="4 calendar months")

@@ -49,7 +49,8 @@ def assert_some_of_each(outcomes):
 
 
 def test_damaged_tables():
-    chance, texts = random.Random(1), [*TEXTS.values(), PROFILE]
+    chance = random.Random(1)
+    texts = [*TEXTS.values(), PROFILE]
 
     def force(path):
         seston.check("model.toml", forcing={"temp": path})
@@ -64,9 +65,11 @@ def test_damaged_tables():
 
 @pytest.mark.parametrize("ending", ["xlsx", "nc"])
 def test_damaged_binary_tables(ending):
-    chance, frame = random.Random(2), pd.DataFrame({"temp": VALUES}, pd.Index(MOMENTS, name="time"))
+    chance = random.Random(2)
+    frame = pd.DataFrame({"temp": VALUES}, pd.Index(MOMENTS, name="time"))
     frame.to_excel("a.xlsx") if ending == "xlsx" else frame.to_xarray().to_netcdf("a.nc", format="NETCDF3_CLASSIC")
-    sound, outcomes = Path(f"a.{ending}").read_bytes(), []
+    sound = Path(f"a.{ending}").read_bytes()
+    outcomes = []
     for _ in range(150 * TRIALS):
         at = chance.randrange(len(sound))
         content = sound[:at] + chance.choice([b"", bytes([chance.randrange(256)]) + sound[at + 1 :]])
@@ -90,7 +93,8 @@ def test_damaged_model_text():
 
 
 def test_models_with_odd_values():
-    chance, outcomes = random.Random(4), []
+    chance = random.Random(4)
+    outcomes = []
     for _ in range(120 * TRIALS):
         whole = table = deepcopy(seston.load(chance.choice(SOURCES)).document.tables)
         while isinstance(table[key := chance.choice(list(table))], dict) and chance.random() < 0.9:
@@ -102,7 +106,8 @@ def test_models_with_odd_values():
 
 
 def test_damaged_sbml():
-    chance, sbml = random.Random(5), Sbml()
+    chance = random.Random(5)
+    sbml = Sbml()
     sbml.species("C", InitialConcentration=30, HasOnlySubstanceUnits=False)
     sbml.add("FunctionDefinition", Id="f", math="lambda(a, piecewise(a, a > 1, root(a)))")
     sbml.reaction("r", "f(C) - X", {"C": -1, "X": 2}, Reversible=True)

@@ -84,8 +84,8 @@ def test_a_study_changes_one_member_all_of_them_or_the_kind_of_a_quantity():
 )
 def test_a_mistake_in_indexing_gets_its_place_and_cause(old, new, message):
     assert old in CHAIN
-    found = cli("check", model_file(CHAIN.replace(old, new)), code=2).stderr
-    assert message in found and "model.toml, line" in found
+    printed = cli("check", model_file(CHAIN.replace(old, new)), code=2).stderr
+    assert message in printed and "model.toml, line" in printed
 
 
 @pytest.mark.parametrize(("flag", "message"), [("boxes=2,3", "size of a dimension"), ("speed=1,2", "Name one member")])
@@ -96,7 +96,8 @@ def test_a_size_or_a_whole_family_cannot_be_varied(flag, message):
 @pytest.mark.parametrize("seed", range(3))
 def test_tables_agree_with_numpy_in_the_kernel_and_in_parameters(seed):
     random = np.random.default_rng(seed)
-    x, y = np.sort(random.uniform(-5, 5, 1 + 20 * seed)), random.normal(size=1 + 20 * seed)
+    x = np.sort(random.uniform(-5, 5, 1 + 20 * seed))
+    y = random.normal(size=1 + 20 * seed)
     points = f"x = {x.tolist()}, y = {y.tolist()}"
     body = f"""
         [tables]
@@ -148,8 +149,10 @@ def test_a_bad_table_is_refused(table, message):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_totals_account_for_every_event_and_change_nothing_else(method):
-    model, options = model_of(BIRTH_DEATH, step=0.25), {"method": method, "replicates": 200, "seed": 1}
-    counted, plain = seston.run(model, totals=True, **options), seston.run(model, **options)
+    model = model_of(BIRTH_DEATH, step=0.25)
+    options = {"method": method, "replicates": 200, "seed": 1}
+    counted = seston.run(model, totals=True, **options)
+    plain = seston.run(model, **options)
     np.testing.assert_allclose(10 + counted.birth_total - counted.death_total, counted.x, rtol=1e-12)
     assert counted.death_total_mean[-1] > 5
     if method != "ode":

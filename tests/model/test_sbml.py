@@ -65,8 +65,8 @@ def test_concentrations_functions_local_parameters_and_boundaries(edition):
     sbml.species("Source", InitialAmount=2.5, BoundaryCondition=True)
     sbml.parameter("k", 99)
     sbml.add("FunctionDefinition", Id="times2", math="lambda(X, k, X * k)")
-    law = sbml.reaction("decay", "times2(k + 0, C)", {"C": -1, "Source": -1})
-    sbml.add("LocalParameter" if edition[0] == 3 else "Parameter", law, Id="k", Value=0.5)
+    kinetic_law = sbml.reaction("decay", "times2(k + 0, C)", {"C": -1, "Source": -1})
+    sbml.add("LocalParameter" if edition[0] == 3 else "Parameter", kinetic_law, Id="k", Value=0.5)
     sbml.reaction("supply", "k * Source", {"Source": -1, "X": 5})
     result = sbml.run().isel(time=-1, realization=0)
     assert [result.C, result.X, result.Source] == pytest.approx([60 / np.e, 100 + 99 * 2.5 * 5 * 4, 2.5])
@@ -103,8 +103,8 @@ def test_events_fire_at_their_own_time(method):
     sbml.event("X > 5", {"start": "time"})
     sbml.event("X > 5", {"never": "time"}, initially=True)
     result = sbml.run(method, replicates=2).isel(realization=0)
-    found = [result[name][-1] for name in ("between", "strict", "both", "start", "never")]
-    assert found == pytest.approx([2.5, 2, 0.25, 0, -1]) and result.strict[2] == -1
+    final = [result[name][-1] for name in ("between", "strict", "both", "start", "never")]
+    assert final == pytest.approx([2.5, 2, 0.25, 0, -1]) and result.strict[2] == -1
 
 
 def swapping(law):
@@ -240,7 +240,8 @@ UNSUPPORTED = {
 
 @pytest.mark.parametrize("name", UNSUPPORTED)
 def test_anything_else_is_refused_by_name(name):
-    UNSUPPORTED[name](sbml := Sbml(3, 1))
+    sbml = Sbml(3, 1)
+    UNSUPPORTED[name](sbml)
     message = cli("check", sbml.save(), code=2).stderr
     assert name in message and "model.xml" in message
 

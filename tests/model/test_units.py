@@ -161,20 +161,21 @@ def test_a_converted_model_is_the_one_written_in_its_own_units():
         pulses.feed = {{ every = "gap", change = {{ nutrient = "quota" }} }}
     """
     settings = {"time_unit": "hour", "step": 1}
-    own = model_of(body.format(death=0.01, per="hour", quota=0.002, mass="mg", gap=48), duration=96, **settings)
+    by_hand = model_of(body.format(death=0.01, per="hour", quota=0.002, mass="mg", gap=48), duration=96, **settings)
     copied = model_of(
         body.format(death=0.24, per="day", quota=2, mass="ug", gap=2),
         duration="2 * gap",
         convert_units=True,
         **settings,
     )
-    one, other = (seston.run(model, seed=1, replicates=20) for model in (own, copied))
+    one, other = (seston.run(model, seed=1, replicates=20) for model in (by_hand, copied))
     assert one.cells.equals(other.cells)
     assert other.nutrient.values == pytest.approx(one.nutrient.values, rel=1e-12)
 
 
 def test_a_number_with_units_is_converted_wherever_it_is_given():
-    model, options = with_rate("hourly * x"), {"method": "euler", "seed": 1}
+    model = with_rate("hourly * x")
+    options = {"method": "euler", "seed": 1}
     right = float(seston.run(model, parameters={"hourly": 0.02}, **options).x_mean[-1])
     for given in (
         {"parameters": {"hourly": "0.48 [1/day]"}},
@@ -193,10 +194,10 @@ def test_a_study_that_changes_units_is_warned_and_can_convert():
     study = 'extends = "lake"\nparameters.zoo_mortality = { value = 0.04, units = "1/day" }\n'
     problems = cli_json("check", write("study.toml", study))["unit_problems"]
     assert "is now in 1/day" in problems[0] and "24 times too large" in " ".join(problems)
-    converted, own = (
+    converted, by_hand = (
         seston.run(m, method="euler") for m in (write("study.toml", study + "convert_units = true"), "lake")
     )
-    assert converted.zoo.values == pytest.approx(own.zoo.values, rel=1e-6)
+    assert converted.zoo.values == pytest.approx(by_hand.zoo.values, rel=1e-6)
 
 
 def test_a_population_of_mass_and_a_count_that_rounds_to_zero():

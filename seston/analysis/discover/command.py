@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,8 @@ from seston.ensembles.scheduling.progress import progress_bar
 from seston.errors import InputError, collect_warnings
 from seston.io.paths import DataFile, FilePath
 from seston.io.results.output import open_output
-from seston.io.tables.sources import path_text
+from seston.io.tables.reader import files_of
+from seston.io.tables.sources import file_or_data
 from seston.messages import option, worded_all
 from seston.model.definition import Source
 from seston.model.reading.build import build
@@ -86,11 +86,12 @@ def discover(
             f"{option('method')} is exact or greedy, {option('alpha')} is between 0 and 1, "
             f"and {option('tolerance')} is above 0."
         )
-    path = Path(path_text(data, option("data"))).expanduser()
+    file = file_or_data(data, option("data"))
     source = Source(
-        file=path, column="", where=where, time_column=chosen.time_column or "", date_order=chosen.date_order or ""
+        file=file, column="", where=where, time_column=chosen.time_column or "", date_order=chosen.date_order or ""
     )
-    with collect_warnings() as collected, open_output(output, overwrite=chosen.overwrite, inputs=[path]) as model_file:
+    inputs = files_of(source)
+    with collect_warnings() as collected, open_output(output, overwrite=chosen.overwrite, inputs=inputs) as model_file:
         series = read_time_series(source, as_list(columns))
         prunings = {}
         for state, state_terms in terms_by_state(list(series.values), as_plain(terms)).items():

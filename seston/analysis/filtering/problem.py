@@ -15,7 +15,7 @@ from seston.errors import InputError
 from seston.io.results.final_state import FinalState, read_final_state
 from seston.io.tables.forcing import read_forcing
 from seston.io.tables.samples import Data, Samples
-from seston.io.tables.weather import Weather
+from seston.io.tables.weather import Weather, weather_checksums, weather_files
 from seston.messages import option
 from seston.model.definition import Model
 from seston.model.reading.build import build
@@ -131,8 +131,8 @@ def _sampled_series(
     settings = replace(plan.settings, data=checksums, update=purpose.update, fit=purpose.priors)
     files = plan.files + samples.files
     if purpose.weather:
-        settings = replace(settings, weather=purpose.weather.checksums)
-        files += purpose.weather.files
+        settings = replace(settings, weather=weather_checksums(plan.forcing))
+        files += weather_files(plan.forcing)
     plan = replace(plan, simulation=simulation, settings=settings, files=files)
 
     simulation, rows = _prepared(simulation, samples, purpose)

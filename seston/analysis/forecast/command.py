@@ -31,7 +31,7 @@ from seston.io.results.output import open_output
 from seston.io.results.reading import FILTERED_STATE, as_dataset
 from seston.io.results.store import Addition, MemoryStore, Schema, Variable
 from seston.io.tables.samples import Data, Samples
-from seston.io.tables.weather import Weather
+from seston.io.tables.weather import Weather, weather_labels, weather_members
 from seston.messages import option
 from seston.model.definition import Model
 from seston.model.reading.catalog import ModelSource, load
@@ -121,11 +121,12 @@ def produce_forecast(
                 state = assimilation.through_samples(
                     _to_take(series, restart), schedule.time_of(pause), history.collect
                 )
-                assimilation.through_days_ahead(weather.members if len(weather.members) > 1 else ())
+                members = weather_members(plan.forcing)
+                assimilation.through_days_ahead(members if len(members) > 1 else ())
                 finish_store(schema, result_writer, scheduler.local)
             store.write(FILTERED_STATE, (slice(None), slice(None)), state[: simulation.layout.carried])
             handed_on = restart_record(simulation, pause, taken)
-            output.append(Addition({}, forecast_attributes(series, history, weather.labels, handed_on)))
+            output.append(Addition({}, forecast_attributes(series, history, weather_labels(plan.forcing), handed_on)))
             with postponed_warnings():
                 history.warn_of_forecast()
                 store_warnings(output, plan, ensemble.particles.incidents, warnings)

@@ -7,7 +7,7 @@ Gap = TypedDict("Gap", {"from": str, "to": str, "length": float})
 
 
 class ConversionFacts(TypedDict):
-    """How the values in some units were brought to the model's: times the factor, plus the offset."""
+    """The conversion of the values in some units to the model's: times the factor, plus the offset."""
 
     units: str
     """The units that they were in."""

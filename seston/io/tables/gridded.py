@@ -1,4 +1,4 @@
-"""Reads one point of a NetCDF file as a table."""
+"""Reads one point of a NetCDF file, or of a Dataset, as a table."""
 
 import re
 import warnings
@@ -9,216 +9,260 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seston.errors import InputError, suggest, warn
+from seston.arrays import Floats
+from seston.errors import InputError, postponed_warnings, suggest, warn
 from seston.io.results.netcdf import open_dataset
 from seston.io.tables.cells import MAX_CELLS
 from seston.io.tables.dates import parse_dates
 from seston.io.tables.filters import Clause, Filter
+from seston.io.tables.glm import at_depth
 from seston.io.tables.table import Column, Table, simple_name
 from seston.io.tables.time_axis import since_origin
-from seston.io.tables.vocabulary import WORDS
-from seston.model.reading.held import held
-from seston.model.reading.text import read_bytes
+from seston.io.tables.vocabulary import COLUMN_PATTERNS
+from seston.messages import option
+from seston.model.in_memory import DatasetInMemory, FileOrData
+from seston.model.reading.text import read_head
+
+Gridded = Path | DatasetInMemory
 
 _SYNONYMS = {"lat": "latitude", "lon": "longitude", "long": "longitude"}
+# A NetCDF file is known by the bytes that it begins with.
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
+_NETCDF = (*_CLASSIC, b"CDF\x05", b"\x89HDF")
+# Along these, the nearest point is taken without a warning.
 _HORIZONTAL = ("latitude", "longitude", "x", "y")
+_CALENDAR_UNITS = re.compile(r"\s*(?P<unit>month|year)s? since (?P<origin>\d{4}-\d\d?-\d\d?)")
+# The days in a year of those calendars whose dates do not all exist.
+_STRETCHED_CALENDARS = {"360_day": 360, "all_leap": 366}
 
 
-def is_gridded(path: Path) -> bool:
-    if found := held(path):
-        return not isinstance(found[0], bytes)
-    return read_bytes(path, 0, head=4) in (*_CLASSIC, b"CDF\x05", b"\x89HDF")
+def as_gridded(file: FileOrData) -> Gridded | None:
+    """Gives back a NetCDF file or a Dataset, and None for any other."""
+    if isinstance(file, Path):
+        return file if read_head(file, 4) in _NETCDF else None
+    return file if isinstance(file, DatasetInMemory) else None
 
 
-def _opened(path: Path) -> AbstractContextManager[Any]:
-    import xarray
-
-    if found := held(path):
-        return nullcontext(found[0].copy())
-    # The NetCDF library crashes on a damaged classic file, and reads zeros past the end of a truncated one.
-    if read_bytes(path, 0, head=4) in _CLASSIC:
-        return xarray.open_dataset(path.absolute(), engine="scipy", decode_times=False)
-    return open_dataset(path, decode_times=False)
-
-
-def gridded_table(path: Path, alternatives: Filter, wanted: str) -> tuple[Table, Filter]:
-    """The table at the point that the filter's `==` clauses choose, and what is left of the filter.
+def gridded_table(file: Gridded, alternatives: Filter, wanted: str) -> tuple[Table, Filter]:
+    """Gives the table at the point that the filter's `==` clauses choose, and what is left of the filter.
 
     Variables that still have several points are left out, unless one is `wanted`, which is an error.
     """
-    notes: list[str] = []
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            with _opened(path) as raw:
-                dataset, alternatives = _at_depth(_with_dates(raw), str(path), alternatives)
-                found = _table(dataset, str(path), alternatives, wanted, notes)
-    except InputError:
-        raise
-    except Exception as error:  # A damaged file fails in many ways.
-        raise InputError(f"{path}: cannot be read as NetCDF ({str(error)[:300]}).") from None
-    for note in notes:
-        warn(note)
-    return found
+    # What xarray and NumPy say about odd files is dropped, so Seston's own warnings must wait until that is over.
+    with postponed_warnings(), warnings.catch_warnings(action="ignore"):
+        try:
+            with _opened(file) as undecoded:
+                return _table_at_point(_with_dates(undecoded), str(file), alternatives, wanted)
+        except InputError:
+            raise
+        except Exception as error:  # A damaged file fails in many ways.
+            raise InputError(f"{file}: cannot be read as NetCDF ({str(error)[:300]}).") from None
 
 
-def gridded_members(path: Path, wanted: str) -> list[tuple[str, float | str]]:
-    """The labels along a variable's dimension of ensemble members, if it has one. With no name, of any variable."""
+def _table_at_point(dataset: Any, label: str, alternatives: Filter, wanted: str) -> tuple[Table, Filter]:
+    dataset, alternatives = at_depth(dataset, label, alternatives, wanted)
+    time = _time_coordinate(dataset, label)
+    if len(alternatives) == 1:
+        dataset, other_clauses = _at_point(dataset, label, alternatives[0], time.dims[0])
+        alternatives = [other_clauses]
+    return _table(dataset, label, time, wanted), alternatives
+
+
+def gridded_members(file: Gridded, wanted: str) -> list[tuple[str, float | str]]:
+    """Lists the members of a weather ensemble, each as the name of their dimension and a label in it.
+
+    It looks at the variable that is `wanted`, or at all if that is empty.
+    """
     try:
-        with _opened(path) as dataset:
-            axes = [
-                axis
-                for name, v in dataset.variables.items()
-                if simple_name(wanted) in ("", simple_name(str(name)))
-                for axis in v.dims
-            ]
-            for axis in (str(axis) for axis in axes if re.search(WORDS["columns"]["members"], simple_name(str(axis)))):
-                labels = dataset[axis].values
-                return [(axis, label) for label in labels.astype(float if labels.dtype.kind in "fiu" else str).tolist()]
+        with _opened(file) as dataset:
+            dimension = _dimension_of_members(dataset, simple_name(wanted))
+            if dimension is None:
+                return []
+            labels = dataset[dimension].values
+            labels = labels.astype(float if labels.dtype.kind in "fiu" else str)
+            return [(dimension, label) for label in labels.tolist()]
     except Exception:  # Reading the variable will say what is wrong with the file.
         return []
-    return []
+
+
+def _dimension_of_members(dataset: Any, wanted: str) -> str | None:
+    for name, variable in dataset.variables.items():
+        if wanted in ("", simple_name(str(name))):
+            for dimension in map(str, variable.dims):
+                if re.search(COLUMN_PATTERNS["members"], simple_name(dimension)):
+                    return dimension
+    return None
+
+
+def _opened(file: Gridded) -> AbstractContextManager[Any]:
+    import xarray
+
+    if isinstance(file, DatasetInMemory):
+        return nullcontext(file.dataset.copy())
+    # The NetCDF library crashes on a damaged classic file, and reads zeros past the end of a truncated one.
+    if read_head(file, 4) in _CLASSIC:
+        return xarray.open_dataset(file.absolute(), engine="scipy", decode_times=False)
+    return open_dataset(file, decode_times=False)
 
 
 def _with_dates(dataset: Any) -> Any:
-    """xarray does not decode months and years since a date, except in a calendar of 360 days."""
+    """Decodes the times. xarray does not decode months and years since a date, except in a calendar of 360 days."""
     import xarray
 
     for name, variable in list(dataset.variables.items()):
-        found = re.match(r"\s*(month|year)s? since (\d{4}-\d\d?-\d\d?)", str(variable.attrs.get("units")))
-        if found and variable.ndim == 1 and variable.attrs.get("calendar") != "360_day":
-            seconds = since_origin(parse_dates([found[2]], "", str)[0], variable.values.astype(float), found[1])
+        units = _CALENDAR_UNITS.match(str(variable.attrs.get("units")))
+        if units and variable.ndim == 1 and variable.attrs.get("calendar") != "360_day":
+            (origin,) = parse_dates([units["origin"]], "", str)
+            seconds = since_origin(origin, variable.values.astype(float), units["unit"])
             dataset = dataset.drop_vars(variable.attrs.get("bounds", []), errors="ignore")
-            dataset[name] = variable.dims, seconds, {"units": "seconds since 1970-01-01"}
+            dataset[name] = (variable.dims, seconds, {"units": "seconds since 1970-01-01"})
     return xarray.decode_cf(dataset, decode_timedelta=False)
 
 
-def _at_depth(dataset: Any, label: str, alternatives: Filter) -> tuple[Any, Filter]:
-    """GLM's layers move. `z` or `H` has the height of each one's top above the bottom, and `NS` their number."""
-    heights = next((dataset[name] for name in ("H", "z") if name in dataset.variables and dataset[name].ndim > 1), None)
-    if heights is None or "NS" not in dataset.variables:
-        return dataset, alternatives
-    clauses = alternatives[0] if len(alternatives) == 1 else []
-    chosen = [c for c in clauses if c.name.lower() == "depth" and c.sign == "==" and isinstance(c.value, float)]
-    time, depth = dataset["time"], float(chosen[0].value) if chosen else np.nan
-    tops, counts = heights.values.reshape(time.size, -1), dataset["NS"].values.ravel().astype(int)
-    if chosen and not 0 <= depth <= (deepest := max(row[count - 1] for row, count in zip(tops, counts, strict=True))):
-        raise InputError(f"{label}: depth == {depth:g} is outside the lake, which is at most {deepest:g} m deep.")
-    layered = [name for name, variable in dataset.variables.items() if variable.dims == heights.dims]
-    found = dataset.drop_vars(layered)
-    for name in (name for name in layered if name != heights.name):
-        series = np.full(time.size, np.nan)
-        for n, (top, values, count) in enumerate(
-            zip(tops, dataset[name].values.reshape(tops.shape), counts, strict=True)
-        ):
-            if chosen and count and depth <= top[count - 1]:  # A straight line between the middles of the layers.
-                middles = top[:count] - np.diff(top[:count], prepend=0) / 2
-                series[n] = np.interp(top[count - 1] - depth, middles, values[:count])
-        found[name] = time.dims, series, dataset[name].attrs
-    if not chosen:
-        found.attrs["needs_depth"] = [name.lower() for name in layered]
-    return found, [[clause for clause in clauses if clause not in chosen]] if chosen else alternatives
-
-
-def _table(dataset: Any, label: str, alternatives: Filter, wanted: str, notes: list[str]) -> tuple[Table, Filter]:
-    if wanted.lower() in dataset.attrs.get("needs_depth", ()):
-        raise InputError(
-            f"{label}: holds {wanted!r} for layers that move. Choose a depth below the surface, in metres, with "
-            '--forcing-where "NAME=depth == 1" or --data-where, or in a model file where = "depth == 1".'
-        )
+def _time_coordinate(dataset: Any, label: str) -> Any:
+    """Finds the longest variable of dates, or else the longest that is named for time."""
     axes = [name for name, variable in dataset.variables.items() if variable.ndim == 1]
-    timed = [name for name in axes if _is_dates(dataset[name])] or [n for n in axes if "time" in n.lower()]
-    if not timed:
+    candidates = [name for name in axes if _holds_dates(dataset[name])]
+    if not candidates:
+        candidates = [name for name in axes if "time" in name.lower()]
+    if not candidates:
         raise InputError(f"{label}: found no time coordinate among {', '.join(axes)}.")
-    time = dataset[max(timed, key=lambda name: dataset[name].size)]
-    if len(alternatives) == 1:
-        dataset, rest = _choose_point(dataset, label, alternatives[0], time.dims[0], notes)
-        alternatives = [rest]
+    return dataset[max(candidates, key=lambda name: dataset[name].size)]
+
+
+def _table(dataset: Any, label: str, time: Any, wanted: str) -> Table:
+    """Gives the table of the variables that change only in time."""
     dataset = dataset.squeeze([name for name, size in dataset.sizes.items() if size == 1 and name not in time.dims])
-    series = {name: v for name, v in dataset.variables.items() if time.dims[0] in v.dims and name != time.name}
+    series = {
+        name: variable
+        for name, variable in dataset.variables.items()
+        if time.dims[0] in variable.dims and name != time.name
+    }
     if time.size * (1 + len(series)) > MAX_CELLS:
         raise InputError(f"{label}: past the limit of {MAX_CELLS:,} values for one point.")
-    spread = [variable for name, variable in series.items() if variable.ndim > 1 and not name.endswith("nds")]
-    asked = [variable for name, variable in series.items() if variable.ndim > 1 and name.lower() == wanted.lower()]
-    if asked or (spread and all(variable.ndim > 1 for variable in series.values())):
-        others = [name for name in (asked or spread)[0].dims if name not in time.dims]
-        choices = "; ".join(f"{name} has {', '.join(map(str, dataset[name].values[:8]))}" for name in others)
-        example = " and ".join(f"{name} == {_literal(dataset[name].values[0])}" for name in others)
-        raise InputError(
-            f"{label}: holds several points ({choices}). Choose one with --forcing-where or --data-where, or in a "
-            f'model file where = "{example}".'
-        )
+    if undecided := _with_several_points(series, wanted):
+        dimensions = [name for name in undecided[0].dims if name not in time.dims]
+        raise _several_points_error(dataset, label, dimensions)
+
     if time.dtype.kind == "m":
         time = (time / np.timedelta64(1, "D")).assign_attrs(units="days")
-    columns = [Column(time.name, time.name, str(time.attrs.get("units", "")), _real_dates(time))]
+    columns = [_column(time.name, time, _real_dates(time))]
     for name, variable in series.items():
         if variable.ndim == 1 and variable.dtype.kind in "fiub":
-            columns.append(Column(name, name, str(variable.attrs.get("units", "")), variable.values))
-    return Table(label, columns, np.arange(1, time.size + 1)), alternatives
+            columns.append(_column(name, variable, variable.values))
+    return Table(label, columns, np.arange(1, time.size + 1))
+
+
+def _column(name: str, variable: Any, cells: NDArray[Any]) -> Column:
+    units = str(variable.attrs.get("units", ""))
+    if cells.dtype.kind in "fiubM":
+        return Column(name, name, units, values=cells)
+    return Column(name, name, units, texts=cells.astype(str).astype(object))
+
+
+def _with_several_points(series: dict[str, Any], wanted: str) -> list[Any]:
+    """Lists the variables for which a point must still be chosen: the one that is wanted, or all if none has one."""
+    several = {name: variable for name, variable in series.items() if variable.ndim > 1}
+    asked = [variable for name, variable in several.items() if name.lower() == wanted.lower()]
+    if asked or len(several) < len(series):
+        return asked
+    # The bounds of the times, as in time_bnds and time_bounds, are no series.
+    return [variable for name, variable in several.items() if not name.endswith("nds")]
+
+
+def _several_points_error(dataset: Any, label: str, dimensions: list[str]) -> InputError:
+    choices = "; ".join(f"{name} has {', '.join(map(str, dataset[name].values[:8]))}" for name in dimensions)
+    example = " and ".join(f"{name} == {_literal(dataset[name].values[0])}" for name in dimensions)
+    return InputError(
+        f"{label}: holds several points ({choices}). Choose one with {option('forcing_where')} or "
+        f'{option("data_where")}, or in a model file where = "{example}".'
+    )
 
 
 def _literal(value: Any) -> str:
     return str(value) if isinstance(value, np.number) else repr(np.asarray(value).item())
 
 
-def _is_dates(variable: Any) -> bool:
-    of_calendar = variable.dtype == object and variable.size and hasattr(variable.values.flat[0], "calendar")
-    return bool(of_calendar) or variable.dtype.kind == "M" or " since " in str(variable.encoding.get("units"))
+def _holds_dates(variable: Any) -> bool:
+    of_other_calendar = variable.dtype == object and variable.size and hasattr(variable.values.flat[0], "calendar")
+    return bool(of_other_calendar) or variable.dtype.kind == "M" or " since " in str(variable.encoding.get("units"))
 
 
 def _real_dates(time: Any) -> NDArray[Any]:
-    """A calendar without leap days keeps its dates. Any other is stretched over the real year."""
-    if time.dtype != object or not _is_dates(time):
-        return time.values
-    if time.values[0].calendar not in ("360_day", "all_leap"):
-        return np.array([moment.isoformat() for moment in time.values], "datetime64[us]")
-    years = np.array([moment.year - 1970 for moment in time.values], "datetime64[Y]")
-    first, following = years.astype("datetime64[s]"), (years + 1).astype("datetime64[s]")
-    days = np.array([moment.dayofyr - 1 + (moment.hour + moment.minute / 60) / 24 for moment in time.values])
-    return first + (following - first) * days / (360 if time.values[0].calendar == "360_day" else 366)
+    """Gives the times in the real calendar. One without leap days keeps its dates, and any other is stretched."""
+    moments = time.values
+    if time.dtype != object or not _holds_dates(time):
+        return moments
+    days_in_year = _STRETCHED_CALENDARS.get(moments[0].calendar)
+    if days_in_year is None:
+        return np.array([moment.isoformat() for moment in moments], "datetime64[us]")
+    years = np.array([moment.year - 1970 for moment in moments], "datetime64[Y]")
+    new_years = years.astype("datetime64[s]")
+    next_new_years = (years + 1).astype("datetime64[s]")
+    days = np.array([moment.dayofyr - 1 + (moment.hour + moment.minute / 60) / 24 for moment in moments])
+    return new_years + (next_new_years - new_years) * days / days_in_year
 
 
-def _choose_point(
-    dataset: Any, label: str, clauses: list[Clause], time: str, notes: list[str]
-) -> tuple[Any, list[Clause]]:
-    """A label must match. Numbers choose the nearest point, unless they lie outside the grid."""
-    known = {_plain(name): v for name, v in dataset.variables.items() if time not in v.dims}
+def _at_point(dataset: Any, label: str, clauses: list[Clause], time_dimension: str) -> tuple[Any, list[Clause]]:
+    """Gives the dataset at the point that some clauses choose, and the other clauses.
+
+    A label must match. Numbers choose the nearest point, unless they lie outside the grid.
+    """
     # A dimension without labels counts from zero.
-    known = {_plain(name): dataset[name].variable for name in dataset.dims if name != time} | known
-    distances: dict[tuple[str, ...], NDArray[np.float64]] = {}
-    rest = []
+    coordinates = {_standard_name(name): dataset[name].variable for name in dataset.dims if name != time_dimension}
+    for name, variable in dataset.variables.items():
+        if time_dimension not in variable.dims:
+            coordinates[_standard_name(name)] = variable
+
+    # By dimensions, since on a curved grid the latitude and the longitude choose together.
+    squared_distances: dict[tuple[str, ...], Floats] = {}
+    other_clauses = []
     for clause in clauses:
-        if clause.sign != "==" or (coordinate := known.get(_plain(clause.name))) is None:
-            rest.append(clause)
+        coordinate = coordinates.get(_standard_name(clause.name))
+        if clause.sign != "==" or coordinate is None:
+            other_clauses.append(clause)
             continue
         values = coordinate.values
         if isinstance(clause.value, float) and values.dtype.kind in "fiu":
-            gap = values.astype(float) - clause.value
-            gap = np.abs((gap + 180) % 360 - 180 if _plain(clause.name) == "longitude" else gap)
-            spacing = np.diff(np.unique(values)).max(initial=0) or 0.5
-            if not np.nanmin(gap) <= spacing:
-                raise InputError(
-                    f"{label}: {clause.name} == {clause.value:g} is outside the file, which has "
-                    f"{np.nanmin(values):g} to {np.nanmax(values):g}."
-                )
-            if np.nanmin(gap) > 1e-3 * spacing and _plain(clause.name) not in _HORIZONTAL:
-                nearest = values.flat[np.nanargmin(gap)]
-                notes.append(
-                    f"{label}: has no {clause.name} of {clause.value:g}, so the nearest, {nearest:g}, was read."
-                )
+            distances = _distances_to_number(values, clause.name, clause.value, label)
         else:
-            labels = [(cell.decode() if isinstance(cell, bytes) else str(cell)).strip() for cell in values.flat]
-            text = re.sub(r"\.0$", "", str(clause.value))
-            gap = np.array([0 if name.casefold() == text.casefold() else np.inf for name in labels])
-            if gap.min() > 0:
-                raise InputError(f"{label}: no {clause.name} is {text!r}. {suggest(text, labels)}")
-        distances[coordinate.dims] = distances.get(coordinate.dims, 0) + gap.reshape(values.shape) ** 2
-    for dimensions, distance in distances.items():
-        nearest = np.unravel_index(np.nanargmin(distance), distance.shape) if dimensions else ()
-        dataset = dataset.isel(dict(zip(dimensions, nearest, strict=True)))
-    return dataset, rest
+            distances = _distances_to_label(values, clause, label)
+        squared_distances[coordinate.dims] = squared_distances.get(coordinate.dims, 0) + distances**2
+
+    for dimensions, squared in squared_distances.items():
+        if dimensions:
+            nearest = np.unravel_index(np.nanargmin(squared), squared.shape)
+            dataset = dataset.isel(dict(zip(dimensions, nearest, strict=True)))
+    return dataset, other_clauses
 
 
-def _plain(name: str) -> str:
+def _distances_to_number(values: NDArray[Any], name: str, wanted: float, label: str) -> Floats:
+    """Gives how far each value of a coordinate is from the one that is wanted. It warns if none is the same."""
+    differences = values.astype(float) - wanted
+    if _standard_name(name) == "longitude":
+        differences = (differences + 180) % 360 - 180
+    distances = np.abs(differences)
+    spacing = np.diff(np.unique(values)).max(initial=0) or 0.5
+    if not np.nanmin(distances) <= spacing:
+        raise InputError(
+            f"{label}: {name} == {wanted:g} is outside the file, which has "
+            f"{np.nanmin(values):g} to {np.nanmax(values):g}."
+        )
+    if np.nanmin(distances) > 1e-3 * spacing and _standard_name(name) not in _HORIZONTAL:
+        nearest = values.flat[np.nanargmin(distances)]
+        warn(f"{label}: has no {name} of {wanted:g}, so the nearest, {nearest:g}, was read.")
+    return distances
+
+
+def _distances_to_label(values: NDArray[Any], clause: Clause, label: str) -> Floats:
+    """Gives zero where a coordinate has the label that is wanted, and infinity elsewhere."""
+    labels = [(cell.decode() if isinstance(cell, bytes) else str(cell)).strip() for cell in values.flat]
+    wanted = str(clause.value).removesuffix(".0")
+    matches = np.array([text.casefold() == wanted.casefold() for text in labels])
+    if not matches.any():
+        raise InputError(f"{label}: no {clause.name} is {wanted!r}. {suggest(wanted, labels)}")
+    return np.where(matches, 0.0, np.inf).reshape(values.shape)
+
+
+def _standard_name(name: str) -> str:
     return _SYNONYMS.get(name.lower(), name.lower())

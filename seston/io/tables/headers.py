@@ -2,164 +2,178 @@
 
 import re
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
 from seston.errors import InputError
 from seston.io.tables.cells import MAX_COLUMNS, Rows
 from seston.io.tables.dates import looks_like_date
-from seston.io.tables.table import Column, Table, decimal_mark
-from seston.io.tables.vocabulary import MISSING_WORDS
-from seston.model.units.parsing import UnknownUnits, parse_units
+from seston.io.tables.header_units import is_row_of_units, split_units
+from seston.io.tables.numerals import decimal_mark
+from seston.io.tables.table import Column, Table
 
+# A table's decimal mark is looked for in this many of its first rows.
+ROWS_FOR_DECIMAL_MARK = 2000
 _NUMBER = re.compile(r"(?:[<>] ?)?[-+−]?(?:\d{1,3}(?:[\s']\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?")
-_UNIT_WORD = re.compile(
-    r"[pnuµμmcdhk]?(?:g|l|m|s|mol|w|j|pa|e)|[°º]?[cfk]|deg(?:rees?)?[cfk]?|celsius|kelvin|fahrenheit|percent|mj|ly"
-    r"|(?:sec(?:ond)?|min(?:ute)?|h(?:ou)?r|day|week|month|year|langley|cell|animal|met(?:er|re)|lit(?:er|re)|unit)s?"
-    r"|[hdnpt]|per|ind|utc|gmt|iso|local|date|ts|rn|y{2,4}|yr|mo|dd|dy|hh|mn|ss|cfs|psu|ntu|pp[mbt]|none|na",
-    re.IGNORECASE,
-)
 # A data logger's row that says how each value was taken.
 _PROCESSING = frozenset({"", "avg", "smp", "tot", "min", "max", "std"})
-# LakeEnsemblR's way, as in Shortwave_Radiation_wattPerMeterSquared, and the like of temp_C.
-_SUFFIX = re.compile(r"(.+?)_((?:[a-z]+(?:Cubed|Squared)?Per[A-Z]\w*?)|celsius|kelvin|percent|pascal|deg[CF])(_\d+)?")
-_TEMPERATURE = re.compile(r"(.*temp.*?)[_ ]([CFK])", re.IGNORECASE)
-# Degrees are units wherever they stand, as in a HOBO logger's "Temp, °F (LGR S/N: 2045)".
-_DEGREES = re.compile(r"(.+?)[\s,_(\[]*([°º˚] ?[CFK])[)\]]?(?: +(?:[(\[@\d]|at\b).*)?")
-_LOGGED = re.compile(r"(.+), (\S+) \(.*S/N.*\)")
+
+
+@dataclass(frozen=True)
+class _DataShape:
+    """The shape of a table's rows of data, as its last rows show it."""
+
+    # The usual number of cells in a row.
+    width: int
+    # For each column, in how many of those rows it has a number or a date.
+    filled: list[int]
+    # The first column that is well filled. A row of data has a value in it.
+    key: int
+    # Whether that column has dates.
+    dated: bool
+
+    def is_data(self, cells: list[str]) -> bool:
+        return len(cells) > max(self.key, 1) and is_value(cells[self.key]) and not _is_comment(cells)
+
+    def could_be_header(self, cells: list[str]) -> bool:
+        """Tells whether a row is no data, and has a word for nearly every column that has values."""
+        columns_with_values = sum(count > 0 for count in self.filled)
+        needed = min(max(2, columns_with_values - 1), self.width - 1)
+        return sum(map(bool, cells)) >= needed and len(cells) > 1 and not self.is_data(cells)
+
+    def could_begin_data(self, cells: list[str]) -> bool:
+        """Tells whether a row is data, and not one of the facts about the site that may stand above a dated table."""
+        if not self.is_data(cells):
+            return False
+        return not self.dated or len(cells) <= self.width or looks_like_date(cells[self.key])
 
 
 def table_of(rows: Rows, label: str, delimiter: str = "") -> Table:
+    """Makes a table from the rows of a text file or a sheet, leaving out the titles and comments around it."""
     rows = _from_last_table(rows)
+    if not _last_rows_of_values(rows):
+        rows = _without_number_signs(rows)
+    shape = _shape_of_data(rows, label)
+    first_data = _first_row_of_data(rows, shape, label)
+    above = [cells for _, cells in rows[:first_data]]
+    header_row = _header_row(above, shape)
+    written_header, *below_header = above[header_row:]
+    units = below_header[0] if below_header and is_row_of_units(below_header[0]) else []
 
-    def last_values() -> list[list[str]]:
-        return [cells for _, cells in rows if not cells[0].startswith("#") and any(map(_is_value, cells[:50]))][-50:]
+    headers = [written_header[0].lstrip("# "), *written_header[1:]]
+    if delimiter == " " and not headers[0]:
+        headers = headers[1:]
+    first_cells = [cells[0] for _, cells in rows[first_data : first_data + 2]]
+    if len(headers) == shape.width - 1 and shape.filled[-1] and first_cells == ["1", "2"]:
+        headers = ["", *headers]  # R numbers the rows in a column without a header.
 
-    if not (sample := last_values()):  # Samples may be numbered #1, #2 and so on.
-        rows = [(number, [re.sub(r"^#(?=\d+$)", "", cells[0]), *cells[1:]]) for number, cells in rows]
-    if not (sample := sample or last_values()):
-        raise InputError(f"{label}: holds no rows of numbers. A table needs a header, a time column and values.")
-    width = Counter(len(cells) for cells in sample).most_common(1)[0][0]
-    if width > MAX_COLUMNS:
-        raise InputError(f"{label}: past the limit of {MAX_COLUMNS:,} columns. Put time down the rows.")
-    filled = [sum(n < len(cells) and _is_value(cells[n]) for cells in sample) for n in range(width)]
-    key = next(n for n, count in enumerate(filled) if count >= max(filled) / 2)
-    needed = max(2, sum(count > 0 for count in filled) - 1)
-
-    def is_data(cells: list[str]) -> bool:
-        return len(cells) > max(key, 1) and _is_value(cells[key]) and not cells[0].startswith("#")
-
-    def could_name(cells: list[str]) -> bool:
-        return sum(map(bool, cells)) >= min(needed, width - 1) and len(cells) > 1 and not is_data(cells)
-
-    named = next((n for n, (_, cells) in enumerate(rows) if could_name(cells)), len(rows))
-    # A block of facts about the site may stand above a dated table, and be wider than it.
-    dated = all(len(cells) > key and looks_like_date(cells[key]) for cells in sample[-2:])
-    starts = (n for n in range(named, len(rows)) if is_data(rows[n][1]))
-    first = next((n for n in starts if not dated or len(rows[n][1]) <= width or looks_like_date(rows[n][1][key])), None)
-    if first is None:
-        raise InputError(f"{label}: found no header above the data. Name the columns, as in: date,temperature")
-    above = [cells for _, cells in rows[:first]]
-    candidates = [n for n, cells in enumerate(above) if could_name(cells) and not _is_processing(cells)]
-    candidates = [n for n in candidates if not above[n][0].startswith("#")] or candidates or [named]
-    line = candidates[-2] if len(candidates) > 1 and _is_units(above[candidates[-1]]) else candidates[-1]
-    header = [above[line][0].lstrip("# "), *above[line][1:]]
-    units = above[line + 1] if line + 1 < first and _is_units(above[line + 1]) else []
-    if delimiter == " " and not header[0]:
-        header = header[1:]
-    if len(header) == width - 1 and filled[-1] and [cells[0] for _, cells in rows[first : first + 2]] == ["1", "2"]:
-        header = ["", *header]  # R's row names.
-
-    body = [row for row in rows[first:] if not row[1][0].startswith("#") and row[1] != above[line]]
-    for number, cells in body:
-        if any(cells[len(header) :]) and is_data(cells):
+    # Where files were joined, the header stands again among the data.
+    body = [(line, cells) for line, cells in rows[first_data:] if not _is_comment(cells) and cells != written_header]
+    for line, cells in body:
+        if any(cells[len(headers) :]) and shape.is_data(cells):
             raise InputError(
-                f"{label}, line {number}: {len(cells)} cells under a header of {len(header)}. "
+                f"{label}, line {line}: {len(cells)} cells under a header of {len(headers)}. "
                 "Look for a stray separator, or for decimal commas in a file that commas separate."
             )
-    columns = []
-    for n, text in enumerate(header):
-        name, unit = split_units(text)
-        values = np.array([row[n] if n < len(row) else "" for _, row in body], object)
-        if text or any(values):
-            columns.append(Column(text, name, unit or "".join(units[n : n + 1]).strip("()[] "), values))
-    comma = decimal_mark([cell for _, cells in body[:2000] for cell in cells])
-    return Table(label, columns, np.array([number for number, _ in body]), comma, delimiter)
+    lines = np.array([line for line, _ in body])
+    decimal_comma = decimal_mark([cell for _, cells in body[:ROWS_FOR_DECIMAL_MARK] for cell in cells])
+    return Table(label, _columns(headers, units, body), lines, decimal_comma, delimiter)
 
 
-def _from_last_table(rows: Rows) -> Rows:
-    """A table of sensors or of calibrations may stand above the dated one."""
-    first = len(rows)
-    while first and any(map(looks_like_date, rows[first - 1][1][:6])):
-        first -= 1
-    valued = [n for n, (_, cells) in enumerate(rows[:first]) if any(map(_is_value, cells[:50]))]
-    # A version such as 1.0.1 is no date.
-    dated = any(looks_like_date(cell) and len(cell) > 5 for n in valued for cell in rows[n][1][:6])
-    headed = (
-        [n for n in range(max(valued, default=first) + 1, first) if len(rows[n][1]) >= len(rows[-1][1]) - 1]
-        if first < len(rows)
-        else []
-    )
-    # Only a header below the earlier values shows that a new table begins.
-    named = any(re.search("date|time", cell.lower()) for n in headed for cell in rows[n][1])
-    return rows[headed[0] :] if named and not dated else rows
-
-
-def split_units(header: str) -> tuple[str, str]:
-    """ "Temp (°C)" is the name "Temp" and the units "°C"."""
-    if len(header) > 300:
-        return header, ""
-    header = header.translate(str.maketrans("（）［］", "()[]"))  # As East Asian keyboards write brackets.
-    if found := _DEGREES.fullmatch(header) or _LOGGED.fullmatch(header):
-        return found[1], found[2]
-    if found := re.fullmatch(r"(.+?)[\s_,]*(?:\(([^\[\]]*)\)|\[([^\[\]]*)\])", header):
-        units = (found[2] or found[3] or "").strip()
-        # "Temp (1 m)" names a depth.
-        return (header, "") if re.match(r"[\d.]+\s*c?m$", units) else (found[1], units)
-    if found := _SUFFIX.fullmatch(header):
-        return found[1] + (found[3] or ""), re.sub(r"(?<=[a-z])(?=Per|Squared|Cubed)|(?<=Per)", " ", found[2]).lower()
-    if found := _TEMPERATURE.fullmatch(header):
-        return found[1], found[2].upper()
-    if re.fullmatch("[°º˚] ?[CF]|[℃℉]", header):
-        return header, header
-    for cut in re.finditer(r"(?<=[^\s_,])[\s_,]+", header):
-        if _surely_units(units := header[cut.end() :]):
-            return header[: cut.start()], _with_line(units)
-    return header, ""
-
-
-def _surely_units(text: str) -> bool:
-    """The end of a name such as TP_ugL. A lone letter or word may well be something else."""
-    if text.lower() in ("%", "℃", "cfs", "cms", "mgd", "ppm", "ppb", "lux") or text in ("uM", "µM", "μM"):
-        return True
-    if not re.match(
-        r"(?i)[numkµμ]?(g|mol)[a-z]?[ _/]?(per|m?l|m3|m2|d|day|kg)|[a-zµμ#]+[23]? ?(/|_per_)|[mk]?[wj][ _]?m|m3|cells",
-        text,
-    ):
-        return False
-    try:
-        return parse_units(_with_line(text)).words != {}
-    except UnknownUnits:
-        return False
-
-
-def _with_line(units: str) -> str:
-    """In a name, ug_L stands for ug/L."""
-    return re.sub(r"_(per_)?", "/", units) if "/" not in units and "-" not in units else units
-
-
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
+    """Tells whether a cell looks like a number or a date."""
     return len(cell) < 60 and bool(_NUMBER.fullmatch(cell) or looks_like_date(cell))
 
 
-def _is_processing(cells: list[str]) -> bool:
-    return all(cell.lower() in _PROCESSING for cell in cells)
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#")
 
 
-def _is_units(cells: list[str]) -> bool:
-    given = [cell for cell in cells if cell.lower() not in MISSING_WORDS]
-    known = [
-        cell[0] in "([" or all(_UNIT_WORD.fullmatch(word) for word in re.findall(r"[°º]?[^\W\d_²³]+", cell))
-        for cell in given
-    ]
-    return sum(known) > len(given) / 2 or (sum(known) == len(given) / 2 and known[-1:] != [False])
+def _has_values(cells: list[str]) -> bool:
+    return any(map(is_value, cells[:50]))
+
+
+def _from_last_table(rows: Rows) -> Rows:
+    """Leaves out a table of sensors or of calibrations that stands above the dated one."""
+    first_dated = len(rows)
+    while first_dated and any(map(looks_like_date, rows[first_dated - 1][1][:6])):
+        first_dated -= 1
+    above = [cells for _, cells in rows[:first_dated]]
+    with_values = [row for row, cells in enumerate(above) if _has_values(cells)]
+    if first_dated == len(rows) or not with_values:
+        return rows
+    # Dates further up show that it is all one table. A version such as 1.0.1 is no date.
+    if any(looks_like_date(cell) and len(cell) > 5 for row in with_values for cell in above[row][:6]):
+        return rows
+
+    # Only a header below the earlier values shows that a new table begins.
+    width = len(rows[-1][1])
+    wide = [row for row in range(with_values[-1] + 1, first_dated) if len(above[row]) >= width - 1]
+    names_the_time = any(re.search("date|time", cell.lower()) for row in wide for cell in above[row])
+    return rows[wide[0] :] if names_the_time else rows
+
+
+def _last_rows_of_values(rows: Rows) -> list[list[str]]:
+    last_rows = []
+    for _, cells in reversed(rows):
+        if not _is_comment(cells) and _has_values(cells):
+            last_rows.append(cells)
+            if len(last_rows) == 50:
+                break
+    return last_rows[::-1]
+
+
+def _without_number_signs(rows: Rows) -> Rows:
+    """Takes the sign off samples that are numbered #1, #2 and so on, which would pass for comments."""
+    return [(line, [re.sub(r"^#(?=\d+$)", "", cells[0]), *cells[1:]]) for line, cells in rows]
+
+
+def _shape_of_data(rows: Rows, label: str) -> _DataShape:
+    last_rows = _last_rows_of_values(rows)
+    if not last_rows:
+        raise InputError(f"{label}: holds no rows of numbers. A table needs a header, a time column and values.")
+    width, _ = Counter(map(len, last_rows)).most_common(1)[0]
+    if width > MAX_COLUMNS:
+        raise InputError(f"{label}: past the limit of {MAX_COLUMNS:,} columns. Put time down the rows.")
+    filled = [sum(is_value(_cell(cells, column)) for cells in last_rows) for column in range(width)]
+    key = next(column for column, count in enumerate(filled) if count >= max(filled) / 2)
+    dated = all(looks_like_date(_cell(cells, key)) for cells in last_rows[-2:])
+    return _DataShape(width, filled, key, dated)
+
+
+def _cell(cells: list[str], column: int) -> str:
+    """Gives a cell of a row, which is empty if the row is too short to have it."""
+    return cells[column] if column < len(cells) else ""
+
+
+def _first_row_of_data(rows: Rows, shape: _DataShape, label: str) -> int:
+    """Finds the first row of data that has a possible header above it."""
+    is_below_header = False
+    for row, (_, cells) in enumerate(rows):
+        if is_below_header and shape.could_begin_data(cells):
+            return row
+        is_below_header = is_below_header or shape.could_be_header(cells)
+    raise InputError(f"{label}: found no header above the data. Name the columns, as in: date,temperature")
+
+
+def _header_row(above: list[list[str]], shape: _DataShape) -> int:
+    """Finds the header among the rows above the data. It is the last possible one, unless that is a row of units."""
+    possible = [row for row, cells in enumerate(above) if shape.could_be_header(cells)]
+    naming = [row for row in possible if not all(cell.lower() in _PROCESSING for cell in above[row])]
+    uncommented = [row for row in naming if not _is_comment(above[row])]
+    candidates = uncommented or naming or possible[:1]
+    if len(candidates) > 1 and is_row_of_units(above[candidates[-1]]):
+        return candidates[-2]
+    return candidates[-1]
+
+
+def _columns(headers: list[str], units_row: list[str], body: Rows) -> list[Column]:
+    """Gives the columns that have a header or any cells. Units in a header win over those in the row of units."""
+    columns = []
+    for position, header in enumerate(headers):
+        name, units = split_units(header)
+        texts = np.array([_cell(cells, position) for _, cells in body], object)
+        if header or any(texts):
+            columns.append(Column(header, name, units or _cell(units_row, position).strip("()[] "), texts))
+    return columns

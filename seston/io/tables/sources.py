@@ -14,8 +14,9 @@ from seston.io.paths import DataFiles
 from seston.io.tables.reader import Reader
 from seston.io.tables.table import Table
 from seston.messages import option
-from seston.model.definition import Model, Source
-from seston.model.reading.held import hold, is_data
+from seston.model.definition import Model
+from seston.model.entries import Source
+from seston.model.in_memory import FileOrData, is_data, only_column, snapshot
 from seston.model.reading.plain import as_plain
 
 # For each option that gives files, the option that filters their rows.
@@ -29,7 +30,7 @@ class _GivenFile(NamedTuple):
     """One file of an option. The name and the column are empty if they were not given."""
 
     name: str
-    file: Path
+    file: FileOrData
     column: str
 
 
@@ -76,10 +77,9 @@ def data_sources(
 
 def named_columns(
     given: DataFiles | None, names: Sequence[str], filters: Collection[str], keyword: str, reader: Reader
-) -> dict[str, tuple[list[Path], str]]:
+) -> dict[str, tuple[list[FileOrData], str]]:
     """Gives the files of each name, and its column if that was given. A bare file gives all the names that it has."""
-    keyword = keyword.removeprefix("--")  # Until observations.py has gone.
-    columns: dict[str, tuple[list[Path], str]] = {}
+    columns: dict[str, tuple[list[FileOrData], str]] = {}
     for given_name, file, column in _given_files(given, keyword):
         matches = [given_name] if given_name else _names_in(file, names, filters, keyword, reader)
         for name in matches:
@@ -92,7 +92,9 @@ def named_columns(
     return columns
 
 
-def _names_in(file: Path, names: Sequence[str], filters: Iterable[str], keyword: str, reader: Reader) -> list[str]:
+def _names_in(
+    file: FileOrData, names: Sequence[str], filters: Iterable[str], keyword: str, reader: Reader
+) -> list[str]:
     """Gives those of the names for which the file has a column. It is an error if there are none."""
     tables = _tables_under_any_filter(file, filters, option(_FILTER_KEYWORDS[keyword]), reader)
     matches = [name for name in names if any(table.find(name) for table in tables)]
@@ -106,7 +108,7 @@ def _names_in(file: Path, names: Sequence[str], filters: Iterable[str], keyword:
     return matches
 
 
-def _tables_under_any_filter(file: Path, filters: Iterable[str], place: str, reader: Reader) -> list[Table]:
+def _tables_under_any_filter(file: FileOrData, filters: Iterable[str], place: str, reader: Reader) -> list[Table]:
     """Reads a file's tables. A NetCDF file may have none until one of the filters chooses a point in it."""
     *earlier, last = dict.fromkeys(("", *filters))
     for where in earlier:
@@ -115,9 +117,12 @@ def _tables_under_any_filter(file: Path, filters: Iterable[str], place: str, rea
     return reader.tables(file, last, place)
 
 
-def path_text(given: object, place: str) -> str:
-    if is_data(given):
-        return str(hold(given)[0])
+def file_or_data(given: object, place: str) -> FileOrData:
+    """Gives the path of a file, or else a copy of the data that was given in place of one."""
+    return snapshot(given) if is_data(given) else Path(_path_text(given, place)).expanduser()
+
+
+def _path_text(given: object, place: str) -> str:
     if not isinstance(given, str | PathLike):
         raise InputError(f"{place}: expected a file's path, or data of pandas or xarray, not a {type(given).__name__}.")
     return os.fspath(given)
@@ -136,17 +141,18 @@ def _given_files(given: DataFiles | None, keyword: str) -> list[_GivenFile]:
 def _named_file(name: str, given: object, keyword: str) -> _GivenFile:
     """Reads one value of a dictionary of files."""
     if is_data(given):
-        return _GivenFile(name, *hold(given, name))
+        return _GivenFile(name, snapshot(given, name), only_column(given, name))
     return _GivenFile(name, *split_column(given, option(keyword, name=name)))
 
 
 def _listed_file(given: object, place: str) -> _GivenFile:
     """Reads one item of a list of files, which is FILE or NAME=FILE:COLUMN."""
-    text = path_text(given, place)
-    named = _NAME_AND_FILE.fullmatch(text)
-    if named and not _is_file(text):
-        return _GivenFile(named[1], *split_column(named[2], place))
-    return _GivenFile("", Path(text).expanduser(), "")
+    if not is_data(given):
+        text = _path_text(given, place)
+        named = _NAME_AND_FILE.fullmatch(text)
+        if named and not _is_file(text):
+            return _GivenFile(named[1], *split_column(named[2], place))
+    return _GivenFile("", file_or_data(given, place), "")
 
 
 def _listed(given: Any) -> Sequence[Any]:
@@ -160,11 +166,11 @@ def _listed(given: Any) -> Sequence[Any]:
     return given
 
 
-def split_column(given: object, place: str) -> tuple[Path, str]:
+def split_column(given: object, place: str) -> tuple[FileOrData, str]:
     """Splits FILE:COLUMN, or a pair of them. Either part may hold a colon, as a Windows path does."""
     if isinstance(given, tuple | list) and len(given) == 2:
-        return Path(path_text(given[0], place)).expanduser(), str(given[1])
-    text = path_text(given, place)
+        return file_or_data(given[0], place), str(given[1])
+    text = _path_text(given, place)
     end = _end_of_path(text)
     return Path(text[:end]).expanduser(), text[end + 1 :]
 

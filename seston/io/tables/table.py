@@ -1,7 +1,7 @@
-"""A user's table, whatever file it came from: named columns of cells."""
+"""A user's table, whatever it came from: named columns of cells."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,23 +10,72 @@ from numpy.typing import NDArray
 
 from seston.arrays import Floats
 from seston.errors import InputError, suggest, warn
-from seston.io.tables.vocabulary import MISSING_WORDS, WORDS, ZERO_WORDS
+from seston.io.tables.numerals import AMBIGUOUS, decimal_mark, parse_number
 
+# Loggers and agencies write these for a missing value.
 MISSING_NUMBERS = (-999, -999.9, -6999, -7999, -9999, -9999.9, -9999.99, -99999)
-_GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
+_NOT_A_NUMBER = "is not a finite number. Correct it, or write NA for a missing value."
+_MOST_HEADERS_LISTED = 60
+_MOST_EXAMPLES = 12
 
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a table. Its header is split into a name and units.
+
+    A text file or a workbook gives it only `texts`. NetCDF and Parquet give only `values` for what is not text.
+    A DataFrame gives both for its numbers and dates, and then the texts are never parsed.
+    """
+
     header: str
     name: str
     units: str
-    # Text, or else numbers or dates if the file knew them as such.
-    cells: NDArray[Any]
+    # The cells as the user sees them, which filters compare and messages quote.
+    texts: NDArray[np.object_] | None = None
+    # The numbers or the dates, if they came as such.
+    values: NDArray[Any] | None = None
+    # Whether the dates in `values` had a time zone. They are then in UTC.
+    zoned: bool = False
+
+    @property
+    def cells(self) -> NDArray[Any]:
+        """The texts, or else the values."""
+        cells = self.values if self.texts is None else self.texts
+        assert cells is not None
+        return cells
+
+    @property
+    def is_text(self) -> bool:
+        """Tells whether its numbers or dates must be read from text."""
+        return self.values is None
+
+    @property
+    def has_typed_dates(self) -> bool:
+        return self.values is not None and self.values.dtype.kind == "M"
+
+    @property
+    def examples(self) -> str:
+        """The first of its distinct cells, as a message lists them."""
+        return _listed(list(dict.fromkeys(map(str, self.cells))), _MOST_EXAMPLES)
+
+    def rows(self, chosen: NDArray[np.bool_]) -> "Column":
+        texts = None if self.texts is None else self.texts[chosen]
+        values = None if self.values is None else self.values[chosen]
+        return replace(self, texts=texts, values=values)
+
+
+# The ways in which a user may name a column, the most exact first.
+_SPELLINGS: tuple[Callable[[Column], str], ...] = (
+    lambda column: column.header,
+    lambda column: column.name,
+    lambda column: f"{column.name} {column.units}",
+)
 
 
 @dataclass(frozen=True)
 class Table:
+    """The columns of one file, one sheet or one DataFrame. `label` is what messages call it."""
+
     label: str
     columns: Sequence[Column]
     # The line or row of the file that each row came from.
@@ -36,135 +85,94 @@ class Table:
     delimiter: str = ""
 
     def find(self, wanted: str) -> Column | None:
-        """A column by its header or its name. Case and punctuation matter only to tell two apart."""
+        """Finds a column by its header or its name. Case and punctuation matter only to tell two apart."""
         for simplify in (str.strip, simple_name):
-            for spelling in ("{0.header}", "{0.name}", "{0.name} {0.units}"):
-                found = [c for c in self.columns if simplify(spelling.format(c)) == simplify(wanted) != ""]
-                if len(found) > 1:
-                    headers = " and ".join(repr(column.header) for column in found)
+            simplified = simplify(wanted)
+            if not simplified:
+                continue
+            for spelling in _SPELLINGS:
+                matches = [column for column in self.columns if simplify(spelling(column)) == simplified]
+                if len(matches) > 1:
+                    headers = " and ".join(repr(column.header) for column in matches)
                     raise InputError(f"{self.label}: {wanted!r} could mean {headers}. Give them distinct names.")
-                if found:
-                    return found[0]
+                if matches:
+                    return matches[0]
         return None
 
     def column(self, wanted: str) -> Column:
+        """Finds a column as `find` does, but it is an error if there is none."""
         if column := self.find(wanted):
             return column
         hint = suggest(wanted, (column.name for column in self.columns))
-        listed = f"{hint} The columns are {self.listing}." if hint.startswith("Did") else hint
-        raise InputError(f"{self.label}: there is no column {wanted!r}. {listed}")
-
-    def about(self, column: Column, kind: str) -> Column | None:
-        """The column that has this column's "units", "remarks" or "limits"."""
-        names = [simple_name(each.header) for each in self.columns]
-        place = next(n for n, each in enumerate(self.columns) if each.header == column.header)
-        patterns = WORDS["columns"]
-        helpers = {
-            n
-            for n, name in enumerate(names)
-            if any(re.search(patterns[k], name) for k in ("units", "remarks", "limits"))
-        }
-        values = {n: simple_name(each.name) for n, each in enumerate(self.columns) if n not in helpers}
-        found = []
-        for n in sorted(helpers - {place}):
-            if re.search(patterns[kind], names[n]) and (kind == "limits") == bool(
-                re.search(patterns["limits"], names[n])
-            ):
-                if kind == "limits" and re.search("type|name|" + patterns["units"], names[n]):
-                    continue
-                # It belongs to the column that its name begins with, or else to the nearest one with numbers.
-                named = [k for k, name in values.items() if name and names[n].startswith(name + "_")]
-                if not named and kind != "limits" and re.search(patterns["other_measures"], names[n]):
-                    continue
-                if max(named, key=lambda k: len(values[k]), default=self._nearest_value(n, values, kind)) == place:
-                    found.append(self.columns[n])
-        return found[0] if found else None
-
-    def _nearest_value(self, place: int, values: Mapping[int, str], kind: str) -> int | None:
-        """A long table has one column of results. In a wide one, remarks stand before their values."""
-        if results := [
-            n for n, name in values.items() if re.search("^(result_?(measure_?value|va|value)?|value|wert)$", name)
-        ]:
-            return results[0]
-        numeric = [
-            n for n in values if any(re.match(r"[-<>]? ?[\d.,]+$", str(cell)) for cell in self.columns[n].cells[:200])
-        ]
-        return min(numeric, key=lambda n: (abs(n - place), (n < place) == (kind == "remarks")), default=None)
+        if hint.startswith("Did"):
+            hint += f" The columns are {self.listing}."
+        raise InputError(f"{self.label}: there is no column {wanted!r}. {hint}")
 
     @property
     def listing(self) -> str:
-        return ", ".join(column.header for column in self.columns[:60]) + ", ..." * (len(self.columns) > 60)
+        """The headers, as a message lists them."""
+        return _listed([column.header for column in self.columns], _MOST_HEADERS_LISTED)
 
     def rows(self, chosen: NDArray[np.bool_]) -> "Table":
-        columns = [replace(column, cells=column.cells[chosen]) for column in self.columns]
-        return replace(self, columns=columns, lines=self.lines[chosen])
+        """Gives the table of some of the rows."""
+        return replace(self, columns=[column.rows(chosen) for column in self.columns], lines=self.lines[chosen])
 
     def place(self, column: Column, row: int) -> str:
+        """Gives the words that lead the user to a cell."""
         return f"{self.label}, line {self.lines[row]}, column {column.header!r}"
 
-    def numbers(self, column: Column, *, strict: bool = True) -> Floats:
-        """NaN where missing. Any other cell that is no number is an error, or without `strict` also NaN."""
-        if column.cells.dtype.kind == "M":
-            raise InputError(f"{self.label}: column {column.header!r} holds dates, not numbers.")
-        if column.cells.dtype.kind in "fiub":
-            values = column.cells.astype(float)
+    def numbers(self, column: Column, *, strict: bool = True, complaint: str = _NOT_A_NUMBER) -> Floats:
+        """Gives a column's numbers, with NaN where one is missing.
+
+        Any other cell that is no number is an error, which makes the `complaint`. Without `strict` it is NaN too.
+        """
+        if column.has_typed_dates:
+            if strict:
+                raise InputError(f"{self.label}: column {column.header!r} holds dates, not numbers.")
+            return np.full(len(self.lines), np.nan)
+        if column.values is not None:
+            numbers = column.values.astype(float)
         else:
-            comma = self._comma_is_decimal(column)
-            values = np.array([_number(cell, comma) for cell in column.cells], float)
-        if strict and np.isinf(values).any():
-            row = int(np.argmax(np.isinf(values)))
-            raise InputError(
-                f"{self.place(column, row)}: {str(column.cells[row])[:80]!r} is not a finite number. "
-                "Correct it, or write NA for a missing value."
-            )
-        return np.where(np.isin(values, MISSING_NUMBERS) | np.isinf(values), np.nan, values)
+            decimal_comma = self._comma_is_decimal(column)
+            numbers = np.array([parse_number(cell, decimal_comma) for cell in column.cells], float)
+        unreadable = np.isinf(numbers)
+        if strict and unreadable.any():
+            row = int(np.argmax(unreadable))
+            raise InputError(f"{self.place(column, row)}: {str(column.cells[row])[:80]!r} {complaint}")
+        return np.where(np.isin(numbers, MISSING_NUMBERS) | unreadable, np.nan, numbers)
 
     def _comma_is_decimal(self, column: Column) -> bool:
-        if (shown := decimal_mark(column.cells)) is not None:
+        """Tells whether the decimal mark in a column of text is a comma. It warns if it has to guess."""
+        shown = decimal_mark(column.cells)
+        if shown is not None:
             return shown
-        grouped = re.compile(_GROUPED % "[.,]")
-        if not (example := next(filter(grouped.fullmatch, column.cells), "")):
+        example = next(filter(AMBIGUOUS.fullmatch, column.cells), None)
+        if example is None:
             return False
+
         # Whole hundreds beside it show that the mark sets off thousands.
-        hundreds = any(re.fullmatch(r"[-+]?[1-9]\d\d", cell) for cell in column.cells)
+        has_hundreds = any(re.fullmatch(r"[-+]?[1-9]\d\d", cell) for cell in column.cells)
         if "," in example:
-            known = {";": True, ",": False, "": False}.get(self.delimiter)
-            if (known := known if self.decimal_comma is None else self.decimal_comma) is not None:
-                return known
-            thousands = hundreds
-        elif self.delimiter and (self.decimal_comma or (hundreds and self.delimiter == ";")):
-            thousands = True
-        else:
-            return False
+            if self.decimal_comma is not None:
+                return self.decimal_comma
+            if self.delimiter in (";", ",", ""):
+                return self.delimiter == ";"
+            self._warn_of_mark(column, example, thousands=has_hundreds)
+            return not has_hundreds
+        if self.delimiter and (self.decimal_comma or (has_hundreds and self.delimiter == ";")):
+            self._warn_of_mark(column, example, thousands=True)
+            return True
+        return False
+
+    def _warn_of_mark(self, column: Column, example: str, *, thousands: bool) -> None:
         meaning = "setting off thousands" if thousands else "a decimal mark"
         warn(f"{self.label}: the mark in {example!r} (column {column.header!r}) was read as {meaning}.")
-        return ("," in example) != thousands
-
-
-def decimal_mark(cells: Sequence[str] | NDArray[Any]) -> bool | None:
-    """Whether the decimal mark is a comma, if any cell shows it: "1,234" and "1.234" do not."""
-    for mark, other in (",.", ".,"):
-        telling = re.compile(rf"(?!{_GROUPED % re.escape(mark)}$)[-+−]?[\d{other}\s']*\{mark}\d+(?:[eE][-+]?\d+)?")
-        if any(mark in cell and telling.fullmatch(cell) for cell in cells):
-            return mark == ","
-    return None
 
 
 def simple_name(name: str) -> str:
+    """Gives a name in small letters, with single underscores between its words."""
     return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
 
 
-def _number(cell: str, decimal_comma: bool) -> float:
-    """Infinite if it is no number."""
-    if cell.lower() in MISSING_WORDS or cell.lower() in ZERO_WORDS:
-        return np.nan if cell.lower() in MISSING_WORDS else 0.0
-    mark, grouping = ",." if decimal_comma else ".,"
-    if not cell.isascii() or " " in cell or grouping in cell:
-        whole, point, rest = cell.replace("−", "-").partition(mark)
-        if re.fullmatch(_GROUPED % rf"[\s'{grouping}]", whole):
-            whole = re.sub(r"[^-+\d]", "", whole)
-        cell = whole + point + rest
-    try:
-        return np.inf if "_" in cell else float(cell.replace(mark, "."))
-    except ValueError:
-        return np.inf
+def _listed(items: list[str], most: int) -> str:
+    return ", ".join(items if len(items) <= most else [*items[:most], "..."])

@@ -24,6 +24,8 @@ from seston.model.values import check_values
 
 LIBRARY = Path(__file__).parents[2] / "library"
 MAX_MEGABYTES = 20
+# A longer chain of files that extend each other is taken for a cycle.
+MAX_EXTENSIONS = 100
 
 ModelSource = Model | str | PathLike[str] | Mapping[str, Any]
 
@@ -48,7 +50,8 @@ def load(model: ModelSource) -> Model:
         document = _extended(parse_dictionary(model), Path("model").absolute(), ())
     elif isinstance(model, str | PathLike):
         path = _find(str(model), Path(model).expanduser(), "")
-        document = replace(_read(path, ()), source=path.stem if path.parent == LIBRARY else path.absolute())
+        source = path.stem if path.parent == LIBRARY else path.absolute()
+        document = replace(_read(path, ()), source=source)
     else:
         raise InputError(f"A model is a library name, a path or a dictionary, not a {type(model).__name__}.")
     loaded = build(document)
@@ -72,6 +75,7 @@ def _library_names() -> list[str]:
 
 
 def _find(name: str, path: Path, place: str) -> Path:
+    """Gives the file of the library model `name`, or else `path` if that exists. `place` opens the error."""
     if name in _library_names():
         return LIBRARY / f"{name}.toml"
     try:
@@ -85,6 +89,7 @@ def _find(name: str, path: Path, place: str) -> Path:
 
 
 def _read(path: Path, extended_by: tuple[Path, ...]) -> Document:
+    """Reads a TOML or an SBML file. `extended_by` lists the files that led to it."""
     label = f"library/{path.name}" if path.parent == LIBRARY else str(path)
     text = decode(read_bytes(path, MAX_MEGABYTES), path)
     if text.lstrip().startswith("<"):
@@ -97,17 +102,18 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> Document:
 
 
 def _extended(document: Document, path: Path, extended_by: tuple[Path, ...]) -> Document:
-    """Merged with the model that it extends, if any."""
+    """Merges the document of a file with the model that it extends, if any."""
     document.tables.setdefault("name", path.stem)
     if "extends" not in document.tables:
         return document
 
-    place, name = document.place("extends"), document.tables.pop("extends")
+    place = document.place("extends")
+    name = document.tables.pop("extends")
     if not isinstance(name, str):
         raise InputError(f"{place}: expected a library name or a path in quotes, not {name!r}.")
     chain = (*extended_by, path.resolve())
     base_path = _find(name, relative_to(path, name), f"{place}: ")
-    if base_path.resolve() in chain or len(chain) > 100:
+    if base_path.resolve() in chain or len(chain) > MAX_EXTENSIONS:
         circle = " → ".join(file.name for file in (*chain, base_path))
         raise InputError(f"{place}: the files extend each other in a cycle: {circle}.")
     base = _read(base_path, chain)
@@ -117,41 +123,61 @@ def _extended(document: Document, path: Path, extended_by: tuple[Path, ...]) -> 
             f"{document.place('time_unit')}: cannot change, since the rates of {name!r} are per {time_unit}. "
             'Remove it; lengths of time may carry their own unit, as in "3 days".'
         )
+
     notes = (*base.notes, *_changed_units(base, document))
-    for parameter, entry in _entries(document, "parameters").items():
-        if "value" in entry and "distribution" not in entry:  # A plain value is meant to hold.
-            _entries(base, "parameters").get(parameter, {}).pop("distribution", None)
-    for forcing, entry in _entries(document, "forcing").items():
-        for key in ("file", *SOURCE_KEYS) if "default" in entry and "file" not in entry else ():  # So is a formula.
-            _entries(base, "forcing").get(forcing, {}).pop(key, None)
-    for section, other in permutations(QUANTITIES, 2):  # A constant may become a forcing, say.
-        for moved in _entries(document, section):
-            _entries(base, other).pop(moved, None)
+    _remove_what_is_replaced(base, document)
     merged = base.merged(document)
-    return replace(merged, text=tomli_w.dumps(merged.tables), notes=notes)
+    return replace(merged, text=tomli_w.dumps(merged.without_data().tables), notes=notes)
+
+
+def _remove_what_is_replaced(base: Document, study: Document) -> None:
+    """Takes those keys out of the base that would otherwise win over what the study says."""
+    # A plain value takes the place of a distribution.
+    for name, entry in _entries(study, "parameters").items():
+        if "value" in entry and "distribution" not in entry:
+            _entries(base, "parameters").get(name, {}).pop("distribution", None)
+    # A formula takes the place of a file.
+    for name, entry in _entries(study, "forcing").items():
+        if "default" in entry and "file" not in entry:
+            for key in ("file", *SOURCE_KEYS):
+                _entries(base, "forcing").get(name, {}).pop(key, None)
+    # A quantity may move to another section, as when a constant becomes a forcing.
+    for section, other_section in permutations(QUANTITIES, 2):
+        for name in _entries(study, section):
+            _entries(base, other_section).pop(name, None)
 
 
 def _changed_units(base: Document, study: Document) -> Iterator[str]:
-    """Converting makes a change of units safe, if the entry is given a new value with them."""
+    """Gives a warning for each quantity to which the study gives other units than the base's formulas rely on.
+
+    A change is safe if units are converted, and the entry is given a new value with them.
+    """
     converts = study.tables.get("convert_units", base.tables.get("convert_units"))
     before = {name: entry for section in QUANTITIES for name, entry in _entries(base, section).items()}
     for section in QUANTITIES:
         for name, entry in _entries(study, section).items():
-            old, new = before.get(name, before.get(name.partition("[")[0], {})).get("units"), entry.get("units")
-            restated = entry.keys() & {"value", "distribution", "initial", "default", "file"}
-            if not (isinstance(old, str) and isinstance(new, str) and old and new) or (converts and restated):
+            family = name.partition("[")[0]
+            old = before.get(name, before.get(family, {})).get("units")
+            new = entry.get("units")
+            if not (isinstance(old, str) and isinstance(new, str) and old and new):
                 continue
-            try:
-                found = conversion(parse_units(new), parse_units(old))
-                effect = f"1 {new} is {found(1.0):.6g} {old}. " if abs(found(1.0) - 1) > 1e-9 else ""
-            except (UnknownUnits, WrongKind):
-                effect = "These do not convert. " * (old != new)
-            if effect:
+            if converts and entry.keys() & {"value", "distribution", "initial", "default", "file"}:
+                continue
+            if difference := _difference_of_units(old, new):
                 yield (
                     f"{study.place(section, name, 'units')}: {name!r} is now in {new}, but the model that this extends "
-                    f"has it in {old}, and its formulas rely on that. {effect}Keep the old units and write the value "
-                    f'as in "0.5 [{new}]", or give a new value and put convert_units = true at the top.'
+                    f"has it in {old}, and its formulas rely on that. {difference} Keep the old units and write the "
+                    f'value as in "0.5 [{new}]", or give a new value and put convert_units = true at the top.'
                 )
+
+
+def _difference_of_units(old: str, new: str) -> str:
+    """Says in a sentence how two units differ. It gives empty text if they are the same."""
+    try:
+        one_new_unit = conversion(parse_units(new), parse_units(old))(1.0)
+    except (UnknownUnits, WrongKind):
+        return "" if old == new else "These do not convert."
+    return f"1 {new} is {one_new_unit:.6g} {old}." if abs(one_new_unit - 1) > 1e-9 else ""
 
 
 def _entries(document: Document, section: str) -> dict[str, dict[str, object]]:

@@ -1,17 +1,17 @@
 """Typed access to the keys of one table of a document, with errors that name the place."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from copy import copy
 from dataclasses import replace
 from datetime import datetime
 from fractions import Fraction
-from typing import Any, cast
+from typing import Any
 
 from seston.errors import InputError, suggest
 from seston.model.expressions.parser import parse
 from seston.model.expressions.trees import Expression, call
-from seston.model.reading.document import Document
+from seston.model.reading.document import Document, Key
 from seston.model.reading.indexing import ABSENT, Member, member_name
 from seston.model.times import Months, elapsed_between, is_date, months_later, parse_date, parse_length
 
@@ -19,45 +19,62 @@ MAX_MEMBERS = 100_000
 
 
 class Fields:
+    """The table at one key of a document. It refuses keys that are not `allowed`, unless that is None."""
+
     def __init__(
-        self, document: Document, key: tuple[str, ...], allowed: Iterable[str] | None, scope: Member | None = None
+        self, document: Document, key: Key, allowed: Collection[str] | None, scope: Member | None = None
     ) -> None:
-        self.document, self.key, self.scope = document, key, scope
-        # For one member of an indexed entry: its name, the entry's dimensions, and the keys that are its own.
-        self.name, self.dimensions = key[-1] if key else "", cast(tuple[str, ...], ())
+        self.document = document
+        self.key = key
+        self.scope = scope
+        # For one member of an indexed entry: its name, the entry's dimensions, and the keys that only it has.
+        self.name = key[-1] if key else ""
+        self.dimensions: tuple[str, ...] = ()
         self.changed: dict[str, Any] = {}
+
         table: Any = document.tables
         for part in key:
             table = table.get(part, {})
         if not isinstance(table, dict):
             raise InputError(f"{self.place()}: expected a table of keys and values, not {table!r}.")
         self.table: dict[str, Any] = table
-        for name in table if allowed is not None else ():
-            if name not in (allowed := list(allowed or ())):
-                raise InputError(f"{self.place(name)}: unknown key {name!r}. {suggest(name, allowed)}")
+        if allowed is not None:
+            for name in table:
+                if name not in allowed:
+                    raise InputError(f"{self.place(name)}: unknown key {name!r}. {suggest(name, allowed)}")
 
     def __contains__(self, name: str) -> bool:
         return name in self.table
 
-    def place(self, *names: str) -> str:
-        key = (*self.key[:-1], self.name) if names and names[0] in self.changed else self.key
-        return self.document.place(*key, *names)
+    def place(self, name: str | None = None) -> str:
+        """Gives the words that lead the user to one of the keys, or to the table itself."""
+        if name is None:
+            return self.document.place(*self.key)
+        return self.document.place(*self._key_of(name))
 
-    def inner(self, name: str, allowed: Iterable[str] | None = None) -> "Fields":
-        key = (*self.key[:-1], self.name) if name in self.changed else self.key
-        inner = Fields(self.document, (*key, name), allowed, self.scope)
+    def _key_of(self, name: str) -> Key:
+        """Gives the whole key of a name. It is in the member's own entry, such as "x[a]", if that changes it."""
+        if name in self.changed:
+            return (*self.key[:-1], self.name, name)
+        return (*self.key, name)
+
+    def inner(self, name: str, allowed: Collection[str] | None = None) -> "Fields":
+        """Gives the table under one of the keys. A missing one is empty."""
+        inner = Fields(self.document, self._key_of(name), allowed, self.scope)
         inner.dimensions = self.dimensions
         return inner
 
     def within(self, scope: Member) -> "Fields":
+        """Gives the same table, to be read at another place among the dimensions."""
         scoped = copy(self)
         scoped.scope = scope
         return scoped
 
     def over(self) -> tuple[str, ...]:
+        """Reads the dimensions by which an entry is indexed."""
         assert self.scope
-        given, known = self.table.get("over", []), self.scope.indexing.dimensions
-        names = tuple(map(str, given if isinstance(given, list) else [given]))
+        known = self.scope.indexing.dimensions
+        names = tuple(map(str, self.listed("over")))
         for name in names:
             if name not in known:
                 raise InputError(f"{self.place('over')}: there is no dimension {name!r}. {suggest(name, known)}")
@@ -69,52 +86,74 @@ class Fields:
             raise InputError(f"{self.place('over')}: past the limit of {MAX_MEMBERS:,} members.")
         return names
 
-    def members(self, allowed: Iterable[str] | None) -> Iterator["Fields"]:
-        """Of a section: each entry, or each member of an indexed one. An entry "x[a]" changes one member."""
+    def members(self, allowed: Collection[str] | None) -> Iterator["Fields"]:
+        """Gives each entry of a section, or each member of an indexed one. An entry "x[a]" changes one member."""
         assert self.scope
         changes = {name: self.inner(name, allowed).table for name in self.table if "[" in name}
-        names = []
-        for entry in (self.inner(name, allowed) for name in self.table if "[" not in name):
-            for scope in self.scope.each(dimensions := entry.over()):
+        families = [name for name in self.table if "[" not in name]
+        member_names = []
+        for family in families:
+            entry = self.inner(family, allowed)
+            dimensions = entry.over()
+            for scope in self.scope.each(dimensions):
                 member = entry.within(scope)
-                member.name, member.dimensions = member_name(entry.name, scope.labels(dimensions)), dimensions
+                member.name = member_name(family, scope.labels(dimensions))
+                member.dimensions = dimensions
                 member.changed = changes.pop(member.name, {})
-                member.table = {k: v for k, v in (entry.table | member.changed).items() if v is not None}
-                names.append(member.name)
+                merged = entry.table | member.changed
+                member.table = {key: value for key, value in merged.items() if value is not None}
+                member_names.append(member.name)
                 yield member
-        for name in changes:
-            raise InputError(f"{self.place(name)}: there is no member {name!r}. {suggest(name, names)}")
+        if changes:
+            unknown = next(iter(changes))
+            raise InputError(f"{self.place(unknown)}: there is no member {unknown!r}. {suggest(unknown, member_names)}")
 
-    def own(self, name: str) -> Any:
-        """A key's value, or this member's part of a list or a table of values."""
+    def value(self, name: str) -> Any:
+        """Gives a key's value, or this member's part of a list or a table of values."""
         value = self.required(name)
         for dimension in self.dimensions:
-            assert self.scope
-            labels, position = list(map(str, self.scope.indexing.dimensions[dimension])), self.scope.bound[dimension][1]
-            if isinstance(value, list):
-                if len(value) != len(labels):
-                    raise InputError(f"{self.place(name)}: {len(value)} values for {len(labels)} of {dimension}.")
-                value = value[position]
-            elif isinstance(value, dict):
-                for label in sorted(value.keys() - {*labels, "others"}):
-                    raise InputError(f"{self.place(name)}: there is no {dimension} {label!r}. {suggest(label, labels)}")
-                if labels[position] not in value and "others" not in value:
-                    raise InputError(f"{self.place(name)}: {labels[position]!r} has no value. Add it, or others = 0.")
-                value = value.get(labels[position], ABSENT if value.get("others") == 0 else value.get("others"))
+            if isinstance(value, list | dict):
+                value = self._part_along(dimension, value, self.place(name))
         return value
+
+    def _part_along(self, dimension: str, values: list[Any] | dict[str, Any], place: str) -> Any:
+        """Gives the one of a dimension's values that belongs to this member."""
+        assert self.scope
+        labels = list(map(str, self.scope.indexing.dimensions[dimension]))
+        position = self.scope.bound[dimension].position
+        if isinstance(values, list):
+            if len(values) != len(labels):
+                raise InputError(f"{place}: {len(values)} values for {len(labels)} of {dimension}.")
+            return values[position]
+
+        if unknown := values.keys() - {*labels, "others"}:
+            label = min(unknown)
+            raise InputError(f"{place}: there is no {dimension} {label!r}. {suggest(label, labels)}")
+        if labels[position] in values:
+            return values[labels[position]]
+        if "others" not in values:
+            raise InputError(f"{place}: {labels[position]!r} has no value. Add it, or others = 0.")
+        return ABSENT if values["others"] == 0 else values["others"]
 
     def required(self, name: str) -> Any:
         if name not in self:
             raise InputError(f"{self.place()}: the key {name!r} is missing. Add it.")
         return self.table[name]
 
+    def listed(self, name: str) -> list[Any]:
+        """Gives the values of a key that may hold one value or a list of them. A missing key has none."""
+        given = self.table.get(name, [])
+        return given if isinstance(given, list) else [given]
+
     def text(self, name: str) -> str:
-        if not isinstance(value := self.table.get(name, ""), str):
+        value = self.table.get(name, "")
+        if not isinstance(value, str):
             raise InputError(f"{self.place(name)}: expected text in quotes, not {value!r}.")
         return value
 
     def flag(self, name: str, default: bool) -> bool:
-        if not isinstance(value := self.table.get(name, default), bool):
+        value = self.table.get(name, default)
+        if not isinstance(value, bool):
             raise InputError(f"{self.place(name)}: expected true or false without quotes, not {value!r}.")
         return value
 
@@ -125,7 +164,8 @@ class Fields:
         return str(value)
 
     def expression(self, name: str) -> Expression:
-        if (value := self.own(name)) is ABSENT:
+        value = self.value(name)
+        if value is ABSENT:
             return Expression("0", ABSENT, self.place(name))
         return parse(value, self.place(name), self.scope)
 
@@ -133,41 +173,49 @@ class Fields:
         return self.expression(name) if name in self else None
 
     def target(self, name: str) -> str:
-        """The one state that a key's value names."""
+        """Reads the one state that a key's value names."""
         return self._state(self.required(name), self.place(name))
 
     def targets(self, name: str) -> tuple[str, ...]:
-        """The states that a key lists. A name that leaves a dimension open stands for each of its members."""
+        """Reads the states that a key lists. A name that leaves a dimension open stands for each of its members."""
         assert self.scope
-        given = self.table.get(name, [])
-        return tuple(
-            self.within(scope)._state(text, self.place(name))
-            for text in (given if isinstance(given, list) else [given])
-            for scope in self.scope.each(self.scope.unbound(str(text)))
-        )
+        states = []
+        for text in self.listed(name):
+            for scope in self.scope.each(self.scope.unbound(str(text))):
+                states.append(self.within(scope)._state(text, self.place(name)))
+        return tuple(states)
 
     def _state(self, text: object, place: str) -> str:
-        if not isinstance(name := parse(text, place, self.scope).tree, str):
+        name = parse(text, place, self.scope).tree
+        if not isinstance(name, str):
             raise InputError(f"{place}: {text!r} does not name a state.")
         return name
 
     def changes(self, name: str) -> dict[str, Expression]:
-        """By state. A key that leaves a dimension open stands for each of its members."""
+        """Reads a table of formulas by state. A key that leaves a dimension open stands for each of its members.
+
+        Where several keys come to the same state, their formulas are added.
+        """
         assert self.scope
-        found: dict[str, Expression] = {}
+        changes: dict[str, Expression] = {}
         given = self.inner(name)
         for key in given.table:
-            for scope in self.scope.each(open_dimensions := self.scope.unbound(key)):
+            open_dimensions = self.scope.unbound(key)
+            for scope in self.scope.each(open_dimensions):
                 member = given.within(scope)
                 member.dimensions = tuple(open_dimensions) or self.dimensions
-                if (change := member.expression(key)).tree is not ABSENT:
-                    earlier = found.get(state := member._state(key, change.place))
-                    found[state] = replace(change, tree=call("+", earlier.tree, change.tree)) if earlier else change
-        return found
+                change = member.expression(key)
+                if change.tree is ABSENT:
+                    continue
+                state = member._state(key, change.place)
+                if state in changes:
+                    change = replace(change, tree=call("+", changes[state].tree, change.tree))
+                changes[state] = change
+        return changes
 
 
 def parse_moment(source: object, time_unit: str, start: datetime | None, place: str) -> Fraction:
-    """The time since the start, from a length of time or from a date."""
+    """Reads a time since the start, from a length of time or from a date."""
     if not is_date(source):
         length = parse_length(source, time_unit, start, place, zero=True)
         return months_later(start, time_unit, Fraction(0), length.count) if isinstance(length, Months) else length

@@ -9,19 +9,34 @@ import numpy as np
 
 
 def as_plain(value: Any) -> Any:
-    """Dictionaries, lists, numbers, text and times. A Series is a dictionary if its labels are text."""
-    if hasattr(value, "to_series") and getattr(value, "ndim", 0) == 1 and hasattr(value, "dims"):
+    """Gives a value as dictionaries, lists, numbers, text and times. A Series with text for labels is a dictionary."""
+    if _is_flat_data_array(value):
         value = value.to_series()
-    labelled = hasattr(value, "iloc") and all(isinstance(label, str) for label in value.keys())  # noqa: SIM118
-    if isinstance(value, Mapping) or labelled:
+    if isinstance(value, Mapping) or _is_labelled_by_text(value):
         return {as_plain(key): as_plain(part) for key, part in value.items()}
     if hasattr(value, "__array__"):
-        if (array := np.asarray(value)).dtype.kind in "mM":
-            array = array.astype(f"{array.dtype.kind}8[us]")
-        found = array.tolist()
-        return [as_plain(part) for part in found] if array.dtype == object and array.ndim else found
+        return _plain_array(np.asarray(value))
     if isinstance(value, Iterable) and not isinstance(value, str | bytes | PathLike):
         return [as_plain(part) for part in value]
     if hasattr(value, "to_pydatetime"):
         return value.to_pydatetime()
-    return value.to_pytimedelta() if isinstance(value, timedelta) and hasattr(value, "to_pytimedelta") else value
+    if isinstance(value, timedelta) and hasattr(value, "to_pytimedelta"):
+        return value.to_pytimedelta()
+    return value
+
+
+def _is_flat_data_array(value: Any) -> bool:
+    return hasattr(value, "to_series") and hasattr(value, "dims") and getattr(value, "ndim", 0) == 1
+
+
+def _is_labelled_by_text(value: Any) -> bool:
+    """Tells whether this is a Series or a DataFrame whose labels are all text."""
+    return hasattr(value, "iloc") and all(isinstance(label, str) for label in value.keys())  # noqa: SIM118
+
+
+def _plain_array(array: np.ndarray) -> Any:
+    if array.dtype.kind in "mM":  # Finer times than microseconds would become whole numbers.
+        array = array.astype(f"{array.dtype.kind}8[us]")
+    if array.dtype == object and array.ndim:
+        return [as_plain(part) for part in array.tolist()]
+    return array.tolist()

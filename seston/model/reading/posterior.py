@@ -1,4 +1,4 @@
-"""Reads the rows of a posterior, which `seston infer` writes into a model file."""
+"""Reads the rows of a posterior, which an inference writes into a model file."""
 
 import math
 
@@ -10,17 +10,21 @@ MAX_ROWS = 100_000
 
 
 def read_posterior(top: Fields) -> dict[str, PosteriorColumn]:
+    """Reads each parameter's values in [posterior.rows]."""
     rows = top.inner("posterior", ("last_sample", "rows")).inner("rows")
     columns: dict[str, PosteriorColumn] = {}
     for name, values in rows.table.items():
-        listed = values if isinstance(values, list) else []
-        if not 0 < len(listed) <= MAX_ROWS or not all(type(n) in (int, float) and math.isfinite(n) for n in listed):
+        if not (isinstance(values, list) and 0 < len(values) <= MAX_ROWS and all(map(_is_finite_number, values))):
             raise InputError(f"{rows.place(name)}: expected a list of 1 to {MAX_ROWS:,} finite numbers.")
         for other, column in columns.items():
-            if len(column.values) != len(listed):
+            if len(column.values) != len(values):
                 raise InputError(
-                    f"{rows.place(name)}: has {len(listed)} values, but {other!r} has {len(column.values)}. "
+                    f"{rows.place(name)}: has {len(values)} values, but {other!r} has {len(column.values)}. "
                     "Each row of a posterior has one value of every parameter."
                 )
-        columns[name] = PosteriorColumn.of("posterior", list(map(float, listed)), rows.place(name))
+        columns[name] = PosteriorColumn.of("posterior", list(map(float, values)), rows.place(name))
     return columns
+
+
+def _is_finite_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)

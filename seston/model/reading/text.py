@@ -6,36 +6,49 @@ from pathlib import Path
 
 from seston.errors import InputError, warn
 
+# Python decodes a byte that is not UTF-8 as U+DC00 plus the byte. This gives its character in Western Windows text.
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
-def read_bytes(path: Path, limit_megabytes: int, *, head: int = 0) -> bytes:
-    """The whole file, or only its `head`, which needs no limit."""
+
+def read_bytes(path: Path, limit_megabytes: int) -> bytes:
+    """Reads a whole file, unless it is larger than the limit."""
     try:
         with path.open("rb") as file:
-            if head:
-                return file.read(head)
-            too_large = path.stat().st_size > limit_megabytes * 10**6
-            content = b"" if too_large else file.read()
+            if path.stat().st_size <= limit_megabytes * 10**6:
+                return file.read()
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
-    if too_large:
-        raise InputError(f"{path}: larger than the limit of {limit_megabytes} MB for a file of this kind.")
-    return content
+        raise _unreadable(path, error) from None
+    raise InputError(f"{path}: larger than the limit of {limit_megabytes} MB for a file of this kind.")
+
+
+def read_head(path: Path, count: int) -> bytes:
+    """Reads the first bytes of a file."""
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except (OSError, ValueError) as error:
+        raise _unreadable(path, error) from None
+
+
+def _unreadable(path: Path, error: Exception) -> InputError:
+    reason = getattr(error, "strerror", None) or error
+    return InputError(f"{path}: cannot be read ({reason}). Check the path.")
 
 
 def decode(content: bytes, path: Path) -> str:
-    """Text with Unix line ends, from UTF-8, UTF-16, UTF-32 or the Western Windows code page."""
+    """Gives text with Unix line ends, from UTF-8, UTF-16, UTF-32 or the Western Windows code page."""
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
         # Byte by byte, since a UTF-8 file may have had a few Windows characters pasted in.
         text = content.decode("utf-8-sig", errors="surrogateescape")
+        # Four such letters in a row are rare in Western text, and point to another code page.
         if "\0" not in text and re.search("[\udcc0-\udcff]{4}", text):
             warn(f"{path}: is not UTF-8, and was read as Western text. If its names look wrong, save it as UTF-8.")
-        text = text.translate({0xDC00 + n: bytes([n]).decode("cp1252", errors="replace") for n in range(128, 256)})
+        text = text.translate(_WESTERN)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as plain text (CSV for a table).")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")  # DOS ends a file with that character.
 
 
 def _encoding(content: bytes) -> str:
