@@ -66,7 +66,7 @@ def fit_to_run(
     forcing: Forcing, reading: Reading, times: Floats, schedule: Schedule, checksum: str, utc_offset: float
 ) -> ForcingSeries:
     """Checks that a reading covers the run, and cuts it to that. `times` are the reading's, as the run counts them."""
-    coverage = _Coverage(forcing, reading, times, schedule)
+    coverage = _RunCoverage(forcing, reading, times, schedule)
     coverage.check()
     coverage.warn_of_gaps()
 
@@ -78,7 +78,7 @@ def fit_to_run(
     return ForcingSeries(series, checksum, _facts(coverage, utc_offset))
 
 
-class _Coverage:
+class _RunCoverage:
     """The way in which the times of a reading cover a run."""
 
     def __init__(self, forcing: Forcing, reading: Reading, times: Floats, schedule: Schedule) -> None:
@@ -134,7 +134,7 @@ class _Coverage:
         )
 
 
-def _facts(coverage: _Coverage, utc_offset: float) -> ForcingFacts:
+def _facts(coverage: _RunCoverage, utc_offset: float) -> ForcingFacts:
     """Describes what was read."""
     reading = coverage.reading
     times = coverage.times
