@@ -52,7 +52,7 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) ->
 
 
 def _lanewise(emit: Callable[..., Any], *, gives: Any = None, function: Any = None) -> Any:
-    """Teaches Numba an operation on vectors of one kind, given instruction to emit it. Gives the function to call.
+    """Teaches Numba an operation on vectors of one kind, given how to emit it. Gives the function to call.
 
     `gives` is the result's element type, if that is another. `function` is an operator to overload, if there is one.
     """
