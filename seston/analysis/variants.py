@@ -6,7 +6,7 @@ from dataclasses import replace
 from seston.model.definition import Model, Parameter
 from seston.model.reading.build import build
 from seston.model.reading.document import Document
-from seston.stochastic.methods.base import Method
+from seston.stochastic.method import Method
 from seston.stochastic.simulation import Simulation
 
 
