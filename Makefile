@@ -1,5 +1,7 @@
 # Each target builds the environment that it needs, in a folder of this checkout.
 PYTHON ?= python3
+# The tests start many processes. Only the first that imports a module should have to compile it.
+unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test test-all test-platforms lint benchmark
 
 demo: .venv/ready
@@ -33,5 +35,5 @@ benchmark:
 
 .venv-dev/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-dev
-	.venv-dev/bin/python -m pip install --quiet --editable ".[dev]"
+	.venv-dev/bin/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@

@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -9,6 +10,10 @@ from seston.messages import worded
 
 # Apart from the user's own cache, but kept between runs of the tests. Child processes inherit it.
 os.environ.setdefault("SESTON_CACHE_DIR", str(Path(__file__).parent.parent / ".pytest_cache" / "kernels"))
+# The tests already use every core, and the idle threads of a numerical library spin while they wait.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+# As on the command line: the libraries' objects live to the end, and searching them for garbage is slow.
+gc.set_threshold(50_000)
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -64,6 +64,7 @@ def test_the_pages_that_tools_write_are_current(tool, page):
     assert written.stdout == (ROOT / "docs" / page).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_as_a_notebook_without_a_warning(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

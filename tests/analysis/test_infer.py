@@ -68,8 +68,9 @@ def test_the_posterior_of_a_hidden_process_equals_quadrature(error, update):
 
 
 @QUIET
-@pytest.mark.parametrize("repeats", [12, slow(200)])
-def test_intervals_cover_as_often_as_they_claim_on_data_from_the_prior(repeats):
+@pytest.mark.slow
+def test_intervals_cover_as_often_as_they_claim_on_data_from_the_prior():
+    repeats = 200
     model = seston.load(model_file(TRAP))
     truths, ranks, covered = seston.run(model, replicates=repeats, seed=1), [], []
     for number in range(repeats):

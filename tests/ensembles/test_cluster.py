@@ -89,6 +89,24 @@ def test_other_methods_and_faults_travel(two_workers, method):
         seston.run(model, client=two_workers[0], parameters={"death": -1}, **options)
 
 
+@pytest.mark.filterwarnings("ignore::seston.SestonWarning")
+def test_every_command_that_meets_samples_runs_its_filter_on_the_workers(two_workers):
+    client, scheduler_file, _ = two_workers
+    model = model_file(BIRTH_DEATH + "[observations]\ncount = 'poisson(x + 1)'")
+    common = {"data": write("counts.csv", "day,count\n1,12\n2.5,9\n4,14\n5,11\n"), "seed": 1}
+    questions = [
+        # With no horizon, only the filter is left to do.
+        (lambda **keywords: seston.forecast(model, horizon=0, **keywords).x.values, {}),
+        (partial(seston.log_likelihood, model), {"update": "kalman"}),
+        (partial(seston.hindcast, model), {"since": 4, "leads": 1, "replicates": 256}),
+        (partial(seston.fit, model), {"fit": {"birth": (0, 0.3)}}),
+    ]
+    for ask, question in questions:
+        before = sum(tasks_done(client).values())
+        np.testing.assert_equal(ask(scheduler=scheduler_file, **common, **question), ask(workers=1, **common, **question))
+        assert sum(tasks_done(client).values()) - before >= 4
+
+
 def test_a_worker_unpacks_a_model_once_and_pending_tasks_are_bounded(two_workers):
     def unpacked():
         from seston.ensembles.scheduling.worker import _solver
@@ -115,6 +133,7 @@ def test_a_worker_unpacks_a_model_once_and_pending_tasks_are_bounded(two_workers
     assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.most_tasks) < 4 * WAVES_AHEAD + 8
 
 
+@pytest.mark.slow
 def test_a_run_outlives_a_killed_worker_and_a_ctrl_c(tmp_path):
     alone = seston.run("lake", replicates=30_000, seed=1, keep=10, workers=1)
     with cluster(tmp_path / "cluster", {}, {}) as (client, scheduler, workers):
@@ -220,6 +239,7 @@ def test_a_job_outlives_more_workers_than_dask_allows(tmp_path, monkeypatch):
         assert len(client.nthreads()) == 1
 
 
+@pytest.mark.slow
 def test_every_analysis_outlives_a_lost_worker(tmp_path, monkeypatch):
     """Each loses the worker that has its first job, while that job is running."""
     model = model_file(BIRTH_DEATH + "[observations]\ncount = 'poisson(x + 1)'")
@@ -230,6 +250,7 @@ def test_every_analysis_outlives_a_lost_worker(tmp_path, monkeypatch):
         (seston.limit, {"outcome": "x_extinction", "risk": 0.5, "range": {"death": (0, 1)}, "precision": "10%"}),
         (seston.infer, {"data": "counts.csv", "fit": {"birth": (0, 0.3)}, "replicates": 128}),
         (seston.hindcast, {"data": "counts.csv", "since": 6, "leads": "1day", "replicates": 256}),
+        (seston.log_likelihood, {"data": "counts.csv"}),
     ]
     fatal_marks = []
     launch = Dispatcher._launch

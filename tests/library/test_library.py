@@ -106,6 +106,7 @@ def test_the_basin_gives_the_reference_volumes_and_export_raises_the_risk():
     assert (result.shrimp_extinction_upper[:-1, -1].values < result.shrimp_extinction_lower[1:, -1].values).all()
 
 
+@pytest.mark.slow
 def test_lake_michigans_budgets_close_and_its_totals_give_its_energetics():
     result = seston.run(
         "lake-michigan",
