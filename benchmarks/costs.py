@@ -12,7 +12,7 @@ from timing import LAKE, command, duration, in_turns, on_one_core
 
 import seston
 from seston.io.tables.reader import Reader
-from seston.model.definition import Source
+from seston.model.entries import Source
 from seston.stochastic.jit.compiler import compile_routine
 from seston.stochastic.jit.sizes import BLOCK, WORD_ROWS
 

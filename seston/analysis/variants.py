@@ -3,7 +3,8 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from seston.model.definition import Model, Parameter
+from seston.model.definition import Model
+from seston.model.entries import Parameter
 from seston.model.reading.build import build
 from seston.model.reading.document import Document
 from seston.stochastic.method import Method

@@ -2,24 +2,6 @@
 
 from dataclasses import dataclass
 
-# Until their users import them from entries.py.
-from seston.model.entries import (  # noqa: F401
-    Conveyor,
-    Entry,
-    Forcing,
-    Let,
-    Measure,
-    Observation,
-    Outcome,
-    Parameter,
-    Process,
-    Pulse,
-    Source,
-    State,
-    Window,
-    families,
-    flat_name,
-)
 from seston.model.equations import as_html
 from seston.model.specification import Specification
 

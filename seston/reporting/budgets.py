@@ -10,7 +10,8 @@ from seston.errors import InputError
 from seston.io.paths import FilePath
 from seston.io.results.reading import ResultSource
 from seston.messages import option
-from seston.model.definition import Model, Process, Pulse
+from seston.model.definition import Model
+from seston.model.entries import Process, Pulse
 from seston.model.expressions.trees import evaluate
 from seston.reporting.canvas import axis_label, canvas, plain, styles
 from seston.reporting.view import Line, View, viewing

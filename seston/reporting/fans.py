@@ -10,7 +10,8 @@ from seston.arrays import Floats
 from seston.io.paths import DataFiles, FilePath
 from seston.io.results.reading import ResultSource
 from seston.io.tables.samples import Data, read_samples
-from seston.model.definition import Model, State
+from seston.model.definition import Model
+from seston.model.entries import State
 from seston.model.reading.checks import GROUP
 from seston.reporting.canvas import VERMILION, axis_label, canvas, plain, styles
 from seston.reporting.samples import SamplePoints, SamplesByQuantity, draw_samples, samples_by_quantity

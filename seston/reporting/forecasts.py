@@ -9,7 +9,7 @@ from seston.arrays import Floats
 from seston.errors import InputError, suggest
 from seston.io.paths import FilePath
 from seston.messages import command
-from seston.model.definition import Observation
+from seston.model.entries import Observation
 from seston.reporting.canvas import BLUE, VERMILION, axis_label, canvas
 from seston.reporting.samples import SamplePoints, draw_samples
 from seston.reporting.view import MAX_TIMES, View, Viewed, viewing

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from seston.arrays import Floats
-from seston.model.definition import Entry, Model, State
+from seston.model.definition import Model
+from seston.model.entries import Entry, State
 from seston.model.units.parsing import UnknownUnits, parse_units
 from seston.model.wording import measure_text, outcome_text
 from seston.reporting.sentences import amount

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from seston.arrays import Floats
 from seston.errors import warn
 from seston.io.tables.samples import Samples
-from seston.model.definition import Entry, State
+from seston.model.entries import Entry, State
 from seston.model.units.converting import Conversion, WrongKind, conversion
 from seston.model.units.parsing import UnknownUnits, parse_units
 from seston.reporting.view import View

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from seston.arrays import Floats
 from seston.ensembles.statistics.quantiles import QUANTILES
-from seston.model.definition import Outcome
+from seston.model.entries import Outcome
 from seston.model.expressions.arrays import evaluate_arrays
 from seston.model.expressions.trees import Tree, names_in
 from seston.model.values import values_at

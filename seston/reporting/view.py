@@ -21,7 +21,8 @@ from seston.ensembles.statistics.parts import open_part
 from seston.errors import InputError, suggest
 from seston.io.results.reading import Result, ResultSource
 from seston.io.tables.reader import Reader
-from seston.model.definition import Model, flat_name
+from seston.model.definition import Model
+from seston.model.entries import flat_name
 from seston.model.reading.build import build
 from seston.model.reading.document import parse_toml
 from seston.model.reading.plain import as_plain

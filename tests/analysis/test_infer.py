@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from filtering import CONSETT, LINEAR, births, linear_filter, table
 from scipy import stats
-from support import ERROR_RATE, assert_share, cli, cli_json, model_file, outside, slow, warns_of
+from support import ERROR_RATE, assert_share, cli, cli_json, model_file, outside, warns_of
 
 import seston
 from seston.analysis.filtering.likelihood import Likelihood

@@ -103,7 +103,9 @@ def test_every_command_that_meets_samples_runs_its_filter_on_the_workers(two_wor
     ]
     for ask, question in questions:
         before = sum(tasks_done(client).values())
-        np.testing.assert_equal(ask(scheduler=scheduler_file, **common, **question), ask(workers=1, **common, **question))
+        np.testing.assert_equal(
+            ask(scheduler=scheduler_file, **common, **question), ask(workers=1, **common, **question)
+        )
         assert sum(tasks_done(client).values()) - before >= 4
 
 

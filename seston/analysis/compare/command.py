@@ -24,7 +24,7 @@ from seston.errors import InputError, ResumableError, SimulationError, collect_w
 from seston.io.results.reading import Result, open_result
 from seston.io.results.store import Addition, Variable
 from seston.messages import worded_all
-from seston.model.definition import families
+from seston.model.entries import families
 from seston.model.reading.catalog import ModelSource
 from seston.model.reading.checks import GROUP
 from seston.stochastic.methods import method_named

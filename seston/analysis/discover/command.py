@@ -26,7 +26,7 @@ from seston.io.results.output import open_output
 from seston.io.tables.reader import files_of
 from seston.io.tables.sources import file_or_data
 from seston.messages import option, worded_all
-from seston.model.definition import Source
+from seston.model.entries import Source
 from seston.model.reading.build import build
 from seston.model.reading.document import Document
 from seston.model.reading.plain import as_plain

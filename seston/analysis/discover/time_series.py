@@ -14,7 +14,7 @@ from seston.io.tables.reader import Reader
 from seston.io.tables.table import Column, Table
 from seston.io.tables.time_axis import time_axis
 from seston.messages import option
-from seston.model.definition import Source
+from seston.model.entries import Source
 from seston.model.expressions.parser import RESERVED
 from seston.model.reading.checks import COORDINATES, GROUP
 from seston.model.times import SECONDS

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from seston.analysis.filtering.selection import SAME_TIME
 from seston.errors import warn
 from seston.io.tables.samples import Sample, Samples
-from seston.model.definition import Model, Observation
+from seston.model.definition import Model
+from seston.model.entries import Observation
 from seston.model.schedule import Schedule
 from seston.model.times import as_fraction, format_time
 

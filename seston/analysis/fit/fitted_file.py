@@ -13,7 +13,8 @@ from seston.analysis.fit.solution import Solution
 from seston.arrays import Floats
 from seston.ensembles.planning.options import Options
 from seston.messages import option, worded
-from seston.model.definition import Model, flat_name
+from seston.model.definition import Model
+from seston.model.entries import flat_name
 from seston.model.reading.document import Document
 from seston.model.study import study_text
 

@@ -21,7 +21,7 @@ from seston.io.results.final_state import FinalState, read_final_state, stored_s
 from seston.io.results.reading import FILTERED_STATE, ResultSource, open_result
 from seston.io.tables.samples import Sample, Samples
 from seston.messages import option
-from seston.model.definition import flat_name
+from seston.model.entries import flat_name
 from seston.stochastic.simulation import Simulation
 
 # So many samples of each observation are handed on, to tell its usual interval.

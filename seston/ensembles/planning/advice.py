@@ -8,7 +8,8 @@ from seston.arrays import Floats
 from seston.ensembles.statistics.quantiles import GOLDEN_FRACTION
 from seston.errors import suggest, warn
 from seston.messages import option
-from seston.model.definition import Model, families
+from seston.model.definition import Model
+from seston.model.entries import families
 from seston.model.expressions.trees import evaluate
 from seston.model.times import format_duration
 from seston.model.values import values_at

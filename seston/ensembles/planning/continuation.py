@@ -12,7 +12,8 @@ from seston.errors import InputError, warn
 from seston.io.results.cf_units import unit_attributes
 from seston.io.results.final_state import FinalState
 from seston.messages import option
-from seston.model.definition import Model, flat_name
+from seston.model.definition import Model
+from seston.model.entries import flat_name
 from seston.model.reading.conveyors import cohort, conveyor_of
 from seston.model.times import elapsed_between, format_time, parse_date
 from seston.model.values import constants

@@ -24,7 +24,8 @@ from seston.io.results.settings import Settings
 from seston.io.tables.forcing import ForcingSeries, read_forcing
 from seston.io.tables.reader import Reader, files_of
 from seston.messages import option
-from seston.model.definition import Model, families, flat_name
+from seston.model.definition import Model
+from seston.model.entries import families, flat_name
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.reading.checks import check_output_names
 from seston.model.schedule import Schedule, schedule_of

@@ -17,7 +17,7 @@ from seston.io.results.contents import Contents
 from seston.io.results.reading import FINAL_STATE, FORMAT_VERSION
 from seston.io.results.store import Schema, Store, Variable
 from seston.io.results.stored_warnings import warning_attributes
-from seston.model.definition import Entry, families, flat_name
+from seston.model.entries import Entry, families, flat_name
 from seston.model.reading.checks import GROUP
 from seston.model.times import SECONDS
 from seston.model.wording import measure_text, outcome_text

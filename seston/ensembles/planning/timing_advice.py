@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from seston.errors import warn
 from seston.messages import option
-from seston.model.definition import Conveyor, Pulse
+from seston.model.entries import Conveyor, Pulse
 from seston.model.expressions.trees import Expression, evaluate, names_in
 from seston.model.reading.checks import MAX_STATES
 from seston.model.reading.conveyors import cohort, conveyor_of

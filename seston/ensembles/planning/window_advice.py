@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from seston.errors import warn
-from seston.model.definition import Entry, Measure, Outcome, Window
+from seston.model.entries import Entry, Measure, Outcome, Window
 from seston.model.windows import Calendar, stretches_of
 from seston.stochastic.simulation import Simulation
 

@@ -12,7 +12,7 @@ from seston.ensembles.statistics.moments import Moments, joined_groups, moments_
 from seston.ensembles.statistics.quantiles import Sketch, SketchLevel
 from seston.errors import InputError
 from seston.messages import option
-from seston.model.definition import flat_name
+from seston.model.entries import flat_name
 from seston.stochastic.incidents import Incidents
 from seston.stochastic.simulation import Simulation
 

@@ -17,7 +17,7 @@ from seston.errors import InputError, warn
 from seston.io.results.reading import FINAL_STATE, Result, ResultSource, open_result, units_of, unpack_state
 from seston.io.results.settings import OF_ONE_SLICE, EarlierRun, Settings
 from seston.messages import option
-from seston.model.definition import flat_name
+from seston.model.entries import flat_name
 from seston.model.reading.checks import GROUP
 from seston.model.times import as_fraction
 

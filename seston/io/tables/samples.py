@@ -16,7 +16,8 @@ from seston.io.paths import DataFiles
 from seston.io.tables.reader import Reader, Reading, files_of
 from seston.io.tables.sources import data_sources
 from seston.messages import option
-from seston.model.definition import Entry, Model, Source
+from seston.model.definition import Model
+from seston.model.entries import Entry, Source
 from seston.model.reading.plain import as_plain
 from seston.model.times import format_time
 

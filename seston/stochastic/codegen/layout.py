@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seston.arrays import Floats
-from seston.model.definition import Model, State
+from seston.model.definition import Model
+from seston.model.entries import State
 from seston.model.expressions.trees import Expression, evaluate
 from seston.model.switches import Switches
 from seston.model.values import constant_names

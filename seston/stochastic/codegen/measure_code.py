@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from seston.model.definition import Measure
+from seston.model.entries import Measure
 from seston.stochastic.codegen.graph import Node, apply, number, truth, where
 from seston.stochastic.codegen.step_writer import StepWriter
 
