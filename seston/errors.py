@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import islice
 
-from seston.keywords import with_keywords
 from seston.messages import worded
 
 MOST_LISTED = 30
@@ -18,16 +17,13 @@ MOST_LISTED = 30
 class _Message(Exception):
     """An error or a warning. Its text is worded for the front end, and `template` is what that was made from."""
 
-    def __init__(self, template: str = "") -> None:
-        super().__init__(worded(template))
-        self.template = template
+    def __init__(self, template: object = "") -> None:
+        super().__init__(worded(str(template)))
+        self.template = str(template)
 
 
 class SestonError(_Message):
     """Any failure that Seston explains in words."""
-
-    def __str__(self) -> str:
-        return with_keywords(super().__str__())
 
 
 class InputError(SestonError, ValueError):

@@ -6,7 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from seston.ensembles.scheduling.threads import Job
@@ -76,7 +76,8 @@ class Dispatcher:
     def __init__(self, client: Any, simulation: Simulation, count_threads: Callable[[], int]) -> None:
         self._client = client
         self._count_threads = count_threads
-        self._pickled_simulation = pickle.dumps(simulation)
+        # Workers need only the series that were read, and not the user's whole table.
+        self._pickled_simulation = pickle.dumps(replace(simulation, model=simulation.model.without_data()))
         self._simulation_future: Any = None
 
     def results(self, work: Iterable[Job | Batch]) -> Generator[Any, None, None]:
