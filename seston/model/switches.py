@@ -88,6 +88,10 @@ class Switches:
         self.names = self._names_behind(self.places)
         self.corner_names = self._names_behind(self.corners)
 
+    def instants_in(self, formulas: Iterable[Expression]) -> list[str]:
+        """Lists the place of each equality of time in the formulas and in all that they use."""
+        return [place for switch, place in self._switches_in(formulas).items() if self._is_equality_of_time(switch)]
+
     def _names_behind(self, trees: Iterable[Tree]) -> set[str]:
         """Gives the names that some trees use, directly or not."""
         return self.model.sources(name for tree in trees for name in names_in(tree))

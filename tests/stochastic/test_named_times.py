@@ -169,6 +169,17 @@ def test_a_bad_interval_is_refused(gap, message):
         seston.run(model_of("parameters.gap = 1\n" + COUNTER.format('every = "gap"')), vary={"gap": [1, gap]})
 
 
+def test_an_equality_of_time_in_a_measure_or_a_response_warns():
+    text = 'parameters.r = 0.1\npools.x = 1\nprocesses.g = {rate = "r * x", change = {x = 1}}\n'
+    unseen = "an equality of time holds for one instant only, and a measure does not see it"
+    with pytest.warns(SestonWarning, match=f"measures.top.*{unseen}"):
+        seston.run(model_of(text + 'measures.top = "max(x if t == 5 else 0)"'), method="ode")
+    with pytest.warns(SestonWarning, match=f"`response`.*{unseen}"):
+        seston.sensitivity(model_of(text), response="max(x if t % 3 == 0 else r)", factors="r", method="ode")
+    last = seston.run(model_of(text + 'measures.last = "final(x if t == 10 else 0)"'), method="ode")["last"]
+    assert last.item() == pytest.approx(np.e, rel=1e-5)
+
+
 def test_an_equality_of_time_in_a_rate_lasts_a_step_and_warns():
     with pytest.warns(SestonWarning, match=r"processes.p.rate.*for one instant.*pulse"):
         assert integral("t % 7 == 0", settings={"step": 0.5}).x_mean[-1] == 2.5

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seston.arrays import Floats
+from seston.ensembles.planning.timing_advice import warn_of_instants_in_measures
 from seston.ensembles.planning.window_advice import seen_periods
 from seston.ensembles.sweep import Evaluator, with_entry
 from seston.errors import InputError, suggest, warn
@@ -87,8 +88,10 @@ def response_of(simulation: Simulation, question: Question, after: object) -> Re
         kind = "final" if question.kind == "mean" and since == simulation.schedule.end else question.kind
         entry = {"value": f"{kind}({question.subject})", "after": since}
         model, name = with_entry(model, "measures", entry, _PLACE)
-    is_peak_time = model.measures[name].kind == "peak_time"
-    return Response(replace(simulation, model=model), partial(_measured, name), is_peak_time)
+    simulation = replace(simulation, model=model)
+    measure = model.measures[name]
+    warn_of_instants_in_measures(simulation, [measure])
+    return Response(simulation, partial(_measured, name), measure.kind == "peak_time")
 
 
 def _check_named(model: Model, name: str, since: Fraction) -> None:

@@ -25,8 +25,8 @@ from seston.model.switches import Switches
 from seston.model.times import DAY, SECONDS, Months, elapsed_between, format_time, parse_date
 from seston.model.units.checking import UnitChecker
 from seston.model.values import finite_value
+from seston.stochastic.method import Method
 from seston.stochastic.methods import method_named
-from seston.stochastic.methods.base import Method
 
 # A run that has no step of its own gets at least this many, if a condition varies in time.
 STEPS_FOR_CONDITIONS = 10_000

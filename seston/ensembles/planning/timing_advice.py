@@ -2,12 +2,12 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
 from seston.errors import warn
 from seston.messages import option
-from seston.model.entries import Conveyor, Pulse
+from seston.model.entries import Conveyor, Measure, Pulse
 from seston.model.expressions.trees import Expression, evaluate, names_in
 from seston.model.reading.checks import MAX_STATES
 from seston.model.reading.conveyors import cohort, conveyor_of
@@ -23,7 +23,8 @@ _ZERO = Fraction(0)
 
 def warn_of_timing(simulation: Simulation) -> None:
     """Gives every warning about the model's times, for each scenario."""
-    _warn_of_instants(simulation)
+    _warn_of_instants_in_rates(simulation)
+    warn_of_instants_in_measures(simulation, simulation.model.measures.values())
     for scenario in range(len(simulation.scenarios)):
         values = simulation.constants(scenario)
         _warn_of_late_outcomes(simulation, values)
@@ -35,7 +36,7 @@ def warn_of_timing(simulation: Simulation) -> None:
             _warn_of_drifting_periods(simulation, values)
 
 
-def _warn_of_instants(simulation: Simulation) -> None:
+def _warn_of_instants_in_rates(simulation: Simulation) -> None:
     """Warns of each rate with a condition that holds at a single instant."""
     switches = simulation.layout.switches
     effect = "lasts for one step, however long that is" if simulation.method.stepped else "has no effect"
@@ -43,6 +44,16 @@ def _warn_of_instants(simulation: Simulation) -> None:
         warn(
             f"{switches.places[switch]}: an equality of time holds for one instant only, so in a rate it {effect}. "
             "Use a pulse for a sudden change, or a range such as 5 <= t < 6."
+        )
+
+
+def warn_of_instants_in_measures(simulation: Simulation, measures: Iterable[Measure]) -> None:
+    """Warns of each condition that holds at a single instant, in a measure that is gathered over the steps."""
+    formulas = [measure.value for measure in measures if measure.kind != "final"]
+    for place in simulation.layout.switches.instants_in(formulas):
+        warn(
+            f"{place}: an equality of time holds for one instant only, and a measure does not see it. "
+            "Use a range such as 5 <= t < 6, or a measure `final` with a window."
         )
 
 
