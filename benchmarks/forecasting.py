@@ -44,7 +44,10 @@ def falling_creek(data: Path) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def washington(data: Path, folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """It has no chlorophyll and no light. The sum of its algae stands for the first, scaled to a median of 3 ug/L."""
+    """Gives the options for Lake Washington, which has no chlorophyll and no light.
+
+    The sum of its algae stands for the chlorophyll, scaled to a median of 3 ug/L.
+    """
     rows = pd.read_csv(data / "washington/lakeWAplanktonRaw.csv").query("Year >= 1979")
     algae = rows[ALGAE].sum(axis=1, skipna=False)
     table = {"date": pd.to_datetime(rows[["Year", "Month"]].assign(day=15)), "temperature (degC)": rows.Temp}
@@ -128,10 +131,9 @@ def filters(data: Path, folder: Path) -> None:
             lambda: seston.run(study, **options),
             rounds=3,
         )
-        name, ratio = (
-            f"`lake` with weekly samples, {workers} core{'s' * (workers > 1)}",
-            f"{np.median(ours / theirs):.2f}× the time",
-        )
+        cores = "1 core" if workers == 1 else f"{workers} cores"
+        name = f"`lake` with weekly samples, {cores}"
+        ratio = f"{np.median(ours / theirs):.2f}× the time"
         rows.append((name, duration(np.median(ours)), "the same with no filter", duration(np.median(theirs)), ratio))
     publish("speed.md", "filters", markdown(["10,000 particles", "Seston", "Beside", "Its time", "Seston is"], rows))
 
