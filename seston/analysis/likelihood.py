@@ -26,7 +26,9 @@ def log_likelihood(
     data_where: Mapping[str, str] | None = None,
     **options: Any,
 ) -> float:
-    """Gives the log-likelihood of a model for some samples. It is what `fit` maximises, and what `infer` samples.
+    """Gives the log-likelihood of a model for some samples.
+
+    It is what `infer` samples. With `method="euler"` and no noise or drawn parameters, it is what `fit` maximises.
 
     Parameters
     ----------
@@ -46,6 +48,7 @@ def log_likelihood(
     -------
     float
         The log of the density of the samples, in their own units. It is minus infinity if the model cannot give them.
+        A sample that no parameters could give, such as a lognormal zero, is left out with a warning.
     """
     chosen = Options.of(options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS, "save_every"))
     kind = update_named(update)
@@ -55,7 +58,8 @@ def log_likelihood(
         for series in read_problem(load(model), chosen, samples, Purpose()).series:
             simulation = series.simulation
             replicates = series.plan.replicates if noise_kinds(simulation) else range(1)
-            ensemble = start_filter(simulation, replicates, kind, scheduler)
+            # An average over a posterior's rows must let the samples weigh those rows.
+            ensemble = start_filter(simulation, replicates, kind, scheduler, keep_posterior=False)
             history = History(ensemble, series.samples)
             ensemble.run(legs_through(series.sampling_times, simulation), history.collect)
             history.warn_of_samples()

@@ -147,6 +147,39 @@ def test_weights_multiply_log_densities_and_only_their_ratios_count():
     plain = seston.fit("model.toml", data=table, fit=BOUNDS)
     heavy = seston.fit("model.toml", data=table, fit=BOUNDS, weights={"count": 100})
     assert heavy["intervals"]["k"] == pytest.approx(plain["intervals"]["k"], rel=1e-3)
+    assert heavy["log_likelihood"] == pytest.approx(plain["log_likelihood"])
+
+
+def test_weights_between_an_observation_and_a_plain_column_are_warned_of():
+    table = pd.DataFrame({"day": DAYS, "count": counts(), "twice": 2 * counts(2)})
+    with pytest.warns(seston.SestonWarning) as caught:
+        seston.fit(decay(POISSON), data=table, fit=BOUNDS, weights={"twice": 100})
+    assert any("cannot make the samples of twice count more or less" in str(each.message) for each in caught)
+
+
+def test_a_trap_is_emptied_even_if_its_sample_has_no_weight():
+    model = model_file(
+        """
+        parameters.k = 0.1
+        pools = { x = 60, trap = 0 }
+        processes.sinking = { rate = "k * x", change = { x = -1, trap = 1 } }
+        observations.caught = { distribution = "normal(trap, 0.3)", reset = ["trap"] }
+        """,
+        step=STEP,
+    )
+    table = pd.DataFrame({"day": DAYS, "caught": curve(0.2, 60, DAYS - 1) - curve(0.2, 60), "w": 1})
+    table.loc[[1, 5, 19], "w"] = 0
+    findings = seston.fit(model, data=table, fit={"k": (0.01, 1)}, weights={"caught": "w"})
+    assert findings["parameters"]["k"] == pytest.approx(0.2, rel=1e-4) and findings["observations"] == 17
+
+
+def test_a_parameter_of_the_curve_is_not_taken_for_one_of_the_scatter():
+    table = pd.DataFrame({"day": DAYS[:4], "x": curve(0.2, 50, DAYS[:4]) * [1.1, 0.9, 1.2, 0.85]})
+    intervals = [
+        seston.fit(decay(f'x = "normal(x, {sd})"'), data=table, fit={"k": (0.01, 1)})["intervals"]["k"]
+        for sd in ("0.2 * x", "0.2 * (k * x) / k")
+    ]
+    assert intervals[0] == pytest.approx(intervals[1], rel=1e-4)
 
 
 def test_parameters_on_a_bound_without_effect_or_inseparable_are_named():

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from filtering import LINEAR, births, linear_filter, table
-from scipy import stats
+from scipy import special, stats
 from support import assert_mean, model_file
 
 import seston
@@ -47,6 +47,24 @@ def test_a_deterministic_model_needs_no_seed():
     body = "parameters.level = 1\npools.x = 'level'\nobservations.y = 'normal(x, 3)'"
     value = seston.log_likelihood(model_file(body), data=table(time=[0.5, 2], y=[4, "<1"]), parameters={"level": 2})
     assert value == pytest.approx(stats.norm.logpdf(4, 2, 3) + stats.norm.logcdf(1, 2, 3))
+
+
+def test_the_rows_of_a_posterior_are_averaged_over():
+    levels = np.random.default_rng(0).uniform(0, 6, 1000)
+    model = {
+        "time_unit": "day",
+        "step": 1,
+        "duration": 10,
+        "parameters": {"level": {"value": 3, "distribution": "posterior"}},
+        "pools": {"x": "level"},
+        "observations": {"y": "normal(x, 3)"},
+        "posterior": {"rows": {"level": levels.tolist()}},
+    }
+    values = np.array([5, 7, 3, 6, 8, 4])
+    exact = special.logsumexp(stats.norm.logpdf(values, levels[:, None], 3).sum(axis=1), b=1 / len(levels))
+    data = table(time=range(1, 7), y=values)
+    estimates = [seston.log_likelihood(model, data=data, seed=seed, replicates=2000) for seed in range(20)]
+    assert_mean(np.exp(np.subtract(estimates, exact)), 1)
 
 
 def test_impossible_samples_give_minus_infinity_and_a_model_needs_observations():

@@ -30,14 +30,19 @@ def update_named(name: str) -> type[Update]:
     return UPDATES[name]
 
 
-def start_filter(simulation: Simulation, replicates: range, kind: type[Update], scheduler: Scheduler) -> Filter:
+def start_filter(
+    simulation: Simulation, replicates: range, kind: type[Update], scheduler: Scheduler, *, keep_posterior: bool = True
+) -> Filter:
     """Starts a filter whose particles are spread over the threads or the cluster.
 
-    A posterior has learnt from the samples already, and resampling would soon leave only one of its rows. So each of
-    some rows gets a group of particles, and the groups keep their equal weights.
+    A posterior has learnt from the samples already, and resampling would soon leave only one of its rows. So with
+    `keep_posterior`, each of some rows gets a group of particles, and the groups keep their equal weights.
     """
     jobs = ParticleJobs(simulation, len(replicates), scheduler)
-    particles, groups = _grouped_by_posterior(Particles.start(solver_of(simulation), np.array(replicates)))
+    particles = Particles.start(solver_of(simulation), np.array(replicates))
+    groups = Groups([len(particles)])
+    if keep_posterior:
+        particles, groups = _grouped_by_posterior(particles)
     if len(groups) == 1:
         return Filter(particles, kind(simulation, groups, ()), jobs)
     held = simulation.model.inferred

@@ -19,6 +19,7 @@ from seston.io.tables.weather import Weather, weather_checksums, weather_files
 from seston.messages import option
 from seston.model.definition import Model
 from seston.model.reading.build import build
+from seston.model.reading.document import Document
 from seston.model.times import as_fraction
 from seston.stochastic.observing import argument_rows
 from seston.stochastic.sampling.streams import stream_key
@@ -47,6 +48,7 @@ class SampledSeries:
 
     # The run as the options describe it, which is what a file records.
     plan: Plan
+    # The plan's simulation, as the command's purpose needs it: for `fit`, without randomness and with more saved.
     simulation: Simulation
     samples: Samples
     sampling_times: list[SamplingTime]
@@ -83,6 +85,11 @@ class Problem:
     def files(self) -> list[Path]:
         return [path for series in self.series for path in series.plan.files]
 
+    def document_over(self, base: Model) -> Document:
+        """Gives the model with the options applied, and with the measures and outcomes that a filter leaves out."""
+        document = self.plan.simulation.model.document
+        return replace(document, tables=base.document.tables | document.tables)
+
 
 def read_problem(model: Model, options: Options, data: Data, purpose: Purpose) -> Problem:
     """Reads the samples, and builds the problem of all that can be used."""
@@ -117,15 +124,16 @@ def _sampled_series(
     else:
         plan = make_plan(model, options, forecasting=Forecasting(earlier=earlier))
         samples = within_schedule(samples, plan.simulation.schedule)
+    simulation = plan.simulation
+    schedule = simulation.schedule
+    # A trap was emptied even if its sample has no weight.
+    resets = reset_times(simulation.model, schedule, sampling_times_of(samples, schedule)) if stated else {}
     samples = samples.with_rows(sample for sample in samples if sample.weight > 0)
     if not samples:
         raise InputError(f"{option('weights')}: every sample has a weight of zero, so none is left.")
 
-    simulation = plan.simulation
-    schedule = simulation.schedule
     sampling_times = sampling_times_of(samples, schedule)
     if stated:
-        resets = reset_times(simulation.model, schedule, sampling_times)
         simulation = replace(simulation, sample_times=resets, counted_from=sampling_times[-1].time)
     checksums = {name: column.checksum for name, column in samples.columns.items()}
     settings = replace(plan.settings, data=checksums, update=purpose.update, fit=purpose.priors)
@@ -149,7 +157,8 @@ def _plan_past_samples(
     last = max(as_fraction(samples.rows[-1].time), origin)
     end = last if purpose.horizon is None else later(last, purpose.horizon, model.time_unit, samples.start, "horizon")
     # A run needs some length, even if all its samples are at its first instant.
-    options = replace(options, end=None, duration=end - origin or 1)  # type: ignore[arg-type]
+    duration = end - origin if end > origin else Fraction(1)
+    options = replace(options, end=None, duration=duration)  # type: ignore[arg-type]
     if purpose.horizon is not None:
         read = purpose.weather.read if purpose.weather else read_forcing
         return make_plan(model, options, forecasting=Forecasting(earlier=earlier, read_forcing=read, counted_from=last))

@@ -1,5 +1,6 @@
 """Sets the fitted model beside its samples: curves, residuals, and whether the samples scatter as the model says."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,7 @@ from seston.stochastic.densities import Arguments, Density
 from seston.stochastic.incident_messages import warn_of_incidents
 
 MOST_CURVE_TIMES = 1000
-# The warning of scatter needs samples that are, on average, this many times as surprising as they should be.
+# The warning of scatter needs a Fisher statistic that is at least this many times its expected value.
 LEAST_EXCESS = 1.5
 # How often a column that scatters as its observation says may still get a warning.
 FALSE_ALARM = 1e-3
@@ -31,7 +32,7 @@ class Agreement:
 
     series: dict[str, FittedSeries]
     sum_of_squares: float
-    # Of the stated observations, with their weights.
+    # Of the stated observations, with weights whose mean is one.
     log_likelihood: float
 
 
@@ -45,7 +46,7 @@ def agreement_at(best: Design, likelihood: Likelihood, columns: Columns) -> Agre
     schedule = series.simulation.schedule
     curve_times = schedule.saved_times(range(schedule.saves))
     curve_times = curve_times[curve_times <= series.samples.times[-1]]
-    curve_times = curve_times[:: -(-len(curve_times) // MOST_CURVE_TIMES)]
+    curve_times = curve_times[:: math.ceil(len(curve_times) / MOST_CURVE_TIMES)]
     (curves,) = predict(batch, best, rows, curve_times)
 
     def at_samples(column: FittedColumn) -> Floats:
@@ -73,7 +74,7 @@ def agreement_at(best: Design, likelihood: Likelihood, columns: Columns) -> Agre
         (modelled,) = at_samples(plain)
         by_name[name] = described(name, plain, modelled, curves[plain.rows[0]], None)
         squares += float((plain.residuals(modelled) ** 2).sum())
-    return Agreement(by_name, squares, float(estimates.log_likelihoods[0]))
+    return Agreement(by_name, squares, float(estimates.log_likelihoods[0]) / columns.mean_weight)
 
 
 def _standardised_squares(column: StatedColumn, arguments: Floats) -> float:
@@ -97,8 +98,8 @@ def _warn_of_scatter(name: str, column: StatedColumn, arguments: Floats) -> None
         up_to, from_on = _tail_probabilities(sample, column.density, list(values))
         if sample.detected or up_to < 0.95:  # A sample that was sure to be below its limit tests nothing.
             tails.append(np.clip(2 * min(up_to, from_on), 1e-300, 1))
-    surprise = -float(np.log(tails).sum())
-    if surprise > LEAST_EXCESS * len(tails) and special.gammaincc(len(tails), surprise) < FALSE_ALARM:
+    statistic = -float(np.log(tails).sum())
+    if statistic > LEAST_EXCESS * len(tails) and special.gammaincc(len(tails), statistic) < FALSE_ALARM:
         warn(
             f"The samples of {name!r} scatter about the fitted curve more widely than its observation allows, so the "
             "intervals are too narrow. Look for an outlier, fit the observation's scatter as a parameter too, or "
@@ -115,5 +116,6 @@ def _tail_probabilities(sample: Sample, density: Density, arguments: Arguments) 
     if not sample.detected:
         return below(sample.limit), 1.0
     if density.counts:
-        return below(sample.value + 1), 1 - below(sample.value) if sample.value else 1.0
+        from_on = 1 - below(sample.value) if sample.value else 1.0
+        return below(sample.value + 1), from_on
     return below(sample.value), 1 - below(sample.value)

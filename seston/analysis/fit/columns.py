@@ -65,16 +65,25 @@ class Columns:
     stated: Mapping[str, StatedColumn]
     implied: Mapping[str, ImpliedColumn]
 
+    @property
+    def mean_weight(self) -> float:
+        """The mean weight of the stated samples. Weights are divided by it, or they would claim more samples."""
+        weights = [sample.weight for column in self.stated.values() for sample in column.samples]
+        return float(np.mean(weights)) if weights else 1.0
+
     def scatter_parameters(self, model: Model) -> set[str]:
-        """Gives the names that set how widely the samples of the observations scatter."""
-        used: set[str] = set()
+        """Gives the names that set how widely the samples of the observations scatter, and do not move the curve."""
+        of_scatter: set[str] = set()
+        of_curve = model.sources(name for formula in model.rate_formulas for name in formula.names)
         for name in self.stated:
             observation = model.observations[name]
             roles, _ = SAMPLE_KINDS[observation.kind]
             for role, argument in zip(roles, observation.arguments, strict=True):
                 if role in SCATTER_ROLES:
-                    used |= model.sources(names_in(argument))
-        return used
+                    of_scatter |= model.sources(names_in(argument))
+                else:
+                    of_curve |= model.sources(names_in(argument))
+        return of_scatter - of_curve
 
 
 def columns_of(problem: Problem, log: bool, weighted: Collection[str]) -> Columns:

@@ -92,8 +92,9 @@ def fit(
             count = len(problem.samples)
             if count <= len(bounds):
                 raise InputError(f"Too few observations: {count} for {len(bounds)} parameters. Fit fewer, or add data.")
-            columns = columns_of(problem, log, list(as_plain(weights) or ()))
-            warn_of_columns(columns, log)
+            weighted = list(as_plain(weights) or ())
+            columns = columns_of(problem, log, weighted)
+            warn_of_columns(columns, log, bool(weighted))
             warn_of_rounding(simulation, bounds)
             likelihood = Likelihood(problem, scheduler)
             with progress_bar(f"{simulation.model.name} (fit)", chosen.progress) as show:

@@ -18,7 +18,7 @@ _LADDER = 2.0 ** np.arange(-34, -2)
 
 
 class Steps(NamedTuple):
-    """For each parameter, the step of the differences for the curvature, and the shorter one for the slope."""
+    """The steps of each parameter's differences: one for the curvature, and a shorter one for the slope."""
 
     curvature: Floats
     slope: Floats

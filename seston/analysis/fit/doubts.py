@@ -10,7 +10,7 @@ from seston.messages import command, option
 ON_BOUND = 1e-4
 
 
-def warn_of_columns(columns: Columns, log: bool) -> None:
+def warn_of_columns(columns: Columns, log: bool, weighted: bool) -> None:
     """Warns where the model's observations and the options of least squares meet."""
     stated = columns.stated
     if stated and columns.implied:
@@ -18,6 +18,12 @@ def warn_of_columns(columns: Columns, log: bool) -> None:
             f"The model has no observation of {', '.join(columns.implied)}. Those samples were given a "
             f"{'lognormal' if log else 'normal'} error, whose size was fitted too. {command('infer')} and "
             f"{command('forecast')} leave them out. To decide how they count, add them to [observations]."
+        )
+    if stated and columns.implied and weighted:
+        warn(
+            f"{option('weights')} cannot make the samples of {', '.join(columns.implied)} count more or less than "
+            f"those of {', '.join(stated)}, because the size of their error is fitted. Add them to [observations], "
+            "and say there how precise they are."
         )
     not_on_logs = [name for name, column in stated.items() if not column.density.positive]
     if log and not_on_logs and not columns.implied:

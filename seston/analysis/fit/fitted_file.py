@@ -1,7 +1,6 @@
 """Writes the fitted model, which has the fit's uncertainty as distributions."""
 
 import math
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -37,8 +36,7 @@ def fitted_text(base: Model, problem: Problem, options: Options, box: Box, solut
 def _as_for_a_run(base: Model, problem: Problem, options: Options) -> Document:
     """Gives the problem's model with the outcomes, the measures and the duration that a run of it would have."""
     simulation = problem.plan.simulation
-    document = simulation.model.document
-    document = replace(document, tables=base.document.tables | document.tables)
+    document = problem.document_over(base)
     origin, end = period_of(problem.samples, options, simulation.schedule.origin)
     duration = base.document.tables.get("duration") if end == math.inf else end - origin
     return document.with_setting(("duration",), duration, option("duration")) if duration else document

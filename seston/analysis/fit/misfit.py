@@ -16,9 +16,7 @@ class Misfit:
         self._likelihood = likelihood
         self._box = box
         self._implied = list(columns.implied.values())
-        # Only the ratios of the weights count, as in least squares. Otherwise they would claim more samples.
-        weights = [sample.weight for column in columns.stated.values() for sample in column.samples]
-        self._mean_weight = float(np.mean(weights)) if weights else 1.0
+        self._mean_weight = columns.mean_weight
 
     def residuals(self, points: Floats) -> Floats:
         """Gives the weighted residuals of the implied observations, as [point, sample]. A failed model gives NaN."""

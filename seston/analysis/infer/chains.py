@@ -72,6 +72,7 @@ class Chains:
     def _temper_with_one_update(self, show: Callable[[float], None]) -> bool:
         """Tells whether the posterior was reached."""
         update = self._tuner.update
+        before_first = 1.0
         for stage in range(MOST_INCREMENTS):
             remaining = 1 - self._inverse_temperature
             increment = self._next_increment() if stage < MOST_INCREMENTS - 1 else remaining
@@ -84,8 +85,7 @@ class Chains:
                 self._log_likelihoods = np.where(again > -np.inf, again, self._log_likelihoods)
             self._move_most()
             # The inverse temperature grows about geometrically.
-            if stage == 0:
-                before_first = self._inverse_temperature / 2
+            before_first = min(before_first, self._inverse_temperature / 2)
             show(1 - math.log(self._inverse_temperature) / math.log(before_first))
             if self._inverse_temperature == 1:
                 break

@@ -13,8 +13,8 @@ from seston.analysis.filtering.problem import Problem, Purpose, read_problem
 from seston.analysis.infer.chains import Chains, PosteriorDraws
 from seston.analysis.infer.description import diagnose, histogram_of
 from seston.analysis.infer.findings import Diagnostics, Inference
-from seston.analysis.infer.likelihood import LoggedLikelihood
 from seston.analysis.infer.likelihood_log import LikelihoodLog
+from seston.analysis.infer.logged_likelihood import LoggedLikelihood
 from seston.analysis.infer.posterior_file import posterior_text
 from seston.analysis.infer.priors import Fitted, Priors, distributions_of
 from seston.analysis.infer.tuner import BestPoint, FilterTuner

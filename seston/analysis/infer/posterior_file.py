@@ -3,7 +3,6 @@
 import json
 import textwrap
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +18,7 @@ def posterior_text(base: Model, problem: Problem, rows: Mapping[str, Floats], ou
     """Gives the text of a file that extends the model, and keeps the options of the inference."""
     simulation = problem.plan.simulation
     samples = problem.samples
-    document = simulation.model.document
-    document = replace(document, tables=base.document.tables | document.tables)  # With its measures and outcomes.
+    document = problem.document_over(base)
     for name, values in rows.items():
         entry = {"value": _rounded(np.median(values)), "distribution": "posterior"}
         document = document.with_setting(("parameters", name), entry, option("fit"))

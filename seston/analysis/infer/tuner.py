@@ -10,7 +10,7 @@ from scipy import special
 from seston.analysis.filtering.kalman import Kalman
 from seston.analysis.filtering.problem import Problem
 from seston.analysis.filtering.updates import Resampling, Update
-from seston.analysis.infer.likelihood import Estimate, LoggedLikelihood
+from seston.analysis.infer.logged_likelihood import Estimate, LoggedLikelihood
 from seston.arrays import Floats
 from seston.errors import SimulationError
 from seston.messages import command, option, worded

@@ -72,16 +72,16 @@ def sensitivity(
     """
     with collect_warnings() as warnings:
         loaded = load(model)
-        question = parse_response(response, loaded)
+        written = parse_response(response, loaded)
         defaults = {
-            "method": Poisson.name if question.needs_random_runs else Euler.name,
+            "method": Poisson.name if written.needs_random_runs else Euler.name,
             "replicates": SOBOL_REPLICATES if sobol else None,
         }
         chosen = Options.of(defaults | options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS))
         plan = make_plan(loaded, chosen)
         ends = _ends_of_factors(plan.simulation, factors, ranges, parse_share(change, option("change")))
         names = list(ends)
-        measured = response_of(plan.simulation, question, as_plain(after))
+        measured = response_of(plan.simulation, written, as_plain(after))
         warn_of_rounding(plan.simulation, names)
         with scheduler_of(chosen) as scheduler, progress_bar(plan.title, chosen.progress) as show:
             sweep = Sweep(measured.simulation, names, plan.replicates, scheduler)

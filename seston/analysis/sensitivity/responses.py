@@ -29,7 +29,7 @@ _SYNONYMS = {"argmax": "peak_time", "time_of_peak": "peak_time", "time_of_max": 
 _PLACE = option("response")
 
 
-class Question(NamedTuple):
+class WrittenResponse(NamedTuple):
     """A response as it was written. Its kind is "named" for one of the model's own measures."""
 
     kind: str
@@ -57,36 +57,36 @@ class Response(NamedTuple):
             warn(f"The peak's time is read at each step, and moves by only a few steps. Shorten {option('step')}.")
 
 
-def parse_response(text: str, model: Model) -> Question:
+def parse_response(text: str, model: Model) -> WrittenResponse:
     if re.fullmatch(rf"\s*(?:{NAME})(\[[^\]]*\])?\s*", str(text)):
-        return Question("named", str(text).replace(" ", ""))
-    written = re.fullmatch(r"\s*(\w+)\s*\((.+)\)\s*", str(text), re.DOTALL)
-    if not written:
+        return WrittenResponse("named", str(text).replace(" ", ""))
+    parts = re.fullmatch(r"\s*(\w+)\s*\((.+)\)\s*", str(text), re.DOTALL)
+    if not parts:
         raise InputError(f'{_PLACE}: write it as in "max(algae)", with one of {", ".join(KINDS)}; not {text!r}.')
-    kind = _SYNONYMS.get(written[1], written[1])
+    kind = _SYNONYMS.get(parts[1], parts[1])
     if kind not in KINDS:
         raise InputError(f"{_PLACE}: there is no response {kind!r}. {suggest(kind, KINDS)}")
-    name = written[2].replace(" ", "")
+    name = parts[2].replace(" ", "")
     if kind == "mean" and name.partition("[")[0] in {measure.family for measure in model.measures.values()}:
-        return Question("named", name)
-    return Question(kind, name if kind == "probability" else written[2].strip())
+        return WrittenResponse("named", name)
+    return WrittenResponse(kind, name if kind == "probability" else parts[2].strip())
 
 
-def response_of(simulation: Simulation, question: Question, after: object) -> Response:
+def response_of(simulation: Simulation, written: WrittenResponse, after: object) -> Response:
     """Prepares a response that counts only from the time or the date `after`, if that is given."""
     model = simulation.model
     since = Fraction(0) if after is None else parse_moment(after, model.time_unit, model.start, option("after"))
     if since > simulation.schedule.end:
         raise InputError(f"{option('after')}: {after} is past the end of the run. Lengthen {option('duration')}.")
-    if question.kind == "probability":
-        return _outcome_response(simulation, question.subject, since)
-    if question.kind == "named":
-        name = question.subject
+    if written.kind == "probability":
+        return _outcome_response(simulation, written.subject, since)
+    if written.kind == "named":
+        name = written.subject
         _check_named(model, name, since)
     else:
         # Over no time at all, a mean is the value at that instant.
-        kind = "final" if question.kind == "mean" and since == simulation.schedule.end else question.kind
-        entry = {"value": f"{kind}({question.subject})", "after": since}
+        kind = "final" if written.kind == "mean" and since == simulation.schedule.end else written.kind
+        entry = {"value": f"{kind}({written.subject})", "after": since}
         model, name = with_entry(model, "measures", entry, _PLACE)
     simulation = replace(simulation, model=model)
     measure = model.measures[name]

@@ -1,1 +1,1 @@
-"""Each command's findings, as lines of text."""
+"""Writes each command's findings as lines of text."""

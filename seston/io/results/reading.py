@@ -141,7 +141,7 @@ class Result:
 
     @cached_property
     def parameters(self) -> dict[str, Any]:
-        """Each parameter's value, its varied values, or its formula if it differs between runs."""
+        """The value of each parameter, its varied values, or its formula if it differs between runs."""
         return self._json("parameters")
 
     @cached_property
