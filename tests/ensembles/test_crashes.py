@@ -5,6 +5,7 @@ import resource
 import signal
 import subprocess
 import time
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -33,9 +34,14 @@ def start(*more, options=WIDE):
     return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
 
+@lru_cache(maxsize=1)
+def unbroken(seed, **options):
+    return seston.run("lake", seed=seed, workers=1, **options | {"vary": grid(options)})
+
+
 def assert_finished_as_unbroken(options=WIDE):
     with xarray.open_dataset("lake.nc") as found:
-        assert_same_data(found, seston.run("lake", seed=found.seed, workers=1, **options | {"vary": grid(options)}))
+        assert_same_data(found, unbroken(found.seed, **options))
     assert not DRAFT.parent.exists()
 
 
