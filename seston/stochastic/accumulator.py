@@ -116,6 +116,13 @@ class WindowAccumulator:
                     values = gathered
         return np.where(in_window, values, np.nan)
 
+    def keep_peaks(self, time: Fraction, state: Floats) -> None:
+        """Lets the latest values count as peaks. A kernel would look at them only as it takes the next step."""
+        for name, measure in self._model.measures.items():
+            if measure.is_peak:
+                values, times = (state[row] for row in self._gathering_rows(("measure", name)))
+                _keep_higher(values, times, state[self._kernel_rows["latest", name]], self._schedule.as_float(time))
+
     def _gathering_rows(self, key: Key) -> list[int]:
         """Gives the rows in which the kernel gathers: the value, and for a measure also its time."""
         kind, name = key
@@ -163,6 +170,11 @@ class WindowAccumulator:
             keeps_earlier = (times == end) & (not stretch.closed)
             values[:] = np.where(keeps_earlier, values, latest)
         elif measure.is_peak and stretch.closed:
-            higher = (latest > values) | np.isnan(latest)
-            values[higher] = latest[higher]
-            times[higher] = end
+            _keep_higher(values, times, latest, end)
+
+
+def _keep_higher(peaks: Floats, times: Floats, latest: Floats, now: float) -> None:
+    """Updates peaks and their times in place. NaN spoils its measure."""
+    higher = (latest > peaks) | np.isnan(latest)
+    peaks[higher] = latest[higher]
+    times[higher] = now

@@ -150,6 +150,18 @@ class Count(Density):
         variance = self.dispersion(value, arguments) / shifted
         return Gaussian(predicted, math.log(shifted), variance, -math.log(shifted))
 
+    def _mend_underflow(self, below: Floats, limit: float, arguments: Arguments) -> Floats:
+        """Gives the logarithm of the probability `below` a limit, also where that is too small for a float.
+
+        So far out, the probabilities of the counts fall almost as a geometric series does.
+        """
+        highest = math.ceil(limit) - 1
+        if highest < 0 or np.all(below):
+            return np.log(below)
+        top = self.log_density(highest, arguments)
+        ratio = np.exp(self.log_density(highest - 1, arguments) - top) if highest else 0.0
+        return np.where(below == 0, top - np.log1p(-ratio), np.log(below))
+
 
 class PoissonCount(Count):
     """The Poisson distribution. Its argument is the mean."""
@@ -162,7 +174,7 @@ class PoissonCount(Count):
         return _times_log(value, mean) - mean - math.lgamma(value + 1)
 
     def log_below(self, limit: float, arguments: Arguments) -> Floats:
-        return np.log(special.gammaincc(math.ceil(limit), arguments[0]))
+        return self._mend_underflow(special.gammaincc(math.ceil(limit), arguments[0]), limit, arguments)
 
     def draw(self, variates: Variates, arguments: Arguments) -> Floats:
         return variates(POISSON, arguments[0])
@@ -190,7 +202,7 @@ class NegativeBinomialCount(Count):
 
     def log_below(self, limit: float, arguments: Arguments) -> Floats:
         mean, size = arguments
-        return np.log(special.betainc(size, math.ceil(limit), size / (size + mean)))
+        return self._mend_underflow(special.betainc(size, math.ceil(limit), size / (size + mean)), limit, arguments)
 
     def draw(self, variates: Variates, arguments: Arguments) -> Floats:
         mean, size = arguments
@@ -224,7 +236,8 @@ class BinomialCount(Count):
         trials, probability = arguments
         trials = np.rint(trials)
         least = math.ceil(limit)
-        return np.where(trials < least, 0.0, np.log(special.betaincc(least, trials - least + 1, probability)))
+        below = np.where(trials < least, 1.0, special.betaincc(least, trials - least + 1, probability))
+        return self._mend_underflow(below, limit, arguments)
 
     def draw(self, variates: Variates, arguments: Arguments) -> Floats:
         trials, probability = arguments

@@ -159,10 +159,12 @@ class Particles:
         now = self.instant
         accumulator = simulation.accumulator(self.scenario)
         pauses = list(accumulator.edges(now.time, until, at_begin=not now.events_applied, at_end=apply_events))
-        pauses += [(time, partial(self._reset, states)) for time, states in simulation.resets(now.time, until)]
+        pauses += [(time, partial(self._reset, time, states)) for time, states in simulation.resets(now.time, until)]
         return sorted(pauses, key=lambda pause: pause[0])
 
-    def _reset(self, states: Iterable[str], state: Floats) -> None:
+    def _reset(self, time: Fraction, states: Iterable[str], state: Floats) -> None:
+        if self._layout.model.measures:
+            self.solver.simulation.accumulator(self.scenario).keep_peaks(time, state)
         state[[self._layout.rows["state", name] for name in states]] = 0
 
     def _move(self, until: Fraction, saves: tuple[float, ...], *, apply_events: bool) -> Floats:

@@ -173,6 +173,22 @@ def test_a_trap_is_emptied_even_if_its_sample_has_no_weight():
     assert findings["parameters"]["k"] == pytest.approx(0.2, rel=1e-4) and findings["observations"] == 17
 
 
+@pytest.mark.parametrize(("days", "fit_level"), [((6, 8), False), ((6, 8), True), ((3, 15), False)])
+def test_a_flat_top_gives_the_interval_between_its_walls(days, fit_level):
+    """Any storm between two samples explains them equally well."""
+    body = """
+        parameters = { onset = 5, level = 3 }
+        pools.x = "level"
+        pulses.storm = { at = "onset", change = { x = 10 } }
+        observations.y = "normal(x, 1)"
+    """
+    table = pd.DataFrame({"day": [1, 2, *days, 17, 19], "y": [3.5, 2.6, 3.1, 13.5, 12.7, 13]})
+    bounds = {"onset": (0, 20), "level": (0, 10)} if fit_level else {"onset": (0, 20)}
+    findings = seston.fit(model_file(body, duration=20), data=table, fit=bounds)
+    assert findings["intervals"]["onset"] == pytest.approx(days, abs=0.2)
+    assert findings["parameters"]["onset"] == pytest.approx(np.mean(days), abs=0.1)
+
+
 def test_a_parameter_of_the_curve_is_not_taken_for_one_of_the_scatter():
     table = pd.DataFrame({"day": DAYS[:4], "x": curve(0.2, 50, DAYS[:4]) * [1.1, 0.9, 1.2, 0.85]})
     intervals = [

@@ -49,6 +49,31 @@ def test_a_deterministic_model_needs_no_seed():
     assert value == pytest.approx(stats.norm.logpdf(4, 2, 3) + stats.norm.logcdf(1, 2, 3))
 
 
+@pytest.mark.parametrize(
+    ("observation", "distribution"),
+    [
+        ("poisson(x)", stats.poisson(4000)),
+        ("negative_binomial(x, 1000)", stats.nbinom(1000, 0.2)),
+        ("binomial(x, 0.5)", stats.binom(4000, 0.5)),
+    ],
+)
+def test_a_count_below_a_limit_far_out_in_the_tail_has_a_likelihood(observation, distribution):
+    model = model_file(f"pools.x = 4000\nobservations.y = '{observation}'")
+    for limit in (1, 3, 200):
+        exact = special.logsumexp(distribution.logpmf(np.arange(limit)))
+        assert seston.log_likelihood(model, data=table(time=[1], y=[f"<{limit}"])) == pytest.approx(exact, abs=1e-3)
+
+
+def test_a_reset_without_samples_is_warned_of_if_it_touches_other_samples():
+    model = model_file(
+        "pools = { x = 1, z = 1 }\n[observations]\ny = 'normal(x, 3)'\nother = 'normal(z, 3)'\n"
+        "trap = { distribution = 'poisson(x)', reset = ['x'] }"
+    )
+    seston.log_likelihood(model, data=table(time=[2], other=[1]))
+    with pytest.warns(seston.SestonWarning, match="'trap' has no samples, so it resets x at every saved time"):
+        seston.log_likelihood(model, data=table(time=[2], y=[1]))
+
+
 def test_the_rows_of_a_posterior_are_averaged_over():
     levels = np.random.default_rng(0).uniform(0, 6, 1000)
     model = {

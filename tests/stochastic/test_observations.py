@@ -125,6 +125,13 @@ def test_a_run_resets_at_each_save_after_taking_the_sample(method):
         assert_moments(result.caught.values[:, 1:], 6, 6)
 
 
+@pytest.mark.parametrize("method", ["poisson", "exact", "ode"])
+def test_a_peak_that_a_reset_ends_counts(method):
+    model = model_of("measures.most = 'max(caught)'\n" + TRAP, save_every=2)
+    result = seston.run(model, method=method, replicates=50, seed=1)
+    assert np.allclose(result.most, result.caught.max("time"))
+
+
 def test_samples_depend_only_on_the_seed_the_replicate_and_the_time():
     model = model_of(TRAP.replace("caught, 1)", "caught, 0.5)"))
     whole = seston.run(model, replicates=300, seed=1)

@@ -50,6 +50,8 @@ def reset_times(model: Model, schedule: Schedule, sampling_times: Sequence[Sampl
         if not observation.reset:
             continue
         times = [each.time for each in sampling_times if any(sample.observation == name for sample in each.samples)]
+        if not times:
+            _warn_of_unsampled(model, observation, sampling_times)
         gaps = [after - before for before, after in pairwise(times)]
         usual = median_low(gaps) if gaps else schedule.stride * schedule.step
         if gaps.count(usual) > REGULAR_SHARE * len(gaps) and max(gaps) >= 2 * usual:
@@ -61,6 +63,18 @@ def reset_times(model: Model, schedule: Schedule, sampling_times: Sequence[Sampl
             ahead = [time for time in ahead if time > sampling_times[-1].time]
         resets[name] = times + ahead
     return resets
+
+
+def _warn_of_unsampled(model: Model, observation: Observation, sampling_times: Sequence[SamplingTime]) -> None:
+    """Warns if other samples are set against a state that an observation without samples resets."""
+    stated = {sample.observation for each in sampling_times for sample in each.samples}
+    names = {sample.observation for each in sampling_times for sample in each.implied}
+    names.update(name for sampled in stated for name in model.observations[sampled].distribution.names)
+    if affected := sorted(model.sources(names).intersection(observation.reset)):
+        warn(
+            f"{observation.name!r} has no samples, so it resets {', '.join(affected)} at every saved time, and other "
+            "samples are compared with what is left. Give its samples too, or remove its `reset`."
+        )
 
 
 def _warn_of_gap(model: Model, observation: Observation, before: Fraction, after: Fraction) -> None:

@@ -90,7 +90,7 @@ def usable_samples(model: Model, samples: Samples, options: Options, earlier: Fi
     early = sum(sample.time < period.origin * (1 - SAME_TIME) for sample in samples)
     if early and options.start is None and not earlier:
         warn(
-            f"{early} samples are from before the model's start, {samples.moment(period.origin)}, and are "
+            f"The model's start, {samples.moment(period.origin)}, is after {early} of the samples. Those are "
             f"left out. To use them, give an earlier {option('start')}."
         )
     possible = possible_samples(model, inside)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from seston.analysis.fit.differences import Deviance, equivalent_jacobian, steps_at, value_and_slope
+from seston.analysis.fit.plateaus import Scan
 from seston.analysis.fit.search import FAILED, GlobalSearch
 from seston.analysis.fit.solution import UNIFORM_VARIANCE, Solution, covariance_of, linear_uncertainty
 from seston.arrays import Floats
@@ -46,13 +47,17 @@ def maximum_likelihood(deviance: Deviance, search: GlobalSearch, rise: float) ->
         valley = lower
         if gain < SETTLED:
             break
-    uncertainty = linear_uncertainty(valley.jacobian, rise / KNOWN_SCATTER_RISE)
+    middle = Scan(deviance, valley.centre).middle(SETTLED)
+    if deviance(middle[None])[0] <= valley.height + SETTLED:
+        valley = _Valley(deviance, middle)
+    scan = Scan(deviance, valley.centre)
+    uncertainty = linear_uncertainty(scan.with_walls(valley.jacobian, rise), rise / KNOWN_SCATTER_RISE)
     reach = math.sqrt(KNOWN_SCATTER_RISE) * uncertainty.standard_errors
     ends = [
         [valley.furthest(parameter, side, rise, reach[parameter]) for parameter in range(len(start))]
         for side in (-1, 1)
     ]
-    within = np.vstack([ends, valley.scattered_within(rise, np.random.default_rng(search.seed))])
+    within = np.vstack([ends, scan.extents(rise), valley.scattered_within(rise, np.random.default_rng(search.seed))])
     return Solution(valley.centre, np.array([within.min(axis=0), within.max(axis=0)]), uncertainty)
 
 
