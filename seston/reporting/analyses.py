@@ -21,7 +21,7 @@ from seston.reporting.canvas import (
     plain,
     styles,
 )
-from seston.reporting.samples import SamplePoints, draw_samples
+from seston.reporting.samples import BELOW_LIMIT, SamplePoints, draw_samples
 from seston.reporting.view import label_time, moments
 from seston.reporting.words import Findings
 
@@ -127,6 +127,8 @@ def _draw_scaled_fits(ax: Axes, findings: Findings) -> None:
         curve = np.array(series["curve"], float) / scale
         ax.plot(_times(findings, series["curve_times"]), curve, label=plain(name), **style)
         draw_samples(ax, _sample_points(findings, series, scale), "", colour=style["color"])
+    if any(line.get_marker() == "v" for line in ax.lines):
+        ax.plot([], [], "v", color="grey", label=BELOW_LIMIT)
     ax.set_ylabel("Share of the largest observation")
 
 

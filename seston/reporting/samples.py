@@ -14,6 +14,8 @@ from seston.model.units.converting import Conversion, WrongKind, conversion
 from seston.model.units.parsing import UnknownUnits, parse_units
 from seston.reporting.view import View
 
+BELOW_LIMIT = "below this limit"
+
 
 class SamplePoints(NamedTuple):
     """The samples of one quantity, in the units of its axis."""
@@ -82,5 +84,5 @@ def draw_samples(
     if not below.all():
         ax.plot(points.times[~below], points.values[~below], "o", color=colour, ms=dot_size, label=label)
     if below.any():
-        limit_label = "below this limit" if label else ""
+        limit_label = BELOW_LIMIT if label else ""
         ax.plot(points.times[below], points.limits[below], "v", color=colour, ms=triangle_size, label=limit_label)
