@@ -130,7 +130,8 @@ def test_a_worker_unpacks_a_model_once_and_pending_tasks_are_bounded(two_workers
     before = client.run(unpacked)
     tasks = sum(tasks_done(client).values())
     seston.run("lake", replicates=256, seed=2, keep=0, duration=24, vary={"depth": range(1, 81)}, client=client)
-    assert client.run(unpacked) == {worker: count + 1 for worker, count in before.items()}
+    # The jobs are so short that one worker may do them all while the other compiles.
+    assert max(count - before[worker] for worker, count in client.run(unpacked).items()) == 1
     assert sum(tasks_done(client).values()) - tasks > 80
     assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.most_tasks) < 4 * WAVES_AHEAD + 8
 

@@ -61,6 +61,7 @@ def test_an_output_that_cannot_fit_is_refused_at_once(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read as Linux gives it")
 def test_memory_does_not_grow_with_the_file():
     model = model_file(BIRTH_DEATH, step=0.01)
