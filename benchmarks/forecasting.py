@@ -129,7 +129,7 @@ def filters(data: Path, folder: Path) -> None:
         ours, theirs = in_turns(
             lambda: seston.forecast(study, data=samples, horizon="1 day", **options),
             lambda: seston.run(study, **options),
-            rounds=3,
+            rounds=7,
         )
         cores = "1 core" if workers == 1 else f"{workers} cores"
         name = f"`lake` with weekly samples, {cores}"
