@@ -23,6 +23,7 @@ import seston
 from seston.stochastic.codegen.writer import Writer
 from seston.stochastic.jit import routines
 from seston.stochastic.jit.keys import files_behind
+from seston.stochastic.jit.pipeline import compile_source
 
 RUN = ("run", "model.toml", "--seed", "1", "--method", "euler", "--overwrite")
 
@@ -133,6 +134,22 @@ def test_each_shared_routine_is_declared_with_its_own_arguments(monkeypatch):
     for module, name, arguments in shared_routines(monkeypatch):
         function = getattr(import_module(f"seston.stochastic.{module}"), name)
         assert list(inspect.signature(function).parameters) == arguments
+
+
+def test_every_function_of_a_routine_aligns_its_stack():
+    """Otherwise a vector on the stack may straddle two pages, which makes a kernel slow for some callers."""
+    source = """
+from seston.stochastic.jit.pipeline import compiled
+double = compiled(lambda value: 2 * value)
+def routine(value):
+    return double(value)
+"""
+    library, _ = compile_source(source, ["int64"], "aligned")
+    module = llvm.parse_assembly(library.get_llvm_str())
+    defined = [function for function in module.functions if not function.is_declaration]
+    assert len(defined) >= 2
+    for function in defined:
+        assert b"alignstack(64)" in b" ".join(function.attributes)
 
 
 EVERYTHING = f"""

@@ -8,10 +8,14 @@ from typing import Any
 
 from numba import njit, types
 from numba.core.ccallback import CFunc
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 
 # Division by zero gives infinity or NaN, and compiled code allocates no memory.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
+
+# The size of the widest vector register, and of a cache line.
+_STACK_ALIGNMENT = 64
 
 # Numba's passes for parts of Python that no routine uses: closures, `with`, `raise`, array expressions, and branches
 # that depend on a type. Each of them reads the whole routine, and changes nothing.
@@ -52,10 +56,27 @@ class _CachingTypingContext:
         return self._signatures[key]
 
 
+class _AlignedLibrary(JITCodeLibrary):
+    """Numba's library of code, whose functions align their stacks for vectors.
+
+    LLVM would otherwise let a vector on the stack straddle two cache lines or two pages. The speed of a kernel would
+    then depend, by up to a half, on how deep its caller's stack happens to be.
+    """
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.alignstack = _STACK_ALIGNMENT
+                function.attributes.add("nounwind")  # llvmlite writes the alignment only beside some other attribute.
+        super().add_ir_module(module)
+
+
 class _ShortPipeline(CompilerBase):
-    """Numba's usual pipeline without the work that routines do not need. The machine code is the same."""
+    """Numba's usual pipeline without the work that routines do not need, and with aligned stacks."""
 
     def define_pipelines(self) -> list[Any]:
+        self.state.library = _AlignedLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.library.enable_object_caching()
         self.state.typingctx = _CachingTypingContext(self.state.typingctx)
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [(step, label) for step, label in pipeline.passes if step.name() not in _UNNEEDED_PASSES]
