@@ -40,7 +40,7 @@ def test_the_snippets_run(page, tmp_path):
         elif shell := {"bash": ["bash", "-ec"], "python": [sys.executable, "-c"], "r": ["Rscript", "-e"]}.get(language):
             if not shutil.which(shell[0]):
                 pytest.skip(f"{shell[0]} is not installed")
-            done = subprocess.run([*shell, text], env=environment, capture_output=True, text=True, timeout=900)
+            done = subprocess.run([*shell, text], env=environment, capture_output=True, text=True, timeout=300)
             assert done.returncode == 0, text + done.stderr
 
 

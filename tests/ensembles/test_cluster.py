@@ -127,11 +127,13 @@ def test_a_worker_unpacks_a_model_once_and_pending_tasks_are_bounded(two_workers
 
     client = two_workers[0]
     client.run_on_scheduler(watch)
+    options = {"replicates": 256, "keep": 0, "duration": 24, "vary": {"depth": range(1, 81)}}
+    # The jobs are so short that one worker would do them all while the other compiles. So both compile first.
+    client.run(lambda: seston.run("lake", seed=1, workers=1, **options).sizes["time"])
     before = client.run(unpacked)
     tasks = sum(tasks_done(client).values())
-    seston.run("lake", replicates=256, seed=2, keep=0, duration=24, vary={"depth": range(1, 81)}, client=client)
-    # The jobs are so short that one worker may do them all while the other compiles.
-    assert max(count - before[worker] for worker, count in client.run(unpacked).items()) == 1
+    seston.run("lake", seed=2, client=client, **options)
+    assert client.run(unpacked) == {worker: count + 1 for worker, count in before.items()}
     assert sum(tasks_done(client).values()) - tasks > 80
     assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.most_tasks) < 4 * WAVES_AHEAD + 8
 
