@@ -169,15 +169,41 @@ def test_a_bad_interval_is_refused(gap, message):
         seston.run(model_of("parameters.gap = 1\n" + COUNTER.format('every = "gap"')), vary={"gap": [1, gap]})
 
 
-def test_an_equality_of_time_in_a_measure_or_a_response_warns():
-    text = 'parameters.r = 0.1\npools.x = 1\nprocesses.g = {rate = "r * x", change = {x = 1}}\n'
-    unseen = "an equality of time holds for one instant only, and a measure does not see it"
-    with pytest.warns(SestonWarning, match=f"measures.top.*{unseen}"):
-        seston.run(model_of(text + 'measures.top = "max(x if t == 5 else 0)"'), method="ode")
+GROWING = 'parameters.r = 2\npools.x = 1\nprocesses.g = {rate = "r", change = {x = 1}}\n'
+# A random process, so that the random methods have events to take.
+DYING = 'populations.n = 50\nprocesses.d = {rate = "0.1 * n", change = {n = -1}}\n'
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_peak_sees_an_instant_that_the_model_names(method):
+    measures = """
+[measures]
+at_five = "max(x if t == 5 else 0)"
+up_to_five = "max(x if t <= 5 else 0)"
+within_a_step = "min(x if t == 2.25 else 100)"
+when = "peak_time(t == 7)"
+last = "final(x if t == 10 else 0)"
+opening = { value = "max(x if t == 5 else 0)", after = 5 }
+closing = { value = "max(x if t == 5 else 0)", before = 5 }
+"""
+    model = model_of(GROWING + DYING + measures, step=1, duration=10)
+    result = seston.run(model, method=method, replicates=3, seed=1)
+    right = {"at_five": 11, "up_to_five": 11, "within_a_step": 5.5, "when": 7, "last": 21, "opening": 11, "closing": 0}
+    for name, value in right.items():
+        np.testing.assert_allclose(result[name], value, rtol=1e-7, err_msg=name)
+
+
+def test_a_response_can_be_the_value_at_one_time():
+    findings = seston.sensitivity(model_of(GROWING), response="max(x if t == 5 else 0)", factors="r")
+    assert findings["centre"] == pytest.approx(11)
+
+
+def test_an_equality_of_time_in_a_sum_warns():
+    unseen = "an equality of time holds for one instant only, so it adds nothing"
+    with pytest.warns(SestonWarning, match=f"measures.all.*{unseen}"):
+        seston.run(model_of(GROWING + 'measures.all = "mean(x if t == 5 else 0)"'), method="ode")
     with pytest.warns(SestonWarning, match=f"`response`.*{unseen}"):
-        seston.sensitivity(model_of(text), response="max(x if t % 3 == 0 else r)", factors="r", method="ode")
-    last = seston.run(model_of(text + 'measures.last = "final(x if t == 10 else 0)"'), method="ode")["last"]
-    assert last.item() == pytest.approx(np.e, rel=1e-5)
+        seston.sensitivity(model_of(GROWING), response="mean(x if t % 3 == 0 else r)", factors="r", method="ode")
 
 
 def test_an_equality_of_time_in_a_rate_lasts_a_step_and_warns():

@@ -48,11 +48,11 @@ def _warn_of_instants_in_rates(simulation: Simulation) -> None:
 
 
 def warn_of_instants_in_measures(simulation: Simulation, measures: Iterable[Measure]) -> None:
-    """Warns of each condition that holds at a single instant, in a measure that is gathered over the steps."""
-    formulas = [measure.value for measure in measures if measure.kind != "final"]
+    """Warns of each condition that holds at a single instant, in a measure that is summed over time."""
+    formulas = [measure.value for measure in measures if measure.is_sum]
     for place in simulation.layout.switches.instants_in(formulas):
         warn(
-            f"{place}: an equality of time holds for one instant only, and a measure does not see it. "
+            f"{place}: an equality of time holds for one instant only, so it adds nothing to a sum over time. "
             "Use a range such as 5 <= t < 6, or a measure `final` with a window."
         )
 

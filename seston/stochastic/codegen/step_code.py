@@ -86,6 +86,7 @@ def write_step(layout: Layout, *, events: bool, midpoint: bool = False) -> Kerne
             write_latest(writer)
             write_amounts(writer, length, unless=no_step)
         with code.under(f"if {no_step}:"):
+            _write_peaks_of_instant(writer, time)
             code.line("continue")
         _write_measures(writer, time, length, events=events, midpoint=midpoint)
         if midpoint:
@@ -158,6 +159,17 @@ def _write_save(writer: StepWriter, clock: Clock) -> None:
         with code.under(EACH_VECTOR):
             code.store(dict(enumerate(writer.recorded())), "saved")
         code.line(f"saved = at(saved, {len(writer.model.recorded)}, 0)")
+
+
+def _write_peaks_of_instant(writer: StepWriter, time: Node) -> None:
+    """Writes code that counts an instant at which a switch has a value of its own, as `t <= 5` has at 5.
+
+    Such a boundary has no step. Nor has the last one of a span, but the window decides whether that counts.
+    """
+    has_peaks = any(measure.is_peak for measure in writer.model.measures.values())
+    if has_peaks and writer.layout.switches.acting:
+        with writer.code.under("if boundary + 1 < boundaries:"), writer.code.under(EACH_VECTOR):
+            write_peaks(writer, time)
 
 
 def _write_measures(writer: StepWriter, time: Node, length: Node, *, events: bool, midpoint: bool) -> None:

@@ -324,6 +324,14 @@ def _enter_stop(
     return fault
 
 
+@compiled
+def _gather_instant(settings: Pointer, block: Pointer, solver: Pointer, stop: Pointer) -> None:
+    """Lets a stop that no step follows count for the peaks. A switch has a value of its own there, as `t == 5` has."""
+    going = load(solver, ode.STATUS, 0) == ode.GOING
+    store(block, settings[ode.FIRST_EXCHANGED] + ode.WEIGHT, 0, where(going, 0.0, -1.0))
+    call_model(ode.GATHER, settings, block, stop, load(solver, ode.NOW, 0))
+
+
 def solve(
     settings: Pointer,
     block: Pointer,
@@ -345,6 +353,9 @@ def solve(
         if not progress[ode.ENTERED]:
             fault = _enter_stop(settings, block, solver, stop, times, saved)
             progress[ode.ENTERED] = 1
+            is_last = progress[ode.PRESENT_STOP] + 1 == settings[ode.STOPS]
+            if settings[ode.PEAKS] and stop[ode.STOP_END] == stop[ode.STOP_TIME] and not (is_last or fault):
+                _gather_instant(settings, block, solver, stop)
         elif settings[ode.GIVEN_STEPS]:
             _move_to(settings, block, solver, double(1.0))
             call_model(ode.DERIVE, settings, block, stop, load(solver, ode.NOW, 0) + load(solver, ode.TAKEN, 0))
