@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from seston.arrays import Floats
+from seston.ensembles.statistics.summary import summarise_measure
 from seston.errors import InputError
 from seston.io.paths import FilePath
 from seston.io.results.reading import units_of
@@ -152,11 +153,10 @@ def scenarios(result: Viewed, outcome: str, ax: Axes | None = None, *, save: Fil
         # Each line at the parameter's first value stands for one curve through all its values.
         at_first_value = {parameter: values[0]}
         for line, style in zip(view.lines(kind, outcome, at_first_value), styles(), strict=False):
-            at_all_values: Index = (slice(None), *line.index[1:])
             if kind == "measures":
-                rows = _means_by_scenario(view, line.family, at_all_values)
+                rows = _means_by_scenario(view, line, len(values))
             else:
-                rows = _probabilities_by_scenario(view, kind, line.family, at_all_values)
+                rows = _probabilities_by_scenario(view, kind, line)
             label = line.label.replace(f"{scenario_name(at_first_value)}, ", "")
             draw_error_bars(ax, values[order], rows[:, order], label, style)
         ax.set_xscale(parameter_scale(values.min(), values.max()))
@@ -170,27 +170,18 @@ def scenarios(result: Viewed, outcome: str, ax: Axes | None = None, *, save: Fil
     return ax
 
 
-def _means_by_scenario(view: View, family: str, index: Index) -> Floats:
-    """Gives a measure's mean with its 95 % interval. The rows are the lower end, the mean and the upper end."""
-    values = view.result.read(family, index)
-    # This is [scenario, year, replicate]. A measure that is not per year counts as having one year.
-    values = values.reshape(len(values), -1, values.shape[-1])
-    by_replicate = np.array([_mean_of_years(by_year) for by_year in values])
-    error = 1.96 * by_replicate.std(axis=1) / np.sqrt(by_replicate.shape[1])
-    return by_replicate.mean(axis=1) + np.outer([-1, 0, 1], error)
+def _means_by_scenario(view: View, line: Line, count: int) -> Floats:
+    """Gives a measure's mean at each of the first parameter's values, as a summary does.
+
+    The rows are the lower end of its 95 % interval, the mean and the upper end.
+    """
+    summaries = [summarise_measure(view.result, line.family, (place, *line.index[1:])) for place in range(count)]
+    return np.array([[each["lower"], each["mean"], each["upper"]] for each in summaries], float).T
 
 
-def _mean_of_years(values: Floats) -> Floats:
-    """Gives each replicate's mean over the years that have values. `values` is [year, replicate]."""
-    if not np.isfinite(values).any():
-        return values[0]
-    is_empty = np.isnan(values).all(axis=1)
-    return values[~is_empty].mean(axis=0)
-
-
-def _probabilities_by_scenario(view: View, kind: str, family: str, index: Index) -> Floats:
+def _probabilities_by_scenario(view: View, kind: str, line: Line) -> Floats:
     """Gives the probability at the end, or in the worst year. The rows are its lower end, itself and its upper end."""
-    rows = _read_probability(view, family, index)
+    rows = _read_probability(view, line.family, (slice(None), *line.index[1:]))
     if kind != "yearly":
         return rows[:, :, -1]
     worst_years = np.nan_to_num(rows[1], nan=-1).argmax(axis=1)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from playwright.sync_api import sync_playwright
+from scipy import stats
 from support import BIRTH_DEATH, cli, cli_json, model_file, model_of, write
 from test_indexing import CHAIN
 
@@ -118,6 +119,15 @@ def test_plots_take_and_return_axes_and_draw_the_results_numbers():
     uptake = drawn(seston.plot.budget(result, "nutrient", axes[3]), "phyto_birth")
     np.testing.assert_allclose(uptake, -1.4e-8 * result.phyto_birth_total_mean)
     assert drawn(seston.plot.forcing(result, "temperature", axes[4]), "mean").min() == pytest.approx(2, abs=0.01)
+
+
+def test_the_bars_of_a_measure_by_scenario_are_students_intervals():
+    model = model_file(BIRTH_DEATH + '[measures]\npeak = "max(x)"')
+    result = seston.run(model, vary={"birth": [0.2, 0.15]}, replicates=5, seed=1)
+    bars = seston.plot.scenarios(result, "peak", Figure().subplots()).collections[0].get_segments()
+    for bar, birth in zip(bars, (0.15, 0.2), strict=True):
+        peaks = result.peak.sel(birth=birth).values
+        assert bar[:, 1] == pytest.approx(stats.t.interval(0.95, 4, peaks.mean(), stats.sem(peaks)))
 
 
 def test_plots_are_saved_as_png_or_svg():

@@ -212,6 +212,10 @@ def test_a_year_that_is_not_seen_has_no_value_and_one_that_is_seen_in_part_is_na
     np.testing.assert_array_equal(result.o_probability, [np.nan, 1])
     assert list(seston.summary(result)["outcomes"]["o"]["years"]) == ["2024"]
     assert "<img" in seston.report(result)
+    of_one_replicate = seston.plot.probability(result.isel(realization=[0]), "o", save="o.png")
+    np.testing.assert_array_equal(
+        np.ma.filled(of_one_replicate.lines[0].get_ydata(), np.nan).astype(float), [np.nan, 1]
+    )
     with warns_of("no time in the window", "only after the run has ended"):
         seston.run("model.toml", replicates=2)
 

@@ -178,4 +178,7 @@ def _restate_probabilities(dataset: "xarray.Dataset", contents: Contents) -> Non
         hits = (dataset[f"{name}_time"] <= until).sum("realization")
         lower, upper = clopper_pearson(hits.values, count)
         for suffix, values in {"probability": hits.values / count, "lower": lower, "upper": upper}.items():
-            dataset[f"{name}_{suffix}"] = hits.dims, values, dataset[f"{name}_{suffix}"].attrs
+            variable = f"{name}_{suffix}"
+            dataset[variable] = hits.dims, values, dataset[variable].attrs
+            if unseen := contents.unseen_years(name):
+                dataset[variable] = dataset[variable].where(~dataset.year.isin(unseen))

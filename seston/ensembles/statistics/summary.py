@@ -150,7 +150,9 @@ def _scenarios(result: Result, grid: Mapping[str, Floats]) -> list[ScenarioSumma
             "states": {name: _quantity(result, family, index + member, elapsed) for name, family, member in saved},
         }
         if measures:
-            scenario["measures"] = {name: _measure(result, family, index + member) for name, family, member in measures}
+            scenario["measures"] = {
+                name: summarise_measure(result, family, index + member) for name, family, member in measures
+            }
         scenarios.append(scenario)
     return scenarios
 
@@ -214,7 +216,7 @@ def _outcome(result: Result, name: str, scenario: tuple[int, ...], member: tuple
     return outcome
 
 
-def _measure(result: Result, name: str, index: tuple[int, ...]) -> MeasureSummary:
+def summarise_measure(result: Result, name: str, index: tuple[int, ...]) -> MeasureSummary:
     """Summarises one member of a measure in one scenario. Years in which it has no value are left out."""
     values = np.atleast_2d(result.read(name, index))
     seen = ~np.isnan(values).all(axis=1)
