@@ -151,5 +151,5 @@ def _likelihood_sentence(findings: Findings) -> str:
     size = "minus infinity" if log_likelihood is None else f"{log_likelihood:.2f}"
     sentence = f"The log-likelihood of the samples is {size}"
     if findings["forecast"]["update"] == "particle":
-        sentence += f", and the hardest left an effective {findings['least_ess']:,.0f} replicates"
+        sentence += f", and no sample left fewer than an effective {findings['least_ess']:,.0f} replicates"
     return f"{sentence}."

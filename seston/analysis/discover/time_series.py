@@ -15,12 +15,8 @@ from seston.io.tables.table import Column, Table
 from seston.io.tables.time_axis import time_axis
 from seston.messages import option
 from seston.model.entries import Source
-from seston.model.expressions.parser import RESERVED
-from seston.model.reading.checks import COORDINATES, GROUP
+from seston.model.reading.checks import OUTPUT_SUFFIXES, TAKEN_NAMES
 from seston.model.times import SECONDS
-
-# A result's variables have names that end like this, so a state's name must not.
-_RESULT_SUFFIXES = ("_mean", "_sd", "_quantile", "_total", "_cuts")
 
 
 @dataclass(frozen=True)
@@ -107,5 +103,5 @@ def _as_name(header: str) -> str:
     name = re.sub(r"\W+", "_", header).strip("_")
     if not name or name[0].isdecimal():
         name = f"x{name}"
-    is_taken = name in (*RESERVED, *COORDINATES, GROUP) or name.endswith(_RESULT_SUFFIXES)
+    is_taken = name in TAKEN_NAMES or name.endswith(OUTPUT_SUFFIXES)
     return f"{name}_" if is_taken else name

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from seston.arrays import Floats
+from seston.ensembles.statistics.intervals import clopper_pearson
 
 # The points of the grid over the whole range, and of each grid around a crossing.
 FIRST_POINTS = 17
@@ -46,11 +46,8 @@ class RiskCurve:
         """Gives Clopper and Pearson's bounds. Any year may seem the worst by chance, so all share the lower tail."""
         if self.certain:
             return self.probabilities, self.probabilities
-        hits = self.hits.max(axis=1)
         years = self.hits.shape[1]
-        lower = special.betaincinv(hits, self.replicates - hits + 1, tail / years)
-        upper = special.betaincinv(hits + 1, self.replicates - hits, 1 - tail)
-        return np.where(hits > 0, lower, 0.0), np.where(hits < self.replicates, upper, 1.0)
+        return clopper_pearson(self.hits.max(axis=1), self.replicates, tail / years, tail)
 
     def sides(self, risk: float) -> NDArray[np.int64]:
         """Gives -1 where the probability is surely below the risk, 1 where it is surely above, and 0 elsewhere."""

@@ -11,11 +11,16 @@ from seston.arrays import Floats
 Z_95 = 1.959963984540054
 
 
-def clopper_pearson(hits: ArrayLike, trials: int) -> tuple[Floats, Floats]:
-    """Gives the lower and the upper ends of Clopper and Pearson's exact interval, for each count of hits."""
+def clopper_pearson(
+    hits: ArrayLike, trials: int, lower_tail: float = 0.025, upper_tail: float = 0.025
+) -> tuple[Floats, Floats]:
+    """Gives the lower and the upper ends of Clopper and Pearson's exact interval, for each count of hits.
+
+    A tail is how often the true probability may lie beyond that end.
+    """
     distinct, positions = np.unique(hits, return_inverse=True)
-    lower = np.where(distinct == 0, 0.0, special.betaincinv(distinct, trials - distinct + 1, 0.025))
-    upper = np.where(distinct == trials, 1.0, special.betaincinv(distinct + 1, trials - distinct, 0.975))
+    lower = np.where(distinct == 0, 0.0, special.betaincinv(distinct, trials - distinct + 1, lower_tail))
+    upper = np.where(distinct == trials, 1.0, special.betaincinv(distinct + 1, trials - distinct, 1 - upper_tail))
     return lower[positions], upper[positions]
 
 

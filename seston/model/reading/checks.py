@@ -17,6 +17,9 @@ MAX_PROCESSES = 10_000
 COORDINATES = ("time", "elapsed", "realization", "kept", "quantile")
 # The NetCDF group for all that the documented layout of a result does not name.
 GROUP = "seston"
+# An importer must give no quantity one of these names, nor another quantity's name with one of these endings.
+TAKEN_NAMES = (*RESERVED, *COORDINATES, GROUP)
+OUTPUT_SUFFIXES = ("_mean", "_sd", "_quantile", "_total", "_cuts")
 QUANTITIES = ("parameters", "forcing", "populations", "pools", "conveyors", "let")
 
 # The sections of each group share one set of names.

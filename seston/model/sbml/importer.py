@@ -9,17 +9,15 @@ from typing import Any
 import tomli_w
 
 from seston.errors import InputError, warn
-from seston.model.expressions.parser import MAX_LENGTH, RESERVED, parse
+from seston.model.expressions.parser import MAX_LENGTH, parse
 from seston.model.expressions.trees import evaluate
 from seston.model.reading.build import build
-from seston.model.reading.checks import COORDINATES, GROUP
+from seston.model.reading.checks import OUTPUT_SUFFIXES, TAKEN_NAMES
 from seston.model.reading.document import Document, Key
 from seston.model.sbml.checks import open_sbml, place_of, target_of, time_unit_of
 from seston.model.sbml.mathml import PRODUCT, Formula, Translator, chain, number
 from seston.model.sbml.species import changes_of, may_go_negative, reacts, uncounted
 
-# The output gives these endings to the names of states and processes.
-_SUFFIXES = ("_mean", "_sd", "_quantile", "_total", "_cuts")
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
 # A minus that is not that of an exponent, or a function whose value may be negative.
 _MAY_BE_NEGATIVE = re.compile(r"(?<!\de)-|\b(a?sin|cos|a?tan|sinh|tanh|ln|log|log10)\(")
@@ -64,7 +62,7 @@ class _Importer:
         ids = [element.getId() for element in (*self.quantities, *model.getListOfReactions())]
         if repeated := [sbml_id for sbml_id, count in Counter(ids).items() if count > 1]:
             raise InputError(f"{path}: not valid SBML: the id {repeated[0]!r} is used twice.")
-        reserved = {*RESERVED, *COORDINATES, GROUP, *(sbml_id + suffix for sbml_id in ids for suffix in _SUFFIXES)}
+        reserved = {*TAKEN_NAMES, *(sbml_id + suffix for sbml_id in ids for suffix in OUTPUT_SUFFIXES)}
         self.taken_names = reserved | set(ids)
         self.names = {sbml_id: self._new_name(sbml_id) if sbml_id in reserved else sbml_id for sbml_id in ids}
         self.quantities_by_name = {self.names[element.getId()]: element for element in self.quantities}
