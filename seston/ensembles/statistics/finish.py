@@ -13,8 +13,8 @@ from seston.io.results.store import Schema, Store
 SLAB_VALUES = 2**22
 # A job holds about this many values for each time, even if it reads fewer.
 _LEAST_VALUES_PER_TIME = 8
-# The trajectories of so many times stay in the processor's cache while they are sorted.
-_TIMES_IN_CACHE = 32
+# So many values stay in the processor's cache while they are sorted.
+_VALUES_IN_CACHE = 2**16
 
 
 def finishing_jobs(store: Store, schema: Schema, sample_size: int | None) -> Iterator[Callable[[], None]]:
@@ -56,8 +56,9 @@ def _write_quantiles(store: Store, name: str, leading: tuple[int, ...], sample_s
         quantiles = np.where(unknown, np.nan, sketch.quantiles(...))
     elif sample_size:
         paths = np.asarray(store.read(name, (*leading, slice(sample_size), times)), float)
-        for first in range(0, paths.shape[1], _TIMES_IN_CACHE):
-            columns = slice(first, first + _TIMES_IN_CACHE)
+        width = max(_VALUES_IN_CACHE // sample_size, 32)
+        for first in range(0, paths.shape[1], width):
+            columns = slice(first, first + width)
             quantiles[:, columns] = quantiles_of(paths[:, columns])
     store.write(f"{name}_quantile", (*leading, slice(None), times), quantiles)
 
