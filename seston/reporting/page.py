@@ -6,8 +6,11 @@ import json
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import cast
 
 import jinja2
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
 from seston.ensembles.statistics.summary import summarise
 from seston.errors import InputError, collect_warnings
@@ -183,8 +186,10 @@ def _image(picture: Picture) -> str:
     """Draws a picture, and gives it as an address that holds the PNG itself."""
     ax = new_axes()
     picture.draw(ax)
+    figure = cast(Figure, ax.figure)
+    figure.set_dpi(RESOLUTION)
     content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The caption has the name in any script.
-        ax.figure.savefig(content, format="png", dpi=RESOLUTION)  # type: ignore[union-attr]
+        FigureCanvasAgg(figure).print_png(content)  # `savefig` would go through the figure twice.
     return "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
