@@ -33,6 +33,13 @@ _UNNEEDED_PASSES = {
     "inline_overloads",
     "nopython_rewrites",
     "nopython_supported_feature_validation",
+    # These find where each variable dies, so that its memory can be freed. Routines allocate none.
+    "ir_processing",
+    "ir_legalization",
+    # These let a variable change its type. Without them it has one type that holds all its values, so a variable that
+    # gets an integer and a float is a float throughout.
+    "reconstruct_ssa",
+    "strip_phis",
 }
 
 
@@ -56,7 +63,7 @@ class _CachingTypingContext:
         return self._signatures[key]
 
 
-class _AlignedLibrary(JITCodeLibrary):
+class _RoutineLibrary(JITCodeLibrary):
     """Numba's library of code, whose functions align their stacks for vectors.
 
     LLVM would otherwise let a vector on the stack straddle two cache lines or two pages. The speed of a kernel would
@@ -70,12 +77,16 @@ class _AlignedLibrary(JITCodeLibrary):
                 function.attributes.add("nounwind")  # llvmlite writes the alignment only beside some other attribute.
         super().add_ir_module(module)
 
+    def _optimize_functions(self, module: Any) -> None:
+        """Leaves out Numba's first round of optimisation, since the whole module gets all of it again."""
+        module.data_layout = self._codegen._data_layout
+
 
 class _ShortPipeline(CompilerBase):
     """Numba's usual pipeline without the work that routines do not need, and with aligned stacks."""
 
     def define_pipelines(self) -> list[Any]:
-        self.state.library = _AlignedLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.library = _RoutineLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         self.state.library.enable_object_caching()
         self.state.typingctx = _CachingTypingContext(self.state.typingctx)
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
