@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
-from support import BIRTH_DEATH, assert_same_data, model_file, model_of, write
+from support import BIRTH_DEATH, assert_same_data, model_file, model_of, slow, write
 from test_indexing import CHAIN
 
 import seston
@@ -74,25 +74,27 @@ def test_plain_xarray_reads_the_layout_with_no_warning(dying, dated):
     np.testing.assert_array_equal(result.time, np.datetime64("2015-06-01") + np.arange(21) if dated else np.arange(21))
 
 
-def test_dated_runs_with_scenarios_labels_and_series_pass_the_cf_checker():
-    short = {"replicates": 8, "seed": 1, "duration": 72}
-    seston.run("lake", output="plain.nc", **short)
-    seston.run(
-        "lake", output="varied.nc", keep=3, vary={"load_factor": [1, 2]}, draw={"depth": "uniform(1, 2)"}, **short
-    )
+def assert_compliant(name):
+    checker = [str(Path(sys.executable).with_name("compliance-checker")), "-t", "cf:1.11"]
+    subprocess.run([*checker, "-f", "json", "-o", "report.json", name], capture_output=True)
+    report = json.loads(Path("report.json").read_text())["cf:1.11"]
+    assert report["possible_points"] > 100
+    assert [check["msgs"] for check in report["high_priorities"] if check["msgs"]] == []
+
+
+@pytest.mark.parametrize(
+    "options", [slow({}), {"keep": 3, "vary": {"load_factor": [1, 2]}, "draw": {"depth": "uniform(1, 2)"}}]
+)
+def test_a_dated_run_passes_the_cf_checker(options):
+    seston.run("lake", replicates=8, seed=1, duration=72, output="lake.nc", **options)
+    assert_compliant("lake.nc")
+
+
+def test_labels_and_series_pass_the_cf_checker_too():
     write("f.csv", "date,f (m)\n2020-01-01,1\n2021-01-01,2")
     model = model_file(CHAIN + '[forcing]\nf = { file = "f.csv", units = "m" }', start="2020-01-01", step=0.1)
-    seston.run(model, replicates=3, output="labelled.nc")
-
-    # The checker is slow to start, so it gets all the files at once.
-    names = ["plain.nc", "varied.nc", "labelled.nc"]
-    checker = [str(Path(sys.executable).with_name("compliance-checker")), "-t", "cf:1.11"]
-    subprocess.run([*checker, "-f", "json_new", "-o", "reports.json", *names], capture_output=True)
-    reports = json.loads(Path("reports.json").read_text())
-    for name in names:
-        report = reports[name]["cf:1.11"]
-        assert report["possible_points"] > 100, name
-        assert [check["msgs"] for check in report["high_priorities"] if check["msgs"]] == [], name
+    seston.run(model, replicates=3, output="lake.nc")
+    assert_compliant("lake.nc")
 
 
 def test_years_and_months_are_spelled_out():
