@@ -5,10 +5,12 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 import psutil
 from distributed import Client
@@ -59,9 +61,9 @@ def memory(output: Path) -> Iterator[tuple[str, ...]]:
 def storage(output: Path) -> Iterator[tuple[str, ...]]:
     """Gives the rows of the table of file sizes."""
     for flags in ("", "--save chlorophyll", "--single-precision", "--compress", "--single-precision --compress"):
-        began = time.perf_counter()
-        peak_megabytes("run", "lake", "--replicates", 10_000, *flags.split(), "--seed", 1, "-o", output, "--overwrite")
-        taken = time.perf_counter() - began
+        command = ("run", "lake", "--replicates", 10_000, *flags.split(), "--seed", 1, "-o", output, "--overwrite")
+        # The median leaves out the first run, which may have to compile a kernel.
+        taken = median(timeit.repeat(partial(peak_megabytes, *command), number=1, repeat=5))
         yield f"`{flags}`" if flags else "None", f"{output.stat().st_size / 1e6:,.0f} MB", f"{taken:.1f} s"
 
 
