@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import timeit
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -15,6 +14,7 @@ from statistics import median
 import psutil
 from distributed import Client
 from pages import ROOT, markdown, publish
+from timing import in_turns
 
 import seston
 
@@ -62,9 +62,8 @@ def storage(output: Path) -> Iterator[tuple[str, ...]]:
     """Gives the rows of the table of file sizes."""
     for flags in ("", "--save chlorophyll", "--single-precision", "--compress", "--single-precision --compress"):
         command = ("run", "lake", "--replicates", 10_000, *flags.split(), "--seed", 1, "-o", output, "--overwrite")
-        # The median leaves out the first run, which may have to compile a kernel.
-        taken = median(timeit.repeat(partial(peak_megabytes, *command), number=1, repeat=5))
-        yield f"`{flags}`" if flags else "None", f"{output.stat().st_size / 1e6:,.0f} MB", f"{taken:.1f} s"
+        (times,) = in_turns(partial(peak_megabytes, *command))
+        yield f"`{flags}`" if flags else "None", f"{output.stat().st_size / 1e6:,.0f} MB", f"{median(times):.1f} s"
 
 
 @contextmanager
