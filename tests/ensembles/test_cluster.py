@@ -7,17 +7,19 @@ import sys
 import threading
 import time
 import warnings
+from collections import Counter
 from contextlib import contextmanager
 from functools import partial
+from itertools import permutations
 from pathlib import Path
 
 import dask
 import numpy as np
 import pytest
 import xarray
-from distributed import Client, LocalCluster, get_client
+from distributed import Client, Event, LocalCluster, get_client
 from support import BIRTH_DEATH, ROOT, SESTON, assert_same_data, cli, model_file, process, slow, wait_until, write
-from troubled_jobs import die_once, job_that
+from troubled_jobs import die_once, job_that, name_worker_after
 
 import seston
 from seston.ensembles.planning.options import Options
@@ -231,6 +233,52 @@ def run_jobs(client, jobs):
     return results
 
 
+def worker_of_each(client, count, seconds=0.0):
+    """Runs so many jobs, and gives the worker that did each."""
+    return run_jobs(client, [partial(name_worker_after, seconds)] * count)
+
+
+@pytest.fixture(scope="module")
+def workers_that_do_not_steal(tmp_path_factory):
+    """Dask moves waiting jobs to idle workers only once a second, which is too late for short jobs."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING", "False")
+        with cluster(tmp_path_factory.mktemp("cluster"), *[WITH_TROUBLED_JOBS] * 2) as (client, _, _):
+            patch.undo()
+            yield client
+
+
+@pytest.mark.parametrize("count", [2, 4, 8])
+def test_a_short_round_of_jobs_is_shared_by_all_workers(workers_that_do_not_steal, count):
+    client = workers_that_do_not_steal
+    assert Counter(worker_of_each(client, count)) == dict.fromkeys(client.nthreads(), count // 2)
+
+
+def test_a_short_round_avoids_a_worker_that_has_other_work(workers_that_do_not_steal, monkeypatch):
+    client = workers_that_do_not_steal
+    monkeypatch.setattr(Dispatcher, "_launch_copy", lambda *_: pytest.fail("A job waited behind the other work."))
+    for busy, free in permutations(client.nthreads()):
+        done = Event(client=client)
+        others = [client.submit(done.wait, 60, workers=busy, pure=False) for _ in range(2)]
+        wait_until(lambda: sum(map(len, client.processing().values())) == 2)
+        try:
+            assert worker_of_each(client, 4) == [free] * 4
+        finally:
+            done.set()
+            client.gather(others)
+
+
+def test_runs_that_a_traceback_keeps_alive_do_not_send_later_work_to_one_worker(workers_that_do_not_steal):
+    client = workers_that_do_not_steal
+    tracebacks = []
+    for _ in range(6):
+        with pytest.raises(seston.SestonError, match="The cluster failed") as caught:
+            run_jobs(client, [partial(name_worker_after, "no number")])
+        tracebacks.append(caught)
+    done = Counter(worker_of_each(client, 32, seconds=0.1))
+    assert all(done[worker] >= 12 for worker in client.nthreads())
+
+
 def test_a_stuck_worker_does_not_hold_up_the_others(tmp_path):
     with cluster(tmp_path / "cluster", *[WITH_TROUBLED_JOBS] * 2) as (client, _, _):
         stuck = partial(job_that, partial(time.sleep, 3600), [tmp_path / "mark"])
@@ -260,10 +308,10 @@ def test_every_analysis_outlives_a_lost_worker(tmp_path, monkeypatch):
     fatal_marks = []
     launch = Dispatcher._launch
 
-    def launch_and_kill(self, pending, **placement):
+    def launch_and_kill(self, pending, *places):
         if fatal_marks:
             pending.batch.jobs[0] = partial(die_once, fatal_marks.pop(), pending.batch.jobs[0])
-        launch(self, pending, **placement)
+        launch(self, pending, *places)
 
     monkeypatch.setattr(Dispatcher, "_launch", launch_and_kill)
     workers = [WITH_TROUBLED_JOBS] * (len(questions) + 1)

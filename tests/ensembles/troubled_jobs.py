@@ -1,7 +1,10 @@
-"""Jobs that harm the worker which first takes them. Workers import this module."""
+"""Jobs that harm or name the worker which takes them. Workers import this module."""
 
 import os
+import time
 from contextlib import suppress
+
+from distributed import get_worker
 
 
 def job_that(action, marks, solver, stop):
@@ -17,3 +20,9 @@ def die_once(mark, job, solver, stop):
     """Kills the first worker that takes the job. The next one does it."""
     job_that(lambda: os._exit(1), [mark], solver, stop)
     return job(solver, stop)
+
+
+def name_worker_after(seconds, solver, stop):
+    """Waits, and gives the address of the worker."""
+    time.sleep(seconds)
+    return get_worker().address

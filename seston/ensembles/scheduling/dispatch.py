@@ -5,9 +5,11 @@ import pickle
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import cycle, islice, repeat
 from typing import Any
+from uuid import uuid4
 
 from seston.ensembles.scheduling.threads import Job
 from seston.ensembles.scheduling.worker import RELEASE, join_or_first_fault, run_job
@@ -17,6 +19,9 @@ from seston.stochastic.simulation import Simulation
 
 # A wave is one job for each thread. This many are handed out, so that the others have work while one job is late.
 WAVES_AHEAD = 8
+# Dask shares tasks out evenly only once there are more than two for each thread. It would give the earlier ones all
+# to the worker that has the simulation, so Seston chooses the workers of these first waves.
+PLACED_WAVES = 2
 # A job is also given to another worker once this many later waves are done.
 WAVES_LATE = 2
 # How often to look whether the oldest job is late.
@@ -79,17 +84,19 @@ class Dispatcher:
         # Workers need only the series that were read, and not the user's whole table.
         self._pickled_simulation = pickle.dumps(replace(simulation, model=simulation.model.without_data()))
         self._simulation_future: Any = None
+        self._job_group = _new_group("run_job")
 
     def results(self, work: Iterable[Job | Batch]) -> Generator[Any, None, None]:
         """Gives the result of each job or batch, in order. Closing the generator calls off those that are pending."""
         pending: deque[PendingBatch] = deque()
         patience = _Patience()
+        places = self._first_places()
         jobs_ahead = 0
         try:
             for number, item in enumerate(work):
                 batch = item if isinstance(item, Batch) else Batch([item], list)
                 pending.append(PendingBatch(number, batch))
-                self._launch(pending[-1])
+                self._launch(pending[-1], places)
                 jobs_ahead += len(batch.jobs)
                 while jobs_ahead > WAVES_AHEAD * self._count_threads():
                     jobs_ahead -= pending[0].job_count
@@ -100,6 +107,16 @@ class Dispatcher:
             for abandoned in pending:
                 for future in abandoned.futures:
                     future.release()
+
+    def _first_places(self) -> Iterator[list[str]]:
+        """Gives a worker for each job of the first waves. The threads that have no other work take turns."""
+        keys_by_worker = self._client.processing()
+        free_threads = []
+        for worker, threads in self._client.nthreads().items():
+            busy_threads = len(keys_by_worker.get(worker, ()))
+            free_threads += [(thread, worker) for thread in range(busy_threads, threads)]
+        turns = cycle([worker] for _, worker in sorted(free_threads))
+        return islice(turns, PLACED_WAVES * self._count_threads())
 
     def _pop_result(self, pending: deque[PendingBatch], patience: _Patience) -> Any:
         """Waits for the oldest batch, removes it, and gives its result.
@@ -118,7 +135,7 @@ class Dispatcher:
             elif _was_killed(future) and oldest.attempts < MOST_ATTEMPTS:
                 oldest.futures = []
                 oldest.finished = threading.Event()
-                self._launch(oldest)
+                self._launch(oldest, iter([]))
             else:
                 patience.note_finished_job()
                 pending.popleft()
@@ -141,19 +158,27 @@ class Dispatcher:
         keys_by_worker = self._client.processing()
         other_workers = [worker for worker, keys in keys_by_worker.items() if late.keys.isdisjoint(keys)]
         if other_workers:
-            self._launch(late, workers=other_workers, allow_other_workers=True)
+            self._launch(late, repeat(other_workers))
 
-    def _launch(self, pending: PendingBatch, **placement: Any) -> None:
-        """Submits one copy of a batch: a task for each job, and a tree of tasks that join their results."""
+    def _launch(self, pending: PendingBatch, places: Iterator[list[str]]) -> None:
+        """Submits one copy of a batch: a task for each job, and a tree of tasks that join their results.
+
+        Each job takes from `places` the workers that it prefers. When there are no more, Dask chooses.
+        """
         client = self._client
-        keywords = {"pure": False, "priority": -pending.number, **placement}
-        count = pending.job_count
-        pickled_jobs = [pickle.dumps(job) for job in pending.batch.jobs]
-        futures = client.map(run_job, [RELEASE] * count, [self._shared_simulation()] * count, pickled_jobs, **keywords)
+        priority = -pending.number
+        futures = []
+        for job in pending.batch.jobs:
+            workers = next(places, None)
+            placement = {"workers": workers, "allow_other_workers": True} if workers else {}
+            key = (self._job_group, uuid4().hex)
+            arguments = (RELEASE, self._shared_simulation(), pickle.dumps(job))
+            futures.append(client.submit(run_job, *arguments, key=key, priority=priority, **placement))
         pending.keys.update(future.key for future in futures)
         while len(futures) > 1:
             groups = [futures[first : first + FAN_IN] for first in range(0, len(futures), FAN_IN)]
-            futures = client.map(join_or_first_fault, [pending.batch.join] * len(groups), groups, **keywords)
+            joins = [pending.batch.join] * len(groups)
+            futures = client.map(join_or_first_fault, joins, groups, pure=False, priority=priority)
             pending.keys.update(future.key for future in futures)
         # The callback holds the event of this attempt, which a later attempt replaces.
         finished = pending.finished
@@ -167,8 +192,18 @@ class Dispatcher:
         As a task's result it reaches each worker once, and unlike scattered data it outlives them all.
         """
         if self._simulation_future is None or self._simulation_future.status == "error":
-            self._simulation_future = self._client.submit(bytes, self._pickled_simulation, pure=False)
+            key = (_new_group("simulation"), 0)
+            self._simulation_future = self._client.submit(bytes, self._pickled_simulation, key=key)
         return self._simulation_future
+
+
+def _new_group(kind: str) -> str:
+    """Gives a new name for a group of Dask's tasks, which is the first part of their keys.
+
+    Dask no longer shares a group's tasks out evenly once they have depended on five others. So each run needs groups
+    of its own.
+    """
+    return f"{kind}-{uuid4().hex}"
 
 
 def _was_killed(future: Any) -> bool:
