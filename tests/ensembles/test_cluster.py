@@ -308,10 +308,10 @@ def test_every_analysis_outlives_a_lost_worker(tmp_path, monkeypatch):
     fatal_marks = []
     launch = Dispatcher._launch
 
-    def launch_and_kill(self, pending, *places):
+    def launch_and_kill(self, pending, places):
         if fatal_marks:
             pending.batch.jobs[0] = partial(die_once, fatal_marks.pop(), pending.batch.jobs[0])
-        launch(self, pending, *places)
+        launch(self, pending, places)
 
     monkeypatch.setattr(Dispatcher, "_launch", launch_and_kill)
     workers = [WITH_TROUBLED_JOBS] * (len(questions) + 1)

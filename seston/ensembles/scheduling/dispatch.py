@@ -5,7 +5,7 @@ import pickle
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import cycle, islice, repeat
 from typing import Any
@@ -50,7 +50,7 @@ class PendingBatch:
     # One for each copy of the batch. The first that finishes is taken.
     futures: list[Any] = field(default_factory=list)
     # The keys of all of Dask's tasks that work on it.
-    keys: set[str] = field(default_factory=set)
+    keys: set[Hashable] = field(default_factory=set)
     # It is set when a copy has finished.
     finished: threading.Event = field(default_factory=threading.Event)
     attempts: int = 0
@@ -109,7 +109,10 @@ class Dispatcher:
                     future.release()
 
     def _first_places(self) -> Iterator[list[str]]:
-        """Gives a worker for each job of the first waves. The threads that have no other work take turns."""
+        """Gives the workers that the jobs of the first waves prefer, or none if every thread has other work.
+
+        Only the free threads take turns, since a job behind someone's long task would hold up every round of a filter.
+        """
         keys_by_worker = self._client.processing()
         free_threads = []
         for worker, threads in self._client.nthreads().items():
@@ -135,7 +138,7 @@ class Dispatcher:
             elif _was_killed(future) and oldest.attempts < MOST_ATTEMPTS:
                 oldest.futures = []
                 oldest.finished = threading.Event()
-                self._launch(oldest, iter([]))
+                self._launch(oldest, places=iter([]))
             else:
                 patience.note_finished_job()
                 pending.popleft()
@@ -189,7 +192,7 @@ class Dispatcher:
     def _shared_simulation(self) -> Any:
         """Gives a future of the pickled simulation.
 
-        As a task's result it reaches each worker once, and unlike scattered data it outlives them all.
+        As a task's result it is not sent with every job, and unlike scattered data it outlives all workers.
         """
         if self._simulation_future is None or self._simulation_future.status == "error":
             key = (_new_group("simulation"), 0)
@@ -200,8 +203,8 @@ class Dispatcher:
 def _new_group(kind: str) -> str:
     """Gives a new name for a group of Dask's tasks, which is the first part of their keys.
 
-    Dask no longer shares a group's tasks out evenly once they have depended on five others. So each run needs groups
-    of its own.
+    Dask stops sharing a group's tasks out evenly once the groups that it depends on have had five tasks in all. So each
+    run needs groups of its own, for its jobs and for its simulation.
     """
     return f"{kind}-{uuid4().hex}"
 
