@@ -64,6 +64,25 @@ def test_a_count_below_a_limit_far_out_in_the_tail_has_a_likelihood(observation,
         assert seston.log_likelihood(model, data=table(time=[1], y=[f"<{limit}"])) == pytest.approx(exact, abs=1e-3)
 
 
+@pytest.mark.parametrize("update", ["particle", "kalman"])
+@pytest.mark.parametrize(
+    ("cell", "highest"), [("<3", 2), ("<=3", 3), ("<= 3", 3), ("≤3", 3), ("<2.5", 2), ("<=2.5", 2)]
+)
+def test_a_count_may_equal_a_limit_that_is_written_as_at_most(cell, highest, update):
+    model = model_file("pools.x = 4\nobservations.y = 'poisson(x)'")
+    value = seston.log_likelihood(model, data=table(time=[2, 1], y=[cell, "<6"]), update=update)
+    assert value == pytest.approx(stats.poisson.logcdf([highest, 5], 4).sum())
+
+
+@pytest.mark.parametrize(("sign", "included"), [("<", 0), ("<=", 1)])
+def test_the_limit_of_a_count_survives_a_conversion_of_units(sign, included):
+    model = model_file("pools.x = 20\nobservations.y = { distribution = 'poisson(x)', units = '1' }")
+    limits = np.arange(1, 60)
+    data = table(time=limits, y=[f"{sign}{limit / 100}" for limit in limits])
+    value = seston.log_likelihood(model, data=data, data_units={"y": "100"})
+    assert value == pytest.approx(stats.poisson.logcdf(limits - 1 + included, 20).sum())
+
+
 def test_a_reset_without_samples_is_warned_of_if_it_touches_other_samples():
     model = model_file(
         "pools = { x = 1, z = 1 }\n[observations]\ny = 'normal(x, 3)'\nother = 'normal(z, 3)'\n"

@@ -21,6 +21,8 @@ from seston.stochastic.densities import DENSITIES
 MAX_SAMPLES = 200_000
 # Times that differ by less than this share are the same, since a file's times have been rounded.
 SAME_TIME = 1e-12
+# A conversion of units may leave a count this share away from a whole number.
+SAME_COUNT = 1e-9
 
 
 class Period(NamedTuple):
@@ -138,11 +140,11 @@ def possible_samples(model: Model, samples: Samples) -> Samples:
     left_out: dict[str, list[Sample]] = {}
     for sample in samples:
         kind = stated.get(sample.observation)
-        if kind is None or not sample.detected:
+        if kind is None:
             rows.append(sample)
         elif DENSITIES[kind].counts:
-            rows.append(_as_count(samples, sample, kind))
-        elif DENSITIES[kind].positive and sample.value <= 0:
+            rows.append(_as_count(samples, sample, kind) if sample.detected else _with_limit_of_count(sample))
+        elif DENSITIES[kind].positive and sample.detected and sample.value <= 0:
             left_out.setdefault(sample.observation, []).append(sample)
         else:
             rows.append(sample)
@@ -159,10 +161,18 @@ def possible_samples(model: Model, samples: Samples) -> Samples:
 def _as_count(samples: Samples, sample: Sample, kind: str) -> Sample:
     """Rounds a count, which a conversion of units may have left with a rounding error."""
     whole = float(round(sample.value))
-    if sample.value < 0 or abs(sample.value - whole) > 1e-9 * max(sample.value, 1):
+    if sample.value < 0 or abs(sample.value - whole) > SAME_COUNT * max(sample.value, 1):
         raise InputError(
             f"{samples.columns[sample.observation].place}: {samples.describe(sample)} is impossible, since a {kind} "
             "sample is a whole number of zero or more. Correct it, or give the counts themselves. For a "
             "concentration, use lognormal."
         )
     return sample._replace(value=whole)
+
+
+def _with_limit_of_count(sample: Sample) -> Sample:
+    """Gives a count the limit that it lies strictly below, so that "<=2" becomes "<3"."""
+    limit = sample.limit
+    if math.isclose(limit, round(limit), rel_tol=SAME_COUNT):
+        limit = float(round(limit) + 1 if sample.at_most else round(limit))
+    return sample._replace(value=limit / 2, limit=limit, at_most=False)

@@ -10,6 +10,7 @@ from seston.errors import InputError, warn
 from seston.io.tables.measures import (
     PER_INTERVAL,
     conversion_of,
+    may_equal_limit,
     rates_of_sums,
     units_of_rows,
     values_of,
@@ -56,6 +57,8 @@ def read_column(table: Table, source: Source, wanted_units: str, *, hold: bool, 
         rows = units == given
         values[rows] = conversion(values[rows])
         limits[rows] = conversion(limits[rows])
+    # A limit that has to be guessed is not one that the cell names.
+    at_most = may_equal_limit(column) & np.isfinite(limits)
     values, limits = with_unknown_limits(table, column, values, limits, censored=samples)
 
     if samples:
@@ -64,12 +67,15 @@ def read_column(table: Table, source: Source, wanted_units: str, *, hold: bool, 
         times = times[order]
         values = values[order]
         limits = limits[order]
+        at_most = at_most[order]
     else:
         limits = _limit_for_each_time(times, limits)
         times, values = one_for_each_time(table, column, axis, times, values)
+        at_most = np.zeros(len(times), bool)
     if any(PER_INTERVAL in conversion.facts for conversion in conversions.values()):
         times, values = _rates(times, axis.unit, values, hold, place)
         limits = np.full(len(times), np.nan)
+        at_most = np.zeros(len(times), bool)
 
     return Reading(
         label=table.label,
@@ -81,6 +87,7 @@ def read_column(table: Table, source: Source, wanted_units: str, *, hold: bool, 
         zone=axis.zone,
         values=values,
         limits=limits,
+        at_most=at_most,
         missing=int((~usable).sum()),
     )
 

@@ -52,6 +52,13 @@ def values_of(table: Table, column: Column, stated_units: str) -> tuple[Floats, 
     return np.where(below, limits / 2, values), np.where(below & np.isnan(limits), np.inf, limits)
 
 
+def may_equal_limit(column: Column) -> NDArray[np.bool_]:
+    """Tells for each cell whether it is written as "at most", as "<=2" is."""
+    if not column.is_text:
+        return np.zeros(len(column.cells), bool)
+    return np.array([str(cell).startswith(("<=", "≤")) for cell in column.cells], bool)
+
+
 def _values_of_text(table: Table, column: Column, stated_units: str) -> tuple[Floats, NDArray[np.bool_]]:
     """Reads cells such as "3", "<2" and ">9". It gives the number in each, and whether the value is below that."""
     cells = _without_quality_codes(table, column, stated_units)

@@ -34,6 +34,8 @@ class Reading:
     values: Floats
     # The detection limit where a value is a non-detect, and NaN elsewhere.
     limits: Floats
+    # Where a sample may also equal its limit, as "<=2" may.
+    at_most: NDArray[np.bool_]
     # How many rows were left out for lack of a value or a time.
     missing: int
 
@@ -106,6 +108,7 @@ def joined(parts: list[Reading], *, samples: bool) -> Reading:
         times=times[kept],
         values=np.concatenate([part.values for part in parts])[kept],
         limits=np.concatenate([part.limits for part in parts])[kept],
+        at_most=np.concatenate([part.at_most for part in parts])[kept],
         missing=sum(part.missing for part in parts),
     )
 

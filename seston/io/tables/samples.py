@@ -50,6 +50,8 @@ class Sample(NamedTuple):
     weight: float = 1.0
     # The label of the jar or the lake. It is empty if the table holds only one series.
     series: str = ""
+    # Whether the value may also equal the limit. It matters only for a count.
+    at_most: bool = False
 
     @property
     def detected(self) -> bool:
@@ -178,8 +180,9 @@ def read_samples(
     for name, reading in readings.items():
         times = reading.elapsed(model.time_unit, start, model.utc_offset)
         row_weights = _read_weights(model, start, name, sources[name], times, weights.get(name, 1), reader)
-        for time, value, limit, weight in np.transpose([times, reading.values, reading.limits, row_weights]).tolist():
-            rows.append(Sample(time, name, value, limit, weight))
+        numbers = np.transpose([times, reading.values, reading.limits, row_weights]).tolist()
+        for (time, value, limit, weight), at_most in zip(numbers, reading.at_most.tolist(), strict=True):
+            rows.append(Sample(time, name, value, limit, weight, at_most=at_most))
     rows.sort(key=lambda sample: (sample.time, sample.observation))
     return Samples(tuple(rows), columns, model.time_unit, start)
 
