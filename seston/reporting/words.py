@@ -135,6 +135,11 @@ def forecast_sentences(findings: Findings) -> Iterator[str]:
     if forecast["samples"]:
         yield f"The replicates were filtered through {counted(forecast['samples'], 'sample')}. {since}"
         yield _likelihood_sentence(findings)
+        if forecast["posterior_rows"]:
+            yield (
+                f"The samples did not weigh the {forecast['posterior_rows']} rows of the posterior. So that "
+                "log-likelihood scores this forecast, and is not the model's, which seston.log_likelihood gives."
+            )
     else:
         yield f"There was no new sample. {since}"
     for name, members in forecast["weather"].items():

@@ -317,6 +317,24 @@ def test_a_posterior_keeps_its_spread_through_many_samples():
     assert (second.zoo == seston.forecast("posterior.toml", data=data, horizon=1, seed=1).zoo[:, 200:]).all()
 
 
+def test_the_summary_says_when_the_likelihood_is_of_equally_weighted_rows():
+    levels = np.random.default_rng(0).uniform(0, 6, 1000)
+    body = "parameters.level = { value = 3, distribution = 'posterior' }\npools.x = 'level'\n"
+    model = model_file(body + f"observations.y = 'normal(x, 3)'\nposterior.rows.level = {levels.tolist()}")
+    values = np.array([5, 7, 3, 6, 8, 4])
+    options = {"data": table(time=range(1, 7), y=values), "horizon": 1, "seed": 1, "replicates": 2000}
+    result = seston.forecast(model, output="rows.nc", **options)
+    densities = stats.norm.pdf(values, result.level.values[:, None], 3)
+    assert result.log_likelihood == pytest.approx(np.log(densities.mean(axis=0)).sum())
+    assert seston.summary(result)["forecast"]["posterior_rows"] == 15
+    assert "did not weigh the 15 rows" in " ".join(cli("summary", "rows.nc").stdout.split())
+    assert "did not weigh the 15 rows" in seston.report("rows.nc")
+
+    plain = seston.forecast(births(), data=table(**COUNTS), horizon=1, seed=1)
+    assert seston.summary(plain)["forecast"]["posterior_rows"] is None
+    assert "did not weigh" not in seston.report(plain)
+
+
 def test_the_command_its_summary_and_its_report():
     arguments = ("forecast", births(), "--data", table(**COUNTS), "--horizon", "1 week", "--seed", 1)
     found = cli_json(*arguments)

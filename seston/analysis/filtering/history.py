@@ -51,6 +51,12 @@ class History:
     def log_likelihood(self) -> float:
         return math.fsum(entry.log_density for entry in self.entries)
 
+    @property
+    def posterior_rows(self) -> int | None:
+        """How many rows of a posterior keep their equal weights, or None if the samples weigh all the particles."""
+        rows = len(self._update.groups)
+        return rows if rows > 1 else None
+
     def collect(self, passage: Passage) -> None:
         for assimilated in passage.assimilated:
             if assimilated.sampling_time.time > self._since:

@@ -29,6 +29,7 @@ def forecast_attributes(
         "times": [float(entry.time) for entry in entries],
         "log_densities": [json_number(entry.log_density) for entry in entries],
         "effective": effective,
+        "posterior_rows": history.posterior_rows,
         "adjustments": _adjustments(model, history),
         "weather": weather,
         "restart": restart,

@@ -149,6 +149,8 @@ class Filtering(TypedDict):
     """The time of the last sample, from which the horizon and the outcomes count."""
     samples: int
     """How many samples were taken. Those of an earlier forecast that it goes on from do not count."""
+    posterior_rows: int | None
+    """How many rows of a posterior kept their equal weights. It is None without any, or if the file does not say."""
     weather: dict[str, list[str]]
     """For each forcing that `weather` gave, its members. Replicate k has member k, counted round and round."""
     adjustments: dict[str, Adjustment]

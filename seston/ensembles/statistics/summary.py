@@ -122,6 +122,7 @@ def _description(result: Result) -> Summary:
             "update": str(settings.update),
             "last_sample": forecast["last_sample"],
             "samples": forecast["new_samples"],
+            "posterior_rows": forecast.get("posterior_rows"),
             "weather": forecast["weather"],
             "adjustments": forecast["adjustments"],
         }
