@@ -8,7 +8,7 @@ from seston.analysis.filtering.history import History
 from seston.analysis.filtering.problem import Purpose, read_problem
 from seston.analysis.filtering.route import legs_through
 from seston.analysis.variants import noise_kinds
-from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, Options
+from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, STEP_CHECK, Options
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.errors import collect_warnings
 from seston.io.paths import DataFiles
@@ -50,7 +50,7 @@ def log_likelihood(
         The log of the density of the samples, in their own units. It is minus infinity if the model cannot give them.
         A sample that no parameters could give, such as a lognormal zero, is left out with a warning.
     """
-    chosen = Options.of(options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS, "save_every"))
+    chosen = Options.of(options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS, STEP_CHECK, "save_every"))
     kind = update_named(update)
     samples = Data(data, data_units, data_where, chosen.time_column, chosen.date_order)
     total = 0.0

@@ -75,6 +75,8 @@ def keywords_of(typed: Mapping[str, Any], flags: Mapping[str, Flag]) -> dict[str
     for keyword, flag in flags.items():
         if flag.is_dictionary and keyword in keywords:
             keywords[keyword] = parse_pairs(keywords[keyword], keyword, flag.metavar)
+        if flag.negated and keyword in keywords:
+            keywords[keyword] = not keywords[keyword]
     return keywords
 
 

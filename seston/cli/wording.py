@@ -13,6 +13,7 @@ SPELLINGS = {
     "weights": ("--weight",),
     "variables": ("--variable",),
     "data": ("--data", "--observations"),
+    "step_check": ("--no-step-check",),
     "as_json": ("--json",),
 }
 

@@ -72,6 +72,8 @@ def run(model: ModelSource, **options: Any) -> "xarray.Dataset":
         The order of the step, which is 1 or 2. The second is far more accurate.
     tolerance
         Chooses the order and the step so that the error is within this share of each peak, as in 0.01.
+    step_check
+        Whether to estimate the error of the step, which `summary` then gives.
     start, end
         The dates at which the run begins and ends. `end` takes the place of `duration`.
     forcing

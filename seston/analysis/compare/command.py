@@ -16,7 +16,7 @@ from seston.analysis.compare.scenario import compare_scenario
 from seston.analysis.variants import noise_kinds, with_only
 from seston.arrays import Floats
 from seston.ensembles.execution import produce_result, run_in_memory
-from seston.ensembles.planning.options import STORAGE_OPTIONS, Options
+from seston.ensembles.planning.options import STEP_CHECK, STORAGE_OPTIONS, Options
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import labels
 from seston.ensembles.scheduling.cluster import Scheduler
@@ -51,7 +51,7 @@ def compare(model: ModelSource, **options: Any) -> Comparison:
     dict
         The findings: what randomness changes in each state and outcome, and the `step_check`.
     """
-    chosen = Options.of(options, STORAGE_OPTIONS)
+    chosen = Options.of(options, (*STORAGE_OPTIONS, STEP_CHECK))
     with open_result(produce_result(model, chosen, partial(_comparison, chosen))) as result:
         if result.comparison is None:
             raise InputError(f"{result.label}: is a run without a comparison. Choose another output.")

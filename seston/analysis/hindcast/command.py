@@ -17,7 +17,7 @@ from seston.analysis.hindcast.findings import Hindcast
 from seston.analysis.hindcast.null_scores import null_scores, scale_of
 from seston.analysis.hindcast.scores import QUANTILES
 from seston.analysis.hindcast.verdicts import summarise_scores
-from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, Length, Options
+from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, STEP_CHECK, Length, Options
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
 from seston.errors import collect_warnings, postponed_warnings, warn
@@ -69,7 +69,7 @@ def hindcast(
     dict
         The findings: the `scores`, and the `differences` from the simple forecasts.
     """
-    chosen = Options.of(options, (*ENSEMBLE_OPTIONS, "save_every"))
+    chosen = Options.of(options, (*ENSEMBLE_OPTIONS, STEP_CHECK, "save_every"))
     chosen = replace(chosen, replicates=chosen.replicates or DEFAULT_REPLICATES)
     kind = update_named(update)
     samples = Data(data, data_units, data_where, chosen.time_column, chosen.date_order)

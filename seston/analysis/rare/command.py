@@ -13,7 +13,7 @@ from seston.analysis.rare.scores import score_of
 from seston.analysis.rare.splitting import SplittingRun, split
 from seston.arrays import Floats
 from seston.ensembles.planning.flags import parse_share, whole_number
-from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, Options
+from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, STEP_CHECK, Options
 from seston.ensembles.planning.plan import Plan, make_plan
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
@@ -77,7 +77,7 @@ def rare(
     """
     if runs is not None:
         runs = whole_number(runs, option("runs"), 2, 100_000)
-    chosen = Options.of(options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS, "replicates"))
+    chosen = Options.of(options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS, STEP_CHECK, "replicates"))
     outcome = str(outcome).replace(" ", "")
     with collect_warnings() as collected:
         plan = make_plan(model, chosen)

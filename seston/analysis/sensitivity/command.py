@@ -13,7 +13,7 @@ from seston.analysis.sensitivity.responses import parse_response, response_of
 from seston.analysis.sensitivity.sobol import sobol_indices
 from seston.arrays import Floats
 from seston.ensembles.planning.flags import parse_share, whole_number
-from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, Options
+from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, STEP_CHECK, Options
 from seston.ensembles.planning.plan import make_plan
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
@@ -77,7 +77,7 @@ def sensitivity(
             "method": Poisson.name if written.needs_random_runs else Euler.name,
             "replicates": SOBOL_REPLICATES if sobol else None,
         }
-        chosen = Options.of(defaults | options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS))
+        chosen = Options.of(defaults | options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS, STEP_CHECK))
         plan = make_plan(loaded, chosen)
         ends = _ends_of_factors(plan.simulation, factors, ranges, parse_share(change, option("change")))
         names = list(ends)

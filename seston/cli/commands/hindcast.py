@@ -8,7 +8,7 @@ from seston.cli.flags import DATA_FLAGS, FILTER_HELPS, PLOT, UPDATE, ModelArgume
 from seston.cli.formatting.hindcast import hindcast_lines
 from seston.cli.formatting.printing import emit
 from seston.ensembles.planning.flags import Flag
-from seston.ensembles.planning.options import ENSEMBLE_OPTIONS
+from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, STEP_CHECK
 
 
 @command(
@@ -19,6 +19,7 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS
     update=UPDATE,
     **run_flags_except(
         *ENSEMBLE_OPTIONS,
+        STEP_CHECK,
         "save_every",
         **FILTER_HELPS,
         replicates="How many replicates to filter. The default is 10,000.",

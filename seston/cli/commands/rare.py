@@ -8,7 +8,7 @@ from seston.cli.flags import PLOT, ModelArgument, run_flags_except
 from seston.cli.formatting.printing import emit
 from seston.cli.formatting.rare import rare_lines
 from seston.ensembles.planning.flags import Flag
-from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS
+from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, STEP_CHECK
 
 
 @command(
@@ -20,6 +20,7 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS
     **run_flags_except(
         *ENSEMBLE_OPTIONS,
         *OUTPUT_OPTIONS,
+        STEP_CHECK,
         "replicates",
         method="The method is poisson (the default), normal or exact.",
         seed="The same seed gives the same numbers. Without it, one is drawn and printed.",

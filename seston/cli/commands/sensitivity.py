@@ -8,7 +8,7 @@ from seston.cli.flags import PLOT, ModelArgument, run_flags_except
 from seston.cli.formatting.printing import emit
 from seston.cli.formatting.sensitivity import sensitivity_lines
 from seston.ensembles.planning.flags import Flag
-from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS
+from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, STEP_CHECK
 
 
 @command(
@@ -22,6 +22,7 @@ from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS
     **run_flags_except(
         *ENSEMBLE_OPTIONS,
         *OUTPUT_OPTIONS,
+        STEP_CHECK,
         method="By default it is euler, or poisson for a probability or a measure's name.",
         replicates="The replicates at each point of a random model: 2000, or 128 with --sobol.",
         seed="The same seed gives the same numbers. Without it, one is drawn and printed.",

@@ -19,6 +19,8 @@ class Flag:
     kind: type = str
     repeats: bool = False
     required: bool = False
+    # Whether it is a switch that turns its keyword off.
+    negated: bool = False
     # The least and the greatest value of a whole number.
     limits: tuple[int, int] | None = None
 

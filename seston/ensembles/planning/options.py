@@ -95,6 +95,9 @@ class Options:
         float | str | None,
         _time("SHARE", "Choose the order and the step so that the error is below this share, as in 1%."),
     ] = None
+    step_check: Annotated[
+        bool, _time("", "Do not estimate the error of the step, which takes a little time.", kind=bool, negated=True)
+    ] = True
     save_every: Annotated[
         Length | None, _time("D", "The time from one save to the next. It is a multiple of the step.")
     ] = None
@@ -255,5 +258,7 @@ STORAGE_OPTIONS = ("save", "single_precision", "compress")
 # The options that have a meaning only where one ensemble is stored, and those that have one only with an output file.
 ENSEMBLE_OPTIONS = ("vary", "keep", "first_replicate", "totals", "resume", *STORAGE_OPTIONS)
 OUTPUT_OPTIONS = ("output", "overwrite")
+# The option of the commands that estimate the error of the step beside their own work.
+STEP_CHECK = "step_check"
 NOT_FOR_FORECASTS = ("vary", "first_replicate", "resume", *STORAGE_OPTIONS)
 NOT_FOR_INFERENCE = ("vary", "keep", "first_replicate", "totals", "save_every", *STORAGE_OPTIONS)
