@@ -7,16 +7,19 @@ from datetime import datetime
 import numpy as np
 
 from seston.arrays import Floats
+from seston.ensembles.planning.earlier_values import earlier_values
 from seston.ensembles.planning.options import Options
 from seston.errors import InputError, warn
 from seston.io.results.cf_units import unit_attributes
 from seston.io.results.final_state import FinalState
+from seston.io.results.settings import Settings
 from seston.messages import option
 from seston.model.definition import Model
 from seston.model.entries import flat_name
 from seston.model.reading.conveyors import cohort, conveyor_of
 from seston.model.times import elapsed_between, format_time, parse_date
 from seston.model.values import constants
+from seston.stochastic.carried_draws import EARLIER
 from seston.stochastic.initial import InitialState, RowKey
 from seston.stochastic.method import Method
 
@@ -69,6 +72,30 @@ def _inherited_start(earlier: FinalState, model: Model, options: Options) -> dat
     return start
 
 
+def warn_of_start(earlier: FinalState, base: Model, now: Settings, given: Options) -> None:
+    """Warns of a date at which the run does not begin, whether the options give it or another model does."""
+    if now.start is None:
+        return
+    start = parse_date(now.start, _INITIAL)
+    if given.start is not None:
+        asked = parse_date(given.start, option("start"))
+        source = option("start")
+        # A chain of forecasts is one long forecast, which did begin there.
+        is_as_before = earlier.settings.update is not None
+    elif base.start is not None:
+        asked = base.start
+        source = base.document.place("start")
+        is_as_before = earlier.settings.model == now.model or earlier.settings.start == asked.isoformat()
+    else:
+        return
+    if not is_as_before and elapsed_between(start, asked, base.time_unit) != earlier.time:
+        ended = format_time(float(earlier.time), base.time_unit, start)
+        warn(
+            f"{source}: this run does not begin at {format_time(0, base.time_unit, asked)}. Time goes on from the end "
+            f"of {earlier.label}, at {ended}. If that is what you want, say so with {option('start', ended)}."
+        )
+
+
 def _given_parameters(options: Options) -> set[str]:
     return {*(options.parameters or ()), *(options.vary or ()), *(options.draw or ())}
 
@@ -86,10 +113,7 @@ def initial_state_from(
     amounts = {name: earlier.quantities[name] for name in model.states if name in earlier.quantities}
     _check_amounts(earlier, model, amounts, method)
     rows: dict[RowKey, Floats] = {("state", name): values for name, values in amounts.items()}
-    for name in model.drawn:  # A parameter with a new distribution is drawn afresh.
-        has_same_distribution = earlier.parameters.get(name) == model.parameters[name].formulas[-1].text
-        if has_same_distribution and flat_name(name) in earlier.drawn:
-            rows["constant", name] = earlier.drawn[flat_name(name)]
+    rows |= _drawn_rows(earlier, model)
     # A population that has died out has been present, so it counts as extinct from the first instant.
     rows |= {("present", name): met for name, met in earlier.met.items()}
     if earlier.unsaved is None:
@@ -100,8 +124,25 @@ def initial_state_from(
     scenario_constants = [constants(model, scenario) for scenario in scenarios]
     parents = [_earlier_scenario(earlier, values) for values in scenario_constants]
     _warn_of_changed_parameters(earlier, model, options, scenario_constants, parents)
+    _warn_of_dropped_formulas(earlier, model, options)
     _warn_of_dropped_forcing(earlier, model)
     return InitialState(rows, parents, earlier.replicates.start)
+
+
+def _drawn_rows(earlier: FinalState, model: Model) -> dict[RowKey, Floats]:
+    """Gives the drawn parameters that go on, and the earlier values of what their distributions are made of.
+
+    A parameter with a new distribution is drawn afresh.
+    """
+    rows: dict[RowKey, Floats] = {}
+    arguments: set[str] = set()
+    for name in model.drawn:
+        distribution = model.parameters[name].formulas[-1]
+        if earlier.parameters.get(name) == distribution.text and flat_name(name) in earlier.drawn:
+            rows["constant", name] = earlier.drawn[flat_name(name)]
+            arguments |= distribution.names
+    values = earlier_values(earlier, model, sorted(arguments))
+    return rows | {(EARLIER, name): values[name] for name in values}
 
 
 def _refuse_other_states(earlier: FinalState, model: Model, theirs: Collection[str], ours: Collection[str]) -> None:
@@ -260,6 +301,23 @@ def _warn_of_changed_parameters(
             warn(
                 f"{name!r} changes from {before:g} to {now:g}, but {', '.join(dict.fromkeys(states))} keep the values "
                 f"with which {earlier.label} ended. If the states should follow it, start a new run without {_INITIAL}."
+            )
+
+
+def _warn_of_dropped_formulas(earlier: FinalState, model: Model, options: Options) -> None:
+    """Warns of a forgotten value that cannot be compared as a number, since it differs between runs, then or now."""
+    given = _given_parameters(options)
+    for name, before in earlier.settings.parameters.items():
+        parameter = model.parameters.get(name)
+        if parameter is None or name in given or parameter.family in given:
+            continue
+        now = parameter.formulas[-1].text
+        is_compared = name not in model.drawn and isinstance(earlier.parameters.get(name), float)
+        if not is_compared and now != before:
+            value = before if isinstance(before, str) else f"{before:.15g}"
+            warn(
+                f"{earlier.label} was run with {name} = {value}, but this run has the model's {now}. "
+                f"To keep the earlier value, add {option('parameters', value, name=name)}."
             )
 
 
