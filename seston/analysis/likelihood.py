@@ -9,6 +9,7 @@ from seston.analysis.filtering.problem import Purpose, read_problem
 from seston.analysis.filtering.route import legs_through
 from seston.analysis.variants import noise_kinds
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, STEP_CHECK, Options
+from seston.ensembles.planning.rules import DEFAULT_UPDATE
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.errors import collect_warnings
 from seston.io.paths import DataFiles
@@ -21,7 +22,7 @@ def log_likelihood(
     model: ModelSource,
     *,
     data: DataFiles,
-    update: str = "particle",
+    update: str = DEFAULT_UPDATE,
     data_units: Mapping[str, str] | None = None,
     data_where: Mapping[str, str] | None = None,
     **options: Any,
@@ -51,11 +52,12 @@ def log_likelihood(
         A sample that no parameters could give, such as a lognormal zero, is left out with a warning.
     """
     chosen = Options.of(options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS, STEP_CHECK, "save_every"))
-    kind = update_named(update)
     samples = Data(data, data_units, data_where, chosen.time_column, chosen.date_order)
     total = 0.0
     with collect_warnings(), scheduler_of(chosen) as scheduler:
-        for series in read_problem(load(model), chosen, samples, Purpose()).series:
+        problem = read_problem(load(model), chosen, samples, Purpose(update=update))
+        kind = update_named(problem.update)
+        for series in problem.series:
             simulation = series.simulation
             replicates = series.plan.replicates if noise_kinds(simulation) else range(1)
             # An average over a posterior's rows must let the samples weigh those rows.

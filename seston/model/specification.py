@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Self
 
+from seston.model.calibration import Calibration
 from seston.model.entries import (
     Conveyor,
     DayOfYear,
@@ -74,6 +75,9 @@ class Specification:
     derived_units: Mapping[str, str] = field(default_factory=dict)
     # The time of the last sample that its posterior was inferred from.
     inferred_until: Fraction | None = None
+    # For each row of its posterior, the Markov chain that it came from. It is empty if that is not known.
+    posterior_chains: tuple[int, ...] = ()
+    calibration: Calibration = field(default_factory=Calibration)
 
     @property
     def saved(self) -> dict[str, Entry]:

@@ -18,7 +18,9 @@ def study_text(base: Document, changed: Document, output: Path, comment: str) ->
     Data in memory is saved beside the file, since the file must work without this process.
     """
     # A model from a dictionary has no file to extend.
-    tables = _differences(base.tables if base.source else {}, changed.tables)
+    inherited = dict(base.tables) if base.source else {}
+    inherited.pop("calibration", None)  # A new one takes its place as a whole.
+    tables = _differences(inherited, changed.tables)
     for entry in tables.get("forcing", {}).values():
         if given := entry.get("file"):
             files = given if isinstance(given, list) else [given]

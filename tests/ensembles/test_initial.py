@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
-from support import BIRTH_DEATH, METHODS, ROOT, assert_same_data, cli, cli_json, model_file, write
+from support import BIRTH_DEATH, METHODS, ROOT, assert_same_data, cli, cli_json, model_file, warns_of, write
 
 import seston
 
@@ -222,3 +222,29 @@ def test_the_analyses_start_there_too():
     rare = cli_json("rare", *flags, "--outcome", "x_extinction", "--runs", 4)
     counted = seston.summary(seston.run(model, initial=first, seed=1))["outcomes"]["x_extinction"]
     assert rare["times"][0] == 10 and rare["probability"] == pytest.approx(counted["probability"], rel=0.4)
+
+
+def test_a_method_and_an_accuracy_that_are_left_out_are_named():
+    decay = model_file('pools.x = 100\nprocesses.loss = { rate = "0.3 * x", change = { x = -1 } }')
+    first = seston.run(decay, step="1 hour", order=2)
+    with warns_of('was run with step="1/24" and order=2, which this command leaves out'):
+        seston.run(decay, initial=first)
+    assert seston.run(decay, initial=first, step="1/24", order=2).x_mean[-1] == pytest.approx(
+        100 * np.exp(-6), rel=1e-3
+    )
+    seston.run(decay, initial=first, method="ode")
+    seston.run(decay, initial=first, tolerance="1%")
+    with warns_of('was run with method="ode"'):
+        seston.run(decay, initial=seston.run(decay, method="ode"))
+    seston.run(decay, initial=seston.run(decay, method="euler"))
+    seston.run(write("finer.toml", 'extends = "model.toml"\nstep = 0.5'), initial=seston.run(decay))
+
+
+def test_a_start_at_which_the_run_does_not_begin_is_never_passed_over(pond):
+    first = seston.run(pond, replicates=5)
+    with warns_of("`start`: this run does not begin at 2025-03-01. .* at 2025-03-11"):
+        seston.run(pond, initial=first, start="2025-03-01")
+    study = write("study.toml", 'extends = "model.toml"\nstart = 2030-01-01')
+    with warns_of(r"study.toml, line 2 \(start\): this run does not begin at 2030-01-01"):
+        seston.run(study, initial=first)
+    assert seston.run(study, initial=first, start="2025-03-11").time[0] == first.time[-1]

@@ -1,15 +1,21 @@
 """The `Problem`: for each series, a simulation and the samples that it is set against."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
+from seston.analysis.filtering.ensemble import update_named
+from seston.analysis.filtering.reading_options import digest_of, reading_options, remind_of_samples, remind_of_weather
 from seston.analysis.filtering.sampling_times import SamplingTime, reset_times, sampling_times_of
 from seston.analysis.filtering.selection import later, read_samples_of_run, usable_samples, within_schedule
 from seston.analysis.variants import with_only
+from seston.ensembles.planning.carrying import recorded_options
 from seston.ensembles.planning.options import Length, Options
 from seston.ensembles.planning.plan import Forecasting, Plan, make_plan
+from seston.ensembles.planning.reminders import precedents_of, remind_of_update
+from seston.ensembles.planning.rules import Fate, for_settings, is_given
 from seston.ensembles.sweep import check_design, with_saved_let
 from seston.errors import InputError
 from seston.io.results.final_state import FinalState, read_final_state
@@ -37,8 +43,10 @@ class Purpose:
     # How far a forecast runs on past the last sample, and its weather there. Only a forecast has outcomes and measures.
     horizon: Length | None = None
     weather: Weather | None = None
-    # For the settings, by which a checkpoint is known: the update that was asked for, and the names of added priors.
+    # The command's `update`. Unless the user has given it, it gives way to one that the model carries.
     update: str | None = None
+    # For the settings, by which a checkpoint is known: how the samples were read, and the names of added priors.
+    data: Data = field(default_factory=lambda: Data(None))
     priors: list[str] | None = None
 
 
@@ -61,6 +69,13 @@ class Problem:
     """A model with its samples. The series are independent, so their likelihoods multiply."""
 
     series: tuple[SampledSeries, ...]
+    # The options that say how the samples and the weather were read, by keyword.
+    reading: dict[str, Any]
+
+    @property
+    def update(self) -> str:
+        """The name of the filter's update. It is empty if the command is left to choose."""
+        return self.plan.settings.update or ""
 
     @property
     def plan(self) -> Plan:
@@ -93,11 +108,13 @@ class Problem:
 
 def read_problem(model: Model, options: Options, data: Data, purpose: Purpose) -> Problem:
     """Reads the samples, and builds the problem of all that can be used."""
+    for name in model.calibration.doubts.keys() & purpose.fitted:  # A new fit ends the doubts of the last one.
+        model = build(model.document.with_setting(("calibration", "doubts", name), None, option("fit")))
     earlier = None if options.earlier_result is None else read_final_state(options.earlier_result)
     samples = read_samples_of_run(model, options, data, earlier, implied=bool(purpose.fitted))
     if samples.has_stated_columns:
         samples = usable_samples(model, samples, options, earlier)
-    return build_problem(model, options, samples, earlier, purpose)
+    return build_problem(model, options, samples, earlier, replace(purpose, data=data))
 
 
 def build_problem(
@@ -106,12 +123,32 @@ def build_problem(
     """Plans a run for each series. Samples from before the run only tell how often each observation is sampled."""
     if not (earlier or options.start or model.start):  # The samples may have chosen it.
         options = replace(options, start=samples.start)
+    asked_update = purpose.update
+    purpose = replace(purpose, update=_update_of(model, asked_update))
     series = []
     for rows in samples.by_series().values():
         series.append(_sampled_series(model, options, rows, earlier, purpose))
         # The likelihoods multiply only if the next series has random numbers of its own.
         options = replace(options, seed=stream_key(series[-1].simulation.seed, "series") % 2**63)
-    return Problem(tuple(series))
+    problem = Problem(tuple(series), reading_options(purpose.data, purpose.weather))
+    for precedent in precedents_of(model, earlier):
+        remind_of_samples(precedent, model, options, purpose.data, earlier, of_fit=bool(purpose.fitted))
+        if purpose.weather:
+            remind_of_weather(precedent, problem.plan.simulation, purpose.weather)
+    if earlier and not is_given(asked_update):
+        remind_of_update(earlier, problem.update)
+    return problem
+
+
+def _update_of(model: Model, asked: str | None) -> str | None:
+    """Gives the name of the update that the user asks for, or else the model carries, or else is the default."""
+    carried = recorded_options(model, Fate.CARRIED).get("update")
+    if is_given(asked) or carried is None:
+        return None if asked is None else update_named(asked).name
+    try:
+        return update_named(carried).name
+    except InputError as error:
+        raise InputError(f"{model.document.place('calibration', 'options')}: {error.template}") from None
 
 
 def _sampled_series(
@@ -135,8 +172,14 @@ def _sampled_series(
     sampling_times = sampling_times_of(samples, schedule)
     if stated:
         simulation = replace(simulation, sample_times=resets, counted_from=sampling_times[-1].time)
-    checksums = {name: column.checksum for name, column in samples.columns.items()}
-    settings = replace(plan.settings, data=checksums, update=purpose.update, fit=purpose.priors)
+    settings = replace(
+        plan.settings,
+        data={name: column.checksum for name, column in samples.columns.items()},
+        samples=digest_of(samples),
+        reading=for_settings(reading_options(purpose.data, purpose.weather)),
+        update=None if purpose.fitted else purpose.update,
+        fit=purpose.priors,
+    )
     files = plan.files + samples.files
     if purpose.weather:
         settings = replace(settings, weather=weather_checksums(plan.forcing))

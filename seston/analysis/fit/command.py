@@ -10,7 +10,7 @@ from seston.analysis.fit.bounds import Box
 from seston.analysis.fit.columns import Columns, columns_of
 from seston.analysis.fit.doubts import identifiability_of, warn_of_columns
 from seston.analysis.fit.findings import Fit
-from seston.analysis.fit.fitted_file import fitted_text
+from seston.analysis.fit.fitted_file import fitted_entries, fitted_text
 from seston.analysis.fit.least_squares import least_squares
 from seston.analysis.fit.maximum_likelihood import maximum_likelihood, rise_for_intervals
 from seston.analysis.fit.misfit import Misfit
@@ -19,6 +19,8 @@ from seston.analysis.fit.solution import Solution
 from seston.analysis.ranges import Ranges, parse_ranges
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, Options
 from seston.ensembles.planning.overrides import method_of
+from seston.ensembles.planning.reminders import precedents_of
+from seston.ensembles.planning.rules import DefaultText
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
 from seston.ensembles.statistics.summary import json_number
@@ -28,6 +30,7 @@ from seston.io.paths import DataFiles
 from seston.io.results.output import open_output
 from seston.io.tables.samples import Data, Weights
 from seston.messages import command, option, worded_all
+from seston.model.definition import Model
 from seston.model.reading.catalog import ModelSource, load
 from seston.model.reading.plain import as_plain
 from seston.stochastic.methods.euler import Euler
@@ -72,7 +75,7 @@ def fit(
     dict
         The findings: the `parameters`, their `intervals`, and any doubts about them.
     """
-    chosen = Options.of({"method": Euler.name, "seed": 0} | options, (*ENSEMBLE_OPTIONS, "replicates"))
+    chosen = Options.of({"method": DefaultText(Euler.name), "seed": 0} | options, (*ENSEMBLE_OPTIONS, "replicates"))
     if method_of(chosen).random:
         raise InputError(
             f"{option('method')}: {command('fit')} runs the deterministic model, so use euler or ode, "
@@ -95,6 +98,7 @@ def fit(
             weighted = list(as_plain(weights) or ())
             columns = columns_of(problem, log, weighted)
             warn_of_columns(columns, log, bool(weighted))
+            _remind_of_log(base, columns, log)
             warn_of_rounding(simulation, bounds)
             likelihood = Likelihood(problem, scheduler)
             with progress_bar(f"{simulation.model.name} (fit)", chosen.progress) as show:
@@ -106,11 +110,13 @@ def fit(
                 identifiability = identifiability_of(box.names, solution)
                 agreement = agreement_at(box.design(solution.point[None]), likelihood, columns)
                 if output.path:
-                    output.publish_bytes(fitted_text(base, problem, chosen, box, solution, output.path).encode())
+                    entries = fitted_entries(simulation.model, box, solution)
+                    text = fitted_text(base, problem, chosen, log, entries, identifiability, output.path)
+                    output.publish_bytes(text.encode())
 
     return {
         "model": simulation.model.name,
-        "method": chosen.method,
+        "method": simulation.method.name,
         "parameters": dict(zip(bounds, box.values(solution.point).tolist(), strict=True)),
         "intervals": dict(zip(bounds, box.values(solution.intervals).T.tolist(), strict=True)),
         **identifiability,
@@ -123,6 +129,13 @@ def fit(
         "series": agreement.series,
         "warnings": worded_all(warnings),
     }
+
+
+def _remind_of_log(model: Model, columns: Columns, log: bool) -> None:
+    """Names the `log` of the model's last fit, if it would bear on this one."""
+    for precedent in precedents_of(model, None):
+        if precedent.options.get("log") and columns.implied and not log:
+            precedent.remind([option("log", True)])
 
 
 def _solve(likelihood: Likelihood, columns: Columns, box: Box, search: GlobalSearch) -> Solution:

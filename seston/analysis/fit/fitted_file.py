@@ -1,48 +1,45 @@
 """Writes the fitted model, which has the fit's uncertainty as distributions."""
 
-import math
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
+from seston.analysis.calibrated_model import calibrated_document
 from seston.analysis.filtering.problem import Problem
-from seston.analysis.filtering.selection import period_of
 from seston.analysis.fit.bounds import Box
+from seston.analysis.fit.findings import Identifiability
 from seston.analysis.fit.solution import Solution
 from seston.arrays import Floats
 from seston.ensembles.planning.options import Options
 from seston.messages import option, worded
 from seston.model.definition import Model
 from seston.model.entries import flat_name
-from seston.model.reading.document import Document
 from seston.model.study import study_text
 
 
-def fitted_text(base: Model, problem: Problem, options: Options, box: Box, solution: Solution, output: Path) -> str:
-    """Gives the text of a file that extends the model, and keeps the options of the fit."""
-    simulation = problem.plan.simulation
+def fitted_text(
+    base: Model,
+    problem: Problem,
+    options: Options,
+    log: bool,
+    entries: Mapping[str, Mapping[str, object]],
+    identifiability: Identifiability,
+    output: Path,
+) -> str:
+    """Gives the text of a file that extends the model with these entries, and keeps the options of the fit."""
     samples = problem.samples
-    document = simulation.model.document
-    if samples.has_stated_columns:
-        document = _as_for_a_run(base, problem, options)
-    for name, entry in _distributions(simulation.model, box, solution).items():
-        document = document.with_setting(("parameters", name), entry, option("fit"))
+    doubts = dict.fromkeys(identifiability["on_bound"], "on_bound")
+    doubts |= dict.fromkeys(identifiability["unconstrained"], "unconstrained")
+    doubts |= dict.fromkeys(identifiability["held"], "held")
+    document = calibrated_document("fit", base, problem, options, {"log": bool(log)}, entries, doubts)
     comment = f"Fitted by Seston to {len(samples)} observations of {', '.join(samples.columns)}."
-    if simulation.initial:
+    if problem.plan.simulation.initial:
         comment += worded(f" Run it with the same {option('initial')} as the fit.")
     return study_text(base.document, document, output, comment)
 
 
-def _as_for_a_run(base: Model, problem: Problem, options: Options) -> Document:
-    """Gives the problem's model with the outcomes, the measures and the duration that a run of it would have."""
-    simulation = problem.plan.simulation
-    document = problem.document_over(base)
-    origin, end = period_of(problem.samples, options, simulation.schedule.origin)
-    duration = base.document.tables.get("duration") if end == math.inf else end - origin
-    return document.with_setting(("duration",), duration, option("duration")) if duration else document
-
-
-def _distributions(model: Model, box: Box, solution: Solution) -> dict[str, dict[str, object]]:
+def fitted_entries(model: Model, box: Box, solution: Solution) -> dict[str, dict[str, object]]:
     """Gives the entries of the fitted parameters, each with a distribution unless it is held.
 
     Each parameter is drawn given those before it, which keeps their correlations. A draw that later ones depend on has

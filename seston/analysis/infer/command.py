@@ -15,11 +15,10 @@ from seston.analysis.infer.description import diagnose, histogram_of
 from seston.analysis.infer.findings import Diagnostics, Inference
 from seston.analysis.infer.likelihood_log import LikelihoodLog
 from seston.analysis.infer.logged_likelihood import LoggedLikelihood
-from seston.analysis.infer.posterior_file import posterior_text
+from seston.analysis.infer.posterior_file import PosteriorRows, posterior_text
 from seston.analysis.infer.priors import Fitted, Priors, distributions_of
 from seston.analysis.infer.tuner import BestPoint, FilterTuner
 from seston.analysis.variants import noise_kinds
-from seston.arrays import Floats
 from seston.ensembles.execution import with_earlier_seed
 from seston.ensembles.planning.flags import whole_number
 from seston.ensembles.planning.options import NOT_FOR_INFERENCE, Options
@@ -84,15 +83,15 @@ def infer(
     """
     chosen = with_earlier_seed(Options.of(options, NOT_FOR_INFERENCE))
     distributions = distributions_of(fit)
-    kind = update_named(update) if update else None
     most_iterations = whole_number(iterations, option("iterations"), 4, 10**5)
     samples = Data(data, data_units, data_where, chosen.time_column, chosen.date_order)
 
     with collect_warnings() as warnings, scheduler_of(chosen) as scheduler:
         base = load(model)
-        purpose = Purpose(search=True, update=update, priors=list(distributions))
+        purpose = Purpose(search=True, update=update or None, priors=list(distributions))
         problem = read_problem(base, _with_priors(base, chosen, distributions), samples, purpose)
         simulation = problem.plan.simulation
+        kind = update_named(problem.update) if problem.update else None
         priors = Priors(simulation, list(distributions))
         work = Resumable("inference", problem.plan.settings, chosen.resume)
         with open_output(chosen.output, overwrite=chosen.overwrite, inputs=problem.files, resumable=work) as output:
@@ -107,8 +106,8 @@ def infer(
                 warn_of_incidents(posterior.best.incidents, simulation)
                 diagnostics = diagnose(priors, posterior.draws, tuner, posterior.log_likelihood_sd, likelihood.filters)
                 if output.path:
-                    rows = priors.values(_thinned(posterior.draws, random))
-                    output.publish_bytes(posterior_text(base, problem, rows, output.path).encode())
+                    rows = _thinned(posterior.draws, priors, random)
+                    output.publish_bytes(posterior_text(base, problem, chosen, rows, diagnostics, output.path).encode())
     return _findings(problem, priors, posterior, diagnostics, worded_all(warnings))
 
 
@@ -154,11 +153,13 @@ def _sample_posterior(
     return _Posterior(draws, best, log_likelihood_sd)
 
 
-def _thinned(draws: PosteriorDraws, random: np.random.Generator) -> Floats:
+def _thinned(draws: PosteriorDraws, priors: Priors, random: np.random.Generator) -> PosteriorRows:
     """Chooses draws evenly through the iterations of every chain, and puts them in an order that means nothing."""
     chain_by_chain = draws.unconstrained.swapaxes(0, 1).reshape(draws.points.shape)
     places = np.linspace(0, len(chain_by_chain) - 1, min(ROWS, len(chain_by_chain))).astype(int)
-    return random.permutation(chain_by_chain[places])
+    places = random.permutation(places)
+    iterations = len(draws.unconstrained)
+    return PosteriorRows(priors.values(chain_by_chain[places]), (places // iterations).tolist())
 
 
 def _findings(

@@ -1,4 +1,7 @@
-"""The options of a run. Each is declared here once: as a keyword in Python, and as a flag on the command line."""
+"""The options of a run. Each is declared here once: as a keyword in Python, and as a flag on the command line.
+
+`rules.py` says what becomes of each in a later command.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
@@ -8,6 +11,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any, Union, cast
 
 from seston.ensembles.planning.flags import Flag, parse_share, whole_number
+from seston.ensembles.planning.rules import DefaultNumber, DefaultText
 from seston.errors import InputError, suggest
 from seston.io.paths import DataFiles, FilePath
 from seston.messages import option
@@ -56,7 +60,7 @@ class Options:
         _model(
             "M", "The methods poisson (the default), normal and exact are random. The methods euler and ode are not."
         ),
-    ] = "poisson"
+    ] = DefaultText("poisson")
     parameters: Annotated[Mapping[str, float | str] | None, _model("NAME=VALUE", "Give a parameter a new value.")] = (
         None
     )
@@ -81,7 +85,7 @@ class Options:
     normal_above: Annotated[
         float,
         _model("MEAN", "The mean count above which the normal method approximates. The default is 1000.", kind=float),
-    ] = 1000
+    ] = DefaultNumber(1000)
 
     duration: Annotated[
         Length | None, _time("D", 'How long the run is: a number in the time unit of the model, or as in "2 years".')
@@ -233,7 +237,7 @@ def _checked_option(name: str, flag: Flag, given: Any) -> Any:
 
 def _plain_option(name: str, value: Any) -> Any:
     """Turns a Series, an array or a generator into the dictionary, the number or the list that it stands for."""
-    if value is None or type(value) in (str, int, float, bool):
+    if value is None or type(value) in (str, int, float, bool, DefaultText, DefaultNumber):
         return value
     if name == "initial" and _is_dataset(value):
         return value

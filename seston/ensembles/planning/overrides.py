@@ -57,7 +57,7 @@ def apply_options(model: Model, options: Options, reader: Reader, origin: Fracti
 def _plain_numbers(model: Model, options: Options) -> dict[str, float]:
     """Picks the new values that only take the place of other numbers, for which the model need not be read again."""
     lengths = " ".join(str(length) for length in (options.step, options.duration, options.save_every))
-    given_otherwise = {*(options.vary or ()), *(options.draw or ())}
+    given_otherwise = {*(options.vary or ()), *(options.draw or ()), *model.calibration.doubts}
     numbers: dict[str, float] = {}
     for name, value in (options.parameters or {}).items():
         if not (isinstance(value, Real) and math.isfinite(value) and name in model.parameters):
@@ -206,13 +206,26 @@ def _with_parameters(model: Model, document: Document, values: Mapping[str, Any]
         place = claim("parameters", name)
         if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
             value = [_as_float(part) for part in value]
+        document = _without_calibrated_members(model, document, name, places, place)
         document = _with_value(document, name, _as_float(value), place)
     for name, given in (options.vary or {}).items():
         place = claim("vary", name)
         document = _with_value(document, name, varied_values(model, name, given)[0], place)
     for name, distribution in (options.draw or {}).items():
         place = claim("draw", name)
+        document = _without_calibrated_members(model, document, name, places, place)
         document = document.with_setting(("parameters", name, "distribution"), distribution, place)
+    return document
+
+
+def _without_calibrated_members(
+    model: Model, document: Document, family: str, given: Iterable[str], place: str
+) -> Document:
+    """Takes away what a calibration has written for single members, which would win over an option for all of them."""
+    calibrated = model.drawn if model.calibration.command else model.inferred
+    for name in calibrated:
+        if name.startswith(f"{family}[") and name in document.tables["parameters"] and name not in given:
+            document = document.with_setting(("parameters", name), {"value": None, "distribution": None}, place)
     return document
 
 

@@ -11,10 +11,17 @@ from os import PathLike
 from pathlib import Path
 
 from seston.ensembles.planning.advice import warn_of_settings
-from seston.ensembles.planning.continuation import inherit_options, initial_state_from
+from seston.ensembles.planning.carrying import with_carried_options
+from seston.ensembles.planning.continuation import inherit_options, initial_state_from, warn_of_start
 from seston.ensembles.planning.options import DEFAULT_REPLICATES, MAX_REPLICATES, Options
 from seston.ensembles.planning.overrides import apply_options, method_of, varied_values
 from seston.ensembles.planning.recording import settings_of
+from seston.ensembles.planning.reminders import (
+    precedents_of,
+    remind_of_calibration,
+    remind_of_forcing,
+    remind_of_solving,
+)
 from seston.ensembles.planning.step_error import with_chosen_step
 from seston.ensembles.planning.timing_advice import warn_of_timing
 from seston.ensembles.planning.window_advice import warn_of_windows
@@ -104,6 +111,8 @@ def make_plan(source: ModelSource, options: Options, *, forecasting: Forecasting
     """Applies the options to a model, reads its forcing and any earlier result, and checks it all."""
     forecasting = forecasting or Forecasting()
     base = load(source)
+    given = options
+    options = with_carried_options(base, given)
     method = method_of(options)
     earlier = forecasting.earlier
     if options.earlier_result is not None:
@@ -131,6 +140,13 @@ def make_plan(source: ModelSource, options: Options, *, forecasting: Forecasting
     _give_advice(simulation)
 
     save = _chosen_quantities(model, options.save)
+    settings = settings_of(base, options, simulation, forcing, varied, replicates, save, earlier)
+    remind_of_calibration(simulation, given)
+    for precedent in precedents_of(base, earlier):
+        remind_of_forcing(precedent, model, reader)
+    if earlier:
+        remind_of_solving(earlier, base, simulation, settings, given)
+        warn_of_start(earlier, base, settings, given)
     return Plan(
         simulation=simulation,
         replicates=replicates,
@@ -138,7 +154,7 @@ def make_plan(source: ModelSource, options: Options, *, forecasting: Forecasting
         varied=varied,
         forcing=forcing,
         files=_input_files(model, options),
-        settings=settings_of(base, options, simulation, forcing, varied, replicates, save, earlier),
+        settings=settings,
         title=f"{model.name} ({method.name})",
         save=save,
         path_dtype="f4" if options.single_precision else "f8",

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from seston.io.results.upgrades import upgraded_settings
+from seston.messages import option
 
 # The settings in which the slices of one run differ.
 OF_ONE_SLICE = ("replicates", "first_replicate", "initial_checksum")
@@ -18,6 +19,8 @@ _IN_WORDS = {
     "model": "the model",
     "initial": "the result that it starts from",
     "initial_checksum": "the result that it starts from",
+    "data": "the samples",
+    "samples": "the samples",
 }
 
 
@@ -75,6 +78,9 @@ class Settings:
     # Of an analysis that takes samples: their checksums by observation, and the filter's update.
     data: Mapping[str, str] | None = None
     update: str | None = None
+    # A digest of the samples as they count, and the options with which they were read, by keyword.
+    samples: str | None = None
+    reading: Mapping[str, Any] | None = None
     # Of a forecast: the checksums of the weather ahead, by forcing.
     weather: Mapping[str, str] | None = None
     # Of an inference: the parameters that the options add to those with a prior.
@@ -119,6 +125,8 @@ def _stored_names() -> list[str]:
 
 def differences(ours: Settings, theirs: Settings, ignored: tuple[str, ...] = ()) -> str:
     """Says in words how `theirs` departs from `ours`. The text is empty if it does not."""
+    if theirs.samples is None:  # Earlier releases recorded only the files. The log of likelihoods guards the rest.
+        ignored = (*ignored, "samples", "reading")
     our_record = ours.as_record()
     their_record = theirs.as_record()
     phrases = []
@@ -131,6 +139,11 @@ def differences(ours: Settings, theirs: Settings, ignored: tuple[str, ...] = ())
             names = {**ours.forcing, **theirs.forcing}
             changed = [name for name in names if ours.forcing.get(name) != theirs.forcing.get(name)]
             phrases.append(f"the forcing ({', '.join(changed)})")
+        elif key == "reading":
+            our_options = our_value or {}
+            their_options = their_value or {}
+            keywords = our_options | their_options
+            phrases += [option(name) for name in keywords if our_options.get(name) != their_options.get(name)]
         else:
             phrases.append(_IN_WORDS.get(key, f"{key} ({their_value}, not {our_value})"))
     return ", ".join(dict.fromkeys(phrases))

@@ -14,12 +14,13 @@ from seston.model.entries import Conveyor, Entry, Let, Outcome, Parameter, Proce
 from seston.model.expressions.parser import parse
 from seston.model.expressions.trees import Expression, call, total
 from seston.model.reading import checks
+from seston.model.reading.calibration import read_calibration
 from seston.model.reading.conveyors import ProcessOrPulse, boarding, unroll
 from seston.model.reading.counting import WINDOW_KEYS, read_day, read_measure, read_outcome
 from seston.model.reading.document import Document
 from seston.model.reading.entries import SOURCE_KEYS, EntryReader, labels_of
 from seston.model.reading.fields import Fields, parse_moment
-from seston.model.reading.posterior import read_posterior
+from seston.model.reading.posterior import read_chains, read_posterior
 from seston.model.reading.structure import read_structure
 from seston.model.reading.timing import TimeReader
 from seston.model.reading.unit_pass import with_units_checked
@@ -58,7 +59,7 @@ def build(document: Document) -> Model:
 
 
 def _build(document: Document) -> Model:
-    top = Fields(document, (), (*SETTINGS, "dimensions", "tables", "posterior", *SECTIONS))
+    top = Fields(document, (), (*SETTINGS, "dimensions", "tables", "posterior", "calibration", *SECTIONS))
     time_unit = top.choice("time_unit", SECONDS)
     start = parse_date(top.table["start"], top.place("start")) if "start" in top else None
     checks.check_names(top)
@@ -125,6 +126,8 @@ def _build(document: Document) -> Model:
         highlight=tuple(map(str, top.listed("highlight"))),
         observations=read("observations", reader.observation),
         inferred_until=_inferred_until(top.inner("posterior"), time_unit, start),
+        posterior_chains=read_chains(top),
+        calibration=read_calibration(top),
         uses=uses,
         document=document,
     )

@@ -62,7 +62,7 @@ class Document:
         """Gives this document with the keys of another written over its own."""
         return replace(
             self,
-            tables=_merge(self.tables, other.tables),
+            tables=_merge(_without_outdated(self.tables, other.tables), other.tables),
             origins={**self.origins, **other.origins},
             files=self.files + other.files,
         )
@@ -105,6 +105,30 @@ def _merge(base: dict[str, Any], update: dict[str, Any]) -> dict[str, Any]:
         else:
             merged[key] = value
     return merged
+
+
+def _without_outdated(tables: dict[str, Any], update: dict[str, Any]) -> dict[str, Any]:
+    """Takes out what a calibration says of the parameters, the duration or the rows that an update replaces."""
+    if "calibration" not in tables:
+        return tables
+    if "command" in _table_at(update, "calibration"):  # A new calibration repeats all that still holds.
+        tables = _merge(tables, {"calibration": None})
+    for name in _table_at(tables, "calibration", "doubts"):
+        if _table_at(update, "parameters", name).keys() & {"value", "distribution"}:
+            tables = _merge(tables, {"calibration": {"doubts": {name: None}}})
+    if "duration" in update and "duration_of_samples" in _table_at(tables, "calibration"):
+        tables = _merge(tables, {"calibration": {"duration_of_samples": None}})
+    if _table_at(update, "posterior", "rows") and "chains" in _table_at(tables, "posterior"):
+        tables = _merge(tables, {"posterior": {"chains": None}})
+    return tables
+
+
+def _table_at(tables: dict[str, Any], *key: str) -> dict[str, Any]:
+    """Gives the table at a key, or an empty one. The tables need not have been checked."""
+    for part in key:
+        inner = tables.get(part)
+        tables = inner if isinstance(inner, dict) else {}
+    return tables
 
 
 def _forcing_with_files(tables: dict[str, Any]) -> dict[str, dict[str, Any]]:
