@@ -20,4 +20,5 @@ def show(model: ModelSource, *, toml: bool = False) -> str:
         The text.
     """
     loaded = load(model)
+    loaded.calibration.tell_of_doubts()
     return loaded.document.text if toml else as_text(loaded)

@@ -16,6 +16,7 @@ from seston.errors import InputError
 from seston.model.expressions.arrays import evaluate_arrays
 from seston.model.expressions.trees import Tree
 from seston.model.values import check_constants, constant, initial_state, is_sound, per_replicate_values
+from seston.stochastic.carried_draws import carried_draws
 from seston.stochastic.incidents import Incidents
 from seston.stochastic.initial import RowKey
 from seston.stochastic.sampling.streams import replicate_uniforms, stream_key
@@ -63,8 +64,8 @@ class Particles:
         particles = Particles(solver, scenario, replicates, instant)
 
         earlier = simulation.initial.rows_of(scenario, indices) if simulation.initial else {}
-        known = {name: earlier["constant", name] for name in model.drawn if ("constant", name) in earlier}
-        particles._set_constants(known | dict(parameters or {}), initial_states=not earlier)
+        known = carried_draws(simulation, scenario, earlier, parameters or {}, particles._probabilities)
+        particles._set_constants(known, initial_states=not earlier)
         if earlier:
             particles._go_on_from(earlier)
         return particles

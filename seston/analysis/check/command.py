@@ -42,6 +42,7 @@ def check(model: ModelSource, **options: Any) -> Check:
         has_duration = loaded.duration or chosen.duration or chosen.end
         has_step = loaded.step or chosen.step
         if not (has_duration and has_step):
+            loaded.calibration.tell_of_doubts()
             # Such a model is sound, so this sentence is only a finding, and is not given as a warning.
             return {**findings, "warnings": worded_all([*collected, _NO_RUN])}
         findings = _with_run(findings, make_plan(loaded, chosen))

@@ -19,6 +19,7 @@ from seston.analysis.forecast.writer import ForecastWriter
 from seston.ensembles.execution import open_result_store, store_warnings
 from seston.ensembles.planning.options import NOT_FOR_FORECASTS, Length, Options
 from seston.ensembles.planning.plan import Plan
+from seston.ensembles.planning.rules import DEFAULT_UPDATE
 from seston.ensembles.planning.schema import schema_of
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.driver import finish_store
@@ -46,7 +47,7 @@ def forecast(
     *,
     data: DataFiles,
     horizon: Length,
-    update: str = "particle",
+    update: str = DEFAULT_UPDATE,
     data_units: Mapping[str, str] | None = None,
     data_where: Mapping[str, str] | None = None,
     weather: DataFiles | None = None,
@@ -90,7 +91,6 @@ def produce_forecast(
     model: ModelSource, options: Options, data: Data, horizon: Length, update: str, ahead: Data
 ) -> MemoryStore | Path:
     """Makes a forecast, in memory or in a file. `ahead` says where the weather of the days ahead is."""
-    kind = update_named(update)
     if options.keep == 0:
         raise InputError(f"{option('keep')}: a forecast keeps at least one trajectory.")
     with collect_warnings() as warnings, scheduler_of(options) as scheduler:
@@ -101,8 +101,9 @@ def produce_forecast(
             ahead.files, ahead.units, ahead.where, ahead.time_column, ahead.date_order, samples.rows[-1].time
         )
         problem = build_problem(
-            base, options, samples, earlier, Purpose(horizon=horizon, weather=weather, update=kind.name)
+            base, options, samples, earlier, Purpose(horizon=horizon, weather=weather, update=update, data=data)
         )
+        kind = update_named(problem.update)
         (series,) = problem.series
         plan = series.plan
         simulation = series.simulation

@@ -18,6 +18,7 @@ from seston.analysis.hindcast.null_scores import null_scores, scale_of
 from seston.analysis.hindcast.scores import QUANTILES
 from seston.analysis.hindcast.verdicts import summarise_scores
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, STEP_CHECK, Length, Options
+from seston.ensembles.planning.rules import DEFAULT_UPDATE
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
 from seston.errors import collect_warnings, postponed_warnings, warn
@@ -40,7 +41,7 @@ def hindcast(
     data: DataFiles,
     since: str | date | float,
     leads: Length | Iterable[Length],
-    update: str = "particle",
+    update: str = DEFAULT_UPDATE,
     data_units: Mapping[str, str] | None = None,
     data_where: Mapping[str, str] | None = None,
     **options: Any,
@@ -71,10 +72,10 @@ def hindcast(
     """
     chosen = Options.of(options, (*ENSEMBLE_OPTIONS, STEP_CHECK, "save_every"))
     chosen = replace(chosen, replicates=chosen.replicates or DEFAULT_REPLICATES)
-    kind = update_named(update)
     samples = Data(data, data_units, data_where, chosen.time_column, chosen.date_order)
     with collect_warnings() as warnings, scheduler_of(chosen) as scheduler:
-        problem = read_problem(load(model), chosen, samples, Purpose())
+        problem = read_problem(load(model), chosen, samples, Purpose(update=update))
+        kind = update_named(problem.update)
         (series,) = problem.series
         plan = series.plan
         simulation = series.simulation

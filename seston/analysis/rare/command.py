@@ -99,7 +99,7 @@ def rare(
     return {
         "model": simulation.model.name,
         "outcome": outcome,
-        "method": chosen.method,
+        "method": simulation.method.name,
         "seed": simulation.seed,
         **estimate,
         "runs": len(finished),

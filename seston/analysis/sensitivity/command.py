@@ -15,6 +15,7 @@ from seston.arrays import Floats
 from seston.ensembles.planning.flags import parse_share, whole_number
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, STEP_CHECK, Options
 from seston.ensembles.planning.plan import make_plan
+from seston.ensembles.planning.rules import DefaultText
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
 from seston.ensembles.sweep import Sweep, check_design, warn_of_rounding
@@ -74,7 +75,7 @@ def sensitivity(
         loaded = load(model)
         written = parse_response(response, loaded)
         defaults = {
-            "method": Poisson.name if written.needs_random_runs else Euler.name,
+            "method": DefaultText(Poisson.name if written.needs_random_runs else Euler.name),
             "replicates": SOBOL_REPLICATES if sobol else None,
         }
         chosen = Options.of(defaults | options, (*ENSEMBLE_OPTIONS, *OUTPUT_OPTIONS, STEP_CHECK))
@@ -103,7 +104,7 @@ def sensitivity(
     findings = {
         "model": plan.simulation.model.name,
         "response": response,
-        "method": chosen.method,
+        "method": plan.simulation.method.name,
         "seed": plan.simulation.seed,
         "replicates": len(plan.replicates),
         "factors": ends,

@@ -10,6 +10,7 @@ from seston.cli.formatting.printing import emit
 from seston.cli.formatting.summary import summary_lines
 from seston.ensembles.planning.flags import Flag
 from seston.ensembles.planning.options import NOT_FOR_FORECASTS, Options
+from seston.ensembles.planning.rules import DEFAULT_UPDATE
 
 _ahead = partial(Flag, panel="The days ahead")
 
@@ -32,7 +33,9 @@ _ahead = partial(Flag, panel="The days ahead")
         initial="Go on from an earlier forecast, and take only newer samples. Any other result gives its end.",
     ),
 )
-def forecast(model: ModelArgument, *, as_json: bool, horizon: str, update: str = "particle", **options: Any) -> None:
+def forecast(
+    model: ModelArgument, *, as_json: bool, horizon: str, update: str = DEFAULT_UPDATE, **options: Any
+) -> None:
     """Filter an ensemble through samples, and forecast the days after the last one."""
     from seston.analysis.forecast.command import produce_forecast  # It needs no xarray, which is slow to import.
     from seston.io.tables.samples import Data
