@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from seston.ensembles.kinship import groups_of
 from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.plan import Plan, make_plan
 from seston.ensembles.planning.schema import schema_of, write_coordinates
@@ -16,6 +17,7 @@ from seston.ensembles.scheduling.machine import free_memory
 from seston.ensembles.scheduling.result_writer import ResultWriter
 from seston.ensembles.scheduling.tasks import split_plan
 from seston.ensembles.statistics.cautions import warn_of_result
+from seston.ensembles.statistics.finish import store_groups
 from seston.ensembles.statistics.quantiles import EXACT
 from seston.ensembles.statistics.summary import json_number
 from seston.errors import InputError, collect_warnings, postponed_warnings, silenced, warn
@@ -137,6 +139,7 @@ def _fill(
     writer = ResultWriter(plan, store, checkpoint.state if checkpoint else None)
     save_if_due = output.start_checkpoints(writer.state, partition.window)
     seconds = run_tasks(partition, schema, writer, scheduler, save_if_due, show_progress=options.progress)
+    store_groups(output, store, schema, groups_of(plan.simulation, plan.replicates))
     return writer.incidents, seconds
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from seston.arrays import Floats
+from seston.ensembles.statistics.groups import stored_groups
 from seston.ensembles.statistics.summary import summarise_measure
 from seston.errors import InputError
 from seston.io.paths import FilePath
@@ -175,7 +176,10 @@ def _means_by_scenario(view: View, line: Line, count: int) -> Floats:
 
     The rows are the lower end of its 95 % interval, the mean and the upper end.
     """
-    summaries = [summarise_measure(view.result, line.family, (place, *line.index[1:])) for place in range(count)]
+    groups = stored_groups(view.result)
+    summaries = [
+        summarise_measure(view.result, line.family, (place, *line.index[1:]), groups) for place in range(count)
+    ]
     return np.array([[each["lower"], each["mean"], each["upper"]] for each in summaries], float).T
 
 

@@ -127,6 +127,7 @@ def _render(view: View, samples: SamplesByQuantity, new_warnings: list[str]) -> 
 def _finding_sentences(view: View, findings: Findings, met: list[Headline]) -> list[str]:
     lines = list(words.forecast_sentences(findings))
     lines += sentences.outcome_sentences(findings, [outcome.name for outcome in met])
+    lines += words.interval_sentences(findings)
     if view.comparison:
         lines += sentences.comparison_sentences(view.comparison)
     return lines

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
+from seston.io.results.stored_groups import GROUPS_ARE
 from seston.messages import option, worded
 from seston.model.times import format_duration, format_time
 
@@ -125,6 +126,20 @@ def _step_error_sentence(subject: str, error: Findings) -> str:
     return f"{subject} has an estimated error of {size} of the peak, in {error['quantity']}."
 
 
+def interval_sentences(findings: Findings) -> Iterator[str]:
+    """Says what the intervals allow for beyond the number of replicates, and which of them may be too narrow."""
+    shared = [f"{count:,} {GROUPS_ARE[kind]}" for kind, count in findings.get("groups", {}).items()]
+    if shared:
+        yield f"The replicates are not independent. The intervals allow for their sharing {' and '.join(shared)}."
+    measures = [each for scenario in scenarios_of(findings) for each in scenario.get("measures", {}).items()]
+    skewed = [
+        name for name, whole in measures if any(each["skewed"] for each in (whole, *whole.get("years", {}).values()))
+    ]
+    if skewed:
+        names = ", ".join(dict.fromkeys(skewed))
+        yield f"A few replicates decide the mean of {names}, so its interval may be too narrow."
+
+
 def forecast_sentences(findings: Findings) -> Iterator[str]:
     """Says what a forecast made of its samples and its weather. Any other result gets no sentences."""
     forecast = findings.get("forecast")
@@ -137,7 +152,7 @@ def forecast_sentences(findings: Findings) -> Iterator[str]:
         yield _likelihood_sentence(findings)
         if forecast["posterior_rows"]:
             yield (
-                f"The samples did not weigh the {forecast['posterior_rows']} rows of the posterior. So that "
+                f"The samples did not weigh the {forecast['posterior_rows']:,} rows of the posterior. So that "
                 "log-likelihood scores this forecast, and is not the model's, which seston.log_likelihood gives."
             )
     else:

@@ -1,7 +1,6 @@
 """`seston.compare`: what randomness changes, where it comes from, and whether to trust the step."""
 
 import json
-import math
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
@@ -16,6 +15,7 @@ from seston.analysis.compare.scenario import compare_scenario
 from seston.analysis.variants import noise_kinds, with_only
 from seston.arrays import Floats
 from seston.ensembles.execution import produce_result, run_in_memory
+from seston.ensembles.kinship import groups_of
 from seston.ensembles.planning.options import STEP_CHECK, STORAGE_OPTIONS, Options
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import labels
@@ -141,6 +141,17 @@ def _curves(plan: Plan, runs: Mapping[str, Result]) -> dict[str, tuple[Variable,
         for run in _CURVES.keys() & runs.keys():
             attributes = labels(entry) | {"long_name": f"{name} {_CURVES[run]}"}
             curves[f"{GROUP}/{name}_{run}"] = Variable(dimensions, attributes), runs[run].read(f"{name}_mean")
-        error = runs["ensemble"].read(f"{name}_sd") / math.sqrt(len(plan.replicates))
+        error = _standard_error(plan, runs, name)
         curves[f"{GROUP}/{name}_standard_error"] = Variable(dimensions, labels(entry, "standard error of ")), error
     return dict(sorted(curves.items()))
+
+
+def _standard_error(plan: Plan, runs: Mapping[str, Result], name: str) -> Floats:
+    """Gives the standard error of the ensemble's mean. The paired trajectories show what groups of replicates add."""
+    variance = runs["ensemble"].read(f"{name}_sd") ** 2 / len(plan.replicates)
+    pairs = count_pairs(plan)
+    groups = groups_of(plan.simulation, plan.replicates[:pairs])
+    if groups.are_single or "pairs" not in runs or pairs == 1:
+        return np.sqrt(variance)
+    paths = runs["pairs"].read(name)[..., :pairs, :].swapaxes(-1, -2)
+    return np.sqrt(variance + np.maximum(groups.variance_of_mean(paths).value - paths.var(axis=-1, ddof=1) / pairs, 0))

@@ -10,6 +10,7 @@ from seston.analysis.compare.findings import MeanDifference
 from seston.analysis.variants import noise_kinds
 from seston.arrays import Floats
 from seston.ensembles.planning.plan import Plan
+from seston.ensembles.statistics.groups import stored_groups
 from seston.ensembles.statistics.moments import moments_of
 from seston.ensembles.statistics.summary import json_number
 from seston.io.results.reading import Result
@@ -59,6 +60,7 @@ class ScenarioRuns:
         self.model = plan.simulation.model
         self.replicates = len(plan.replicates)
         self.noise_kinds = noise_kinds(plan.simulation)
+        self.groups = stored_groups(runs["ensemble"])
         self._runs = runs
         self._index = index
         self._elapsed = runs["ensemble"].read("elapsed")

@@ -43,7 +43,7 @@ def _spread_by_kind(runs: ScenarioRuns, name: str) -> dict[str, Spread]:
 
 
 def _compare_outcome(runs: ScenarioRuns, name: str) -> OutcomeComparison:
-    statistics = outcome_statistics(runs.outcome_times("ensemble", name))
+    statistics = outcome_statistics(runs.outcome_times("ensemble", name), runs.groups)
     times = {run: json_number(runs.outcome_times(run, name)[0]) for run in DETERMINISTIC}
     one_never_meets_it = any(runs.has(run) and times[run] is None for run in DETERMINISTIC)
     missed = bool(statistics["count"] and one_never_meets_it)

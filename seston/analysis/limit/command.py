@@ -13,14 +13,18 @@ from seston.analysis.limit.findings import Crossing, Limit, RiskPoint
 from seston.analysis.limit.search import CrossingEstimate, RiskCurve, Search
 from seston.analysis.ranges import Ranges, parse_ranges
 from seston.arrays import Floats
+from seston.ensembles.kinship import groups_of
 from seston.ensembles.planning.flags import parse_share
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, Options
 from seston.ensembles.planning.plan import Plan, make_plan
 from seston.ensembles.planning.window_advice import seen_periods
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
+from seston.ensembles.statistics.cautions import FEW_GROUPS, MORE_GROUPS
+from seston.ensembles.statistics.groups import IndependentGroups
 from seston.ensembles.sweep import Sweep, check_design, warn_of_rounding
 from seston.errors import InputError, collect_warnings, suggest, warn
+from seston.io.results.stored_groups import GROUPS_ARE
 from seston.messages import option, worded_all
 from seston.model.definition import Model
 from seston.model.reading.catalog import ModelSource
@@ -78,11 +82,8 @@ def limit(
         crossings = [question.crossing_of(estimate) for estimate in estimates]
         points = _risk_points(curves, question.value_at)
         _warn_of_answer(question, crossings, points, doubtful)
-        if any(question.relative_width(estimate) > 1 for estimate in estimates):
-            warn(
-                f"{len(plan.replicates):,} replicates do not reach a precision of {100 * question.precision:g}%. "
-                f"For a tighter interval, give more {option('replicates')}."
-            )
+        groups = groups_of(simulation, plan.replicates[: max(curve.replicates for curve in curves)])
+        _warn_of_precision(question, estimates, groups, len(plan.replicates))
     present = simulation.constants(0)[question.parameter]
     no_crossing: Crossing = {"value": None, "lower": None, "upper": None, "safe_side": None}
     nearest = min(crossings, key=lambda crossing: abs((crossing["value"] or 0) - present), default=no_crossing)
@@ -99,7 +100,8 @@ def limit(
         "curve": points,
         "method": simulation.method.name,
         "seed": simulation.seed,
-        "replicates": max(curve.replicates for curve in curves),
+        "replicates": groups.replicates,
+        "groups": groups.counts,
         "warnings": worded_all(collected),
     }
 
@@ -164,10 +166,12 @@ def _search(
                 """Shows each round as a share of what is left, since the number of rounds is not known."""
                 show(1 - 0.7 ** (len(search.curves) + share))
 
-            def count_hits(positions: Floats, replicates: int) -> NDArray[np.int64]:
+            def count_hits(positions: Floats, replicates: int) -> tuple[NDArray[np.int64], Floats]:
                 result = sweep.evaluate(question.box.design(positions[:, None]), evaluator, show_round, replicates)
                 incidents.include(result.incidents)
-                return result.values.sum(axis=1, dtype=np.int64)
+                met = result.values.swapaxes(1, 2)
+                groups = groups_of(sweep.simulation, plan.replicates[:replicates])
+                return met.sum(axis=2, dtype=np.int64), np.array([groups.worth(at_point) for at_point in met])
 
             certain = not sweep.simulation.replicates_differ
             search = Search(count_hits, question.risk, len(plan.replicates), certain=certain)
@@ -229,4 +233,28 @@ def _warn_of_answer(
         warn(
             f"{subject} crosses {risk} {times}, at {name} = {values}. So no single limit holds for the whole range. "
             "The answer is the crossing that is nearest to the model's own value."
+        )
+
+
+def _warn_of_precision(
+    question: _LimitQuestion, estimates: list[CrossingEstimate], groups: IndependentGroups, most_replicates: int
+) -> None:
+    """Warns if an interval is wider than was asked for, or if too few groups stand behind it."""
+    precision = f"a precision of {100 * question.precision:g}%"
+    too_wide = [estimate for estimate in estimates if question.relative_width(estimate) > 1]
+    kind = next(iter(groups.groupings), None)  # It has the fewest groups.
+    if kind and groups.groupings[kind].effective < FEW_GROUPS:
+        warn(
+            f"The answer rests on too few {GROUPS_ARE[kind]}: {groups.counts[kind]}. Its interval allows for that, but "
+            f"may still be too narrow. {MORE_GROUPS[kind]}"
+        )
+    elif kind and any(estimate.saturated for estimate in too_wide):
+        warn(
+            f"The {groups.counts[kind]:,} {GROUPS_ARE[kind]} do not reach {precision}, and more replicates would not "
+            f"help. The interval allows for that. {MORE_GROUPS[kind]}"
+        )
+    elif too_wide:
+        warn(
+            f"{most_replicates:,} replicates do not reach {precision}. "
+            f"For a tighter interval, give more {option('replicates')}."
         )

@@ -58,5 +58,7 @@ class Limit(Crossing):
     """The seed, with which the same numbers come again."""
     replicates: int
     """The most replicates that were run at any value."""
+    groups: dict[str, int]
+    """If the replicates share a `posterior` draw or a `start`: how many groups they form."""
     warnings: list[str]
     """The warnings that were given."""

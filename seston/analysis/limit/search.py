@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seston.arrays import Floats
-from seston.ensembles.statistics.intervals import clopper_pearson
+from seston.ensembles.statistics.intervals import share_interval
 
 # The points of the grid over the whole range, and of each grid around a crossing.
 FIRST_POINTS = 17
@@ -23,8 +23,12 @@ POINTS = 11
 SURE = 2e-4
 MOST_ROUNDS = 30
 
-# From some positions and a number of replicates, to how many met the outcome, as [position, year].
-CountHits = Callable[[Floats, int], NDArray[np.int64]]
+# Replicates in groups are no longer added once they are this many times more than they are worth.
+MOST_WASTE = 20
+
+# From some positions and a number of replicates, to how many met the outcome and to how many independent replicates
+# they are worth. Both are [position, year].
+CountHits = Callable[[Floats, int], tuple[NDArray[np.int64], Floats]]
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class RiskCurve:
     positions: Floats
     # How many replicates met the outcome, as [position, year].
     hits: NDArray[np.int64]
+    worth: Floats
     replicates: int
     # Whether all replicates are alike, so that a probability is known without error.
     certain: bool
@@ -47,7 +52,13 @@ class RiskCurve:
         if self.certain:
             return self.probabilities, self.probabilities
         years = self.hits.shape[1]
-        return clopper_pearson(self.hits.max(axis=1), self.replicates, tail / years, tail)
+        worst = np.arange(len(self.hits)), self.hits.argmax(axis=1)
+        return share_interval(self.hits[worst], self.replicates, self.worth[worst], tail / years, tail)
+
+    def is_saturated(self, risk: float) -> bool:
+        """Tells whether the groups of the replicates decide the error near the risk, so that more would not help."""
+        nearest = np.argmin(np.abs(self.probabilities - risk))
+        return bool(self.replicates > MOST_WASTE * self.worth[nearest, self.hits[nearest].argmax()])
 
     def sides(self, risk: float) -> NDArray[np.int64]:
         """Gives -1 where the probability is surely below the risk, 1 where it is surely above, and 0 elsewhere."""
@@ -71,6 +82,8 @@ class CrossingEstimate:
     lower: float
     upper: float
     rising: bool
+    # Whether more replicates would not narrow the interval.
+    saturated: bool = False
 
 
 class Search:
@@ -123,7 +136,7 @@ class Search:
                     return bracketed
                 continue
             width = relative_width(estimate)
-            if width <= 1 or replicates == self._most_replicates:
+            if width <= 1 or replicates == self._most_replicates or curve.is_saturated(self._risk):
                 break
             # The width falls with the square root of the number of replicates.
             growth = min(max(1.3 * width**2, 2), 10)
@@ -131,7 +144,7 @@ class Search:
         return estimate
 
     def _try_grid(self, positions: Floats, replicates: int) -> RiskCurve:
-        curve = RiskCurve(positions, self._count_hits(positions, replicates), replicates, self._certain)
+        curve = RiskCurve(positions, *self._count_hits(positions, replicates), replicates, self._certain)
         self.curves.append(curve)
         return curve
 
@@ -157,7 +170,9 @@ class Search:
         lower, upper = curve.bounds(0.025)
         early_bound, late_bound = (upper, lower) if rising else (lower, upper)
         position = sum(crossings_of(curve.probabilities)) / 2
-        return CrossingEstimate(position, crossings_of(early_bound)[0], crossings_of(late_bound)[1], rising)
+        return CrossingEstimate(
+            position, crossings_of(early_bound)[0], crossings_of(late_bound)[1], rising, curve.is_saturated(self._risk)
+        )
 
 
 def _doubtful_outside_crossings(sides: NDArray[np.int64]) -> NDArray[np.intp]:

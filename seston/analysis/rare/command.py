@@ -10,20 +10,23 @@ from scipy import special
 
 from seston.analysis.rare.findings import Rare, RareEstimate
 from seston.analysis.rare.scores import score_of
-from seston.analysis.rare.splitting import SplittingRun, split
+from seston.analysis.rare.splitting import SplittingRun, first_indices, split
 from seston.arrays import Floats
+from seston.ensembles.kinship import groups_of
 from seston.ensembles.planning.flags import parse_share, whole_number
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, OUTPUT_OPTIONS, STEP_CHECK, Options
 from seston.ensembles.planning.plan import Plan, make_plan
 from seston.ensembles.scheduling.cluster import scheduler_of
 from seston.ensembles.scheduling.progress import progress_bar
 from seston.ensembles.scheduling.threads import JobRunner
+from seston.ensembles.statistics.cautions import MORE_GROUPS, warn_of_few_groups
+from seston.ensembles.statistics.intervals import is_too_skewed
 from seston.errors import InputError, collect_warnings, suggest, warn
+from seston.io.results.stored_groups import GROUPS_ARE
 from seston.messages import option, worded_all
 from seston.model.expressions.parser import TIME_NAMES
 from seston.model.expressions.trees import Tree
 from seston.model.reading.catalog import ModelSource
-from seston.model.schedule import Schedule
 from seston.model.switches import Switches
 from seston.stochastic.incident_messages import warn_of_incidents
 from seston.stochastic.incidents import Incidents
@@ -40,6 +43,8 @@ FREE_STEPS = 512
 NOMINAL_REPLICATES = 10**6
 # Past this relative standard error, a few runs carry the whole estimate, and its interval cannot be trusted.
 HOPELESS_ERROR = 0.35
+# The logarithm of an interval's end lies no further than this from that of the estimate, so that it stays a number.
+MOST_REACH = 100.0
 
 
 def rare(
@@ -95,7 +100,7 @@ def rare(
         for run in finished:
             incidents.include(run.incidents)
         warn_of_incidents(incidents, simulation)
-        estimate = _estimate(finished, outcome, simulation.schedule)
+        estimate = _estimate(finished, outcome, simulation)
     return {
         "model": simulation.model.name,
         "outcome": outcome,
@@ -179,7 +184,7 @@ def _mean_and_relative_sd(runs: Iterable[SplittingRun]) -> tuple[float, float]:
     return mean, float((estimates / (mean or 1)).std(ddof=1))
 
 
-def _estimate(runs: list[SplittingRun], outcome: str, schedule: Schedule) -> RareEstimate:
+def _estimate(runs: list[SplittingRun], outcome: str, simulation: Simulation) -> RareEstimate:
     """Joins the runs into one estimate with its interval. If they allow none, it warns why."""
     mean, relative_sd = _mean_and_relative_sd(runs)
     relative_error = relative_sd / math.sqrt(len(runs))
@@ -199,7 +204,9 @@ def _estimate(runs: list[SplittingRun], outcome: str, schedule: Schedule) -> Rar
         )
         return no_estimate
     # The runs' estimates are skewed, and their mean's logarithm much less so.
-    factor = math.exp(float(special.stdtrit(len(runs) - 1, 0.975)) * relative_error)
+    reach = float(special.stdtrit(len(runs) - 1, 0.975)) * relative_error
+    factor = math.exp(max(reach, _reach_of_groups(runs, outcome, simulation)))
+    schedule = simulation.schedule
     times = np.linspace(float(schedule.origin), float(schedule.end), 201)
     by_time = np.mean([_probabilities_by(times, run) for run in runs], axis=0)
     return {
@@ -209,6 +216,25 @@ def _estimate(runs: list[SplittingRun], outcome: str, schedule: Schedule) -> Rar
         "times": times.tolist(),
         "by_time": by_time.tolist(),
     }
+
+
+def _reach_of_groups(runs: list[SplittingRun], outcome: str, simulation: Simulation) -> float:
+    """Gives how far the interval reaches, as a share, if the runs share their starts or the rows of a posterior."""
+    by_origin = np.concatenate([run.by_origin for run in runs])
+    if not len(by_origin):
+        return 0.0
+    groups = groups_of(simulation, np.concatenate([first_indices(PILOT_RUNS + number) for number in range(len(runs))]))
+    if groups.are_single:
+        return 0.0
+    relative = by_origin / by_origin.mean()
+    warn_of_few_groups(groups, [(outcome, relative)])
+    for kind, grouping in groups.groupings.items():
+        if grouping.matters_to(relative) and is_too_skewed(np.bincount(grouping.members, relative).astype(float)):
+            warn(
+                f"A few of the {grouping.count:,} {GROUPS_ARE[kind]} decide the probability of {outcome}. Rarer ones "
+                f"may matter more, so it may lie above its interval. {MORE_GROUPS[kind]}"
+            )
+    return min(float(groups.variance_of_mean(relative).half_width), MOST_REACH)
 
 
 def _probabilities_by(times: Floats, run: SplittingRun) -> Floats:

@@ -39,10 +39,17 @@ class SplittingRun:
     times: Floats
     # The weight of the replicates that had met the outcome by each of those times.
     probabilities: Floats
+    # What the descendants of each first replicate added to the last of those, if some first replicates are related.
+    by_origin: Floats
     # The median score at the start, and the least that any replicate reached.
     first_score: float
     least_score: float
     incidents: Incidents
+
+
+def first_indices(run: int) -> NDArray[np.int64]:
+    """Gives the indices of the replicates with which a run begins."""
+    return run * CAPACITY + np.arange(FIRST_COUNT)
 
 
 def split(run: int, outcome: str, score: Tree, guess: float, solver: Solver, stop: NDArray[np.int64]) -> SplittingRun:
@@ -50,8 +57,10 @@ def split(run: int, outcome: str, score: Tree, guess: float, solver: Solver, sto
     simulation = solver.simulation
     schedule = simulation.schedule
     random = np.random.default_rng(stream_key(simulation.seed, "splitting", str(run)))
-    particles = Particles.start(solver, run * CAPACITY + np.arange(FIRST_COUNT), stop=stop)
+    particles = Particles.start(solver, first_indices(run), stop=stop)
     weights = np.full(FIRST_COUNT, 1 / FIRST_COUNT)
+    origins = np.arange(FIRST_COUNT)
+    by_origin = np.zeros(FIRST_COUNT)
     # The first window is empty, so that the replicates are first ranked at the start.
     window = range(0)
     boundaries = []
@@ -68,6 +77,7 @@ def split(run: int, outcome: str, score: Tree, guess: float, solver: Solver, sto
             first_score = float(np.median(scores))
         least_score = min(least_score, scores.min())
         probability += weights[has_met].sum()
+        by_origin += np.bincount(origins[has_met], weights[has_met], FIRST_COUNT)
         boundaries.append(window.stop)
         probabilities.append(probability)
         if window.stop == schedule.steps or has_met.all():
@@ -83,10 +93,13 @@ def split(run: int, outcome: str, score: Tree, guess: float, solver: Solver, sto
         window = _next_window(window, unevenness, schedule.steps)
         copies = _rounded_systematically(expected_copies, random.random())
         weights = weights[ranked].repeat(copies) / expected_copies.repeat(copies)
+        origins = origins[ranked].repeat(copies)
         particles.resample(ranked.repeat(copies))
 
     times = schedule.times(np.array(boundaries))
-    return SplittingRun(times, np.array(probabilities), first_score, float(least_score), particles.incidents)
+    if not (simulation.initial or simulation.model.inferred):
+        by_origin = np.zeros(0)
+    return SplittingRun(times, np.array(probabilities), by_origin, first_score, float(least_score), particles.incidents)
 
 
 def _rounded_systematically(expected_copies: Floats, uniform: float) -> NDArray[np.int64]:

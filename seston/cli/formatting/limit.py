@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from seston.cli.formatting.printing import table
-from seston.reporting.words import Findings, digits_for, figure, interval, percent
+from seston.reporting.words import Findings, digits_for, figure, interval, interval_sentences, percent
 
 CURVE_ROWS = 9
 
@@ -28,6 +28,7 @@ def limit_lines(findings: Findings) -> Iterator[str]:
     if not findings["crossings"]:
         yield f"No value of {name} in the range was found at which {subject} crosses {risk}."
     yield f"In the model, {name} is {figure(findings['present'])}{units}."
+    yield from interval_sentences(findings)
     rows = [
         [figure(point["value"]), percent(point["probability"]), interval(point["lower"], point["upper"], percent)]
         for point in _evenly_spread(findings["curve"])

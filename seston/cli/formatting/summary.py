@@ -12,6 +12,7 @@ from seston.reporting.words import (
     figure,
     forecast_sentences,
     interval,
+    interval_sentences,
     moment,
     percent,
     scenario_name,
@@ -40,6 +41,7 @@ def summary_lines(findings: Findings) -> Iterator[str]:
         yield step_error
     yield from forecast_sentences(findings)
     if findings["replicates"] > 1:
+        yield from interval_sentences(findings)
         yield from _ensemble_tables(findings)
     else:
         yield from _single_run_tables(findings)

@@ -126,7 +126,8 @@ def initial_state_from(
     _warn_of_changed_parameters(earlier, model, options, scenario_constants, parents)
     _warn_of_dropped_formulas(earlier, model, options)
     _warn_of_dropped_forcing(earlier, model)
-    return InitialState(rows, parents, earlier.replicates.start)
+    is_sample = earlier.settings.keep is not None and earlier.settings.keep < earlier.settings.replicates
+    return InitialState(rows, parents, earlier.replicates.start, earlier.labels, earlier.inflation, is_sample)
 
 
 def _drawn_rows(earlier: FinalState, model: Model) -> dict[RowKey, Floats]:

@@ -1,17 +1,29 @@
 """The warnings that only a finished result shows to be needed."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from seston.arrays import Floats
+from seston.ensembles.statistics.groups import IndependentGroups, stored_groups
 from seston.errors import silenced, warn
 from seston.io.results.reading import Result
+from seston.io.results.stored_groups import GROUPS_ARE
 from seston.io.results.stored_warnings import IncidentMessages, in_order
 from seston.messages import option
 
 # A state gets a warning if it is overdrawn in more than this share of the steps.
 MANY_CUTS = 0.01
+# With fewer groups than this, an interval may cover less than 91 %. Found by simulation.
+FEW_GROUPS = 7.5
+# How to get more groups of each kind.
+MORE_GROUPS = {
+    "posterior": "Use a posterior with more rows.",
+    "start": f"Give the earlier run more {option('replicates')}, and keep more of them.",
+    "ancestor": f"Use more {option('replicates')}.",
+    "weather": "Only more years or members of the weather would help, and more replicates would not.",
+}
 
 
 def warn_of_result(result: Result, incidents: IncidentMessages) -> None:
@@ -20,6 +32,31 @@ def warn_of_result(result: Result, incidents: IncidentMessages) -> None:
         warn(template)
     _warn_of_cuts(result)
     _warn_of_nan(result)
+    warn_of_few_groups(stored_groups(result), values_with_intervals(result))
+
+
+def warn_of_few_groups(groups: IndependentGroups, values: Iterable[tuple[str, Floats]]) -> None:
+    """Warns if a few groups decide a mean of any of the values, which are by replicate and come with their names."""
+    few = {kind: grouping for kind, grouping in groups.groupings.items() if grouping.effective < FEW_GROUPS}
+    if not few:
+        return
+    for name, by_replicate in values:
+        for kind in [kind for kind, grouping in few.items() if grouping.matters_to(by_replicate)]:
+            warn(
+                f"The interval of {name!r} rests on too few {GROUPS_ARE[kind]}: effectively "
+                f"{few.pop(kind).effective:.0f}. It allows for that, but may still be too narrow. {MORE_GROUPS[kind]}"
+            )
+
+
+def values_with_intervals(result: Result) -> Iterator[tuple[str, Floats]]:
+    """Gives each outcome's hits and each measure's values, in every scenario, member and year."""
+    contents = result.contents
+    for name in (*contents.outcomes, *contents.yearly):
+        times = result.read(f"{name}_time")
+        yield from ((name, row) for row in np.isfinite(times).astype(float).reshape(-1, times.shape[-1]))
+    for name in contents.measures:
+        values = result.read(name)
+        yield from ((name, row) for row in values.reshape(-1, values.shape[-1]))
 
 
 def joined_warnings(parts: Iterable[Result]) -> tuple[list[str], IncidentMessages]:

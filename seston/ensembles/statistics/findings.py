@@ -52,6 +52,8 @@ class MeasureStatistics(TypedDict):
     """The standard deviation."""
     quantiles: dict[str, float | None]
     """The quantiles, by their share, as in "0.05"."""
+    skewed: bool
+    """Whether a few replicates decide the mean, so that its interval may be too narrow."""
 
 
 class MeasureSummary(MeasureStatistics):
@@ -160,6 +162,8 @@ class Filtering(TypedDict):
 class Summary(RunDescription):
     """What `summary` gives. On the command line, `run` and `merge` print it too."""
 
+    groups: NotRequired[dict[str, int]]
+    """If replicates share a `posterior` draw, a `start`, an `ancestor` or the `weather`: how many groups they form."""
     order: NotRequired[int]
     """The order of the step."""
     tolerance: NotRequired[float | None]

@@ -5,9 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from seston.ensembles.statistics.intervals import clopper_pearson
+from seston.ensembles.statistics.groups import IndependentGroups
+from seston.ensembles.statistics.intervals import EVER, probabilities_by
 from seston.ensembles.statistics.quantiles import EXACT, LEVEL_SIZE, QUANTILES, Sketch, SketchLevel, quantiles_of
+from seston.io.results.output import Output
 from seston.io.results.store import Schema, Store
+from seston.io.results.stored_groups import groups_addition
 
 # A job holds about this many values at once.
 SLAB_VALUES = 2**22
@@ -23,25 +26,38 @@ def finishing_jobs(store: Store, schema: Schema, sample_size: int | None) -> Ite
     The quantiles are those of the first `sample_size` trajectories. With None, they are in the store already.
     A checkpoint counts the jobs that are done, so their order must not change.
     """
-    contents = schema.contents
-    saves = schema.sizes["time"]
-
-    def slabs(values_per_time: int) -> list[slice]:
-        width = SLAB_VALUES // max(values_per_time, _LEAST_VALUES_PER_TIME)
-        return [slice(first, min(first + width, saves)) for first in range(0, saves, width)]
-
     if sample_size is not None:
-        for name in contents.saved:
+        for name in schema.contents.saved:
             for leading in np.ndindex(schema.shape(f"{name}_mean")[:-1]):
-                for times in slabs(min(sample_size, EXACT)):
+                for times in _slabs(schema, min(sample_size, EXACT)):
                     yield partial(_write_quantiles, store, name, leading, sample_size, times)
+    yield from _probability_jobs(store, schema, IndependentGroups(schema.sizes["realization"]))
+
+
+def store_groups(output: Output, store: Store, schema: Schema, groups: IndependentGroups) -> None:
+    """Adds the groups to a finished result, and widens its intervals for them."""
+    if not groups.labels and groups.are_single:
+        return
+    output.append(groups_addition(groups.labels, groups.inflation, schema.variables))
+    for job in _probability_jobs(store, schema, groups):
+        job()
+
+
+def _slabs(schema: Schema, values_per_time: int) -> list[slice]:
+    saves = schema.sizes["time"]
+    width = SLAB_VALUES // max(values_per_time, _LEAST_VALUES_PER_TIME)
+    return [slice(first, min(first + width, saves)) for first in range(0, saves, width)]
+
+
+def _probability_jobs(store: Store, schema: Schema, groups: IndependentGroups) -> Iterator[Callable[[], None]]:
+    contents = schema.contents
     for name in contents.outcomes:
         for leading in np.ndindex(schema.shape(f"{name}_time")[:-1]):
-            for times in slabs(_LEAST_VALUES_PER_TIME):
-                yield partial(_write_probabilities, store, name, leading, times)
+            for times in _slabs(schema, _LEAST_VALUES_PER_TIME):
+                yield partial(_write_probabilities, store, name, leading, times, groups)
     for name in contents.yearly:
         for leading in np.ndindex(schema.shape(f"{name}_probability")[:-1]):
-            yield partial(_write_yearly_probabilities, store, name, leading, contents.unseen_years(name))
+            yield partial(_write_yearly_probabilities, store, name, leading, contents.unseen_years(name), groups)
 
 
 def _write_quantiles(store: Store, name: str, leading: tuple[int, ...], sample_size: int, times: slice) -> None:
@@ -63,19 +79,20 @@ def _write_quantiles(store: Store, name: str, leading: tuple[int, ...], sample_s
     store.write(f"{name}_quantile", (*leading, slice(None), times), quantiles)
 
 
-def _write_probabilities(store: Store, name: str, leading: tuple[int, ...], times: slice) -> None:
+def _write_probabilities(
+    store: Store, name: str, leading: tuple[int, ...], times: slice, groups: IndependentGroups
+) -> None:
     """Writes the probability that an outcome is met by each of some times, with its interval."""
-    first_times = np.sort(store.read(f"{name}_time", (*leading, slice(None))))
-    hits = np.searchsorted(first_times, store.read("elapsed", (times,)), side="right")
-    lower, upper = clopper_pearson(hits, len(first_times))
-    for suffix, values in {"probability": hits / len(first_times), "lower": lower, "upper": upper}.items():
+    first_times = store.read(f"{name}_time", (*leading, slice(None)))
+    for suffix, values in probabilities_by(store.read("elapsed", (times,)), first_times, groups).items():
         store.write(f"{name}_{suffix}", (*leading, times), values)
 
 
-def _write_yearly_probabilities(store: Store, name: str, leading: tuple[int, ...], unseen: Sequence[int]) -> None:
+def _write_yearly_probabilities(
+    store: Store, name: str, leading: tuple[int, ...], unseen: Sequence[int], groups: IndependentGroups
+) -> None:
     """Writes the probability that an outcome is met in each year, with its interval. It is NaN in unseen years."""
     for number, year in enumerate(store.read("year", (slice(None),)).tolist()):
-        met = ~np.isnan(store.read(f"{name}_time", (*leading, number, slice(None))))
-        lower, upper = clopper_pearson(met.sum(), len(met))
-        for suffix, value in {"probability": met.mean(), "lower": lower, "upper": upper}.items():
+        first_times = store.read(f"{name}_time", (*leading, number, slice(None)))
+        for suffix, (value,) in probabilities_by(EVER, first_times, groups).items():
             store.write(f"{name}_{suffix}", (*leading, number), np.array(np.nan if year in unseen else value))

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from seston.ensembles.statistics.intervals import clopper_pearson
+from seston.ensembles.statistics.groups import stored_groups
+from seston.ensembles.statistics.intervals import EVER, probabilities_by
 from seston.errors import InputError, collect_warnings, warn
 from seston.io.results.contents import Contents
 from seston.io.results.reading import Result, ResultSource, as_dataset, open_result
+from seston.io.results.stored_groups import group_variables
 from seston.io.results.stored_warnings import warning_attributes
 from seston.messages import option
 
@@ -74,7 +76,8 @@ def _restated(dataset: "xarray.Dataset") -> "xarray.Dataset":
         contents = result.contents
         has_all_replicates = _has_all_replicates(result)
         stored_warnings = result.warnings
-    dataset = _without_masked_replicates(_with_axes(dataset.copy(), contents), contents)
+        labels = list(group_variables(result).values())
+    dataset = _without_masked_replicates(_with_axes(dataset.copy(), contents, labels), contents)
     for axis in ("time", "realization"):
         if not dataset.sizes[axis]:
             raise InputError(f"The selection holds no {axis}. Select a part that has at least one.")
@@ -90,10 +93,12 @@ def _restated(dataset: "xarray.Dataset") -> "xarray.Dataset":
     return dataset.transpose(..., *(axis for axis in _LAST_AXES if axis in dataset.dims))
 
 
-def _with_axes(dataset: "xarray.Dataset", contents: Contents) -> "xarray.Dataset":
+def _with_axes(dataset: "xarray.Dataset", contents: Contents, labels: list[str]) -> "xarray.Dataset":
     """Puts back each axis that was dropped because one time, one replicate or the like was selected."""
     kept_axis = "kept" if "kept" in dataset.coords else "realization"
-    for axis, names in _variables_by_axis(contents, kept_axis).items():
+    by_axis = _variables_by_axis(contents, kept_axis)
+    by_axis["realization"] += labels
+    for axis, names in by_axis.items():
         if axis in dataset.coords and axis not in dataset.dims:
             present = [name for name in (axis, *names) if name in dataset.variables]
             widened = {name: dataset.variables[name].set_dims((axis, *dataset[name].dims)) for name in present}
@@ -172,13 +177,22 @@ def _statistics_of(dataset: "xarray.Dataset", name: str) -> dict[str, "xarray.Da
 
 def _restate_probabilities(dataset: "xarray.Dataset", contents: Contents) -> None:
     """Works out the outcomes' probabilities among the selected replicates, in place."""
-    count = dataset.sizes["realization"]
+    with open_result(dataset) as result:
+        groups = stored_groups(result)
     for name in (*contents.outcomes, *contents.yearly):
-        until = dataset.elapsed if name in contents.outcomes else np.inf
-        hits = (dataset[f"{name}_time"] <= until).sum("realization")
-        lower, upper = clopper_pearson(hits.values, count)
-        for suffix, values in {"probability": hits.values / count, "lower": lower, "upper": upper}.items():
+        is_yearly = name in contents.yearly
+        times = dataset[f"{name}_time"]
+        if "time" in times.dims:  # Masking by time has repeated it.
+            times = times.min("time")
+        times = times.transpose(..., "realization")
+        moments = EVER if is_yearly else dataset.elapsed.values
+        by_row = [probabilities_by(moments, row, groups) for row in times.values.reshape(-1, groups.replicates)]
+        for suffix in _PROBABILITIES:
             variable = f"{name}_{suffix}"
-            dataset[variable] = hits.dims, values, dataset[variable].attrs
+            values = np.reshape([row[suffix] for row in by_row], (*times.shape[:-1], len(moments)))
+            if is_yearly:
+                dataset[variable] = times.dims[:-1], values[..., 0], dataset[variable].attrs
+            else:
+                dataset[variable] = (*times.dims[:-1], "time"), values, dataset[variable].attrs
             if unseen := contents.unseen_years(name):
                 dataset[variable] = dataset[variable].where(~dataset.year.isin(unseen))

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from seston.arrays import Floats
 from seston.ensembles.statistics.cautions import warn_of_result
@@ -18,7 +17,14 @@ from seston.ensembles.statistics.findings import (
     StateSummary,
     Summary,
 )
-from seston.ensembles.statistics.intervals import clopper_pearson, paired_difference
+from seston.ensembles.statistics.groups import IndependentGroups, stored_groups
+from seston.ensembles.statistics.intervals import (
+    EVER,
+    is_too_skewed,
+    median_interval,
+    paired_difference,
+    probabilities_by,
+)
 from seston.ensembles.statistics.parts import open_part, warn_if_cut_short
 from seston.ensembles.statistics.quantiles import QUANTILES
 from seston.errors import collect_warnings, silenced
@@ -80,8 +86,10 @@ def summarise(result: Result) -> Summary:
     """Gives the summary of a result that is open."""
     # A Dataset may have had one value of a parameter selected.
     grid = {name: result.read(name) for name in result.contents.varied if result[name].dimensions}
-    scenarios = _scenarios(result, grid)
+    groups = stored_groups(result)
+    scenarios = _scenarios(result, grid, groups)
     findings = _description(result)
+    findings["groups"] = groups.counts
     if grid:
         findings["scenarios"] = scenarios
         return findings
@@ -138,7 +146,7 @@ def _warnings(result: Result) -> list[str]:
     return list(dict.fromkeys(worded_all([*result.warnings, *of_replicates, *of_selection])))
 
 
-def _scenarios(result: Result, grid: Mapping[str, Floats]) -> list[ScenarioSummary]:
+def _scenarios(result: Result, grid: Mapping[str, Floats], groups: IndependentGroups) -> list[ScenarioSummary]:
     elapsed = result.read("elapsed")
     outcomes = [*result.members("outcomes"), *result.members("yearly")]
     saved = list(result.members("saved"))
@@ -147,12 +155,12 @@ def _scenarios(result: Result, grid: Mapping[str, Floats]) -> list[ScenarioSumma
     for index in np.ndindex(*map(len, grid.values())):
         scenario: ScenarioSummary = {
             "parameters": {name: float(grid[name][position]) for name, position in zip(grid, index, strict=True)},
-            "outcomes": {name: _outcome(result, family, index, member) for name, family, member in outcomes},
+            "outcomes": {name: _outcome(result, family, index, member, groups) for name, family, member in outcomes},
             "states": {name: _quantity(result, family, index + member, elapsed) for name, family, member in saved},
         }
         if measures:
             scenario["measures"] = {
-                name: summarise_measure(result, family, index + member) for name, family, member in measures
+                name: summarise_measure(result, family, index + member, groups) for name, family, member in measures
             }
         scenarios.append(scenario)
     return scenarios
@@ -163,30 +171,29 @@ def json_number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def outcome_statistics(times: Floats) -> OutcomeStatistics:
+def outcome_statistics(times: Floats, groups: IndependentGroups | None = None) -> OutcomeStatistics:
     """Gives an outcome's probability and median time, from each replicate's first time, which is NaN for never.
 
     Survivors are all censored at the run's end, so the Kaplan-Meier median is the time by which half have
-    met the outcome, and there is none if fewer do. Its interval comes from order statistics.
+    met the outcome, and there is none if fewer do.
     """
-    count = len(times)
-    hits = int(np.sum(~np.isnan(times)))
-    lower, upper = clopper_pearson(hits, count)
-    ordered = np.sort(times)
-    # Five values or fewer give no 95 % interval for their median.
-    rank = math.floor(special.bdtrik(0.025, count, 0.5)) if count > 5 else -1
+    groups = groups or IndependentGroups(len(times))
+    by_end = {key: float(value) for key, (value,) in probabilities_by(EVER, times, groups).items()}
+    earliest, latest = median_interval(times, groups)
     return {
-        "probability": hits / count,
-        "lower": float(lower),
-        "upper": float(upper),
-        "count": hits,
-        "median_time": json_number(ordered[(count - 1) // 2]),
-        "median_time_lower": json_number(ordered[rank]) if rank >= 0 else None,
-        "median_time_upper": json_number(ordered[-1 - rank]) if rank >= 0 else None,
+        "probability": by_end["probability"],
+        "lower": by_end["lower"],
+        "upper": by_end["upper"],
+        "count": int(np.sum(~np.isnan(times))),
+        "median_time": json_number(np.sort(times)[(len(times) - 1) // 2]),
+        "median_time_lower": json_number(earliest),
+        "median_time_upper": json_number(latest),
     }
 
 
-def _outcome(result: Result, name: str, scenario: tuple[int, ...], member: tuple[int, ...]) -> OutcomeSummary:
+def _outcome(
+    result: Result, name: str, scenario: tuple[int, ...], member: tuple[int, ...], groups: IndependentGroups
+) -> OutcomeSummary:
     """Summarises one member of an outcome in one scenario."""
     variable = f"{name}_time"
 
@@ -198,51 +205,48 @@ def _outcome(result: Result, name: str, scenario: tuple[int, ...], member: tuple
     last_sample = -math.inf if result.forecast is None else result.forecast["last_sample"]
     first_counted = max(result.read("elapsed", (0,)), last_sample)
     outcome: OutcomeSummary = {
-        **outcome_statistics(times),
+        **outcome_statistics(times, groups),
         "count_at_start": int(np.sum(times <= first_counted)),
         "description": result[variable].attributes.get("comment", ""),
     }
     first_scenario = (0,) * len(scenario)
     if scenario != first_scenario:
-        met_here = ~np.isnan(times)
-        met_in_first = ~np.isnan(first_times(first_scenario))
-        gained = int(np.sum(met_here & ~met_in_first))
-        lost = int(np.sum(met_in_first & ~met_here))
-        lower, upper = paired_difference(gained, lost, len(times))
-        outcome |= {"difference": (gained - lost) / len(times), "difference_lower": lower, "difference_upper": upper}
+        changes = np.isnan(first_times(first_scenario)).astype(int) - np.isnan(times)
+        lower, upper = paired_difference(changes, groups)
+        outcome |= {"difference": float(changes.mean()), "difference_lower": lower, "difference_upper": upper}
     if "year" in result[variable].dimensions:
         unseen = result.contents.unseen_years(name)
         by_year = zip(result.read("year").tolist(), result.read(variable, scenario + member), strict=True)
-        outcome["years"] = {str(year): outcome_statistics(of_year) for year, of_year in by_year if year not in unseen}
+        outcome["years"] = {
+            str(year): outcome_statistics(of_year, groups) for year, of_year in by_year if year not in unseen
+        }
     return outcome
 
 
-def summarise_measure(result: Result, name: str, index: tuple[int, ...]) -> MeasureSummary:
+def summarise_measure(result: Result, name: str, index: tuple[int, ...], groups: IndependentGroups) -> MeasureSummary:
     """Summarises one member of a measure in one scenario. Years in which it has no value are left out."""
     values = np.atleast_2d(result.read(name, index))
     seen = ~np.isnan(values).all(axis=1)
     measure: MeasureSummary = {
-        **_measure_statistics(values[seen] if seen.any() else values),
+        **_measure_statistics(values[seen] if seen.any() else values, groups),
         "units": units_of(result, name),
         "description": result[name].attributes["long_name"],
     }
     if "year" in result[name].dimensions:
         by_year = zip(result.read("year")[seen].tolist(), values[seen], strict=True)
-        measure["years"] = {str(year): _measure_statistics(of_year[None]) for year, of_year in by_year}
+        measure["years"] = {str(year): _measure_statistics(of_year[None], groups) for year, of_year in by_year}
     return measure
 
 
-def _measure_statistics(values: Floats) -> MeasureStatistics:
+def _measure_statistics(values: Floats, groups: IndependentGroups) -> MeasureStatistics:
     """Gives the mean and the spread of values that are [year, replicate].
 
     The years of one replicate are not independent, so the interval comes from each replicate's mean.
     """
-    count = values.shape[1]
     with np.errstate(all="ignore"):
         mean = values.mean()
         sd = values.std(ddof=1) if values.size > 1 else np.nan
-        standard_error = values.mean(axis=0).std(ddof=1) / math.sqrt(count) if count > 1 else np.nan
-        half_width = special.stdtrit(count - 1, 0.975) * standard_error
+        half_width = float(groups.variance_of_mean(values.mean(axis=0)).half_width)
         quantiles = np.quantile(values, QUANTILES)
     return {
         "mean": json_number(mean),
@@ -250,6 +254,7 @@ def _measure_statistics(values: Floats) -> MeasureStatistics:
         "upper": json_number(mean + half_width),
         "sd": json_number(sd),
         "quantiles": _by_probability(QUANTILES, quantiles),
+        "skewed": is_too_skewed(values.mean(axis=0)),
     }
 
 

@@ -16,6 +16,7 @@ from seston.arrays import Floats
 from seston.errors import InputError, warn
 from seston.io.results.reading import FINAL_STATE, Result, ResultSource, open_result, units_of, unpack_state
 from seston.io.results.settings import OF_ONE_SLICE, EarlierRun, Settings
+from seston.io.results.stored_groups import read_inflation, read_labels
 from seston.messages import option
 from seston.model.entries import flat_name
 from seston.model.reading.checks import GROUP
@@ -49,6 +50,9 @@ class FinalState:
     met: dict[str, Floats]
     # The rest of the particles' state by row, or None if the result does not hold it.
     unsaved: dict[tuple[str, str], Floats] | None
+    # The groups of the kept replicates, by the kind of grouping, and the inflation of their mean's variance.
+    labels: dict[str, NDArray[np.int64]]
+    inflation: float
 
     @property
     def run(self) -> EarlierRun:
@@ -91,6 +95,8 @@ def read_final_state(source: ResultSource) -> FinalState:
             drawn={name: last.of(name) for name in result.contents.drawn},
             met={name: (times <= elapsed).astype(float) for name, times in first_times.items()},
             unsaved=_unsaved(source, result, last, at_end=time == end),
+            labels={kind: last.of_kept(labels) for kind, labels in read_labels(result).items()},
+            inflation=read_inflation(result),
         )
 
 
@@ -138,6 +144,10 @@ class _LastValues:
         scenario_count = math.prod(map(len, self.grid.values()))
         values = values.reshape(scenario_count, -1).astype(float)
         return values if replicate_axis == self.kept_axis else values[:, self._kept_positions()]
+
+    def of_kept(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Picks the kept replicates from the values of all."""
+        return values if self.kept_axis == "realization" else values[self._kept_positions()]
 
     def _kept_positions(self) -> list[int]:
         """Finds the kept replicates among all."""
