@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from seston.analysis.filtering.arrangement import in_one_group
 from seston.analysis.filtering.ensemble import start_filter, update_named
 from seston.analysis.filtering.history import History
 from seston.analysis.filtering.problem import Purpose, read_problem
@@ -61,7 +62,7 @@ def log_likelihood(
             simulation = series.simulation
             replicates = series.plan.replicates if noise_kinds(simulation) else range(1)
             # An average over a posterior's rows must let the samples weigh those rows.
-            ensemble = start_filter(simulation, replicates, kind, scheduler, keep_posterior=False)
+            ensemble = start_filter(simulation, in_one_group(replicates), kind, scheduler)
             history = History(ensemble, series.samples)
             ensemble.run(legs_through(series.sampling_times, simulation), history.collect)
             history.warn_of_samples()

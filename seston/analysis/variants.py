@@ -27,6 +27,12 @@ def noise_kinds(simulation: Simulation) -> list[str]:
     return [kind for kind, is_present in present.items() if is_present]
 
 
+def is_random_given(simulation: Simulation, known: Collection[str]) -> bool:
+    """Tells whether the replicates would still differ if these drawn parameters were known."""
+    has_other_draws = any(name not in known for name in simulation.model.drawn)
+    return has_other_draws or any(kind != "parameters" for kind in noise_kinds(simulation))
+
+
 def with_only(
     simulation: Simulation, method: Method, kinds: Collection[str] = (), moving: Collection[str] = ()
 ) -> Simulation:

@@ -313,7 +313,7 @@ def test_a_posterior_keeps_its_spread_through_many_samples():
     data = table(time=range(300), count=np.random.default_rng(1).poisson(20, 300))
     first = seston.forecast("posterior.toml", data=data, duration=200, horizon=1, seed=1)
     second = seston.forecast("posterior.toml", data=data, horizon=1, seed=1, initial=first)
-    assert len(set(second.birth.values)) == 15 and np.allclose(second.arrivals, 16 - 40 * second.birth)
+    assert len(set(second.birth.values)) > 190 and np.allclose(second.arrivals, 16 - 40 * second.birth)
     assert (second.zoo == seston.forecast("posterior.toml", data=data, horizon=1, seed=1).zoo[:, 200:]).all()
 
 
@@ -326,9 +326,9 @@ def test_the_summary_says_when_the_likelihood_is_of_equally_weighted_rows():
     result = seston.forecast(model, output="rows.nc", **options)
     densities = stats.norm.pdf(values, result.level.values[:, None], 3)
     assert result.log_likelihood == pytest.approx(np.log(densities.mean(axis=0)).sum())
-    assert seston.summary(result)["forecast"]["posterior_rows"] == 15
-    assert "did not weigh the 15 rows" in " ".join(cli("summary", "rows.nc").stdout.split())
-    assert "did not weigh the 15 rows" in seston.report("rows.nc")
+    assert seston.summary(result)["forecast"]["posterior_rows"] == 1000
+    assert "did not weigh the 1,000 rows" in " ".join(cli("summary", "rows.nc").stdout.split())
+    assert "did not weigh the 1,000 rows" in seston.report("rows.nc")
 
     plain = seston.forecast(births(), data=table(**COUNTS), horizon=1, seed=1)
     assert seston.summary(plain)["forecast"]["posterior_rows"] is None

@@ -38,8 +38,13 @@ class HistoryEntry(NamedTuple):
 class History:
     """The collector of a filter's likelihood and of its troubles. Only sampling times after `since` count."""
 
-    def __init__(self, ensemble: Filter, samples: Samples, since: float = -math.inf) -> None:
+    def __init__(
+        self, ensemble: Filter, samples: Samples, since: float = -math.inf, replicates: int | None = None
+    ) -> None:
+        """Prepares to collect. `replicates` is how many of the particles the user sees, if that is not all."""
         assert ensemble.update
+        self._count = len(ensemble.particles)
+        self._replicates = replicates or self._count
         self.entries: list[HistoryEntry] = []
         self._particles = ensemble.particles
         self._update = ensemble.update
@@ -68,12 +73,12 @@ class History:
         if len(groups) == 1:
             log_density = float(updated.log_densities[0])
         else:
-            log_density = float(special.logsumexp(updated.log_densities, b=groups.sizes / len(self._particles)))
+            log_density = float(special.logsumexp(updated.log_densities, b=groups.sizes / self._count))
         return HistoryEntry(
             time=sampling_time.time,
             samples=len(sampling_time.samples),
             log_density=log_density,
-            effective=float(updated.effective.sum()),
+            effective=float(updated.effective.sum()) * (self._replicates / self._count),
             updated=updated._replace(parents=None),
             cause=self._cause(assimilated) if log_density == -math.inf else "",
         )
@@ -116,8 +121,8 @@ class History:
                 "went on without it, and the likelihood is zero."
             )
         passed = [entry for entry in self.entries if not entry.cause]
-        count = len(self._particles)
-        least = min(max(FEW, FEW_IN_A_GROUP * len(self._update.groups)), count / 5)
+        count = self._replicates
+        least = min(max(FEW, FEW_IN_A_GROUP * len(self._update.groups)) / self._count, 1 / 5) * count
         thin = [entry for entry in passed if entry.effective < least]
         if thin:
             worst = min(thin, key=lambda entry: entry.effective)

@@ -4,9 +4,13 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 
+import numpy as np
+from numpy.typing import NDArray
+
 from seston.analysis.filtering.filter import Collector, Filter, Passage
 from seston.analysis.filtering.route import Leg
 from seston.analysis.filtering.sampling_times import SamplingTime
+from seston.analysis.forecast.lineage import Lineage
 from seston.analysis.forecast.writer import ForecastWriter
 from seston.arrays import Floats
 from seston.model.schedule import Schedule
@@ -35,23 +39,27 @@ class Assimilation:
         self._writer = writer
         self._show = show
 
-    def through_samples(self, sampling_times: Sequence[SamplingTime], pause: Fraction, collect: Collector) -> Floats:
-        """Takes all the samples, and gives the state that the particles had at the time `pause`."""
+    def through_samples(
+        self, sampling_times: Sequence[SamplingTime], pause: Fraction, lineage: Lineage, collect: Collector
+    ) -> Floats:
+        """Takes all the samples. It gives what the particles carried at the time `pause`, and then their lineage."""
         stops = {pause: SamplingTime(pause)} | {stop.time: stop for stop in sampling_times}
         last_time = max(stops)
+        carried = self._particles.solver.simulation.layout.carried
         paused = []
 
         def keep(passage: Passage) -> None:
             self._save(passage, copy_updated=passage.leg.until < last_time)
             if passage.leg.sampling_times and passage.leg.until == pause:
-                paused.append(self._particles.state.copy())
+                paused.append(np.vstack([self._particles.state[:carried], *lineage.rows().values()]))
 
         legs = (leg for time in sorted(stops) for leg in self._legs_to(stops[time]))
-        self._ensemble.run(legs, collect, keep)
+        self._ensemble.run(legs, collect, lineage.collect, keep)
         return paused[0]
 
-    def through_days_ahead(self, weather: Sequence[Mapping[str, Series]]) -> None:
-        """Runs on to the end. Outcomes count from here, and the members of the weather are dealt out in turn."""
+    def through_days_ahead(self, places: NDArray[np.intp], weather: Sequence[Mapping[str, Series]]) -> None:
+        """Runs the particles at these places on to the end. Outcomes count from here, and the weather is dealt out."""
+        self._particles.resample(places)
         self._particles.restart_outcomes()
         self._ensemble.run(self._legs_to_end(weather), self._save)
 

@@ -1,42 +1,31 @@
 """`seston.forecast`: filters an ensemble through the samples, and runs it on."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from seston.analysis.filtering.ensemble import start_filter, update_named
-from seston.analysis.filtering.history import History
-from seston.analysis.filtering.problem import Purpose, SampledSeries, build_problem
-from seston.analysis.filtering.sampling_times import SamplingTime
+from seston.analysis.filtering.ensemble import update_named
+from seston.analysis.filtering.problem import Purpose, build_problem
 from seston.analysis.filtering.selection import period_of, possible_samples, read_samples_of_run, usable_samples
-from seston.analysis.forecast.assimilation import Assimilation, last_save_until
-from seston.analysis.forecast.record import forecast_attributes
-from seston.analysis.forecast.restart import Restart, Taken, count_samples, read_restart, restart_record
-from seston.analysis.forecast.writer import ForecastWriter
-from seston.ensembles.execution import open_result_store, store_warnings
+from seston.analysis.forecast.restart import Restart, Taken, count_samples, read_restart
+from seston.analysis.forecast.run import fill_forecast
+from seston.ensembles.execution import store_warnings
 from seston.ensembles.planning.options import NOT_FOR_FORECASTS, Length, Options
-from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.rules import DEFAULT_UPDATE
-from seston.ensembles.planning.schema import schema_of
 from seston.ensembles.scheduling.cluster import scheduler_of
-from seston.ensembles.scheduling.driver import finish_store
-from seston.ensembles.scheduling.progress import progress_bar
-from seston.ensembles.scheduling.result_writer import ResultWriter
 from seston.errors import InputError, collect_warnings, postponed_warnings
 from seston.io.paths import DataFiles
 from seston.io.results.final_state import FinalState, read_final_state
 from seston.io.results.output import open_output
-from seston.io.results.reading import FILTERED_STATE, as_dataset
-from seston.io.results.store import Addition, MemoryStore, Schema, Variable
+from seston.io.results.reading import as_dataset
+from seston.io.results.store import MemoryStore
 from seston.io.tables.samples import Data, Samples
-from seston.io.tables.weather import Weather, weather_labels, weather_members
+from seston.io.tables.weather import Weather
 from seston.messages import option
 from seston.model.definition import Model
 from seston.model.reading.catalog import ModelSource, load
-from seston.model.reading.checks import GROUP
 
 if TYPE_CHECKING:
     import xarray
@@ -105,33 +94,13 @@ def produce_forecast(
         )
         kind = update_named(problem.update)
         (series,) = problem.series
-        plan = series.plan
-        simulation = series.simulation
-        schedule = simulation.schedule
-        pause = last_save_until(schedule, problem.last_time)
-        schema = _schema_of_forecast(plan)
-
-        with open_output(options.output, overwrite=options.overwrite, inputs=problem.files) as output:
-            store = open_result_store(output, plan, schema)
-            result_writer = ResultWriter(plan, store)
-            ensemble = start_filter(simulation, plan.replicates, kind, scheduler)
-            history = History(ensemble, series.samples, restart.taken.until if restart else -math.inf)
-            with progress_bar(f"{simulation.model.name} (forecast)", options.progress) as show:
-                writer = ForecastWriter(result_writer, ensemble.particles, scheduler.local)
-                assimilation = Assimilation(ensemble, writer, show)
-                state = assimilation.through_samples(
-                    _to_take(series, restart), schedule.time_of(pause), history.collect
-                )
-                members = weather_members(plan.forcing)
-                assimilation.through_days_ahead(members if len(members) > 1 else ())
-                finish_store(schema, result_writer, scheduler.local)
-            store.write(FILTERED_STATE, (slice(None), slice(None)), state[: simulation.layout.carried])
-            handed_on = restart_record(simulation, pause, taken)
-            output.append(Addition({}, forecast_attributes(series, history, weather_labels(plan.forcing), handed_on)))
-            with postponed_warnings():
-                history.warn_of_forecast()
-                store_warnings(output, plan, ensemble.particles.incidents, warnings)
-                return output.publish()
+        with (
+            open_output(options.output, overwrite=options.overwrite, inputs=problem.files) as output,
+            postponed_warnings(),
+        ):
+            incidents = fill_forecast(output, series, restart, taken, kind, scheduler, show_progress=options.progress)
+            store_warnings(output, series.plan, incidents, warnings)
+            return output.publish()
 
 
 def _read_earlier_result(options: Options) -> tuple[Restart | None, FinalState | None]:
@@ -157,18 +126,3 @@ def _choose_samples(
     samples = new.with_rows([*before.latest, *possible_samples(model, new)])
     counts = Counter(before.counts) + count_samples(new, before.first_time, samples.rows[-1].time)
     return samples, Taken(samples.rows, before.first_time, counts)
-
-
-def _to_take(series: SampledSeries, restart: Restart | None) -> list[SamplingTime]:
-    """Gives the sampling times that are still to be taken. A state that is handed on has taken those of its instant."""
-    origin = series.simulation.schedule.origin
-    return [each for each in series.sampling_times if restart is None or each.time > origin]
-
-
-def _schema_of_forecast(plan: Plan) -> Schema:
-    """Gives the schema of a run, with room for the state that the next forecast goes on from."""
-    schema = schema_of(plan)
-    rows = f"{GROUP}/filtered_row"
-    state = Variable((rows, "realization"), {"long_name": "what the next forecast goes on from; see `forecast`"})
-    sizes = {**schema.sizes, rows: plan.simulation.layout.carried}
-    return Schema(sizes, {**schema.variables, FILTERED_STATE: state}, schema.attributes)

@@ -18,7 +18,7 @@ from seston.analysis.infer.logged_likelihood import LoggedLikelihood
 from seston.analysis.infer.posterior_file import PosteriorRows, posterior_text
 from seston.analysis.infer.priors import Fitted, Priors, distributions_of
 from seston.analysis.infer.tuner import BestPoint, FilterTuner
-from seston.analysis.variants import noise_kinds
+from seston.analysis.variants import is_random_given
 from seston.ensembles.execution import with_earlier_seed
 from seston.ensembles.planning.flags import whole_number
 from seston.ensembles.planning.options import NOT_FOR_INFERENCE, Options
@@ -36,7 +36,6 @@ from seston.model.reading.build import build
 from seston.model.reading.catalog import ModelSource, load
 from seston.stochastic.incident_messages import warn_of_incidents
 from seston.stochastic.sampling.streams import stream_key
-from seston.stochastic.simulation import Simulation
 
 logger = logging.getLogger("seston")
 # How many draws the posterior's file has, and how many draws of the prior its histogram is made of.
@@ -98,7 +97,9 @@ def infer(
             if chosen.seed is None:
                 logger.info(f"Seed {simulation.seed}")
             likelihood = LoggedLikelihood(Likelihood(problem, scheduler), priors, LikelihoodLog(output))
-            tuner = FilterTuner(likelihood, problem, kind, chosen.replicates if _is_random(simulation, priors) else 1)
+            tuner = FilterTuner(
+                likelihood, problem, kind, chosen.replicates if is_random_given(simulation, priors.names) else 1
+            )
             random = np.random.default_rng(stream_key(simulation.seed, "infer"))
             with progress_bar(f"{simulation.model.name} (infer)", chosen.progress) as show:
                 posterior = _sample_posterior(tuner, len(priors.names), random, most_iterations, show)
@@ -120,12 +121,6 @@ def _with_priors(model: Model, options: Options, distributions: Mapping[str, str
         if name in (options.parameters or ()) or name in (options.draw or ()):
             raise InputError(f"{place}: {option('parameters')} or {option('draw')} gives it a value too. Keep one.")
     return replace(options, draw={**(options.draw or {}), **distributions})
-
-
-def _is_random(simulation: Simulation, priors: Priors) -> bool:
-    """Tells whether the replicates would still differ if the inferred parameters were known."""
-    has_other_draws = len(simulation.model.drawn) > len(priors.names)
-    return has_other_draws or any(kind != "parameters" for kind in noise_kinds(simulation))
 
 
 @dataclass(frozen=True)
