@@ -50,11 +50,10 @@ def _message(simulation: Simulation, kind: str, state: str, other: str, incident
     process = model.processes[simulation.layout.processes[int(incident.process)].name]
     effect = f"which caused the outcome {other!r}" if other else "and so took them all"
     shorter = option("step", write_exactly(_safe_step(simulation.schedule.step, incident.turnover)))
-    other_remedy = ", or lower its noise" if process.noise else ""
     return (
         f"{process.place}: in the step from {when}, the process {process.name!r} asked for more of {state!r} than "
         f"there was, {effect}. This may be an error of the step. Try {shorter}. If the warning stays, "
-        f"make the rate fall to zero as {state!r} runs out{other_remedy}."
+        f"make the rate fall to zero as {state!r} runs out."
     )
 
 

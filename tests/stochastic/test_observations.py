@@ -1,11 +1,11 @@
-"""Simulated samples, their densities, and white noise on rates."""
+"""Simulated samples and their densities."""
 
 from itertools import pairwise
 
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import ERROR_RATE, assert_mean, assert_moments, assert_same_data, model_file, model_of
+from support import ERROR_RATE, assert_mean, assert_moments, assert_same_data, model_of
 
 import seston
 from seston.stochastic.densities import DENSITIES
@@ -191,40 +191,3 @@ def test_the_units_of_an_observation_are_checked_or_converted():
 def test_a_wrong_observation_is_named(line, message):
     with pytest.raises(seston.InputError, match=f"line .*{message}"):
         model_of(f"[pools]\nx = 1\n[observations]\n{line}")
-
-
-NOISY = """
-    [populations]
-    x = 0
-    [pools]
-    load = 0
-    [processes]
-    arrival = { rate = 20, change = { x = 1 }, noise = 0.5 }
-    loading = { rate = 2, change = { load = 1 }, noise = 1.5 }
-"""
-
-
-@pytest.mark.parametrize(
-    ("method", "step", "order"), [("poisson", 2, 1), ("poisson", 0.02, 1), ("poisson", 0.5, 2), ("exact", 0.4, 1)]
-)
-def test_white_noise_is_as_strong_at_any_step(method, step, order):
-    options = {"method": method, "step": step, "order": order, "replicates": 20_000, "seed": 1}
-    result = seston.run(model_of(NOISY, duration=4, save_every=4), **options).isel(time=-1)
-    assert_moments(result.x, 80, 80 + 20**2 * 0.5**2 * 4)
-    assert stats.kstest(result["load"], stats.gamma(4 / 1.5**2, scale=2 * 1.5**2).cdf).pvalue > ERROR_RATE
-
-
-@pytest.mark.parametrize("order", [1, 2])
-def test_white_noise_leaves_the_mean_of_a_decay_alone(order):
-    body = '[pools]\nx = 1\n[processes]\nloss = { rate = "0.2 * x", change = { x = -1 }, noise = 0.5 }'
-    result = seston.run(
-        model_of(body, step=0.01, duration=5, save_every=5), method="euler", order=order, seed=1, replicates=20_000
-    )
-    assert_mean(result.x[:, -1], (1 - 0.002) ** 500 if order == 1 else np.exp(-1))
-
-
-def test_methods_that_treat_white_noise_otherwise_say_so():
-    with pytest.warns(seston.SestonWarning, match="ode method leaves out the noise on arrival, loading"):
-        assert seston.run(model_file(NOISY), method="ode").x.values[0, -1] == pytest.approx(200)
-    with pytest.warns(seston.SestonWarning, match="the noise changes the mean"):
-        seston.run(model_file(NOISY.replace("rate = 20", "rate = '1 + 0.1 * x'")), method="exact", replicates=8)

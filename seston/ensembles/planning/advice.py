@@ -10,7 +10,7 @@ from seston.errors import suggest, warn
 from seston.messages import option
 from seston.model.definition import Model
 from seston.model.entries import families
-from seston.model.expressions.trees import evaluate
+from seston.model.expressions.trees import Expression, evaluate
 from seston.model.times import format_duration
 from seston.model.values import values_at
 from seston.stochastic.simulation import Simulation
@@ -72,17 +72,26 @@ def _warn_of_fast_noise(simulation: Simulation) -> None:
 
 
 def _warn_of_bursts(simulation: Simulation) -> None:
-    """Warns of white noise on a process that changes its own rate, if rates are not held for a whole step."""
+    """Warns of white noise on events that add to a state behind their own rate, if rates follow every event."""
     if simulation.method.leaps:
         return
     model = simulation.model
     for name in simulation.noisy_rates:
         process = model.processes[name]
-        if model.sources(process.rate.names) & process.change.keys():
+        used = model.sources(process.rate.names) & process.change.keys()
+        fed = [state for state in sorted(used) if _may_be_positive(process.change[state], simulation)]
+        if process.random and fed:
             warn(
-                f"Under the {simulation.method.name} method, the rate of {name!r} follows its own events within a "
-                f"burst of white noise. So the noise changes the mean, unlike under {option('method', 'poisson')}."
+                f"Under the {simulation.method.name} method, {name!r} adds to {fed[0]!r} within a burst of white "
+                f"noise, and its rate follows. So the noise changes the mean. Use {option('method', 'poisson')}, "
+                "under which a burst never speeds itself up."
             )
+
+
+def _may_be_positive(change: Expression, simulation: Simulation) -> bool:
+    """Tells whether a change is positive in some scenario, or is not constant and so may be."""
+    scenarios = map(simulation.constants, range(len(simulation.scenarios)))
+    return any(not values.keys() >= set(change.names) or evaluate(change.tree, values) > 0 for values in scenarios)
 
 
 def _warn_of_fast_forcing(simulation: Simulation) -> None:

@@ -32,7 +32,7 @@ def write_events(writer: StepWriter, start: Node, length: Node) -> None:
     busy = writer.rows["busy",]
     with code.under(EACH_VECTOR):
         code.store({busy: fold("+", (row(process.amount) for process in layout.random))})
-    sorted_tables = f"block, {layout.carried}, replicates, at(block, {busy}, 0), lanes, work"
+    sorted_tables = f"block, {layout.factors.stop}, replicates, at(block, {busy}, 0), lanes, work"
     code.line(f"is_sorted = invoke(sort_lanes, ({sorted_tables}, {WORTH_SORTING}))")
     with code.under(EACH_VECTOR):
         _EventLoop(writer, start, length).write()

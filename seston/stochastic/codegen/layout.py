@@ -70,6 +70,8 @@ class Layout:
         self._add_carried_rows()
         # The rows so far are all that a replicate carries from one step to the next.
         self.carried = len(self.rows)
+        # The factors of white noise come next, since the exact method sorts them with the carried rows.
+        self.factors = self.rows.span("factor", model.noisy_rates)
         # Rows that hold one plain number throughout.
         self.literals: dict[int, float] = {}
         self._add_reactions()
@@ -83,6 +85,7 @@ class Layout:
             *(("noise", name) for name in model.noisy),
             *(("transfer", name) for name in model.counted_transfers),
             *(("white noise", name) for name in model.noisy_rates),
+            *(("burst", process.name) for process in self.depleting if process.random),
         ]
 
     def _add_carried_rows(self) -> None:
@@ -120,6 +123,7 @@ class Layout:
         rows.span("overdrawer", model.states)
         self.processes = [self._process(process.name) for process in processes]
         self.random = [process for process in self.processes if process.random]
+        self.noisy = [process for process in self.processes if process.name in model.noisy_rates]
         self.pulses = [self._pulse(name) for name in pulses]
 
     def _process(self, name: str) -> Reaction:
@@ -148,6 +152,20 @@ class Layout:
     def taken_by(self, reaction: Reaction) -> set[str]:
         """Gives the states whose change is negative, or is a formula and so may be."""
         return {state for state, index in reaction.changes.items() if self.literals.get(index, -1) < 0}
+
+    @cached_property
+    def depleting(self) -> dict[Reaction, list[str]]:
+        """The processes with white noise that may use up states on which they depend, each with those states."""
+        model = self.model
+        depleting = {}
+        for process in self.noisy:
+            formulas = [model.processes[process.name].rate, *process.formulas.values()]
+            used = model.sources(name for formula in formulas for name in formula.names)
+            # A process of pools may run backwards.
+            taken = self.taken_by(process) if process.random else set(process.changes)
+            if states := sorted(name for name in taken & used if not model.states[name].signed):
+                depleting[process] = states
+        return depleting
 
     @cached_property
     def guarded(self) -> dict[str, list[str]]:

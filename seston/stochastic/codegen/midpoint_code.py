@@ -9,16 +9,24 @@ from collections.abc import Mapping
 from seston.model.expressions.trees import Tree, names_in, subtrees
 from seston.model.switches import switch_in
 from seston.stochastic.codegen.graph import Node, apply, nan_if_not_finite, translate, truth, where
+from seston.stochastic.codegen.layout import Reaction
 from seston.stochastic.codegen.measure_code import write_sums
 from seston.stochastic.codegen.reaction_code import copies_of_means, net_flows, varying_changes
 from seston.stochastic.codegen.step_writer import StepWriter
 from seston.stochastic.codegen.writer import row
 
 
-def write_midpoint(start: StepWriter, times: Mapping[Tree, Node], length: Node) -> None:
-    """Writes code that replaces the stored amounts and changes, which are those of the step's start."""
+def write_midpoint(
+    start: StepWriter, times: Mapping[Tree, Node], length: Node, shares: Mapping[Reaction, Node]
+) -> None:
+    """Writes code that replaces the stored amounts and changes, which are those of the step's start.
+
+    The processes in `shares` run for only that part of the step.
+    """
     given = {**start.given, **times, **_middle_states(start), **_population_jumps(start)}
     middle = StepWriter(start.layout, start.code, given, noise=True)
+    for process, share in shares.items():
+        middle.rates[process] *= share
     values = {}
     for process, rate in middle.rates.items():
         # A rate such as x * (x - 1) is negative between whole numbers.

@@ -58,7 +58,7 @@ def net_flows(writer: StepWriter) -> dict[str, Node]:
     return {state: fold("+", terms[state]) for state in terms}
 
 
-def write_amounts(writer: StepWriter, length: Node, unless: str) -> None:
+def write_amounts(writer: StepWriter, length: Node, unless: str = "") -> None:
     """Writes code that stores each process's rate times `length`, and its changes.
 
     A bad rate is a fault, unless the condition whose source is `unless` holds.
@@ -146,8 +146,14 @@ def _write_cut(writer: StepWriter, reactions: Sequence[Reaction], cuts: slice, s
 
 def _note_overdraws(writer: StepWriter, start: Node, length: Node) -> None:
     """Writes code that notes the large overdraws. That of a pool counts only if it has caused an outcome."""
-    for state, outcomes in writer.layout.guarded.items():
+    layout = writer.layout
+    for state, outcomes in layout.guarded.items():
         fraction = writer.held("overdraw", state)
+        # No shorter step would prevent what a large factor of white noise takes, so that part does not count.
+        takers = [process for process in layout.noisy if state in layout.taken_by(process)]
+        if takers:
+            factors = [writer.held("factor", taker.name) for taker in takers]
+            fraction /= fold("max", [Literal(1.0), *factors])
         process = writer.held("overdrawer", state)
         for name in outcomes:
             happened = fraction > LARGE_FRACTION

@@ -15,8 +15,9 @@ from seston.stochastic.codegen.measure_code import write_latest, write_peaks, wr
 from seston.stochastic.codegen.midpoint_code import write_midpoint
 from seston.stochastic.codegen.outcome_code import write_outcome_tests
 from seston.stochastic.codegen.pulse_code import triggers, write_pulses
-from seston.stochastic.codegen.reaction_code import copies_of_means, write_amounts, write_process_moves
+from seston.stochastic.codegen.reaction_code import write_amounts, write_process_moves
 from seston.stochastic.codegen.step_writer import StepWriter
+from seston.stochastic.codegen.white_noise_code import WhiteNoise
 from seston.stochastic.codegen.writer import EACH_VECTOR, Clock, Writer, row
 from seston.stochastic.jit.sizes import STOPPED
 
@@ -89,13 +90,16 @@ def write_step(layout: Layout, *, events: bool, midpoint: bool = False) -> Kerne
             _write_peaks_of_instant(writer, time)
             code.line("continue")
         _write_measures(writer, time, length, events=events, midpoint=midpoint)
-        if midpoint:
-            times: dict[Tree, Node] = {name: clock.input("middle", name) for name in ("t", "day_of_year")}
-            with code.under(EACH_VECTOR):
-                write_midpoint(writer, times, length)
-        _write_white_noise(writer, length)
-        _write_draws(writer, time, length, events=events)
-        _write_moves(writer, time, length, events=events, midpoint=midpoint)
+        times: dict[Tree, Node] = {name: clock.input("middle", name) for name in ("t", "day_of_year") if midpoint}
+        white_noise = WhiteNoise(writer, length, events=events)
+        white_noise.write_factors()
+        with white_noise.beside_bursts(times):
+            if midpoint:
+                with code.under(EACH_VECTOR):
+                    write_midpoint(writer, times, length, white_noise.shares)
+            white_noise.apply_factors()
+            _write_draws(writer, time, length, events=events)
+            _write_moves(writer, time, length, events=events, midpoint=midpoint)
     return _finish(code, clock)
 
 
@@ -183,25 +187,6 @@ def _write_measures(writer: StepWriter, time: Node, length: Node, *, events: boo
     with writer.code.under(f"if {needed}:"), writer.code.under(EACH_VECTOR):
         write_peaks(writer, time)
         write_sums(writer, Literal(0.0) if midpoint else length)
-
-
-def _write_white_noise(writer: StepWriter, length: Node) -> None:
-    """Writes code that multiplies amounts by gamma factors. Those of two half steps average to that of a whole one."""
-    code = writer.code
-    for process in writer.layout.processes:
-        if process.name not in writer.model.noisy_rates:
-            continue
-        factor = writer.rows["factor", process.name]
-        sd = writer.formula(writer.model.noisy_rates[process.name])
-        with code.under(EACH_VECTOR):
-            code.store({factor: where(Node("double(draw_factors)"), sd * sd / length, 1.0)})
-        with code.under("if draw_factors:"):
-            key = writer.layout.key("white noise", process.name)
-            code.line(f"invoke(draw_factors, (at(block, {factor}, 0), replicates, lanes, {key}, step, part))")
-        with code.under(EACH_VECTOR):
-            amounts = {process.amount: row(process.amount) * row(factor)}
-            code.store(amounts | copies_of_means(writer, amounts))
-        writer.rates[process] *= row(factor)  # The exact method works out its rates again after each event.
 
 
 def _write_draws(writer: StepWriter, time: Node, length: Node, *, events: bool) -> None:
