@@ -1,6 +1,7 @@
 """The priors of the inferred parameters, and the unconstrained scale on which they are standard normal."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from seston.errors import InputError
 from seston.messages import option
 from seston.model.definition import Model
 from seston.model.reading.plain import as_plain
-from seston.model.tabulated import RowValues, distribution_text
+from seston.model.tabulated import RowValues, Tabulated, distribution_text, is_discrete
 from seston.model.values import constant_names, per_replicate_values
 from seston.stochastic.simulation import Simulation
 
@@ -20,6 +21,8 @@ Fitted = Mapping[str, str | tuple[float, float]]
 MAX_PARAMETERS = 40
 # Past this unconstrained value, a probability cannot be told from one.
 FURTHEST = 8.0
+# So many of a prior's quantiles tell whether it is discrete. A list of a tenth as many values stands for a range.
+PROBES = 1000
 
 
 def distributions_of(fit: Fitted | None) -> dict[str, str]:
@@ -51,7 +54,7 @@ class Priors:
         model = simulation.model
         self.names = [name for name in model.drawn if not chosen or {name, model.parameters[name].family} & {*chosen}]
         _check_priors(model, self.names)
-        self._model = model
+        self._model = _with_whole_priors(model, self.names)
         self._constants = simulation.constants(0)
         self._needed = [name for name in constant_names(model) if name in model.sources(self.names)]
 
@@ -67,6 +70,28 @@ class Priors:
         assert distribution
         ends = distribution.quantiles(np.array([0.0, 1.0]), self._constants)
         return bool(np.isfinite(ends).all())
+
+    def collapsed(self, unconstrained: Floats) -> list[str]:
+        """Lists the parameters whose 95 % interval has no width at these points, although their prior is not discrete.
+
+        The chains may move freely all the while, beyond the prior's last value or between two of its values.
+        """
+        scores = special.ndtri((np.arange(PROBES) + 0.5) / PROBES)
+        prior = self.values(np.tile(scores[:, None], len(self.names)))
+        widths = {
+            name: np.ptp(np.quantile(drawn, [0.025, 0.975])) for name, drawn in self.values(unconstrained).items()
+        }
+        return [name for name in self.names if widths[name] == 0 and not is_discrete(prior[name])]
+
+
+def _with_whole_priors(model: Model, names: list[str]) -> Model:
+    """Gives each prior that is a table of quantiles its tails, and the values between its entries."""
+    parameters = dict(model.parameters)
+    for name in names:
+        distribution = parameters[name].distribution
+        if isinstance(distribution, Tabulated):
+            parameters[name] = replace(parameters[name], distribution=distribution.as_prior())
+    return replace(model, parameters=parameters)
 
 
 def _check_priors(model: Model, names: list[str]) -> None:

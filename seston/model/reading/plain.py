@@ -9,7 +9,10 @@ import numpy as np
 
 
 def as_plain(value: Any) -> Any:
-    """Gives a value as dictionaries, lists, numbers, text and times. A Series with text for labels is a dictionary."""
+    """Gives a value as dictionaries, lists, numbers, text and times.
+
+    A Series is a dictionary if its labels are different texts. Any other is a list, so that no value is lost.
+    """
     if _is_flat_data_array(value):
         value = value.to_series()
     if isinstance(value, Mapping) or _is_labelled_by_text(value):
@@ -30,8 +33,11 @@ def _is_flat_data_array(value: Any) -> bool:
 
 
 def _is_labelled_by_text(value: Any) -> bool:
-    """Tells whether this is a Series or a DataFrame whose labels are all text."""
-    return hasattr(value, "iloc") and all(isinstance(label, str) for label in value.keys())  # noqa: SIM118
+    """Tells whether this is a Series or a DataFrame whose labels are all text, and all different."""
+    if not hasattr(value, "iloc"):
+        return False
+    labels = value.keys()
+    return labels.is_unique and all(isinstance(label, str) for label in labels)
 
 
 def _plain_array(array: np.ndarray) -> Any:
