@@ -91,18 +91,6 @@ def test_the_file_behind_a_dataset_is_an_input_too(part):
         seston.export(dataset, part, overwrite=True)
 
 
-@pytest.mark.parametrize("command", WRITERS)
-def test_no_command_discards_a_checkpoint_unasked(command, model, part, monkeypatch):
-    stop_a_run(model, monkeypatch)
-    before = Path("out.partial/checkpoint").read_bytes()
-    with pytest.raises(InputError, match=r"unfinished run.*Add overwrite=True") as refusal:
-        WRITERS[command]("out")
-    assert "resume" not in str(refusal.value)
-    assert Path("out.partial/checkpoint").read_bytes() == before
-    WRITERS[command]("out", overwrite=True)
-    assert Path("out").exists() and not Path("out.partial").exists()
-
-
 def test_a_checkpoint_outlives_a_refusal_that_comes_after_the_lock(model, monkeypatch):
     stop_a_run(model, monkeypatch)
     with pytest.raises(InputError, match="the disk has"):

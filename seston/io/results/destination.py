@@ -18,7 +18,8 @@ from seston.messages import option
 class Destination:
     """The files and the lock of one output, which only `output.py` uses.
 
-    Entering it takes the lock. Leaving it removes the folder, unless that holds a checkpoint.
+    Entering it takes the lock. Leaving it removes the folder, unless that holds a checkpoint. Unfinished work that
+    is to be replaced is only set aside, and comes back unless the new work leaves a file or a checkpoint.
     """
 
     def __init__(self, output: str | PathLike[str]) -> None:
@@ -29,6 +30,8 @@ class Destination:
         self.draft = self.folder / "draft"
         self.checkpoint = self.folder / "checkpoint"
         self.compressed = self.folder / "compressed"
+        self._aside_draft = self.folder / "earlier-draft"
+        self._aside_checkpoint = self.folder / "earlier-checkpoint"
 
     def __enter__(self) -> "Destination":
         try:
@@ -46,9 +49,16 @@ class Destination:
         except (OSError, ValueError) as error:
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"{self.name}: cannot be written ({reason}). Choose another output.") from None
+        try:
+            self._settle_earlier_work()  # The work that set it aside may have been killed.
+        except ResumableError:
+            self._lock.release(remove=False)
+            raise
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        with suppress(ResumableError):
+            self._settle_earlier_work()
         unfinished = self.unfinished
         if not unfinished:
             with suppress(ResumableError):
@@ -63,6 +73,40 @@ class Destination:
         with suppress(OSError):
             return self.checkpoint.stat().st_size > 0 and self.draft.exists()
         return False
+
+    @property
+    def checkpoint_to_resume(self) -> Path | None:
+        """The checkpoint of any unfinished work, also of work that is set aside. It can be read without the lock."""
+        if self.unfinished:
+            return self.checkpoint
+        return self._aside_checkpoint if os.path.exists(self._aside_checkpoint) else None
+
+    def set_aside(self) -> None:
+        """Makes room for new work, and keeps any unfinished work in case that fails."""
+        self.require_lock()
+        if self.unfinished:
+            try:
+                # The checkpoint moves first and comes back last, so it never stands beside another draft.
+                self.checkpoint.replace(self._aside_checkpoint)
+                self.draft.replace(self._aside_draft)
+            except OSError:  # On Windows, a file that another program has open cannot be moved.
+                self._drop_earlier_work()
+        self.discard()
+
+    def _settle_earlier_work(self) -> None:
+        """Brings back the work that was set aside, unless newer work has a checkpoint."""
+        self.require_lock()
+        if self._aside_checkpoint.exists() and not self.unfinished:
+            with writing(self.checkpoint):
+                if self._aside_draft.exists():
+                    self._aside_draft.replace(self.draft)
+                self._aside_checkpoint.replace(self.checkpoint)
+        self._drop_earlier_work()
+
+    def _drop_earlier_work(self) -> None:
+        with suppress(OSError):
+            self._aside_checkpoint.unlink(missing_ok=True)
+            self._aside_draft.unlink()
 
     def require_lock(self) -> None:
         if self._lock.lost:
@@ -85,7 +129,7 @@ class Destination:
                 _patiently(lambda: self.checkpoint.write_bytes(b""))
 
     def discard(self) -> None:
-        """Removes all unfinished work."""
+        """Removes all unfinished work that is not set aside."""
         self.drop_checkpoint()
         for path in (self.checkpoint.with_suffix(".new"), self.draft, self.compressed):
             with suppress(OSError):
@@ -99,6 +143,7 @@ class Destination:
         except OSError as error:
             failure = f"{self.name}: cannot be replaced ({error.strerror})"
             raise WriteError(failure, "Close what has it open, and try again") from None
+        self._drop_earlier_work()
         self.discard()
 
 

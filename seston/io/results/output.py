@@ -142,21 +142,23 @@ class FileOutput(Output):
             raise InputError(f"{self._name}: exists already. Add {_OVERWRITE} to replace it, or choose another output.")
         if not self._destination.unfinished:
             return
-        folder = self._destination.folder.name
-        if self._resumable is None:
-            raise InputError(
-                f"{self._name}: an unfinished run or inference is in {folder}. "
-                f"Add {_OVERWRITE} to discard it, or choose another output."
-            )
-        raise InputError(
-            f"{self._name}: an unfinished {self._resumable.kind} is in {folder}. "
-            f"Add {_RESUME} to go on with it, or {_OVERWRITE} to start again."
-        )
+        kind = _kind_of_work(self._destination.checkpoint)
+        remedy = f"Add {_OVERWRITE} to discard it, or choose another output."
+        if self._resumable is not None and self._resumable.kind == kind:
+            remedy = f"Add {_RESUME} to go on with it, or {_OVERWRITE} to start again."
+        raise InputError(f"{self._name}: an unfinished {kind} is in {self._destination.folder.name}. {remedy}")
 
     def _find_earlier_work(self, work: Resumable, overwrite: bool) -> None:
         """Takes up a checkpoint or a finished run, and refuses one that belongs to other work."""
         if self._destination.unfinished:
             checkpoint = read_checkpoint(self._destination.checkpoint)
+            kind = _kind_of_work(self._destination.checkpoint)
+            if kind != work.kind:
+                raise InputError(
+                    f"{self._name}: an unfinished {kind} is in {self._destination.folder.name}, and only its own "
+                    f"command can resume it. Choose another output, or discard it with {_OVERWRITE} and no "
+                    f"{option('resume')}."
+                )
             self._refuse_other_settings(work.settings, checkpoint.settings, "checkpoint")
             self.checkpoint = checkpoint
             logger.info(f"Resuming {self._name}.")
@@ -185,9 +187,9 @@ class FileOutput(Output):
             )
 
     def _begin(self) -> None:
-        """Discards earlier work that is not resumed. This waits for the first write, so that no refusal loses it."""
+        """Sets aside earlier work that is not resumed, before the first write."""
         if self.checkpoint is None and not self._has_begun:
-            self._destination.discard()
+            self._destination.set_aside()
         self._has_begun = True
 
     def open_store(self, schema: Schema, remedy: str = _ANOTHER_DISK, *, compress: bool = False) -> FileStore:
@@ -282,6 +284,8 @@ class FileOutput(Output):
         if isinstance(error, KeyboardInterrupt | SystemExit | ResumableError):
             with suppress(SestonError):
                 self._checkpointer.save()
+        elif isinstance(error, InputError) and self.checkpoint is not None:
+            return  # The user can mend what was refused, and then resume again.
         elif isinstance(error, SestonError):
             self._destination.discard()
 
@@ -340,12 +344,30 @@ def earlier_seed(path: FilePath) -> int | None:
     """
     destination = Destination(path)
     with suppress(InputError, OSError):
-        if destination.unfinished:
-            return read_checkpoint_settings(destination.checkpoint).seed
+        if checkpoint := destination.checkpoint_to_resume:
+            return read_checkpoint_settings(checkpoint).seed
         if destination.path.is_file():
             with open_result(destination.path) as result:
                 return result.settings.seed
     return None
+
+
+def refuse_unfinished(path: FilePath) -> None:
+    """Refuses the name of unfinished work, for a file that is written without `open_output`."""
+    destination = Destination(path)
+    if checkpoint := destination.checkpoint_to_resume:
+        raise InputError(
+            f"{destination.name}: an unfinished {_kind_of_work(checkpoint)} is in {destination.folder.name}. "
+            "Choose another name."
+        )
+
+
+def _kind_of_work(checkpoint: Path) -> str:
+    """Tells what kind of work has saved a checkpoint. One that cannot be read is taken for a run's."""
+    with suppress(InputError):
+        if read_checkpoint_settings(checkpoint).data is not None:
+            return "inference"
+    return "run"
 
 
 def _existing_files(inputs: Iterable[object]) -> Iterator[str]:
