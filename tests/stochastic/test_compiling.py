@@ -21,7 +21,7 @@ from timing import LAKE, paths_of, require_agreement
 
 import seston
 from seston.stochastic.codegen.writer import Writer
-from seston.stochastic.jit import routines
+from seston.stochastic.jit import compiler, routines
 from seston.stochastic.jit.keys import files_behind
 from seston.stochastic.jit.pipeline import compile_source
 
@@ -173,6 +173,44 @@ def test_results_are_the_same_with_avx2_alone():
         subprocess.run([sys.executable, "-c", script], env=os.environ | environment, check=True, timeout=300)
     for index in (0, 1):
         assert_same_data(xarray.load_dataset(f"{index}wide.nc"), xarray.load_dataset(f"{index}narrow.nc"))
+
+
+ON_A_NODE = """
+import sys, llvmlite.binding as llvm
+features = llvm.get_host_cpu_features()
+features["avx512f"] = sys.argv[1] == "wide"
+llvm.get_host_cpu_features = lambda: features
+import seston
+from seston.stochastic.jit.sizes import WIDTH
+result = seston.run("model.toml", method="euler", draw={"birth": "uniform(0, 1)"}, replicates=100, seed=1)
+print(WIDTH, result.x.values[:, -1].tolist())
+"""
+
+
+@pytest.mark.slow
+def test_nodes_with_and_without_avx512_share_a_cache_although_numba_is_told_one_processor():
+    model_file(BIRTH_DEATH)
+    features = llvm.get_host_cpu_features().flatten()
+    one_processor = os.environ | {"NUMBA_CPU_NAME": llvm.get_host_cpu_name(), "NUMBA_CPU_FEATURES": features}
+    printed = [
+        subprocess.check_output([sys.executable, "-c", ON_A_NODE, node], env=one_processor, text=True, timeout=300)
+        for node in ("narrow", "wide")
+    ]
+    widths, values = zip(*(text.split(" ", 1) for text in printed), strict=True)
+    assert widths == ("8", "32")
+    assert values[0] == values[1]
+
+
+@pytest.mark.parametrize(
+    "setting",
+    ["seston.stochastic.jit.compiler.WIDTH", "numba.config.OPT", "numba.config.BOUNDSCHECK", "numpy.__version__"],
+)
+def test_a_key_holds_the_vector_width_and_the_compilers_settings(setting, monkeypatch):
+    monkeypatch.setattr(compiler, "_environment", compiler._environment.__wrapped__)
+    before = compiler.cache_key("", ())
+    assert compiler.cache_key("", ()) == before
+    monkeypatch.setattr(setting, 2)
+    assert compiler.cache_key("", ()) != before
 
 
 @pytest.mark.parametrize("name", ["lake-benchmark.toml", "predator-prey.toml"])

@@ -23,6 +23,8 @@ logger = logging.getLogger("seston")
 UNTESTED_NUMBA = "0.69"
 # The names that NUMBA_CPU_NAME may give to such processors.
 _WITHOUT_FMA = ("generic", "x86-64", "x86-64-v2", "core2", "nehalem", "westmere", "sandybridge", "ivybridge")
+# Those of Numba's settings that change machine code, beside the processor's name and features.
+_NUMBA_SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
 _C_TYPES: dict[str, Any] = {"int64": ctypes.c_int64, "uint64": ctypes.c_uint64, "float64": ctypes.c_double}
 _lock = threading.Lock()
 _loaded: dict[tuple[str, tuple[str, ...]], "Routine"] = {}
@@ -91,9 +93,14 @@ def _codegen() -> Any:
 
 @cache
 def _environment() -> str:
-    """Describes the compiler and the processor."""
-    versions = [import_module(name).__version__ for name in ("numba", "llvmlite")]
-    return repr((versions, sys.version_info[:2], _codegen().magic_tuple(), WIDTH))
+    """Describes the compiler and the processor.
+
+    The width of the vectors follows the real processor, also where Numba is told to compile for another.
+    """
+    versions = [import_module(name).__version__ for name in ("numba", "llvmlite", "numpy")]
+    llvm_version = import_module("llvmlite.binding").llvm_version_info
+    settings = [getattr(import_module("numba").config, name, None) for name in _NUMBA_SETTINGS]
+    return repr((versions, llvm_version, settings, sys.version_info[:2], _codegen().magic_tuple(), WIDTH))
 
 
 def _warn_of_processor() -> None:
