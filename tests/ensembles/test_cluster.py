@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from functools import partial
 from itertools import permutations
 from pathlib import Path
+from types import SimpleNamespace
 
 import dask
 import numpy as np
@@ -24,8 +25,9 @@ from troubled_jobs import die_once, job_that, name_worker_after
 import seston
 from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.plan import make_plan
+from seston.ensembles.scheduling.backlog import Backlog
 from seston.ensembles.scheduling.cluster import Cluster, scheduler_of
-from seston.ensembles.scheduling.dispatch import WAVES_AHEAD, Dispatcher
+from seston.ensembles.scheduling.dispatch import WAVES_AHEAD, Dispatcher, PendingBatch
 from seston.ensembles.scheduling.result_writer import ResultWriter
 from seston.ensembles.scheduling.threads import TaskSizing
 
@@ -206,6 +208,55 @@ def test_an_adaptive_cluster_grows_from_nothing_and_a_run_may_be_a_task():
         assert (nested(named=True) == expected).all()
         for named in (False, True):
             assert (client.submit(nested, named).result(60) == expected).all()
+
+
+@pytest.mark.slow
+def test_an_adaptive_cluster_grows_although_its_target_is_longer_than_many_jobs():
+    def jobs_until_it_has_grown(local):
+        for _ in range(3000):
+            if len(local.workers) > 1:
+                raise InterruptedError("It has grown, so the other jobs are not needed.")
+            yield partial(name_worker_after, 0.05)
+
+    with LocalCluster(n_workers=1, threads_per_worker=1, **IN_PROCESS) as local, Client(local) as client:
+        worker_of_each(client, 20)  # Compiling would make the first jobs look long.
+        local.adapt(minimum=1, maximum=2, interval="200ms", target_duration="30s")
+        with pytest.raises(InterruptedError, match="It has grown"):
+            run_jobs(client, jobs_until_it_has_grown(local))
+
+
+@pytest.mark.parametrize(("target", "waited", "jobs"), [(30, 1.0, 240), (30, 0.2, 0), (1e6, 1.0, 10_000), (None, 1, 0)])
+def test_more_jobs_go_out_only_if_the_cluster_adapts_and_the_main_process_keeps_up(target, waited, jobs, monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: 0.0)
+    monkeypatch.setattr("seston.ensembles.scheduling.backlog.time", clock)
+    adaptive = SimpleNamespace(_adaptive=SimpleNamespace(target_duration=target))
+    backlog = Backlog(SimpleNamespace(cluster=adaptive if target else None))
+    for second in range(1, 5):  # Four jobs are done in each second.
+        clock.monotonic = partial(float, second)
+        backlog.note_result(4, waited)
+    assert backlog.jobs == jobs
+
+
+def test_the_main_process_sleeps_while_a_lost_result_is_made_again(monkeypatch):
+    looks = []
+    look = PendingBatch.finished_future
+
+    def count_and_look(batch):
+        looks.append(batch.number)
+        return look(batch)
+
+    def jobs_and_then_a_new_worker(local, client):
+        yield partial(name_worker_after, 0.0)
+        wait_until(lambda: any(key[0].startswith("run_job") for key in client.who_has()))
+        wait_until(lambda: all(state.status == "finished" for state in client.futures.values()))
+        local.sync(local.workers[0].close)
+        wait_until(lambda: all(state.status == "lost" for state in client.futures.values()))
+        threading.Timer(1, local.scale, [2]).start()
+
+    monkeypatch.setattr(PendingBatch, "finished_future", count_and_look)
+    with LocalCluster(n_workers=1, threads_per_worker=1, **IN_PROCESS) as local, Client(local) as client:
+        assert len(run_jobs(client, jobs_and_then_a_new_worker(local, client))) == 1
+    assert 1 < len(looks) < 1000
 
 
 def test_batches_that_the_workers_join_give_the_data_of_one_thread(two_workers, monkeypatch):

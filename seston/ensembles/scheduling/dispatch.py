@@ -11,6 +11,7 @@ from itertools import cycle, islice, repeat
 from typing import Any
 from uuid import uuid4
 
+from seston.ensembles.scheduling.backlog import Backlog
 from seston.ensembles.scheduling.threads import Job
 from seston.ensembles.scheduling.worker import RELEASE, join_or_first_fault, run_job
 from seston.errors import ResumableError, SestonError
@@ -51,7 +52,7 @@ class PendingBatch:
     futures: list[Any] = field(default_factory=list)
     # The keys of all of Dask's tasks that work on it.
     keys: set[Hashable] = field(default_factory=set)
-    # It is set when a copy has finished.
+    # It is set when a copy finishes, to wake whoever waits.
     finished: threading.Event = field(default_factory=threading.Event)
     attempts: int = 0
 
@@ -90,6 +91,7 @@ class Dispatcher:
         """Gives the result of each job or batch, in order. Closing the generator calls off those that are pending."""
         pending: deque[PendingBatch] = deque()
         patience = _Patience()
+        backlog = Backlog(self._client)
         places = self._first_places()
         jobs_ahead = 0
         try:
@@ -98,9 +100,13 @@ class Dispatcher:
                 pending.append(PendingBatch(number, batch))
                 self._launch(pending[-1], places)
                 jobs_ahead += len(batch.jobs)
-                while jobs_ahead > WAVES_AHEAD * self._count_threads():
-                    jobs_ahead -= pending[0].job_count
-                    yield self._pop_result(pending, patience)
+                while jobs_ahead > max(WAVES_AHEAD * self._count_threads(), backlog.jobs):
+                    jobs = pending[0].job_count
+                    jobs_ahead -= jobs
+                    began = time.monotonic()
+                    result = self._pop_result(pending, patience)
+                    backlog.note_result(jobs, waited=time.monotonic() - began)
+                    yield result
             while pending:
                 yield self._pop_result(pending, patience)
         finally:
@@ -129,6 +135,9 @@ class Dispatcher:
         oldest = pending[0]
         waiting_since = time.monotonic()
         while True:
+            # A result that is lost with its worker is made again, and no callback tells of that. The event would stay
+            # set meanwhile, and the wait would not sleep.
+            oldest.finished.clear()
             future = oldest.finished_future()
             if future is None:
                 has_finished = oldest.finished.wait(CHECK_SECONDS)
@@ -137,7 +146,6 @@ class Dispatcher:
                     self._launch_copy(oldest)
             elif _was_killed(future) and oldest.attempts < MOST_ATTEMPTS:
                 oldest.futures = []
-                oldest.finished = threading.Event()
                 self._launch(oldest, places=iter([]))
             else:
                 patience.note_finished_job()
@@ -183,8 +191,7 @@ class Dispatcher:
             joins = [pending.batch.join] * len(groups)
             futures = client.map(join_or_first_fault, joins, groups, pure=False, priority=priority)
             pending.keys.update(future.key for future in futures)
-        # The callback holds the event of this attempt, which a later attempt replaces.
-        finished = pending.finished
+        finished = pending.finished  # A callback that held the batch would keep its jobs in memory.
         futures[0].add_done_callback(lambda _: finished.set())
         pending.futures.append(futures[0])
         pending.attempts += 1
