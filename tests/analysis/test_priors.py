@@ -44,6 +44,7 @@ def test_samples_can_push_a_prior_of_quantiles_far_into_its_tail(way):
     assert_normal_posterior(findings, 6 * (precision - 1) / precision, precision**-0.5)
 
 
+@pytest.mark.slow
 def test_a_posterior_can_be_narrower_than_the_gap_between_two_quantiles():
     findings = inferred(6.0, fit={"a": stats.Uniform(a=-1e4, b=1e4)})
     assert_normal_posterior(findings, 6, 0.3 / np.sqrt(10))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 import typer
-from support import assert_same_data, cli, model_file, write
+from support import assert_same_data, cli, model_file, slow, write
 
 import seston
 from seston.cli.app import app
@@ -84,7 +84,7 @@ def test_every_command_that_writes_is_tried():
     assert commands_with("--plot") == set(PLOTTERS)
 
 
-@pytest.mark.parametrize("command", WRITERS)
+@pytest.mark.parametrize("command", [slow(name) if name in ("compare", "report") else name for name in WRITERS])
 def test_a_checkpoint_goes_only_with_overwrite_and_only_on_success(command, checkpoint, monkeypatch):
     def fail(_):
         raise seston.SimulationError("It went wrong at the very end.")

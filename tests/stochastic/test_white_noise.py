@@ -40,7 +40,7 @@ POOLS = """
     backwards = { rate = "-backwards", change = { backwards = 1 }, noise = 1 }
     mixing = { rate = "lower - upper", change = { upper = 1, lower = -1 }, noise = 1 }
 """
-STEPPED = [("poisson", 1), ("poisson", 2), ("normal", 1), ("euler", 1), ("euler", 2)]
+STEPPED = [("poisson", 1), ("poisson", 2), slow("normal", 1), ("euler", 1), slow("euler", 2)]
 
 
 def at_end(body, *, duration, step, replicates=20_000, **options):
