@@ -12,6 +12,7 @@ from matplotlib.ticker import PercentFormatter
 
 from seston.errors import InputError
 from seston.io.paths import FilePath
+from seston.io.results.output import refuse_unfinished
 
 # Okabe and Ito's palette, which the colour-blind can tell apart, without its faint yellow and its black.
 BLUE = "#0072B2"
@@ -40,6 +41,7 @@ def check_picture_name(path: FilePath) -> None:
         raise InputError(f"{path}: a plot is saved as .png, .svg or .pdf. Change the name's ending.")
     if not Path(path).parent.is_dir():
         raise InputError(f"{path}: cannot be written, since its folder does not exist. Make it first.")
+    refuse_unfinished(path)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from seston.io.results.settings import Settings
 from seston.io.results.upgrades import tables_as_first_released
 from seston.io.tables.forcing import ForcingSeries
 from seston.model.definition import Model
+from seston.model.tabulated import as_drawn
 from seston.model.times import Months
 from seston.stochastic.sampling.streams import STREAM_VERSION
 from seston.stochastic.simulation import Simulation
@@ -47,7 +48,7 @@ def settings_of(
         calendar_step=_calendar_length(model.step),
         calendar_save_every=_calendar_length(model.save_every),
         parameters=_parameters_set(model, options),
-        draw=dict(options.draw or {}),
+        draw=as_drawn(dict(options.draw or {})),
         totals=sorted(totals),
         vary=varied,
         replicates=len(replicates),
@@ -64,7 +65,7 @@ def settings_of(
 
 def _digest(model: Model) -> str:
     """Gives a digest of the model's meaning. Comments, the layout and where its data files lie do not count."""
-    tables = tables_as_first_released(model.document)
+    tables = as_drawn(tables_as_first_released(model.document))
     tables.pop("highlight", None)  # It changes no data.
     tables["forcing"] = {name: {**entry, "file": None} for name, entry in tables.get("forcing", {}).items()}
     return hashlib.sha256(json.dumps(tables, sort_keys=True, default=str).encode()).hexdigest()

@@ -37,6 +37,8 @@ class Stepper(Solver):
         layout = self.layout
         counted_processes = len(layout.random) if random else 0
         counted_pulses = len(model.counted_transfers) if random else 0
+        has_bursts = any(process.random for process in layout.depleting)
+        counts_bursts = has_bursts and random and not events
         draw = routines.draw_events if events else routines.draw_counts
         given = {
             "keys": np.array([stream_key(simulation.seed, *stream) for stream in layout.streams], np.uint64),
@@ -49,7 +51,7 @@ class Stepper(Solver):
             # A routine that is not needed is not compiled.
             "draw": draw().address if counted_processes else 0,
             "draw_normals": routines.draw_normals().address if model.noisy and not noise_off else 0,
-            "draw_binomials": routines.draw_binomials().address if counted_pulses else 0,
+            "draw_binomials": routines.draw_binomials().address if counted_pulses or counts_bursts else 0,
             "draw_factors": routines.draw_factors().address if model.noisy_rates and not noise_off else 0,
             "sort_lanes": routines.sort_lanes().address if counted_processes and events else 0,
             "cut_back": routines.cut_back().address,
