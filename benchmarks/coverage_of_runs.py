@@ -78,7 +78,9 @@ def probability_after_starts(seed):
 
 def median_after_starts(seed):
     """A median time, after those starts"""
-    outcome = after_starts(seed, parameters={"threshold": 16.005}, duration=20, step=0.01, save_every=1)["outcomes"]["high"]
+    outcome = after_starts(seed, parameters={"threshold": 16.005}, duration=20, step=0.01, save_every=1)["outcomes"][
+        "high"
+    ]
     return from_keys(outcome, 16.01, "median_time", "median_time_")
 
 

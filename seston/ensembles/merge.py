@@ -14,7 +14,8 @@ from seston.arrays import Floats
 from seston.ensembles.planning.schema import PERCENTILE, percentiles_of
 from seston.ensembles.scheduling.threads import Threads
 from seston.ensembles.statistics.cautions import joined_warnings, warn_of_result
-from seston.ensembles.statistics.finish import SLAB_VALUES, finishing_jobs
+from seston.ensembles.statistics.finish import SLAB_VALUES, finishing_jobs, store_groups
+from seston.ensembles.statistics.groups import IndependentGroups
 from seston.ensembles.statistics.moments import Moments
 from seston.ensembles.statistics.quantiles import EXACT, PERCENTILES, QUANTILES, weighted_quantiles
 from seston.errors import InputError, collect_warnings, silenced, warn
@@ -23,6 +24,7 @@ from seston.io.results.output import open_output
 from seston.io.results.reading import COMPARED, FINAL_STATE, Result, as_dataset, open_result
 from seston.io.results.settings import OF_ONE_SLICE, Settings, differences
 from seston.io.results.store import Addition, Index, MemoryStore, Schema, Store, Variable
+from seston.io.results.stored_groups import group_variables, read_inflation, read_labels
 from seston.io.results.stored_warnings import warning_attributes, without_warnings
 from seston.messages import option
 
@@ -79,6 +81,7 @@ def join_slices(parts: Iterable[FilePath], path: FilePath | None, overwrite: boo
         with open_output(path, overwrite=overwrite, inputs=paths) as output:
             store = output.open_store(schema, f"Choose another disk, or run the slices with {option('keep')}.")
             _fill(store, schema, slices)
+            store_groups(output, store, schema, _joined_groups(slices))
             # The slices have given their own warnings already, so the result only stores them.
             inherited, incidents = joined_warnings(_opened(slices))
             with silenced() as of_replicates:
@@ -177,10 +180,12 @@ def _joined_schema(first: Result, slices: list[_Slice]) -> Schema:
 
 
 def _shared_variables(first: Result, sample_size: int) -> dict[str, Variable]:
-    """Describes the variables of the first slice, but for its percentiles and the curves of any comparison."""
+    """Describes the variables of the first slice, but for its percentiles, its groups and any compared curves."""
     variables = {}
     for name, stored in first.variables.items():
         if "/" in name and name.endswith((*COMPARED, "_percentiles")):
+            continue
+        if name in group_variables(first).values():
             continue
         attributes = dict(stored.attributes)
         if "sample_size" in attributes:
@@ -192,6 +197,7 @@ def _shared_variables(first: Result, sample_size: int) -> dict[str, Variable]:
 def _joined_attributes(first: Result, total: int) -> dict[str, Any]:
     attributes = without_warnings(first.attributes)
     attributes.pop("comparison", None)  # It holds only for the slice on which it was made.
+    attributes.pop("groups", None)
     attributes["settings"] = json.dumps(first.settings_as_written | {"replicates": total}, ensure_ascii=False)
     return attributes
 
@@ -216,6 +222,14 @@ def _fill(store: Store, schema: Schema, slices: list[_Slice]) -> None:
     else:
         sample_size = schema.variables[f"{saved[0]}_quantile"].attributes["sample_size"]
     Threads(None).run(finishing_jobs(store, schema, sample_size), lambda _: None)
+
+
+def _joined_groups(slices: list[_Slice]) -> IndependentGroups:
+    """Joins the groups of the slices. Where a slice has none of some kind, each of its replicates is its own."""
+    parts = [(part.read("realization"), read_labels(part), read_inflation(part)) for part in _opened(slices)]
+    kinds = dict.fromkeys(kind for _, labels, _ in parts for kind in labels)
+    joined = {kind: np.concatenate([labels.get(kind, indices) for indices, labels, _ in parts]) for kind in kinds}
+    return IndependentGroups(sum(part.size for part in slices), joined, max(inflation for _, _, inflation in parts))
 
 
 def _is_same_in_all_slices(name: str, variable: Variable) -> bool:

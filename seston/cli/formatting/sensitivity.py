@@ -29,7 +29,8 @@ def _sobol_table(indices: list[Findings]) -> list[str]:
             row.append(show(factor[order]))
             row.append(interval(factor[f"{order}_lower"], factor[f"{order}_upper"], show))
         rows.append(row)
-    return table(["Factor", "First order", "95% interval", "Total order", "95% interval"], rows)
+    header = ["Factor", "First order", "95% interval", "Total order", "95% interval"]
+    return [*table(header, rows), "The intervals are cautious: they treat the evenly spread sample as a random one."]
 
 
 def _effect_lines(findings: Findings) -> Iterator[str]:
