@@ -17,9 +17,8 @@ def noise_kinds(simulation: Simulation) -> list[str]:
     The findings of `compare` have these words as keys, and "weather" stands there for all environmental noise.
     """
     model = simulation.model
-    has_random_events = model.counted_transfers or any(process.random for process in model.processes.values())
     present = {
-        "demographic": simulation.method.random and has_random_events,
+        "demographic": simulation.has_random_events,
         "weather": simulation.has_environmental_noise,
         "parameters": model.drawn,
         "initial": simulation.initial and simulation.initial.differs,

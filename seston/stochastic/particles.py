@@ -201,6 +201,13 @@ class Particles:
         replicates = self._replicates._replace(stop=stop, incidents=Incidents())
         return Particles(solver, self.scenario, replicates, self.instant)
 
+    def moved_to(self, solver: Solver, indices: NDArray[np.int64], stop: NDArray[np.int64]) -> Particles:
+        """Gives new replicates that go on from some of these, under a solver of the same model with another step."""
+        # Multiples of a large prime visit the places out of their order, in which related ones stand together.
+        state = self.state.take(indices * 1_000_003 % len(self), axis=1)
+        replicates = Replicates(indices.astype(np.uint64), state, stop, Incidents())
+        return Particles(solver, self.scenario, replicates, self.instant)
+
     def rejoin(self, parts: Sequence[tuple[slice, Particles]]) -> None:
         """Takes back the copies of all its places, which have been advanced apart to the same time."""
         for places, part in parts:

@@ -95,6 +95,14 @@ class Simulation:
         return set(self.per_replicate) & self.model.sources(formula.names)
 
     @property
+    def has_random_events(self) -> bool:
+        """True if births, deaths or transfers are random."""
+        model = self.model
+        return self.method.random and bool(
+            model.counted_transfers or any(each.random for each in model.processes.values())
+        )
+
+    @property
     def has_environmental_noise(self) -> bool:
         """True if noise on forcings or on rates makes the replicates differ."""
         return self.method.stepped and bool(self.noisy or self.noisy_rates)

@@ -30,9 +30,9 @@ def _shared(module: str, name: str, /, **arguments: str) -> Routine:
 
 
 @cache
-def draw_counts() -> Routine:
+def draw_counts(in_pieces: bool = False) -> Routine:
     return _shared(
-        "sampling.poisson",
+        "sampling.pieces" if in_pieces else "sampling.poisson",
         "draw_counts",
         table=_FLOATS,
         queue=_FLOATS,
@@ -48,9 +48,9 @@ def draw_counts() -> Routine:
 
 
 @cache
-def draw_normals() -> Routine:
+def draw_normals(in_pieces: bool = False) -> Routine:
     return _shared(
-        "sampling.generators",
+        "sampling.pieces" if in_pieces else "sampling.generators",
         "draw_normals",
         normals=_FLOATS,
         replicates=_UNSIGNED,
@@ -92,9 +92,9 @@ def draw_binomials() -> Routine:
 
 
 @cache
-def draw_factors() -> Routine:
+def draw_factors(in_pieces: bool = False) -> Routine:
     return _shared(
-        "sampling.gamma",
+        "sampling.pieces" if in_pieces else "sampling.gamma",
         "draw_factors",
         variances=_FLOATS,
         replicates=_UNSIGNED,

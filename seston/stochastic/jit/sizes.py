@@ -25,6 +25,10 @@ BUCKET_BITS = 9
 # The places at the head of a table of stoichiometry, which `Layout.stoichiometry` describes.
 STATE_COUNT, REACTION_COUNT, COUNTED_REACTIONS, FIRST_KIND = range(4)
 
+# The places in the table that follows a block's indices, where a step draws in pieces: the address of its scratch
+# rows, the number of pieces, and the addresses of the routines that draw for each piece.
+SCRATCH, PIECES, COUNTS_ROUTINE, NORMALS_ROUTINE, FACTORS_ROUTINE = range(5)
+
 # The kinds of state.
 POPULATION, POOL, SIGNED_POOL = range(3)
 

@@ -29,6 +29,11 @@ def solver_of(simulation: Simulation) -> Solver:
     return _method_of(simulation).solver(simulation)
 
 
+def solver_in_pieces_of(simulation: Simulation, pieces: int) -> Solver:
+    """Gives a solver whose replicates follow those of the same simulation with each step cut in pieces."""
+    return _method_of(simulation).solver_in_pieces(simulation, pieces)
+
+
 def seconds_per_step(simulation: Simulation, replicates: int) -> float:
     """Estimates what one step of one replicate costs. It refuses a hopeless run, and warns of a very long one."""
     return _method_of(simulation).seconds_per_step(simulation, replicates)

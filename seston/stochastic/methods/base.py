@@ -22,6 +22,10 @@ class SolvingMethod(Method, ABC):
     def solver(self, simulation: Simulation) -> Solver:
         """Compiles the solver of a simulation, or fetches it from the cache."""
 
+    def solver_in_pieces(self, simulation: Simulation, pieces: int) -> Solver:
+        """Gives a solver that follows the run with each step cut in pieces, as closely as the method can."""
+        return self.solver(simulation)
+
     def seconds_per_step(self, simulation: Simulation, replicates: int) -> float:
         """Estimates what one step of one replicate costs. It refuses a hopeless run, and warns of a very long one."""
         draws = len(simulation.model.processes) if self.random else 0

@@ -17,3 +17,6 @@ class Euler(SolvingMethod):
 
     def solver(self, simulation: Simulation) -> Solver:
         return Stepper(simulation, random=False)
+
+    def solver_in_pieces(self, simulation: Simulation, pieces: int) -> Solver:
+        return Stepper(simulation, random=False, pieces=pieces)

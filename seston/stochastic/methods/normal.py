@@ -20,3 +20,6 @@ class Normal(SolvingMethod):
 
     def solver(self, simulation: Simulation) -> Solver:
         return Stepper(simulation, random=True, normal_above=self.normal_above)
+
+    def solver_in_pieces(self, simulation: Simulation, pieces: int) -> Solver:
+        return Stepper(simulation, random=True, normal_above=self.normal_above, pieces=pieces)

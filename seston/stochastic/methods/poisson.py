@@ -17,3 +17,6 @@ class Poisson(SolvingMethod):
 
     def solver(self, simulation: Simulation) -> Solver:
         return Stepper(simulation, random=True)
+
+    def solver_in_pieces(self, simulation: Simulation, pieces: int) -> Solver:
+        return Stepper(simulation, random=True, pieces=pieces)

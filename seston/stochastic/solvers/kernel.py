@@ -42,6 +42,10 @@ class KernelBuffers:
     def __init__(self, layout: Layout, given: Mapping[str, Any]) -> None:
         self.block = layout.new_block()
         self.replicates = np.zeros(BLOCK, np.uint64)
+        if "pieces" in given:
+            self._scratch = routines.aligned(2 * len(layout.random) + 2, BLOCK)
+            table = np.array([address(self._scratch), *given["pieces"]], np.uint64)
+            self.replicates = np.append(self.replicates, table)
         words = routines.aligned(len(layout.random), WORD_ROWS, BLOCK // 2)  # Two words take the room of one float.
         # Compiled code has only the addresses of these, so they must be kept.
         self._arrays = {

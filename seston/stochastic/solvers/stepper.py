@@ -1,6 +1,7 @@
 """The solver of the methods that go in steps."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class Stepper(Solver):
 
     With `random`, counts are drawn: one event at a time with `events`, or else all of a step's at once.
     With `noise_off`, the noise of forcings stays at its median, and rates have none.
+    With several `pieces`, a step's random numbers are made of those of a run with that many times more steps.
     """
 
     leg_steps = 2**16
@@ -31,6 +33,7 @@ class Stepper(Solver):
         noise_off: bool = False,
         events: bool = False,
         normal_above: float = math.inf,
+        pieces: int = 1,
     ) -> None:
         super().__init__(simulation, write_step, events=events, midpoint=simulation.order == 2)
         model = simulation.model
@@ -40,7 +43,7 @@ class Stepper(Solver):
         has_bursts = any(process.random for process in layout.depleting)
         counts_bursts = has_bursts and random and not events
         draw = routines.draw_events if events else routines.draw_counts
-        given = {
+        given: dict[str, Any] = {
             "keys": np.array([stream_key(simulation.seed, *stream) for stream in layout.streams], np.uint64),
             "stoichiometry": layout.stoichiometry(layout.processes, counted_processes),
             "pulse_stoichiometry": layout.stoichiometry(layout.pulses, counted_pulses),
@@ -57,6 +60,14 @@ class Stepper(Solver):
             "cut_back": routines.cut_back().address,
             "judge_overdraws": routines.judge_overdraws().address if layout.guarded else 0,
         }
+        if pieces > 1:
+            in_order = {
+                "draw": routines.draw_counts,
+                "draw_normals": routines.draw_normals,
+                "draw_factors": routines.draw_factors,
+            }
+            given["pieces"] = [pieces, *(given[name] for name in in_order)]
+            given |= {name: routine(True).address for name, routine in in_order.items() if given[name]}
         self._kernel = Kernel(simulation, layout, self.source, given)
         self._quantities = len(model.recorded)
 
