@@ -8,18 +8,19 @@ from pathlib import Path
 
 from seston.ensembles.kinship import groups_of
 from seston.ensembles.planning.options import Options
+from seston.ensembles.planning.pilots import Pilots
 from seston.ensembles.planning.plan import Plan, make_plan
 from seston.ensembles.planning.schema import schema_of, write_coordinates
-from seston.ensembles.planning.step_error import estimated_error
+from seston.ensembles.planning.step_error import estimate_step_error
 from seston.ensembles.scheduling.cluster import Scheduler, scheduler_of
 from seston.ensembles.scheduling.driver import run_tasks
 from seston.ensembles.scheduling.machine import free_memory
 from seston.ensembles.scheduling.result_writer import ResultWriter
 from seston.ensembles.scheduling.tasks import split_plan
 from seston.ensembles.statistics.cautions import warn_of_result
+from seston.ensembles.statistics.findings import EstimatedError
 from seston.ensembles.statistics.finish import store_groups
 from seston.ensembles.statistics.quantiles import EXACT
-from seston.ensembles.statistics.summary import json_number
 from seston.errors import InputError, collect_warnings, postponed_warnings, silenced, warn
 from seston.io.results.checkpoints import Checkpoint
 from seston.io.results.destination import megabytes
@@ -64,6 +65,9 @@ def produce_result(model: ModelSource, options: Options, follow_up: FollowUp | N
             incidents, seconds = _fill(output, plan, options, scheduler, collected)
             with postponed_warnings():
                 store_warnings(output, plan, incidents, collected)
+                if options.step_check:
+                    pilots = Pilots(plan.simulation, scheduler.local)
+                    store_step_error(output, plan.step_error or estimate_step_error(pilots, len(plan.replicates)))
                 if follow_up is not None:
                     addition = follow_up(plan, output.result(), seconds, scheduler)
                     attributes = {**addition.attributes, **warning_attributes(collected)}
@@ -86,13 +90,9 @@ def run_in_memory(plan: Plan, options: Options, scheduler: Scheduler) -> tuple[M
     return output.publish(), seconds
 
 
-def with_step_error(plan: Plan, result: Result, seconds: float, scheduler: Scheduler) -> Addition:
-    """Estimates the error of the step, as a follow-up."""
-    error = estimated_error(plan.simulation, seconds)
-    if error is None:
-        return Addition({}, {})
-    record = {"share": json_number(error.share), "quantity": error.quantity}
-    return Addition({}, {"step_error": json.dumps(record, ensure_ascii=False)})
+def store_step_error(output: Output, error: EstimatedError | None) -> None:
+    if error is not None:
+        output.append(Addition({}, {"step_error": json.dumps(error, ensure_ascii=False)}))
 
 
 def open_result_store(output: Output, plan: Plan, schema: Schema, *, compress: bool = False) -> Store:

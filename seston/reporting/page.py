@@ -25,6 +25,7 @@ from seston.reporting.canvas import RESOLUTION, new_axes
 from seston.reporting.headlines import Headline
 from seston.reporting.pictures import Picture, RankedQuantities
 from seston.reporting.samples import SamplesByQuantity, samples_by_quantity
+from seston.reporting.step_words import step_sentence
 from seston.reporting.view import View, family_of, viewing
 from seston.reporting.words import Findings
 
@@ -111,7 +112,7 @@ def _render(view: View, samples: SamplesByQuantity, new_warnings: list[str]) -> 
         sameness=headlines.sameness(view, findings),
         warnings=list(dict.fromkeys(all_warnings)),
         sentences=_finding_sentences(view, findings, met),
-        step_error=words.step_sentence(findings),
+        step_error=step_sentence(findings),
         leading_pictures=_leading_pictures(view, met, never_met, measures),
         sections=_open_sections(view, findings, met, quantities, samples),
         folded_sections=_folded_sections(view, findings, quantities, samples),

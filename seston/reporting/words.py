@@ -88,42 +88,22 @@ def step_verdict(check: Findings, step: float, time_unit: str) -> str:
 def _too_long_verdict(check: Findings, length: str) -> str:
     """Says why the step is too long, and which one to try."""
     inaccurate = check["deterministic"]
-    moved = [name for name in check["moved"] if name not in inaccurate or check["states"][name]["significant"]]
+    spread = {name: error for name, error in check["spread"].items() if error and error > 0.01}
+    moved = [
+        name for name in check["moved"] if name not in (*inaccurate, *spread) or check["states"][name]["significant"]
+    ]
     reasons = []
     if inaccurate:
         reasons.append(
             f"Even in a deterministic run, a step of {length} puts {', '.join(inaccurate)} off by more than 1% of the "
             "peak."
         )
+    if spread:
+        worst = max(spread, key=lambda name: spread[name])
+        reasons.append(f"A step of {length} puts the standard deviation of {worst} off by about {spread[worst]:.0%}.")
     if moved:
         reasons.append(f"Halving the step of {length} moves {', '.join(moved)} beyond the error.")
     return worded(f"{' '.join(reasons)} Try {option('step', check['suggested_step'])}")
-
-
-def step_sentence(findings: Findings) -> str:
-    """Says how the step was chosen, and how large its error is. The text is empty if neither is known."""
-    step = f"step of {format_duration(findings['step'], findings['time_unit'])} (order {findings['order']})"
-    error = findings["step_error"]
-    tolerance = findings["tolerance"]
-    sentences = []
-    if tolerance:
-        sentences.append(f"For a tolerance of {100 * tolerance:g}%, a {step} was chosen.")
-    if error:
-        subject = "The step" if tolerance else f"The {step}"
-        sentences.append(_step_error_sentence(subject, error))
-        is_large = error["share"] is None or error["share"] > 0.01
-        if is_large and not tolerance:
-            sentences.append(worded(f"Try {option('tolerance', '1%')}"))
-    return " ".join(sentences)
-
-
-def _step_error_sentence(subject: str, error: Findings) -> str:
-    if error["share"] is None:
-        return f"{subject} is so long that its error cannot be estimated."
-    if error["share"] < 1e-4:
-        return f"{subject} has an estimated error below 0.01% of every peak."
-    size = f"{100 * error['share']:.2g}%" if error["share"] < 0.995 else "100% or more"
-    return f"{subject} has an estimated error of {size} of the peak, in {error['quantity']}."
 
 
 def interval_sentences(findings: Findings) -> Iterator[str]:

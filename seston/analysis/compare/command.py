@@ -17,8 +17,11 @@ from seston.arrays import Floats
 from seston.ensembles.execution import produce_result, run_in_memory
 from seston.ensembles.kinship import groups_of
 from seston.ensembles.planning.options import STEP_CHECK, STORAGE_OPTIONS, Options
+from seston.ensembles.planning.pilot_errors import MEASURE, SD, Error, QuietPilots, paired_errors
+from seston.ensembles.planning.pilots import Pilots
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import labels
+from seston.ensembles.planning.step_error import affordable_pairs
 from seston.ensembles.scheduling.cluster import Scheduler
 from seston.errors import InputError, ResumableError, SimulationError, collect_warnings, warn
 from seston.io.results.reading import Result, open_result
@@ -27,11 +30,14 @@ from seston.messages import worded_all
 from seston.model.entries import families
 from seston.model.reading.catalog import ModelSource
 from seston.model.reading.checks import GROUP
+from seston.stochastic.jit.sizes import WIDE
 from seston.stochastic.methods import method_named
 from seston.stochastic.methods.euler import Euler
 
 # Each kind of noise is run alone with at most this many replicates.
 SPREAD_REPLICATES = 1024
+# The pilots of one scenario run on this machine, and take no longer than this.
+MOST_PILOT_SECONDS = 60.0
 # The runs whose means the file holds, with the words for their long names.
 _CURVES = {"euler": "under euler", "ode": "under ode", "half_step": "as the mean at half the step"}
 
@@ -51,7 +57,7 @@ def compare(model: ModelSource, **options: Any) -> Comparison:
     dict
         The findings: what randomness changes in each state and outcome, and the `step_check`.
     """
-    chosen = Options.of(options, (*STORAGE_OPTIONS, STEP_CHECK))
+    chosen = replace(Options.of(options, (*STORAGE_OPTIONS, STEP_CHECK)), step_check=False)
     with open_result(produce_result(model, chosen, partial(_comparison, chosen))) as result:
         if result.comparison is None:
             raise InputError(f"{result.label}: is a run without a comparison. Choose another output.")
@@ -77,7 +83,7 @@ def _comparison(options: Options, plan: Plan, ensemble: Result, seconds: float, 
             except SimulationError as fault:
                 warn(f"The comparison goes without the run {other_plan.title!r}. {fault.template}")
         warnings = worded_all(dict.fromkeys([*ensemble.warnings, *collected]))
-        findings = _findings(plan, runs, seconds_by_run, warnings)
+        findings = _findings(plan, runs, seconds_by_run, warnings, scheduler)
         return Addition(_curves(plan, runs), {"comparison": json.dumps(findings, ensure_ascii=False)})
 
 
@@ -104,12 +110,16 @@ def _other_plans(plan: Plan) -> dict[str, Plan]:
     return plans
 
 
-def _findings(plan: Plan, runs: Mapping[str, Result], seconds: Mapping[str, float], warnings: list[str]) -> Comparison:
+def _findings(
+    plan: Plan, runs: Mapping[str, Result], seconds: Mapping[str, float], warnings: list[str], scheduler: Scheduler
+) -> Comparison:
     """Compares the runs in each scenario. If nothing is varied, the findings of the only scenario stand at the top."""
     simulation = plan.simulation
     scenarios = [
-        compare_scenario(ScenarioRuns(plan, runs, index), parameters)
-        for parameters, index in zip(simulation.scenarios, np.ndindex(*plan.grid.values()), strict=True)
+        compare_scenario(
+            ScenarioRuns(plan, runs, index), simulation.scenarios[number], _pilot_errors(plan, number, scheduler)
+        )
+        for number, index in enumerate(np.ndindex(*plan.grid.values()))
     ]
     findings: Comparison = {
         "model": simulation.model.name,
@@ -131,6 +141,20 @@ def _findings(plan: Plan, runs: Mapping[str, Result], seconds: Mapping[str, floa
         (only,) = scenarios
         findings |= {"states": only["states"], "outcomes": only["outcomes"], "step_check": only["step_check"]}
     return findings
+
+
+def _pilot_errors(plan: Plan, scenario: int, scheduler: Scheduler) -> list[Error]:
+    """Gives the errors of the standard deviations and the measures. Only runs that share their events can tell them."""
+    simulation = plan.simulation
+    pilots = Pilots(simulation, scheduler.local, only=[scenario])
+    if not simulation.method.needs_step(simulation.model):
+        return []
+    if not pilots.are_random:
+        errors = QuietPilots(pilots, 0).errors() if simulation.model.measures else []
+    else:
+        pairs = min(len(plan.replicates), affordable_pairs(pilots, 2, MOST_PILOT_SECONDS))
+        errors = list(paired_errors(pilots, pilots.in_pairs(1, 2, range(max(pairs, WIDE))), 2))
+    return [error for error in errors if error.statistic in (SD, MEASURE)]
 
 
 def _curves(plan: Plan, runs: Mapping[str, Result]) -> dict[str, tuple[Variable, Floats]]:

@@ -78,9 +78,11 @@ class StepCheck(TypedDict):
     moves: bool
     """Whether the step changes any answer. False alone does not mean that it is short enough: see `verdict`."""
     moved: list[str]
-    """The quantities and outcomes that halving changes, with those in `deterministic`."""
+    """The quantities, measures and outcomes that halving changes, with those in `deterministic`."""
     deterministic: list[str]
     """The quantities in which `euler` departs from `ode` by more than 1 % of the peak."""
+    spread: dict[str, float | None]
+    """For each quantity, the error that the step gives its standard deviation, as a share. It is 0 if none shows."""
     unresolved: list[str]
     """The quantities and outcomes that did not move, but in which randomness could hide a change of 5 %."""
     suggested_replicates: int | None

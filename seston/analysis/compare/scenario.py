@@ -1,24 +1,27 @@
 """The findings of a comparison in one scenario."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from seston.analysis.compare.findings import OutcomeComparison, ScenarioComparison, Spread, StateComparison
 from seston.analysis.compare.runs import DETERMINISTIC, ScenarioRuns, baseline_of
 from seston.analysis.compare.step_check import check_step
+from seston.ensembles.planning.pilot_errors import Error
 from seston.ensembles.statistics.summary import json_number, outcome_statistics
 from seston.stochastic.methods.euler import Euler
 from seston.stochastic.methods.ode import Ode
 
 
-def compare_scenario(runs: ScenarioRuns, parameters: Mapping[str, float]) -> ScenarioComparison:
+def compare_scenario(
+    runs: ScenarioRuns, parameters: Mapping[str, float], of_pilots: Sequence[Error]
+) -> ScenarioComparison:
     return {
         "parameters": dict(parameters),
         "states": {name: _compare_state(runs, name) for name in runs.model.saved},
         "outcomes": {name: _compare_outcome(runs, name) for name in runs.model.single_outcomes},
-        "step_check": check_step(runs),
+        "step_check": check_step(runs, of_pilots),
     }
 
 

@@ -1,21 +1,25 @@
 """Judges whether the step is short enough, in one scenario of a comparison."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
 from seston.analysis.compare.findings import OutcomeChange, StepCheck
 from seston.analysis.compare.runs import DETERMINISTIC, LEAST_REPLICATES, NEGLIGIBLE, ScenarioRuns
+from seston.ensembles.planning.pilot_errors import SD, Error
+from seston.ensembles.statistics.summary import json_number
 
-# The step is short enough only if halving it is known to change no mean by this share of its peak, and no probability
-# by this much.
+# The step is short enough only if halving it is known to change no mean, standard deviation or measure by this share of
+# its peak, and no probability by this much.
 RESOLUTION = 0.05
 
 
-def check_step(runs: ScenarioRuns) -> StepCheck | None:
+def check_step(runs: ScenarioRuns, of_pilots: Sequence[Error]) -> StepCheck | None:
     """Sets the ensemble beside the run at half the step. The whole error is at most twice what halving removes.
 
+    The errors of the standard deviations and of the measures are those that pilots have found.
     It gives None if that run failed, or if there is only one random replicate, which does not show how large chance is.
     """
     if not runs.has("half_step") or (runs.replicates == 1 and runs.noise_kinds):
@@ -24,17 +28,25 @@ def check_step(runs: ScenarioRuns) -> StepCheck | None:
     excess, doubt = _effects_of_halving(runs, outcomes)
     euler_excess = {name: _euler_excess(runs, name) for name in runs.model.saved}
 
+    # Halving removes about half of an error.
+    for error in of_pilots:
+        excess[error.name] = max(excess.get(error.name, 0), error.shown / 2 / NEGLIGIBLE)
+        doubt[error.name] = max(doubt.get(error.name, 0), error.most / 2 / RESOLUTION)
+
     moved = [name for name in excess if max(excess[name], euler_excess.get(name, 0)) > 1]
     too_few = bool(runs.noise_kinds) and runs.replicates < LEAST_REPLICATES
     unresolved = [name for name in doubt if (doubt[name] > 1 or too_few) and name not in moved]
     worst_excess = max(*excess.values(), *euler_excess.values())
+    # The error of a spread falls only in proportion to the step.
+    order = 1 if any(error.shown > 2 * NEGLIGIBLE for error in of_pilots) else runs.plan.simulation.order
     return {
         "verdict": _verdict(moved, unresolved),
         "moves": bool(moved),
         "moved": moved,
         "deterministic": [name for name, ratio in euler_excess.items() if ratio > 1],
+        "spread": {error.name: json_number(error.shown) for error in of_pilots if error.statistic == SD},
         "unresolved": unresolved,
-        "suggested_step": _suggested_step(runs, worst_excess) if moved else None,
+        "suggested_step": _suggested_step(runs, worst_excess, order) if moved else None,
         "suggested_replicates": _suggested_replicates(runs, max(1, *doubt.values())) if unresolved else None,
         "states": {name: runs.difference(name, "half_step", "ensemble") for name in runs.model.saved},
         "outcomes": outcomes,
@@ -92,10 +104,10 @@ def _verdict(moved: list[str], unresolved: list[str]) -> Literal["too long", "sh
     return "cannot tell" if unresolved else "short enough"
 
 
-def _suggested_step(runs: ScenarioRuns, worst_excess: float) -> float:
+def _suggested_step(runs: ScenarioRuns, worst_excess: float, order: int) -> float:
     """Halves the step until the worst change should be half of what is allowed."""
     simulation = runs.plan.simulation
-    halvings = math.ceil(math.log2(2 * worst_excess) / simulation.order)
+    halvings = math.ceil(math.log2(2 * worst_excess) / order)
     return float(simulation.schedule.step / 2**halvings)
 
 

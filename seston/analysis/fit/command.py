@@ -17,6 +17,7 @@ from seston.analysis.fit.misfit import Misfit
 from seston.analysis.fit.search import GlobalSearch
 from seston.analysis.fit.solution import Solution
 from seston.analysis.ranges import Ranges, parse_ranges
+from seston.analysis.step_findings import check_step, pilots_of_calibration, warn_of_calibration
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, Options
 from seston.ensembles.planning.overrides import method_of
 from seston.ensembles.planning.reminders import precedents_of
@@ -109,6 +110,12 @@ def fit(
             with postponed_warnings():
                 identifiability = identifiability_of(box.names, solution)
                 agreement = agreement_at(box.design(solution.point[None]), likelihood, columns)
+                intervals = dict(zip(bounds, box.values(solution.intervals).T.tolist(), strict=True))
+                pilots = pilots_of_calibration(
+                    problem.series[0].simulation, box.design(solution.point[None]), scheduler
+                )
+                step, errors = check_step(problem.plan, chosen, pilots, population)
+                warn_of_calibration(problem.plan, errors, intervals)
                 if output.path:
                     entries = fitted_entries(simulation.model, box, solution)
                     text = fitted_text(base, problem, chosen, log, entries, identifiability, output.path)
@@ -118,7 +125,7 @@ def fit(
         "model": simulation.model.name,
         "method": simulation.method.name,
         "parameters": dict(zip(bounds, box.values(solution.point).tolist(), strict=True)),
-        "intervals": dict(zip(bounds, box.values(solution.intervals).T.tolist(), strict=True)),
+        "intervals": intervals,
         **identifiability,
         "observations": count,
         "sum_of_squares": agreement.sum_of_squares,
@@ -127,6 +134,7 @@ def fit(
         "start": problem.plan.settings.start,
         "log": log,
         "series": agreement.series,
+        **step,
         "warnings": worded_all(warnings),
     }
 

@@ -3,6 +3,7 @@
 from typing import TypedDict
 
 from seston.analysis.fitted_series import FittedSeries
+from seston.analysis.step_findings import StepFindings
 
 
 class Identifiability(TypedDict):
@@ -18,7 +19,7 @@ class Identifiability(TypedDict):
     """The members of those groups that get no distribution in the fitted model."""
 
 
-class Fit(Identifiability):
+class Fit(Identifiability, StepFindings):
     """What `fit` gives."""
 
     model: str

@@ -57,10 +57,13 @@ class Assimilation:
         self._ensemble.run(legs, collect, lineage.collect, keep)
         return paused[0]
 
-    def through_days_ahead(self, places: NDArray[np.intp], weather: Sequence[Mapping[str, Series]]) -> None:
-        """Runs the particles at these places on to the end. Outcomes count from here, and the weather is dealt out."""
+    def begin_days_ahead(self, places: NDArray[np.intp]) -> None:
+        """Keeps only the particles at these places, as the result's replicates. Their outcomes count from here."""
         self._particles.resample(places)
         self._particles.restart_outcomes()
+
+    def through_days_ahead(self, weather: Sequence[Mapping[str, Series]]) -> None:
+        """Runs on to the end. The members of the weather are dealt out in turn."""
         self._ensemble.run(self._legs_to_end(weather), self._save)
 
     def _legs_to(self, stop: SamplingTime) -> Iterator[Leg]:

@@ -98,7 +98,7 @@ def produce_forecast(
             open_output(options.output, overwrite=options.overwrite, inputs=problem.files) as output,
             postponed_warnings(),
         ):
-            incidents = fill_forecast(output, series, restart, taken, kind, scheduler, show_progress=options.progress)
+            incidents = fill_forecast(output, series, restart, taken, kind, scheduler, options)
             store_warnings(output, series.plan, incidents, warnings)
             return output.publish()
 

@@ -21,10 +21,13 @@ from seston.analysis.forecast.shared_error import SharedError
 from seston.analysis.forecast.small_filters import last_sampling, weights_of_filters
 from seston.analysis.forecast.writer import ForecastWriter, picked
 from seston.arrays import Floats
-from seston.ensembles.execution import open_result_store
+from seston.ensembles.execution import open_result_store, store_step_error
 from seston.ensembles.kinship import posterior_labels
+from seston.ensembles.planning.options import Options
+from seston.ensembles.planning.pilots import Pilots
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import schema_of
+from seston.ensembles.planning.step_error import estimate_step_error
 from seston.ensembles.scheduling.cluster import Scheduler
 from seston.ensembles.scheduling.driver import finish_store
 from seston.ensembles.scheduling.progress import progress_bar
@@ -52,8 +55,7 @@ def fill_forecast(
     taken: Taken,
     kind: type[Update],
     scheduler: Scheduler,
-    *,
-    show_progress: bool,
+    options: Options,
 ) -> Incidents:
     """Takes the particles through the samples and the days ahead, and warns of doubts. It gives their incidents."""
     plan = series.plan
@@ -73,7 +75,7 @@ def fill_forecast(
         assert ensemble.update
         shared_error = ensemble.update = SharedError(ensemble.update, particles, before.shared_error)
 
-    with progress_bar(f"{simulation.model.name} (forecast)", show_progress) as show:
+    with progress_bar(f"{simulation.model.name} (forecast)", options.progress) as show:
         assimilation = Assimilation(ensemble, ForecastWriter(result_writer, particles, scheduler.local), show)
         state = assimilation.through_samples(
             _to_take(series, restart), simulation.schedule.time_of(pause), lineage, history.collect
@@ -89,7 +91,9 @@ def fill_forecast(
         places = picked(len(plan.replicates), arrangement.groups.each(weights_of_filters(rows, memory.small_filters)))
         labels = {kind: values[places] for kind, values in _labels(particles, arrangement, lineage).items()}
         members = weather_members(plan.forcing)
-        assimilation.through_days_ahead(places, members if len(members) > 1 else ())
+        assimilation.begin_days_ahead(places)
+        at_last_sample = particles.copy()
+        assimilation.through_days_ahead(members if len(members) > 1 else ())
         finish_store(schema, result_writer, scheduler.local)
 
     results = (values for _, values in values_with_intervals(output.result()))
@@ -98,6 +102,9 @@ def fill_forecast(
     store.write(FILTERED_STATE, (slice(None), slice(None)), state)
     handed_on = restart_record(simulation, pause, taken, lineage.rows(), memory)
     output.append(Addition({}, forecast_attributes(series, history, weather_labels(plan.forcing), handed_on)))
+    if options.step_check:
+        pilots = Pilots(simulation, scheduler.local, origin=at_last_sample)
+        store_step_error(output, estimate_step_error(pilots, arrangement.particles))
     return particles.incidents
 
 

@@ -18,7 +18,9 @@ from seston.analysis.infer.logged_likelihood import LoggedLikelihood
 from seston.analysis.infer.posterior_file import PosteriorRows, posterior_text
 from seston.analysis.infer.priors import Fitted, Priors, distributions_of
 from seston.analysis.infer.tuner import BestPoint, FilterTuner
+from seston.analysis.step_findings import StepFindings, check_step, pilots_of_calibration, warn_of_calibration
 from seston.analysis.variants import is_random_given
+from seston.arrays import Floats
 from seston.ensembles.execution import with_earlier_seed
 from seston.ensembles.planning.flags import whole_number
 from seston.ensembles.planning.options import NOT_FOR_INFERENCE, Options
@@ -106,10 +108,14 @@ def infer(
             with postponed_warnings():
                 warn_of_incidents(posterior.best.incidents, simulation)
                 diagnostics = diagnose(priors, posterior.draws, tuner, posterior.log_likelihood_sd, likelihood.filters)
+                drawn = priors.values(posterior.draws.points)
+                pilots = pilots_of_calibration(problem.series[0].simulation, drawn, scheduler)
+                step, errors = check_step(problem.plan, chosen, pilots, likelihood.filters * tuner.size / 2)
+                warn_of_calibration(problem.plan, errors, _intervals(drawn))
                 if output.path:
                     rows = _thinned(posterior.draws, priors, random)
                     output.publish_bytes(posterior_text(base, problem, chosen, rows, diagnostics, output.path).encode())
-    return _findings(problem, priors, posterior, diagnostics, worded_all(warnings))
+    return _findings(problem, priors, posterior, diagnostics, step, worded_all(warnings))
 
 
 def _with_priors(model: Model, options: Options, distributions: Mapping[str, str]) -> Options:
@@ -157,8 +163,17 @@ def _thinned(draws: PosteriorDraws, priors: Priors, random: np.random.Generator)
     return PosteriorRows(priors.values(chain_by_chain[places]), (places // iterations).tolist())
 
 
+def _intervals(drawn: Mapping[str, Floats]) -> dict[str, list[float]]:
+    return {name: np.quantile(values, [0.025, 0.975]).tolist() for name, values in drawn.items()}
+
+
 def _findings(
-    problem: Problem, priors: Priors, posterior: _Posterior, diagnostics: Diagnostics, warnings: list[str]
+    problem: Problem,
+    priors: Priors,
+    posterior: _Posterior,
+    diagnostics: Diagnostics,
+    step: StepFindings,
+    warnings: list[str],
 ) -> Inference:
     simulation = problem.plan.simulation
     model = simulation.model
@@ -170,7 +185,7 @@ def _findings(
         "method": simulation.method.name,
         "seed": simulation.seed,
         "parameters": {name: float(np.median(values)) for name, values in drawn.items()},
-        "intervals": {name: np.quantile(values, [0.025, 0.975]).tolist() for name, values in drawn.items()},
+        "intervals": _intervals(drawn),
         "best": {name: float(values[0]) for name, values in best.items()},
         "log_likelihood": json_number(posterior.best.log_likelihood),
         "diagnostics": diagnostics,
@@ -179,5 +194,6 @@ def _findings(
         "last_sample": float(problem.last_time),
         "time_unit": model.time_unit,
         "start": problem.plan.settings.start,
+        **step,
         "warnings": warnings,
     }

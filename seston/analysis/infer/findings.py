@@ -2,6 +2,8 @@
 
 from typing import TypedDict
 
+from seston.analysis.step_findings import StepFindings
+
 
 class Diagnostics(TypedDict):
     """How far to trust the posterior."""
@@ -47,7 +49,7 @@ class Histogram(TypedDict):
     """The share of the posterior in each bin."""
 
 
-class Inference(TypedDict):
+class Inference(StepFindings):
     """What `infer` gives."""
 
     model: str

@@ -2,6 +2,8 @@
 
 from typing import TypedDict
 
+from seston.analysis.step_findings import StepFindings
+
 
 class Crossing(TypedDict):
     """A value of the parameter at which the probability crosses the risk. All are None if there is none."""
@@ -31,7 +33,7 @@ class RiskPoint(TypedDict):
     """The number of replicates."""
 
 
-class Limit(Crossing):
+class Limit(Crossing, StepFindings):
     """What `limit` gives. Of several crossings, the first four keys are of the one nearest to the `present` value."""
 
     model: str
@@ -60,5 +62,7 @@ class Limit(Crossing):
     """The most replicates that were run at any value."""
     groups: dict[str, int]
     """If the replicates share a `posterior` draw or a `start`: how many groups they form."""
+    time_unit: str
+    """The unit of the step."""
     warnings: list[str]
     """The warnings that were given."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from seston.cli.formatting.printing import table
+from seston.reporting.step_words import step_sentence
 from seston.reporting.words import Findings, figure, interval
 
 
@@ -22,6 +23,8 @@ def fit_lines(findings: Findings) -> Iterator[str]:
         yield ""
         yield f"The log-likelihood of the model's observations is {findings['log_likelihood']:.2f}."
     yield ""
+    if step := step_sentence(findings):
+        yield step
     yield f"Saved in {findings['output']}"
 
 

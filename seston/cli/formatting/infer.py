@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from seston.cli.formatting.printing import table
+from seston.reporting.step_words import step_sentence
 from seston.reporting.words import Findings, counted, digits_for, figure, interval, moment
 
 # By the list in the diagnostics that names the parameters which they are about.
@@ -25,6 +26,8 @@ def inference_lines(findings: Findings) -> Iterator[str]:
         f"Each filter had {counted(diagnostics['particles'], 'particle')} and the {diagnostics['update']} update."
     )
     yield f"The log-likelihood at the best draw is {figure(findings['log_likelihood'], 6)}."
+    if step := step_sentence(findings):
+        yield step
     if "output" in findings:
         yield f"Saved in {findings['output']}"
     else:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from seston.cli.formatting.printing import table
+from seston.reporting.step_words import step_sentence
 from seston.reporting.words import Findings, digits_for, figure, interval, interval_sentences, percent
 
 CURVE_ROWS = 9
@@ -29,6 +30,8 @@ def limit_lines(findings: Findings) -> Iterator[str]:
         yield f"No value of {name} in the range was found at which {subject} crosses {risk}."
     yield f"In the model, {name} is {figure(findings['present'])}{units}."
     yield from interval_sentences(findings)
+    if step := step_sentence(findings):
+        yield step
     rows = [
         [figure(point["value"]), percent(point["probability"]), interval(point["lower"], point["upper"], percent)]
         for point in _evenly_spread(findings["curve"])

@@ -5,6 +5,7 @@ from functools import partial
 
 from seston.cli.formatting.printing import table
 from seston.model.times import format_duration
+from seston.reporting.step_words import step_sentence
 from seston.reporting.words import (
     Findings,
     counted,
@@ -17,7 +18,6 @@ from seston.reporting.words import (
     percent,
     scenario_name,
     scenarios_of,
-    step_sentence,
     year_name,
 )
 

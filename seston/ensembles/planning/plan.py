@@ -22,9 +22,11 @@ from seston.ensembles.planning.reminders import (
     remind_of_forcing,
     remind_of_solving,
 )
-from seston.ensembles.planning.step_error import with_chosen_step
+from seston.ensembles.planning.step_choice import with_chosen_step
 from seston.ensembles.planning.timing_advice import warn_of_timing
 from seston.ensembles.planning.window_advice import warn_of_windows
+from seston.ensembles.scheduling.threads import Threads
+from seston.ensembles.statistics.findings import EstimatedError
 from seston.errors import InputError, suggest, warn
 from seston.io.results.final_state import FinalState, read_final_state
 from seston.io.results.settings import Settings
@@ -66,6 +68,8 @@ class Plan:
     # The quantities whose trajectories are kept; None for all.
     save: tuple[str, ...] | None = None
     path_dtype: str = "f8"
+    # The error that is left, if the step was chosen for a tolerance.
+    step_error: EstimatedError | None = None
 
     @property
     def grid(self) -> dict[str, int]:
@@ -135,8 +139,10 @@ def make_plan(source: ModelSource, options: Options, *, forecasting: Forecasting
         model, schedule, series, method, seed, scenarios, initial, counted_from=forecasting.counted_from
     )
     replicates = _replicates(simulation, options, earlier)
+    step_error = None
     if options.tolerance:
-        simulation = with_chosen_step(simulation, float(options.tolerance), options.order)
+        with Threads(options.workers) as threads:
+            simulation, step_error = with_chosen_step(simulation, float(options.tolerance), options.order, threads)
     _give_advice(simulation)
 
     save = _chosen_quantities(model, options.save)
@@ -158,6 +164,7 @@ def make_plan(source: ModelSource, options: Options, *, forecasting: Forecasting
         title=f"{model.name} ({method.name})",
         save=save,
         path_dtype="f4" if options.single_precision else "f8",
+        step_error=step_error,
     )
 
 

@@ -83,9 +83,5 @@ Scheduler = Cluster | Threads
 @contextmanager
 def scheduler_of(options: Options) -> Iterator[Scheduler]:
     """Gives the cluster that the options name or that is active, or else the threads of this machine."""
-    with client_of(options) as client:
-        threads = Threads(options.workers)
-        try:
-            yield threads if client is None else Cluster(client, threads)
-        finally:
-            threads.end_threads()
+    with client_of(options) as client, Threads(options.workers) as threads:
+        yield threads if client is None else Cluster(client, threads)

@@ -55,6 +55,12 @@ class Threads:
         self.stop = np.zeros(1, np.int64)
         self._pool = ThreadPoolExecutor(self.threads, "seston")
 
+    def __enter__(self) -> "Threads":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.end_threads()
+
     @property
     def local(self) -> "Threads":
         """The threads for work that cannot leave this process."""

@@ -123,12 +123,24 @@ class RunDescription(TypedDict):
 
 
 class EstimatedError(TypedDict):
-    """The largest error that the step gives any saved quantity, from deterministic test runs."""
+    """The largest error that the step gives a mean, a standard deviation, a measure or a probability, from pilots."""
 
     share: float | None
-    """As a share of that quantity's peak, or None if the step is so long that the pilots do not converge."""
+    """As a share of its peak, or of 1 for a probability. It is None if the pilots do not converge."""
     quantity: str
-    """The quantity's name."""
+    """The name of the quantity, the measure or the outcome."""
+    statistic: str
+    """Either "mean", "sd", "measure" or "probability"."""
+    shown: bool
+    """Whether the pilots show that error. If not, `share` is the most that their randomness may hide."""
+    bounds: dict[str, float | None]
+    """The most that the error may be, for each kind of statistic that was looked at."""
+    pairs: int
+    """How many pairs of random pilots were run."""
+    random: bool
+    """Whether the replicates differ. Without any pairs, only their means were then looked at."""
+    scenarios: int
+    """How many of the scenarios were looked at."""
 
 
 class Adjustment(TypedDict):
@@ -169,7 +181,7 @@ class Summary(RunDescription):
     tolerance: NotRequired[float | None]
     """The tolerance for which the order and the step were chosen, if they were."""
     step_error: NotRequired[EstimatedError | None]
-    """None unless the run was made on the command line, and the pilots were quick."""
+    """None if the method has no such error, if it was turned off, or if the pilots would have been slow."""
     log_likelihood: NotRequired[float | None]
     """Of a forecast: the log density of its samples, or None if no replicate could give one of them."""
     least_ess: NotRequired[float]

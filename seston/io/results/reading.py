@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
@@ -21,7 +22,7 @@ from seston.io.results.netcdf import netcdf_lock, open_dataset, open_netcdf
 from seston.io.results.settings import Settings
 from seston.io.results.store import Index, MemoryStore
 from seston.io.results.stored_warnings import IncidentMessages, read_incidents, read_warnings
-from seston.io.results.upgrades import upgraded_comparison
+from seston.io.results.upgrades import upgraded_comparison, upgraded_step_error
 from seston.messages import command, worded_all
 from seston.model.reading.checks import GROUP
 from seston.model.reading.indexing import member_name
@@ -169,7 +170,11 @@ class Result:
     @property
     def step_error(self) -> Any:
         """The estimated error of the step, as a summary gives it, or None."""
-        return self._json("step_error")
+        record = self._json("step_error")
+        if record is None:
+            return None
+        scenarios = math.prod(map(len, self.settings.vary.values()))
+        return upgraded_step_error(record, random=self.settings.replicates > 1, scenarios=scenarios)
 
     def _json(self, name: str) -> Any:
         return json.loads(self.attributes.get(name, "null"))

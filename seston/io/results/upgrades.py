@@ -21,6 +21,12 @@ def upgraded_contents(record: Mapping[str, Any]) -> dict[str, Any]:
     return {"final_state": None, **record}
 
 
+def upgraded_step_error(record: dict[str, Any], *, random: bool, scenarios: int) -> dict[str, Any]:
+    """Completes an estimate of the step's error from a release that looked only at means, in up to 16 scenarios."""
+    only_means = {"statistic": "mean", "shown": True, "bounds": {"mean": record["share"]}, "pairs": 0}
+    return only_means | {"random": random, "scenarios": min(scenarios, 16)} | record
+
+
 def upgraded_comparison(record: dict[str, Any]) -> dict[str, Any]:
     """Completes each check of the step that the first release stored, in place.
 
@@ -30,6 +36,8 @@ def upgraded_comparison(record: dict[str, Any]) -> dict[str, Any]:
         check = scenario["step_check"]
         if check is not None and "verdict" not in check:
             check.update(verdict=None, deterministic=[], unresolved=[], suggested_replicates=None)
+        if check is not None:
+            check.setdefault("spread", {})  # No release judged it.
     return record
 
 
