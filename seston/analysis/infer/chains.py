@@ -3,7 +3,7 @@
 Tempering raises the inverse temperature, which is the power of the likelihood, from zero to one. The chains are
 resampled at each increment (Duan and Fulop 2015). Then each chain is a particle Metropolis-Hastings one (Andrieu,
 Doucet and Holenstein 2010). Its target is the exact posterior however noisy the filter is, since a filter's likelihood
-is right on average.
+is right on average. That of the Kalman update is not, so it is corrected first; see `refinement.py`.
 """
 
 import math
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
 
+from seston.analysis.infer.correction import Correction
 from seston.analysis.infer.diagnostics import Mixing, mixing_of
 from seston.analysis.infer.proposals import Proposals
 from seston.analysis.infer.tuner import FilterTuner
@@ -61,12 +62,13 @@ class Chains:
 
     def _start(self) -> None:
         self._inverse_temperature = 0.0
+        self._corrections: list[Correction] = []
         self._unconstrained = self._random.standard_normal((FIRST_DRAWS * CHAINS, self._parameters))
         self._log_likelihoods = self._tuner.estimate_prior(self._unconstrained)
 
     def temper(self, show: Callable[[float], None]) -> None:
-        """Leads the chains to the posterior. If the tuner changes to another update, they start again with that."""
-        while not self._temper_with_one_update(show):
+        """Leads the chains to the posterior. If the tuner changes to another filter, they start again with that."""
+        while not (self._temper_with_one_update(show) and self._refine()):
             self._start()
 
     def _temper_with_one_update(self, show: Callable[[float], None]) -> bool:
@@ -75,9 +77,10 @@ class Chains:
         before_first = 1.0
         for stage in range(MOST_INCREMENTS):
             remaining = 1 - self._inverse_temperature
-            increment = self._next_increment() if stage < MOST_INCREMENTS - 1 else remaining
+            is_last = stage == MOST_INCREMENTS - 1
+            increment = remaining if is_last else _next_increment(self._log_likelihoods, remaining)
             self._inverse_temperature = 1.0 if increment == remaining else self._inverse_temperature + increment
-            self._resample(increment)
+            self._resample(increment * self._log_likelihoods)
             if self._tuner.adapt(self._unconstrained, self._inverse_temperature):
                 if self._tuner.update is not update:
                     return False
@@ -90,6 +93,29 @@ class Chains:
             if self._inverse_temperature == 1:
                 break
         return True
+
+    def _refine(self) -> bool:
+        """Corrects a likelihood whose filters share their random numbers. Tells whether the chains can stay."""
+        if not self._tuner.shares_random_numbers:
+            return True
+        refinement = self._tuner.start_refinement()
+        while not refinement.is_finished:
+            correction = refinement.next_correction(self._unconstrained, self._log_likelihoods)
+            if correction:
+                self._add(correction)
+        return not (refinement.is_rough and self._tuner.grow_ensemble())
+
+    def _add(self, correction: Correction) -> None:
+        """Adds a correction to the log-likelihood, in increments that the chains can follow."""
+        remaining = 1.0
+        while remaining:
+            gains = correction(self._unconstrained)
+            increment = _next_increment(gains, remaining)
+            remaining -= increment
+            self._corrections.append(correction.times(increment))
+            self._log_likelihoods = self._log_likelihoods + increment * gains
+            self._resample(increment * gains)
+            self._move_most()
 
     def sample(self, most: int, show: Callable[[float], None]) -> PosteriorDraws:
         """Iterates until the later half of the iterations is a good sample, or until there have been `most`."""
@@ -112,22 +138,8 @@ class Chains:
                 acceptance = float(np.mean(acceptances[later_half]))
                 return PosteriorDraws(kept, np.array(log_likelihoods[later_half]), mixing, iterations, acceptance)
 
-    def _next_increment(self) -> float:
-        """Finds the increment whose weights leave the wanted effective number of chains."""
-        possible = self._log_likelihoods[self._log_likelihoods > -np.inf]
-        wanted = KEPT_SHARE * min(CHAINS, len(possible))
-
-        def excess(log_increment: float) -> float:
-            weights = np.exp(math.exp(log_increment) * (possible - possible.max()))
-            return float(weights.sum() ** 2 / (weights**2).sum() - wanted)
-
-        remaining = 1 - self._inverse_temperature
-        if excess(math.log(remaining)) >= 0:
-            return remaining
-        return math.exp(optimize.brentq(excess, -700, math.log(remaining), xtol=1e-3))
-
-    def _resample(self, increment: float) -> None:
-        cumulative = special.softmax(increment * self._log_likelihoods).cumsum()
+    def _resample(self, log_weights: Floats) -> None:
+        cumulative = special.softmax(log_weights).cumsum()
         probabilities = (np.arange(CHAINS) + self._random.random()) / CHAINS
         parents = np.searchsorted(cumulative / cumulative[-1], probabilities, "right")
         self._unconstrained = self._unconstrained[parents]
@@ -144,7 +156,7 @@ class Chains:
     def _move(self, proposals: Proposals) -> NDArray[np.bool_]:
         """Makes one Metropolis-Hastings step in every chain, and tells which were accepted."""
         proposed, log_ratio = proposals.propose(self._unconstrained)
-        log_likelihoods = self._tuner.estimate(proposed)
+        log_likelihoods = self._tuner.estimate(proposed) + sum(correction(proposed) for correction in self._corrections)
         likelihood_gain = self._inverse_temperature * (log_likelihoods - self._log_likelihoods)
         prior_loss = (proposed**2 - self._unconstrained**2).sum(axis=1) / 2
         log_ratio += likelihood_gain - prior_loss
@@ -152,3 +164,17 @@ class Chains:
         self._unconstrained = np.where(accepted[:, None], proposed, self._unconstrained)
         self._log_likelihoods = np.where(accepted, log_likelihoods, self._log_likelihoods)
         return accepted
+
+
+def _next_increment(log_weights: Floats, remaining: float) -> float:
+    """Finds the power of the weights, up to `remaining`, that leaves the wanted effective number of chains."""
+    possible = log_weights[log_weights > -np.inf]
+    wanted = KEPT_SHARE * min(CHAINS, len(possible))
+
+    def excess(log_increment: float) -> float:
+        weights = np.exp(math.exp(log_increment) * (possible - possible.max()))
+        return float(weights.sum() ** 2 / (weights**2).sum() - wanted)
+
+    if excess(math.log(remaining)) >= 0:
+        return remaining
+    return math.exp(optimize.brentq(excess, -700, math.log(remaining), xtol=1e-3))

@@ -31,6 +31,13 @@ def diagnose(
             f"The inference has not converged after {draws.iterations} iterations, so do not trust its intervals. "
             f"The chains have not settled in {unsettled}. {_remedy(tuner, log_likelihood_sd)}"
         )
+    is_accurate = tuner.refinement is None or tuner.refinement.is_accurate
+    if tuner.refinement and not is_accurate:
+        warn(
+            "The inference has not converged, so do not trust its intervals. The Kalman likelihood still depends on "
+            f"the size of the ensemble and on its random numbers: {tuner.size:,} members were checked against "
+            f"{tuner.refinement.size:,}. Give more {option('replicates')}, or use fewer samples, such as weekly means."
+        )
     if uninformed:
         warn(
             f"The data say almost nothing about {', '.join(uninformed)}: the posterior is much like the prior. "
@@ -42,7 +49,7 @@ def diagnose(
             "Widen the prior, or doubt the model or the units of the data."
         )
     return {
-        "converged": mixing.converged,
+        "converged": mixing.converged and is_accurate,
         "effective_samples": dict(zip(names, mixing.effective.tolist(), strict=True)),
         "drift": dict(zip(names, mixing.drift.tolist(), strict=True)),
         "uninformed": uninformed,

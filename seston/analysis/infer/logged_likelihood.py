@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seston.analysis.filtering.batch import Filters
 from seston.analysis.filtering.likelihood import Likelihood
@@ -34,17 +35,28 @@ class LoggedLikelihood:
         # How many filters have been asked for.
         self.filters = 0
 
-    def estimate(self, unconstrained: Floats, update: type[Update], size: int, *, common: bool = False) -> Estimate:
+    def estimate(
+        self,
+        unconstrained: Floats,
+        update: type[Update],
+        size: int,
+        *,
+        common: bool = False,
+        sets: NDArray[np.int64] | None = None,
+    ) -> Estimate:
         """Estimates each [point, parameter] with a filter of `size` particles.
 
-        With `common`, all filters have the same random numbers, now and at every other such call.
+        With `common`, all filters have the same random numbers, now and at every other such call. With `sets`, which
+        has a number for each point, the filters of one number share new random numbers.
         """
         points = len(unconstrained)
         self.filters += points
         if self._next_index + points * size > MAX_REPLICATES:
             self._next_index = 0
-        first_indices = np.zeros(points, np.int64) if common else self._next_index + size * np.arange(points)
-        self._next_index = max(self._next_index, int(first_indices[-1]) + size)
+        if sets is None:
+            sets = np.arange(points)
+        first_indices = np.zeros(points, np.int64) if common else self._next_index + size * sets
+        self._next_index = max(self._next_index, int(first_indices.max()) + size)
 
         key = key_of(unconstrained, f"{update.name} {size} {first_indices[-1]}")
         logged = self._log.replay(key)

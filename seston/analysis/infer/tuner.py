@@ -11,6 +11,7 @@ from seston.analysis.filtering.kalman import Kalman
 from seston.analysis.filtering.problem import Problem
 from seston.analysis.filtering.updates import Resampling, Update
 from seston.analysis.infer.logged_likelihood import Estimate, LoggedLikelihood
+from seston.analysis.infer.refinement import GROWTH, Refinement
 from seston.arrays import Floats
 from seston.errors import SimulationError
 from seston.messages import command, option, worded
@@ -24,7 +25,9 @@ MOST_PARTICLES = 4096
 TOO_NOISY = 1.1
 # A particle filter that needs more than this gives way to the Kalman update, where that fits and none was asked for.
 WORTH_RESAMPLING = 512
+# The chains' ensembles begin with the first number of members. They grow to the second if their likelihood is rough.
 KALMAN_PARTICLES = 128
+MOST_KALMAN_PARTICLES = 512
 # How many points are estimated twice to measure the noise.
 PROBES = 48
 # So many draws of the prior must be able to give the samples, or the filter gets more particles.
@@ -56,14 +59,23 @@ class FilterTuner:
         has_counts = any(DENSITIES[observations[sample.observation].kind].counts for sample in problem.samples)
         self._may_switch = update is None and size is None and not has_counts
         self._may_grow = size is None
+        # How larger ensembles have corrected the Kalman likelihood, once the chains have reached the posterior.
+        self.refinement: Refinement | None = None
+
+    @property
+    def shares_random_numbers(self) -> bool:
+        """Whether all filters have the same random numbers, for which the Kalman likelihood is smooth.
+
+        A filter of one particle is only weighed, under any update.
+        """
+        return self.update is Kalman and self.size > 1
 
     def estimate(self, unconstrained: Floats) -> Floats:
         """Estimates the log-likelihood of each [point, parameter], with the present filter."""
         return self._estimate(unconstrained).log_likelihoods
 
     def _estimate(self, unconstrained: Floats) -> Estimate:
-        # Under the Kalman update, the likelihood is smooth for fixed random numbers, so all its filters share theirs.
-        return self._likelihood.estimate(unconstrained, self.update, self.size, common=self.update is Kalman)
+        return self._likelihood.estimate(unconstrained, self.update, self.size, common=self.shares_random_numbers)
 
     def estimate_prior(self, unconstrained: Floats) -> Floats:
         """Estimates draws of the prior. The filter gets more particles while too few of them could give the samples."""
@@ -113,6 +125,18 @@ class FilterTuner:
                 self.size = KALMAN_PARTICLES
                 return True
         return self.size != before
+
+    def start_refinement(self) -> Refinement:
+        self.refinement = Refinement(self._likelihood, self.size)
+        return self.refinement
+
+    def grow_ensemble(self) -> bool:
+        """Gives the chains' Kalman filters more members, and tells whether that was allowed."""
+        if not self._may_grow or self.size >= MOST_KALMAN_PARTICLES:
+            return False
+        self.size *= GROWTH
+        logger.info(f"The likelihood is too rough. Starting again with {self.size} members in each filter.")
+        return True
 
     def best_of(self, unconstrained: Floats, log_likelihoods: Floats, log_likelihood_sd: float) -> BestPoint:
         """Finds the point of the highest likelihood, and estimates that afresh, since the highest of many is too high.
