@@ -12,6 +12,7 @@ from scipy import special
 
 from seston.analysis.filtering.groups import Groups
 from seston.analysis.filtering.sampling_times import SamplingTime
+from seston.analysis.filtering.strata import Stratifier
 from seston.analysis.filtering.updates import Update, Updated
 from seston.arrays import Floats
 from seston.io.tables.samples import Sample
@@ -19,7 +20,10 @@ from seston.model.definition import Model
 from seston.model.expressions.trees import Call, names_in, subtrees
 from seston.model.tabulated import Tabulated
 from seston.stochastic.densities import DENSITIES, Arguments, Density
+from seston.stochastic.jit import routines
+from seston.stochastic.jit.sizes import UNIFORM
 from seston.stochastic.particles import Particles
+from seston.stochastic.sampling.streams import stream_key
 from seston.stochastic.simulation import Simulation
 
 # With this effective number of particles, their weights give better moments than a normal approximation does.
@@ -40,27 +44,47 @@ class Kalman(Update):
         rows = simulation.layout.rows
         self._state_rows = {name: rows["state", name] for name in model.acting_states}
         self._noise_rows = [rows["noise", name] for name in simulation.noisy if simulation.method.stepped]
-        self._drawn = [name for name in model.drawn if name not in held]
+        self._stratifier = Stratifier(simulation, [name for name in model.drawn if name not in held])
         self._on_logs = {name: _is_on_logs(model, name) for name in model.observations}
 
     def __call__(self, particles: Particles, sampling_time: SamplingTime, recorded: Floats) -> Updated:
         time = sampling_time.time
         states = self.simulation.layout.states
+        strata = self.groups
+        if self._stratifier.is_needed:
+            strata, recorded = self._stratifier.sort(particles, self.groups, recorded)
         before = particles.state[states].copy()
-        log_densities = np.zeros(len(self.groups))
+        log_densities = np.zeros(len(strata))
         innovations = []
         with np.errstate(all="ignore"):
             for number, sample in enumerate(sampling_time.samples):
                 if number:  # The sample before has moved the particles.
                     (recorded,) = particles.record(time, [self.simulation.schedule.as_float(time)])
-                shift = _Shift(self.groups, sample, *self.distribution_of(sample, recorded))
+                shift = _Shift(strata, sample, *self.distribution_of(sample, recorded))
                 self._move(particles, shift, self._on_logs[sample.observation])
                 log_densities = log_densities + shift.log_density
-                innovations.append(shift.standardised_innovation)
+                innovations.append(self._typical_innovation(shift))
             added = (particles.state[states] - before).mean(axis=1)
         worst = int(np.argmax(innovations))
-        effective = np.where(log_densities > -np.inf, self.groups.sizes, 0.0)
+        effective = np.where(log_densities > -np.inf, strata.sizes, 0.0)
+        if self._stratifier.is_needed:
+            log_densities, effective = self._weigh_strata(particles, float(time), strata.each(log_densities))
         return Updated(log_densities, effective, sampling_time.samples[worst], innovations[worst], added)
+
+    def _weigh_strata(self, particles: Particles, time: float, log_weights: Floats) -> tuple[Floats, Floats]:
+        """Resamples by the density that each stratum gives the samples. Gives that of each group, and its size left."""
+        key = stream_key(self.simulation.seed, "strata")
+        (uniforms,) = routines.variates(UNIFORM, key, time, particles.indices[self.groups.firsts])
+        parents, log_densities, effective = routines.resample_groups(log_weights, self.groups.edges, uniforms)
+        particles.resample(parents)
+        return log_densities, effective
+
+    def _typical_innovation(self, shift: "_Shift") -> float:
+        """Gives the median of the groups that can give the sample. Each is as far off as its nearest stratum."""
+        first_strata = np.searchsorted(shift.groups.firsts, self.groups.firsts)
+        by_group = np.minimum.reduceat(shift.standardised_innovations, first_strata)
+        possible = by_group[by_group < np.inf]
+        return float(np.median(possible)) if len(possible) else np.inf
 
     def _move(self, particles: Particles, shift: "_Shift", on_logs: bool) -> None:
         """Moves the states, the noise and the drawn parameters."""
@@ -74,31 +98,30 @@ class Kalman(Update):
                 state[row] = self._moved_amounts(state[row], shift, on_logs, counted)
         for row in self._noise_rows:
             state[row] += shift.of(state[row])
-        if self._drawn:
-            values = self.simulation.constants(0) | particles.parameters
-            particles.set_parameters({name: self._moved_parameter(name, values, shift) for name in self._drawn})
+        if self._stratifier.continuous:
+            self._move_parameters(particles, shift)
+
+    def _move_parameters(self, particles: Particles, shift: "_Shift") -> None:
+        """Moves the continuous parameters, except in a particle where that would turn a switch."""
+        stratifier = self._stratifier
+        values = self.simulation.constants(0) | particles.parameters
+        moved = {name: self._moved_parameter(name, values, shift) for name in stratifier.continuous}
+        labels = stratifier.labels(particles) if stratifier.switches else None
+        particles.set_parameters(moved)
+        if labels is not None:
+            turned = (stratifier.labels(particles) != labels).any(axis=0)
+            particles.set_parameters({name: np.where(turned, values[name], moved[name]) for name in moved})
 
     def _moved_amounts(self, amounts: Floats, shift: "_Shift", on_logs: bool, counted: bool) -> Floats:
         """Moves a state that cannot be negative. Its logarithm moves, in the groups where all particles have one."""
         lifted = amounts + 0.5 if counted else amounts  # So that a population that has died out has a logarithm.
-        logged = on_logs & (self.groups.least(lifted) > 0)
+        logged = on_logs & (shift.groups.least(lifted) > 0)
         change = lifted * np.expm1(shift.of(np.log(lifted))) if logged.any() else 0.0
         if not logged.all():
             linear = np.maximum(shift.of(amounts), (LEAST_SHARE - 1) * amounts)
-            change = np.where(self.groups.each(logged), change, linear)
+            change = np.where(shift.groups.each(logged), change, linear)
         moved = np.maximum(amounts + change, 0)
-        return self._whole(moved) if counted else moved
-
-    def _whole(self, amounts: Floats) -> Floats:
-        """Rounds each amount up or down so that its group keeps its total. Plain rounding would lose small moves."""
-        whole = np.floor(amounts)
-        if (whole == amounts).all():
-            return whole
-        # The fractions are integers of 20 bits, so that the sums are exact, and no group depends on those before it.
-        fractions = np.nan_to_num((amounts - whole) * 2**20).astype(np.int64)
-        ends = fractions.cumsum()
-        ends -= self.groups.each((ends - fractions)[self.groups.firsts]) - 2**19
-        return whole + ((ends >> 20) - ((ends - fractions) >> 20))
+        return _whole(moved, shift.groups) if counted else moved
 
     def _moved_parameter(self, name: str, values: dict[str, Floats | float], shift: "_Shift") -> Floats:
         """Moves a drawn parameter, on a scale that keeps it within the bounds of its distribution."""
@@ -120,6 +143,18 @@ class Kalman(Update):
         return np.where(np.isfinite(moved), moved, now)
 
 
+def _whole(amounts: Floats, groups: Groups) -> Floats:
+    """Rounds each amount up or down so that its group keeps its total. Plain rounding would lose small moves."""
+    whole = np.floor(amounts)
+    if (whole == amounts).all():
+        return whole
+    # The fractions are integers of 20 bits, so that the sums are exact, and no group depends on those before it.
+    fractions = np.nan_to_num((amounts - whole) * 2**20).astype(np.int64)
+    ends = fractions.cumsum()
+    ends -= groups.each((ends - fractions)[groups.firsts]) - 2**19
+    return whole + ((ends >> 20) - ((ends - fractions) >> 20))
+
+
 class _Moments(NamedTuple):
     """What one sample says of each group's predictions of it."""
 
@@ -134,7 +169,7 @@ class _Shift:
     """How one sample moves the particles' predictions of it."""
 
     def __init__(self, groups: Groups, sample: Sample, density: Density, arguments: Arguments) -> None:
-        self._groups = groups
+        self.groups = groups
         gaussian = density.gaussian(sample.value if sample.detected else sample.limit, arguments)
         predicted = gaussian.predicted
         extinct = predicted == -np.inf
@@ -143,26 +178,31 @@ class _Shift:
         mean = groups.mean(np.where(density.is_valid(arguments), predicted, np.nan))
         self._departures = predicted - groups.each(mean)
         self._variance = groups.mean(self._departures**2)
+        # Where the predictions differ only by rounding, there is nothing to regress on.
+        has_spread = self._variance > (1e-13 * mean) ** 2
 
-        posterior = self._normal_posterior(
-            gaussian.value - mean, groups.mean(gaussian.variance), gaussian.log_slope, sample.detected
-        )
+        error = groups.mean(gaussian.variance)
+        posterior = self._normal_posterior(gaussian.value - mean, error, gaussian.log_slope, sample.detected)
+        possible = np.full(len(groups), True)
         if not (sample.detected and density.is_gaussian):
-            posterior = self._weighted_posterior(density.log_weights(sample.value, sample.limit, arguments), posterior)
-        self.log_density = np.where(posterior.log_density < np.inf, posterior.log_density, -np.inf)
-        self.standardised_innovation = float(np.median(np.nan_to_num(posterior.standardised_innovation, nan=np.inf)))
+            log_weights = density.log_weights(sample.value, sample.limit, arguments)
+            posterior = self._weighted_posterior(log_weights, posterior)
+            # A sample without error, such as a full census, may fall between the particles and still be possible.
+            possible = (groups.least(-log_weights) < np.inf) | ((error == 0) & has_spread)
+        possible &= np.isfinite(posterior.log_density)
+        self.log_density = np.where(possible, posterior.log_density, -np.inf)
+        self.standardised_innovations = np.where(possible, posterior.standardised_innovation, np.inf)
 
         shrinking = (np.sqrt(np.maximum(posterior.variance_kept, 0)) - 1) / self._variance
         self._steps = groups.each(posterior.offset / self._variance) + groups.each(shrinking) * self._departures
-        # Where the predictions differ only by rounding, there is nothing to regress on.
-        moves = (self.log_density > -np.inf) & (self._variance > (1e-13 * mean) ** 2)
+        moves = possible & has_spread
         if not moves.all():
             self._steps = np.where(groups.each(moves), self._steps, 0.0)
             self._departures = np.where(groups.each(moves), self._departures, 0.0)
 
     def _normal_posterior(self, innovation: Floats, error: Floats, log_slope: float, detected: bool) -> _Moments:
         """Takes the predictions to be normal, and the sample to have a normal error of the variance `error`."""
-        sizes = self._groups.sizes
+        sizes = self.groups.sizes
         prior = self._variance * sizes / np.maximum(sizes - 1, 1)
         total = prior + error
         standardised = innovation / np.sqrt(total)
@@ -176,7 +216,7 @@ class _Shift:
 
     def _weighted_posterior(self, log_weights: Floats, normal: _Moments) -> _Moments:
         """Takes the moments from the particles' exact weights, in the groups where enough of them have weight."""
-        groups = self._groups
+        groups = self.groups
         top = -groups.least(-log_weights)
         weights = np.exp(log_weights - groups.each(top))
         mean_weight = groups.mean(weights)
@@ -193,7 +233,7 @@ class _Shift:
 
     def of(self, values: Floats) -> Floats:
         """Gives how far each particle's value of anything moves with its prediction."""
-        groups = self._groups
+        groups = self.groups
         from_first = values - groups.each(values[groups.firsts])
         return groups.each(groups.mean(from_first * self._departures)) * self._steps
 
