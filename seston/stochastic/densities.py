@@ -16,6 +16,8 @@ from seston.stochastic.jit.sizes import BINOMIAL, EXPONENTIAL, GAMMA, NORMAL, PO
 Arguments = Sequence[Floats]
 # `routines.variates` for one observation, given a kind of variate and its arguments.
 Variates = Callable[..., Floats]
+# A draw from a heavy tail is no larger than this, since one that overflowed would spoil quantiles and scores.
+LARGEST_DRAW = 1e300
 
 
 class Gaussian(NamedTuple):
@@ -26,6 +28,13 @@ class Gaussian(NamedTuple):
     variance: Floats
     # Added to a log density on this scale, it gives one in the sample's own units.
     log_slope: float
+
+
+class Tails(NamedTuple):
+    """The orders from which moments do not exist, of samples and of their logarithms. A mean needs more than one."""
+
+    order: float = math.inf
+    log_order: float = math.inf
 
 
 class Density(ABC):
@@ -61,6 +70,15 @@ class Density(ABC):
     @abstractmethod
     def gaussian(self, value: float, arguments: Arguments) -> Gaussian:
         """Gives the normal sample that is most like this one."""
+
+    @property
+    def has_heavy_tails(self) -> bool:
+        """Whether some arguments would leave it without a mean or a variance."""
+        return not (self.counts or self.is_gaussian)
+
+    def tails(self, arguments: Arguments) -> Tails:
+        """Tells how heavy the heaviest tail of any replicate is."""
+        return Tails()
 
     def log_weights(self, value: float, limit: float, arguments: Arguments) -> Floats:
         """Gives each replicate's log likelihood of a sample. Invalid arguments have a likelihood of zero.
@@ -127,11 +145,21 @@ class Scatter(Density):
         if freedom:
             score = score / np.sqrt(variates(GAMMA, 2 / freedom[0]))
         scaled = location + scale * score
-        return variates(EXPONENTIAL, scaled) if self.positive else scaled
+        drawn = variates(EXPONENTIAL, scaled) if self.positive else scaled
+        return np.minimum(drawn, LARGEST_DRAW) if freedom else drawn
 
     def gaussian(self, value: float, arguments: Arguments) -> Gaussian:
         *_, location, scale = arguments
         return Gaussian(location, self._scaled(value), scale * scale, self._log_slope(value))
+
+    def tails(self, arguments: Arguments) -> Tails:
+        *freedom, _, scale = arguments
+        if not freedom:
+            return Tails()
+        least = float(np.where((scale > 0) & (freedom[0] > 0), freedom[0], np.inf).min())
+        if least == math.inf:
+            return Tails()
+        return Tails(order=0.0, log_order=least) if self.positive else Tails(order=least)
 
 
 class Count(Density):

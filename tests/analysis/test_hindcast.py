@@ -10,7 +10,6 @@ from support import assert_share, cli, cli_json, model_file, outside, write
 
 import seston
 from seston.analysis.hindcast.nulls import NULLS, Record
-from seston.analysis.hindcast.scores import block_length, interval_of_mean
 
 RANDOM = np.random.default_rng(3)
 TIMES = np.sort(RANDOM.uniform(0, 60, 50)).round(2)
@@ -108,13 +107,55 @@ def test_each_null_forecast_is_calibrated_on_its_own_kind_of_series(null):
     assert sds.mean() < 0.55
 
 
-def test_the_bootstrap_interval_covers_a_mean_of_overlapping_errors():
-    random, covered = np.random.default_rng(1), []
-    for _ in range(500):
-        values = np.convolve(random.normal(size=103), np.ones(4), "valid")
-        low, high = interval_of_mean(values, block_length(7.0 * np.arange(100), 28), random)
-        covered.append(low < 0 < high)
-    assert_share(covered, 0.95)
+def level_model(distribution):
+    return model_file(f"[parameters]\ndf = 3\n[pools]\nx = 1\n[observations]\ny = '{distribution}'")
+
+
+@pytest.mark.filterwarnings("ignore:All replicates are alike")
+def test_a_score_that_does_not_exist_is_not_given():
+    values = np.exp(np.random.default_rng(1).normal(0, 0.5, 30))
+    keywords = {"data": table(time=range(30), y=values), "since": 15, "leads": 1, "seed": 1}
+    model = level_model("log_student_t(df, log(x), 0.5)")
+    findings = seston.hindcast(model, output="h.nc", **keywords)
+    grid = np.linspace(-60, 60, 120_001)
+    below = stats.t(3, 0, 0.5).cdf(grid)
+    exact = np.mean([np.trapezoid((below - (grid >= value)) ** 2, grid) for value in np.log(values[15:])])
+    assert row(findings, "model", 1)["crps"] is None
+    assert row(findings, "model", 1)["log_crps"] == pytest.approx(exact, rel=0.02)
+    assert {each["score"] for each in findings["differences"]} == {"log_crps"}
+    stored = xr.load_dataset("h.nc", decode_timedelta=False).crps
+    assert stored.sel(forecast="model").isnull().all() and stored.sel(forecast="climatology").notnull().all()
+    heavier = seston.hindcast(model, parameters={"df": 0.7}, **keywords)
+    assert row(heavier, "model", 1)["log_crps"] is None and heavier["differences"] == []
+
+
+@pytest.mark.filterwarnings("ignore:All replicates are alike")
+def test_samples_with_no_older_one_are_left_out_for_all_forecasts():
+    values = np.exp(np.random.default_rng(1).normal(0, 0.5, 60))
+    model = level_model("lognormal(log(x), 0.5)")
+    keywords = {"data": table(time=range(60), y=values), "seed": 1, "replicates": 500}
+    with pytest.warns(seston.SestonWarning, match="No sample of 'y' has another that is 70 days older"):
+        findings = seston.hindcast(model, since=20, leads=[1, 35, 70], output="h.nc", **keywords)
+    counts = {(each["lead"], each["samples"], each["left_out"]) for each in findings["scores"]}
+    assert counts == {(1, 40, 0), (35, 25, 15)}
+    assert max(each["crps"] for each in findings["scores"]) < values.max()
+    only_late = seston.hindcast(model, since=35, leads=35, **keywords)
+    assert row(findings, "model", 35)["crps"] == row(only_late, "model", 35)["crps"]
+    missing = xr.load_dataset("h.nc", decode_timedelta=False).crps.sel(lead=35).isnull()
+    assert (missing == (missing.elapsed < 35)).all()
+    seston.plot.skill(findings, save="skill.png")
+    with pytest.raises(seston.InputError, match="nothing to forecast from"):
+        seston.hindcast(model, since=20, leads=70, **keywords)
+
+
+@pytest.mark.filterwarnings("ignore:All replicates are alike")
+def test_a_walk_that_spans_many_orders_of_magnitude_has_only_a_score_of_logarithms():
+    times = [*range(20), *range(500, 520)]
+    values = np.exp(np.random.default_rng(1).normal(0, 1, 40).cumsum())
+    model = level_model("lognormal(log(x), 0.5)")
+    findings = seston.hindcast(model, data=table(time=times, y=values), since=20, leads=400, seed=1, replicates=500)
+    assert row(findings, "persistence", 400)["crps"] is None
+    assert 1 < row(findings, "persistence", 400)["log_crps"] < 20
 
 
 def test_the_command_with_dates_non_detects_and_a_plot():

@@ -16,7 +16,9 @@ from seston.analysis.hindcast.scores import COLUMNS, Scale, scored
 from seston.arrays import Floats
 from seston.ensembles.scheduling.cluster import Scheduler
 from seston.ensembles.scheduling.threads import Job
-from seston.stochastic.observing import simulated_samples
+from seston.io.tables.samples import Sample
+from seston.stochastic.densities import DENSITIES
+from seston.stochastic.observing import argument_rows, simulated_samples
 from seston.stochastic.particles import Particles
 from seston.stochastic.solvers.base import Solver
 
@@ -39,13 +41,15 @@ def model_scores(
     times = [sampling_time.time for sampling_time in sampling_times]
     by_times_taken: dict[int, dict[int, Case]] = {}
     for number, case in enumerate(cases):
-        by_times_taken.setdefault(bisect_right(times, case.issued), {})[number] = case
+        if case.counts:
+            by_times_taken.setdefault(bisect_right(times, case.issued), {})[number] = case
     needed = sampling_times[: max(by_times_taken)]
     branches = _Branches(ensemble.particles, by_times_taken, scales, scheduler, show)
-    branches.branch_off()
     ensemble.run(legs_through(needed, ensemble.particles.solver.simulation), collect, branches.collect)
     branches.run_waiting()
-    return branches.scores
+    scores = np.full((len(cases), COLUMNS), np.nan)
+    scores[list(branches.scores)] = list(branches.scores.values())
+    return scores
 
 
 class _Branches:
@@ -59,7 +63,9 @@ class _Branches:
         scheduler: Scheduler,
         show: Callable[[float], None],
     ) -> None:
-        self.scores = np.empty((sum(map(len, by_times_taken.values())), COLUMNS))
+        # By the number of the case.
+        self.scores: dict[int, Floats] = {}
+        self._count = sum(map(len, by_times_taken.values()))
         self._particles = particles
         self._by_times_taken = by_times_taken
         self._scales = scales
@@ -68,13 +74,12 @@ class _Branches:
         self._most_waiting = max(1, min(WAITING_BYTES // particles.state.nbytes, 8 * scheduler.threads))
         self._waiting: list[Job] = []
         self._times_taken = 0
-        self._scored = 0
 
     def collect(self, passage: Passage) -> None:
         self._times_taken += len(passage.assimilated)
-        self.branch_off()
+        self._branch_off()
 
-    def branch_off(self) -> None:
+    def _branch_off(self) -> None:
         """Prepares the forecasts that may use all the samples so far, and no later one."""
         cases = self._by_times_taken.get(self._times_taken)
         if cases:
@@ -83,14 +88,9 @@ class _Branches:
             self.run_waiting()
 
     def run_waiting(self) -> None:
-        self._run_jobs(self._waiting, self._take)
+        self._run_jobs(self._waiting, self.scores.update)
         self._waiting = []
-        self._show(self._scored / len(self.scores))
-
-    def _take(self, scores: Mapping[int, Floats]) -> None:
-        for number, row in scores.items():
-            self.scores[number] = row
-        self._scored += len(scores)
+        self._show(len(self.scores) / self._count)
 
 
 def _score_branch(
@@ -101,15 +101,20 @@ def _score_branch(
     by_time: dict[Fraction, list[int]] = {}
     for number, case in cases.items():
         by_time.setdefault(case.time, []).append(number)
+    rows = argument_rows(simulation.model)
     scores = {}
+
+    def score(sample: Sample, passage: Passage) -> Floats:
+        name = sample.observation
+        (draws,) = simulated_samples(simulation, name, passage.recorded, passage.leg.times, particles.indices)
+        density = DENSITIES[simulation.model.observations[name].kind]
+        tails = density.tails(list(passage.recorded[0, rows[name]]))
+        return scored(draws, sample, scales[name], has_mean=tails.order > 1, has_log_mean=tails.log_order > 1)
 
     def collect(passage: Passage) -> None:
         for sampling_time in passage.leg.sampling_times:
             for number in by_time[sampling_time.time]:
-                sample = cases[number].sample
-                name = sample.observation
-                (draws,) = simulated_samples(simulation, name, passage.recorded, passage.leg.times, particles.indices)
-                scores[number] = scored(draws, sample, scales[name])
+                scores[number] = score(cases[number].sample, passage)
 
     legs = legs_through(map(SamplingTime, sorted(by_time)), simulation, begin=particles.instant.time)
     Filter(particles.carried_by(solver, stop)).run(legs, collect)

@@ -26,6 +26,8 @@ class Case(NamedTuple):
     sample: Sample
     # Samples up to this time may be used.
     issued: Fraction
+    # Whether its observation has a sample that old. If not, no forecast is scored on it.
+    counts: bool
 
 
 def parse_leads(leads: Length | Iterable[Length], time_unit: str, start: datetime | None) -> list[Fraction | Months]:
@@ -49,9 +51,26 @@ def cases_of(series: SampledSeries, since: Fraction, leads: Sequence[Fraction | 
         )
     # A file's times have been rounded, and a sample that is one lead old must still count as that.
     slack = schedule.end * Fraction(SAME_TIME)
+    first_times = _first_times(series)
     cases = []
     for number, lead in enumerate(leads):
         for time, samples, _ in late:
             issued = schedule.later(time, -lead.count) if isinstance(lead, Months) else time - lead
-            cases += [Case(number, time, sample, issued + slack) for sample in samples]
+            issued += slack
+            for sample in samples:
+                cases.append(Case(number, time, sample, issued, counts=first_times[sample.observation] <= issued))
+    if not any(case.counts for case in cases):
+        raise InputError(
+            f"{option('leads')}: no sample from {option('since')} on has another that is one lead older, so there is "
+            "nothing to forecast from. Give shorter leads."
+        )
     return cases
+
+
+def _first_times(series: SampledSeries) -> dict[str, Fraction]:
+    """Gives the time of each observation's first sample."""
+    first_times: dict[str, Fraction] = {}
+    for time, samples, _ in series.sampling_times:
+        for sample in samples:
+            first_times.setdefault(sample.observation, time)
+    return first_times

@@ -84,8 +84,8 @@ def hindcast(
         lengths = parse_leads(leads, time_unit, series.samples.start)
         spans = [float(length.mean(time_unit) if isinstance(length, Months) else length) for length in lengths]
         cases = cases_of(series, first, lengths)
-        _warn_of_hindsight(series, cases[0].time)
-        names = list(dict.fromkeys(case.sample.observation for case in cases))
+        _warn_of_hindsight(series, min(case.time for case in cases if case.counts))
+        names = list(dict.fromkeys(case.sample.observation for case in cases if case.counts))
         scales = {name: scale_of(series, name, first) for name in names}
 
         with (
@@ -101,7 +101,7 @@ def hindcast(
             history.warn_of_forecast()
             warn_of_incidents(ensemble.particles.incidents, simulation)
             scores = {"model": by_model, **null_scores(series, first, cases, scales)}
-            means, differences = summarise_scores(cases, spans, scores, simulation.seed)
+            means, differences = summarise_scores(cases, spans, scores, time_unit)
             findings: Hindcast = {
                 "model": simulation.model.name,
                 "method": simulation.method.name,

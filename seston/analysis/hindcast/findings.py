@@ -14,8 +14,11 @@ class Score(TypedDict):
     """One of "model", "climatology", "persistence" and "seasonal_ar"."""
     samples: int
     """How many samples were forecast."""
+    left_out: int
+    """How many more were left out for all forecasts, since their observation had no sample that was one lead older."""
     crps: float | None
-    """The mean continuous ranked probability score, in the observation's units. Lower is better."""
+    """The mean continuous ranked probability score, in the observation's units. Lower is better. It is None if the
+    forecasts have no mean, as under `log_student_t`, or if a null forecast spans many orders of magnitude."""
     log_crps: float | None
     """The same of the logarithms, with one added to counts. It is None if samples can be zero or negative."""
     coverage: float | None
@@ -42,7 +45,9 @@ class Difference(TypedDict):
     upper: float | None
     """The upper end of that interval."""
     block: int
-    """How many neighbouring samples the bootstrap drew together."""
+    """How many neighbouring samples are worth one that is independent, since their forecasts err together."""
+    reliable: bool
+    """Whether the samples are worth at least six independent ones. If not, the interval may be too narrow."""
 
 
 class Hindcast(TypedDict):

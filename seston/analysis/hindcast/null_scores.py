@@ -21,6 +21,8 @@ from seston.stochastic.densities import DENSITIES
 
 # A null forecast is scored as this many evenly spread draws.
 _NORMAL_DRAWS = special.ndtri((np.arange(1000) + 0.5) / 1000)
+# If the logarithms have a wider sd, the plain CRPS comes from values far beyond any sample. Chosen by judgement.
+WIDEST_LOG_SD = 4.0
 
 
 def scale_of(series: SampledSeries, name: str, since: Fraction) -> Scale:
@@ -50,13 +52,15 @@ def null_scores(
             continue
         values = scale.forward(series.samples.of(name).values)
         record = _record(series.simulation.schedule, np.array(times, float), values, known)
-        numbers = [number for number, case in enumerate(cases) if case.sample.observation == name]
-        targets = np.array([bisect_left(times, cases[number].time) for number in numbers])
-        usable = np.array([bisect_right(times, cases[number].issued) for number in numbers])
+        numbers = [number for number, case in enumerate(cases) if case.sample.observation == name and case.counts]
+        targets = np.array([bisect_left(times, cases[number].time) for number in numbers], np.intp)
+        usable = np.array([bisect_right(times, cases[number].issued) for number in numbers], np.intp)
         for null, fitted_to in NULLS.items():
             means, sds = fitted_to(record)(targets, usable)
             for number, mean, sd in zip(numbers, means, sds, strict=True):
-                scores[null][number] = scored(scale.back(mean + sd * _NORMAL_DRAWS), cases[number].sample, scale)
+                draws = scale.back(mean + sd * _NORMAL_DRAWS)
+                is_too_wide = scale.log and sd > WIDEST_LOG_SD
+                scores[null][number] = scored(draws, cases[number].sample, scale, has_mean=not is_too_wide)
     return scores
 
 

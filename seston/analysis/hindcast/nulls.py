@@ -29,7 +29,8 @@ class Record(NamedTuple):
     known: int
 
 
-# Given the samples to forecast, and for each the number of samples that may be used: the means and the sds.
+# Given the samples to forecast, and for each the number of samples that may be used, which is at least one:
+# the means and the sds.
 Null = Callable[[NDArray[np.intp], NDArray[np.intp]], tuple[Floats, Floats]]
 
 
@@ -133,7 +134,7 @@ def _fitted(
     means, variances, _ = best.filtered(record.days, departures)
 
     def forecast(targets: NDArray[np.intp], used: NDArray[np.intp]) -> tuple[Floats, Floats]:
-        gaps = (record.days[targets] - record.days[np.maximum(used - 1, 0)]) / best.memory
+        gaps = (record.days[targets] - record.days[used - 1]) / best.memory
         variance = variances[used] * np.exp(-2 * gaps) - best.variance * np.expm1(-2 * gaps)
         return base[targets] + means[used] * np.exp(-gaps), np.sqrt(variance + best.error_variance)
 

@@ -1,10 +1,9 @@
-"""Scores one forecast against its sample, and says how sure a difference of mean scores is."""
+"""Scores one forecast against its sample."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from seston.arrays import Floats
 from seston.io.tables.samples import Sample
@@ -13,7 +12,8 @@ QUANTILES = (0.025, *(n / 20 for n in range(1, 20)), 0.975)
 # What `scored` gives, before the quantiles.
 SCORES = ("crps", "log_crps", "covered", "share_below", "share_up_to")
 COLUMNS = len(SCORES) + len(QUANTILES)
-RESAMPLES = 4000
+# A forecast without spread may miss its sample by this share, through the rounding of a logarithm.
+ROUNDING = 1e-12
 
 
 class Scale(NamedTuple):
@@ -34,10 +34,11 @@ class Scale(NamedTuple):
         return np.maximum(np.rint(unscaled), 0) if self.shift else unscaled
 
 
-def scored(draws: Floats, sample: Sample, scale: Scale) -> Floats:
+def scored(draws: Floats, sample: Sample, scale: Scale, *, has_mean: bool = True, has_log_mean: bool = True) -> Floats:
     """Gives the SCORES of a forecast's draws, and then their QUANTILES.
 
-    Values below a non-detect's limit are not told apart, which keeps the score fair.
+    Values below a non-detect's limit are not told apart, which keeps the score fair. A forecast without a mean has no
+    CRPS, whatever its draws give, and the same holds for its logarithms.
     """
     draws = np.sort(draws[~np.isnan(draws)])
     if not len(draws):
@@ -47,7 +48,8 @@ def scored(draws: Floats, sample: Sample, scale: Scale) -> Floats:
     high = quantiles[QUANTILES.index(0.95)]
     if sample.detected:
         value = sample.value
-        covered = low <= value <= high
+        slack = ROUNDING * abs(value)
+        covered = low - slack <= value <= high + slack
         below = int(np.searchsorted(draws, value, "left"))
         up_to = int(np.searchsorted(draws, value, "right"))
     else:
@@ -56,8 +58,11 @@ def scored(draws: Floats, sample: Sample, scale: Scale) -> Floats:
         below = 0
         up_to = int(np.searchsorted(draws, value, "left"))
         draws = np.maximum(draws, value)
-    on_logs = crps(scale.forward(draws), float(scale.forward(np.array(value)))) if scale.log else math.nan
-    return np.array([crps(draws, value), on_logs, covered, below / len(draws), up_to / len(draws), *quantiles])
+    plain = crps(draws, value) if has_mean else math.nan
+    on_logs = math.nan
+    if scale.log and has_log_mean:
+        on_logs = crps(scale.forward(draws), float(scale.forward(np.array(value))))
+    return np.array([plain, on_logs, covered, below / len(draws), up_to / len(draws), *quantiles])
 
 
 def crps(ordered: Floats, value: float) -> float:
@@ -70,28 +75,3 @@ def calibration(below: Floats, up_to: Floats) -> list[float]:
     """Gives the share of the samples under each of the QUANTILES. A tie is spread evenly over its range."""
     levels = np.array(QUANTILES)[:, None]
     return ((levels - below) / np.maximum(up_to - below, 1e-12)).clip(0, 1).mean(axis=1).tolist()
-
-
-def block_length(times: Floats, lead: float) -> int:
-    """Chooses how many neighbouring samples the bootstrap draws together.
-
-    Forecasts whose leads overlap err together, so a block spans two leads. It also grows with the record.
-    """
-    within_two_leads = np.searchsorted(times, times + 2 * lead) - np.arange(len(times))
-    wanted = max(int(np.median(within_two_leads)), round(len(times) ** (1 / 3)))
-    return max(1, min(wanted, len(times) // 4))
-
-
-def interval_of_mean(values: Floats, block: int, random: np.random.Generator) -> tuple[float, float] | None:
-    """Gives a 95 % interval from a circular block bootstrap, or None if there are too few blocks.
-
-    Few blocks understate the spread, which Student's t makes up for.
-    """
-    blocks = len(values) / block
-    if blocks < 4:
-        return None
-    block_means = np.convolve(np.append(values, values[: block - 1]), np.ones(block) / block, "valid")
-    means = block_means[random.integers(len(values), size=(RESAMPLES, round(blocks)))].mean(axis=1)
-    wider = special.stdtrit(1.5 * (blocks - 1), 0.975) / special.ndtri(0.975) * math.sqrt(blocks / (blocks - 1))
-    low, high = values.mean() + wider * (np.quantile(means, [0.025, 0.975]) - values.mean())
-    return float(low), float(high)

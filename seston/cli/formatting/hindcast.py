@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from seston.cli.formatting.printing import table
 from seston.model.times import format_duration
-from seston.reporting.words import Findings, figure, interval, moment
+from seston.reporting.words import Findings, counted, digits_for, figure, interval, moment
 
 
 def hindcast_lines(findings: Findings) -> Iterator[str]:
@@ -24,9 +24,28 @@ def hindcast_lines(findings: Findings) -> Iterator[str]:
     yield from table(header, rows)
     yield ""
     yield "A lower CRPS is better. The differences are of the log CRPS, where there is one."
+    yield from _notes(findings["scores"], list(differences.values()), findings["time_unit"])
     yield "The forecasts knew the forcing of the days ahead, which a real forecast does not."
     if "output" in findings:
         yield f"Saved in {findings['output']}"
+
+
+def _notes(scores: list[Findings], differences: list[Findings], time_unit: str) -> Iterator[str]:
+    """Explains what the table lacks, and what in it is doubtful."""
+    for score in scores:
+        if score["forecast"] == "model" and score["left_out"]:
+            yield (
+                f"At a lead of {format_duration(score['lead'], time_unit)}, all forecasts leave out "
+                f"{counted(score['left_out'], 'sample')} of {score['observation']}, for want of one that is old enough."
+            )
+    if any(score["crps"] is None and score["coverage"] is not None for score in scores):
+        yield "A forecast has no CRPS if its tails are too heavy for a mean, as those of log_student_t are."
+    if any(map(_is_doubtful, differences)):
+        yield "* These forecasts err together for so long that the interval may be too narrow."
+
+
+def _is_doubtful(difference: Findings) -> bool:
+    return difference["lower"] is not None and not difference["reliable"]
 
 
 def _key(row: Findings) -> tuple[str, float, str]:
@@ -48,8 +67,10 @@ def _score_cells(score: Findings, time_unit: str) -> list[str]:
 def _difference_cells(difference: Findings | None) -> list[str]:
     if not difference:
         return ["", ""]
-    bounds = interval(difference["lower"], difference["upper"], "{:+.2g}".format)
-    return [f"{difference['difference']:+.2g} ({bounds})", _verdict(difference["lower"], difference["upper"])]
+    ends = difference["lower"], difference["upper"]
+    show = f"{{:+.{digits_for(ends, 2)}g}}".format
+    mark = "*" if _is_doubtful(difference) else ""
+    return [f"{show(difference['difference'])} ({interval(*ends, show)})", _verdict(*ends) + mark]
 
 
 def _verdict(lower: float | None, upper: float | None) -> str:
