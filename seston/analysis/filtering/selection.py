@@ -1,7 +1,8 @@
 """Chooses the samples that a run is set against, and refuses or leaves out those that no model could give."""
 
 import math
-from datetime import datetime
+from dataclasses import replace
+from datetime import date, datetime, timedelta
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -11,11 +12,12 @@ from seston.errors import InputError, silenced, warn
 from seston.io.results.final_state import FinalState
 from seston.io.tables.reader import Reader
 from seston.io.tables.samples import Data, Sample, Samples, read_samples
+from seston.io.tables.stray_dates import warn_of_stray_dates
 from seston.messages import option
 from seston.model.definition import Model
 from seston.model.reading.plain import as_plain
 from seston.model.schedule import Schedule
-from seston.model.times import Months, elapsed_between, months_later, parse_date, parse_length
+from seston.model.times import Months, as_fraction, elapsed_between, months_later, parse_date, parse_length
 from seston.stochastic.densities import DENSITIES
 
 MAX_SAMPLES = 200_000
@@ -61,6 +63,9 @@ def read_samples_of_run(
         raise InputError(
             f"Name the samples, with {option('data', 'FILE')} or {option('data', 'FILE:COLUMN', name='NAME')}."
         )
+    if samples.start:
+        period = period_of(samples, options, earlier.time if earlier else Fraction(0))
+        warn_of_stray_dates(period.until_end(samples).between(0, math.inf), float(earlier.time) if earlier else None)
     return samples
 
 
@@ -72,7 +77,32 @@ def period_of(samples: Samples, options: Options, origin: Fraction) -> Period:
     if samples.start is None:
         raise InputError(f"{option('end')}: needs a start date. Add {option('start')}, or use {option('duration')}.")
     end = parse_date(options.end, option("end"))
-    return Period(origin, elapsed_between(samples.start, end, samples.time_unit))
+    end_time = elapsed_between(samples.start, end, samples.time_unit)
+    if not _is_whole_day(options.end):
+        return Period(origin, end_time)
+    day = elapsed_between(samples.start, samples.start + timedelta(days=1), samples.time_unit)
+    that_day = samples.between(end_time * (1 + SAME_TIME), (end_time + day) * (1 - SAME_TIME))
+    return Period(origin, as_fraction(that_day.rows[-1].time) if that_day else end_time)
+
+
+def _is_whole_day(end: str | date) -> bool:
+    """Tells whether a date has no time of day. The samples of all that day then count."""
+    try:
+        date.fromisoformat(str(end).strip())
+    except ValueError:
+        return False
+    return True
+
+
+def through_last_day(options: Options, samples: Samples, earlier: FinalState | None) -> Options:
+    """Gives options under which a run that ends on some day reaches the samples of that day."""
+    if options.end is None or samples.start is None:
+        return options
+    period = period_of(samples, options, earlier.time if earlier else Fraction(0))
+    as_given = elapsed_between(samples.start, parse_date(options.end, option("end")), samples.time_unit)
+    if period.end <= max(period.origin, as_given):
+        return options
+    return replace(options, end=None, duration=period.end - period.origin)  # type: ignore[arg-type]
 
 
 def later(time: Fraction, length: Length, time_unit: str, start: datetime | None, keyword: str) -> Fraction:

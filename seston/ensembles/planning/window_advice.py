@@ -6,8 +6,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from seston.errors import warn
+from seston.messages import option
 from seston.model.entries import Entry, Measure, Outcome, Window
-from seston.model.windows import Calendar, stretches_of
+from seston.model.times import format_duration
+from seston.model.values import finite_value
+from seston.model.windows import Calendar, Stretch, stretches_of
 from seston.stochastic.simulation import Simulation
 
 # A year of which the run lacks less than this share counts as whole, as a leap year in a run of 365 days does.
@@ -29,19 +32,27 @@ def _coverages(simulation: Simulation) -> Iterator[_Coverage]:
         yield _Coverage(measure, measure.window, _counted_lengths(simulation, measure.window))
     for outcome in simulation.model.outcomes.values():
         if outcome.window or outcome.before:
-            window = replace(outcome.window or Window(), after=outcome.after, before=outcome.before)
+            window = _window_of(outcome)
             yield _Coverage(outcome, window, _counted_lengths(simulation, window))
 
 
-def _counted_lengths(simulation: Simulation, window: Window) -> dict[int, Fraction]:
+def _window_of(outcome: Outcome) -> Window:
+    return replace(outcome.window or Window(), after=outcome.after, before=outcome.before)
+
+
+def _stretches(simulation: Simulation, window: Window, scenario: int) -> list[Stretch]:
     schedule = simulation.schedule
     since = schedule.origin if simulation.counted_from is None else simulation.counted_from
+    return stretches_of(window, simulation.model, schedule, simulation.constants(scenario), since)
+
+
+def _counted_lengths(simulation: Simulation, window: Window) -> dict[int, Fraction]:
     # Only these two limits can differ between scenarios.
     scenario_count = len(simulation.scenarios) if window.after or window.before else 1
     longest: dict[int, Fraction] = {}
     for scenario in range(scenario_count):
         lengths: dict[int, Fraction] = {}
-        for stretch in stretches_of(window, simulation.model, schedule, simulation.constants(scenario), since):
+        for stretch in _stretches(simulation, window, scenario):
             lengths[stretch.period] = lengths.get(stretch.period, 0) + stretch.end - stretch.begin
         for period, length in lengths.items():
             longest[period] = max(length, longest.get(period, length))
@@ -69,7 +80,9 @@ def seen_periods(simulation: Simulation, outcome: Outcome) -> list[int]:
 
 
 def warn_of_windows(simulation: Simulation) -> None:
-    """Warns of each window that the run covers not at all, only in part, or in two pieces a year."""
+    """Warns of each window that the run covers not at all, only in part, in two pieces a year, or too briefly."""
+    for outcome in simulation.model.outcomes.values():
+        _warn_of_long_lasting(simulation, outcome)
     calendar = Calendar(simulation.schedule, simulation.model.year_start)
     years = simulation.accumulator().years
     for coverage in _coverages(simulation):
@@ -84,6 +97,27 @@ def warn_of_windows(simulation: Simulation) -> None:
             if simulation.counted_from is None:  # A forecast is meant to cover only its horizon.
                 _warn_of_partial_years(coverage, calendar, years)
             _warn_of_split_season(coverage, calendar, years[0])
+
+
+def _warn_of_long_lasting(simulation: Simulation, outcome: Outcome) -> None:
+    """Warns if an outcome must last longer than it is watched, in any scenario."""
+    if not outcome.lasting:
+        return
+    model = simulation.model
+    times = [time for time in (outcome.lasting, outcome.after, outcome.before) if time]
+    if model.sources(name for time in times for name in time.names).intersection(simulation.per_replicate):
+        return  # Some replicates may have time enough.
+    for scenario in range(len(simulation.scenarios)):
+        lasting = finite_value(outcome.lasting, simulation.constants(scenario))
+        lengths = [stretch.end - stretch.begin for stretch in _stretches(simulation, _window_of(outcome), scenario)]
+        if lengths and lasting > max(lengths) * (1 + 1e-9):
+            span = "the run" if simulation.counted_from is None else option("horizon")
+            warn(
+                f"{outcome.place}: {outcome.family!r} must last {format_duration(lasting, model.time_unit)}, but is "
+                f"watched for only {format_duration(float(max(lengths)), model.time_unit)} on end, so it can never be "
+                f"met. Shorten `lasting`, or lengthen {span} or the outcome's window."
+            )
+            return
 
 
 def _warn_of_partial_years(coverage: _Coverage, calendar: Calendar, years: Sequence[int]) -> None:

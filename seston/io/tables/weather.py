@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seston.arrays import Floats
-from seston.errors import InputError, silenced, suggest
+from seston.errors import InputError, silenced, suggest, warn
 from seston.io.paths import DataFiles
 from seston.io.tables.forcing import ForcingSeries, Uncovered, fit_to_run, read_forcing, read_series
+from seston.io.tables.later_years import moved_by_years
 from seston.io.tables.reader import Reader, files_of
 from seston.io.tables.reading import Reading
 from seston.io.tables.sources import data_sources
@@ -22,10 +23,12 @@ from seston.model.entries import Forcing, Source
 from seston.model.in_memory import is_data
 from seston.model.schedule import Schedule
 from seston.model.series import Series
-from seston.model.times import SECONDS, format_time
+from seston.model.times import SECONDS, format_duration, format_time
 
 PAST_YEARS = "past-years"
 MAX_MEMBERS = 1000
+# A file is out of date if it ends more than this many of its intervals, and of the run's steps, before the last sample.
+USUAL_LAG = 2
 _PAST_YEARS_OPTION = option("weather", PAST_YEARS)
 _FORECAST_OPTION = option("weather", "met.csv")
 
@@ -249,23 +252,46 @@ def _past_years(observed: Mapping[str, _Timed], schedule: Schedule, since: float
         return {}
     unit = schedule.time_unit
     year = SECONDS["year"] / SECONDS[unit]
-    horizon = float(schedule.end) - since
     first = max(timed.times[0] for timed in observed.values())
     last = min(since, *(timed.times[-1] for timed in observed.values()))
 
-    # For each member, how far its year must be moved to reach the days ahead.
+    def earlier(time: Fraction, years: int) -> float:
+        return float(schedule.later(time, -12 * years)) if schedule.start else float(time) - years * year
+
+    # For each member, by how many years it must be moved to reach the days ahead.
     shifts = {}
     for years_back in range(1, min(int((since - first) / year) + 2, MAX_MEMBERS)):
-        then = float(schedule.later(Fraction(since), -12 * years_back)) if schedule.start else since - years_back * year
-        if first <= then and then + horizon <= last:
+        then = earlier(Fraction(since), years_back)
+        if first <= then and earlier(schedule.end, years_back) <= last:
             label = format_time(then, unit, schedule.start)[:4] if schedule.start else f"{years_back} before"
-            shifts[label] = since - then
+            shifts[label] = years_back
     if not shifts:
         raise InputError(
             f"{_PAST_YEARS_OPTION}: no earlier year has {' and '.join(observed)} for the same dates as the days "
             f"ahead. Give longer files, or a weather forecast with {_FORECAST_OPTION}."
         )
+    for timed in observed.values():
+        _warn_if_out_of_date(timed, schedule, since)
     return {
-        name: {label: _Timed(reading, times + shift) for label, shift in shifts.items()}
-        for name, (reading, times) in observed.items()
+        name: {label: _moved(timed, years, schedule) for label, years in shifts.items()}
+        for name, timed in observed.items()
     }
+
+
+def _moved(timed: _Timed, years: int, schedule: Schedule) -> _Timed:
+    rows, times = moved_by_years(timed.times, years, schedule.start, schedule.time_unit)
+    return _Timed(replace(timed.reading, values=timed.reading.values[rows]), times)
+
+
+def _warn_if_out_of_date(observed: _Timed, schedule: Schedule, since: float) -> None:
+    """Warns if an earlier year must also stand for days before the last sample."""
+    reading, times = observed
+    lag = since - times[-1]
+    if lag > USUAL_LAG * max(float(np.median(np.diff(times))), float(schedule.step)):
+        unit = schedule.time_unit
+        warn(
+            f"{reading.label}: column {reading.column!r} ends at {format_time(times[-1], unit, schedule.start)}, "
+            f"{format_duration(lag, unit)} before the last sample. {_PAST_YEARS_OPTION} fills that time with the "
+            "weather of a single earlier year, so the forecast may start from a wrong state. Extend the file to "
+            f"{format_time(since, unit, schedule.start)}."
+        )
