@@ -17,8 +17,7 @@ class Score(TypedDict):
     left_out: int
     """How many more were left out for all forecasts, since their observation had no sample that was one lead older."""
     crps: float | None
-    """The mean continuous ranked probability score, in the observation's units. Lower is better. It is None if the
-    forecasts have no mean, as under `log_student_t`, or if a null forecast spans many orders of magnitude."""
+    """The mean continuous ranked probability score, in the samples' units. Lower is better. Heavy tails give None."""
     log_crps: float | None
     """The same of the logarithms, with one added to counts. It is None if samples can be zero or negative."""
     coverage: float | None
