@@ -6,6 +6,9 @@ from seston.cli.formatting.printing import table
 from seston.model.times import format_duration
 from seston.reporting.words import Findings, counted, digits_for, figure, interval, moment
 
+# With fewer samples, a very long memory leaves the intervals covering less than 91 %. Found by simulation.
+SHORT_RECORD = 100
+
 
 def hindcast_lines(findings: Findings) -> Iterator[str]:
     yield (
@@ -40,6 +43,8 @@ def _notes(scores: list[Findings], differences: list[Findings], time_unit: str) 
             )
     if any(score["crps"] is None and score["coverage"] is not None for score in scores):
         yield "A forecast has no CRPS if its tails are too heavy for a mean, as those of log_student_t are."
+    if differences and any(score["samples"] < SHORT_RECORD for score in scores):
+        yield "So short a record cannot show errors that last for much of it. The intervals do not allow for those."
     if any(map(_is_doubtful, differences)):
         yield "* These forecasts err together for so long that the interval may be too narrow."
 
