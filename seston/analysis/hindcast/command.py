@@ -6,6 +6,7 @@ from datetime import date
 from fractions import Fraction
 from typing import Any
 
+from seston.analysis.filtering.arrangement import for_many_forecasts
 from seston.analysis.filtering.ensemble import start_filter, update_named
 from seston.analysis.filtering.history import History
 from seston.analysis.filtering.problem import Purpose, SampledSeries, read_problem
@@ -92,7 +93,7 @@ def hindcast(
             open_output(chosen.output, overwrite=chosen.overwrite, inputs=problem.files) as output,
             postponed_warnings(),
         ):
-            ensemble = start_filter(simulation, plan.replicates, kind, scheduler)
+            ensemble = start_filter(simulation, for_many_forecasts(simulation, plan.replicates), kind, scheduler)
             history = History(ensemble, series.samples)
             with progress_bar(f"{simulation.model.name} (hindcast)", chosen.progress) as show:
                 by_model = model_scores(

@@ -22,7 +22,7 @@ MOST_PARTS = 2**14
 FALLBACK_PARTS = 16
 # The random pilots of one step begin with so many pairs, and may take so many seconds for each scenario.
 FIRST_PAIRS = 128
-RANDOM_SECONDS = 1.5
+RANDOM_SECONDS = 1.2
 # Their extrapolation is rough, so they aim at this share of the tolerance where that is cheap.
 MARGIN = 0.75
 # They have a seed of their own, so that a model gets the same step under every seed.
