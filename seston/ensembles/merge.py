@@ -289,7 +289,7 @@ def _mix_percentiles(store: Store, schema: Schema, name: str, slices: list[_Slic
             representatives = _representatives(part, name, index)
             values.append(representatives)
             weights.append(np.full(len(representatives), described.size / len(representatives)))
-        unknown = np.isnan(store.read(f"{name}_mean", (*leading, times)))
+        unknown = np.isnan(np.concatenate(values)).any(axis=0)
         for variable, probabilities in ((f"{name}_quantile", QUANTILES), (percentiles_of(name), PERCENTILES)):
             quantiles = weighted_quantiles(np.concatenate(values).T, np.concatenate(weights), probabilities)
             store.write(variable, index, np.where(unknown, np.nan, quantiles))

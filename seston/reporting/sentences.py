@@ -98,6 +98,8 @@ def state_sentence(name: str, state: Findings, findings: Findings) -> str:
     values = [state["peak"], state["final_mean"], quantiles.get("0.05"), quantiles.get("0.95")]
     digits = digits_for(values)
     peak, final, low, high = (amount(value, digits) for value in values)
+    if state["peak"] is None and quantiles.get("0.5") is not None:
+        return f"{name} has tails too heavy for a mean; 9 runs in 10 end between {low} and {high}{units}."
     course = f"{name} peaks at {peak}{units} ({moment(state['peak_time'], findings)}), and ends at {final}{units}"
     if low != high:
         course += f"; 9 runs in 10 end between {low} and {high}"

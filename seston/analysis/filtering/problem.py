@@ -9,7 +9,13 @@ from typing import Any
 from seston.analysis.filtering.ensemble import update_named
 from seston.analysis.filtering.reading_options import digest_of, reading_options, remind_of_samples, remind_of_weather
 from seston.analysis.filtering.sampling_times import SamplingTime, reset_times, sampling_times_of
-from seston.analysis.filtering.selection import later, read_samples_of_run, usable_samples, within_schedule
+from seston.analysis.filtering.selection import (
+    later,
+    read_samples_of_run,
+    through_last_day,
+    usable_samples,
+    within_schedule,
+)
 from seston.analysis.variants import with_only
 from seston.ensembles.planning.carrying import recorded_options
 from seston.ensembles.planning.options import Length, Options
@@ -159,7 +165,7 @@ def _sampled_series(
     if stated:
         plan = _plan_past_samples(model, options, samples, earlier, purpose)
     else:
-        plan = make_plan(model, options, forecasting=Forecasting(earlier=earlier))
+        plan = make_plan(model, through_last_day(options, samples, earlier), forecasting=Forecasting(earlier=earlier))
         samples = within_schedule(samples, plan.simulation.schedule)
     simulation = plan.simulation
     schedule = simulation.schedule

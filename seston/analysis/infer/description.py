@@ -25,6 +25,12 @@ def diagnose(
     by_name = dict(zip(names, draws.points.T, strict=True))
     uninformed = [name for name in names if is_like_prior(by_name[name])]
     at_edge = [name for name in names if presses_on_prior(by_name[name], bounded=priors.is_bounded(name))]
+    collapsed = priors.collapsed(draws.points)
+    if collapsed:
+        warn(
+            f"The inference has not converged: the interval of {', '.join(collapsed)} has no width, since the prior "
+            "has no other value near what the data say. Give a wider prior, and one that is not a list of values."
+        )
     if not mixing.converged:
         unsettled = ", ".join(np.array(names)[mixing.unsettled])
         warn(
@@ -49,7 +55,7 @@ def diagnose(
             "Widen the prior, or doubt the model or the units of the data."
         )
     return {
-        "converged": mixing.converged and is_accurate,
+        "converged": mixing.converged and is_accurate and not collapsed,
         "effective_samples": dict(zip(names, mixing.effective.tolist(), strict=True)),
         "drift": dict(zip(names, mixing.drift.tolist(), strict=True)),
         "uninformed": uninformed,

@@ -123,7 +123,8 @@ def _measure_cells(measure: Findings, findings: Findings) -> list[str]:
 def _state_cells(state: Findings, findings: Findings) -> list[str]:
     low, high = (state["final_quantiles"].get(level) for level in ("0.05", "0.95"))
     show = partial(figure, digits=digits_for([state["peak"], state["final_mean"], low, high], 4))
-    cells = [state["units"], show(state["peak"]), moment(state["peak_time"], findings), show(state["final_mean"])]
+    peak_time = "-" if state["peak"] is None else moment(state["peak_time"], findings)
+    cells = [state["units"], show(state["peak"]), peak_time, show(state["final_mean"])]
     if findings["replicates"] > 1:
         cells += [figure(state["final_sd"], 3), interval(low, high, show)]
     return cells

@@ -17,6 +17,7 @@ from seston.ensembles.statistics.quantiles import PERCENTILES, QUANTILES, Sketch
 from seston.io.results.reading import FINAL_STATE
 from seston.io.results.store import Index, Store
 from seston.stochastic.incidents import Incidents
+from seston.stochastic.observing import moment_orders
 
 
 class ResultWriter:
@@ -132,12 +133,15 @@ class ResultWriter:
         """Writes the means, the standard deviations and any gathered quantiles of one scenario in one window."""
         scenario = self._scenario_index(portion)
         sd = moments.sd
+        # The mean of a single replicate is its path.
+        orders = moment_orders(self.plan.simulation, portion.scenario) if moments.count > 1 else {}
         for row, entry in enumerate(self.plan.simulation.model.outputs.values()):
             name = entry.family
             leading = (*scenario, *entry.index)
             mean = moments.mean[:, row]
-            self.store.write(f"{name}_mean", (*leading, saves), mean)
-            self.store.write(f"{name}_sd", (*leading, saves), sd[:, row])
+            order = orders.get(entry.name, np.inf)
+            self.store.write(f"{name}_mean", (*leading, saves), np.where(order > 1, mean, np.nan))
+            self.store.write(f"{name}_sd", (*leading, saves), np.where(order > 2, sd[:, row], np.nan))
             if not self.plan.sketched:
                 continue
             for variable, probabilities in ((f"{name}_quantile", QUANTILES), (percentiles_of(name), PERCENTILES)):

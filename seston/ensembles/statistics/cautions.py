@@ -95,6 +95,8 @@ def _warn_of_nan(result: Result) -> None:
         first_saves = []
         for index in np.ndindex(result.shape(f"{name}_mean")[:-1]):
             is_nan = np.isnan(result.read(f"{name}_mean", index))
+            if name.endswith("_observed"):  # Samples with heavy tails have no mean, but they have quantiles.
+                is_nan &= np.isnan(result.read(f"{name}_quantile", (*index, 0)))
             if is_nan.any():
                 first_saves.append(int(is_nan.argmax()))
         if first_saves:

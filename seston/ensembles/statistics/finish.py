@@ -65,10 +65,11 @@ def _write_quantiles(store: Store, name: str, leading: tuple[int, ...], sample_s
     quantiles = np.full((len(QUANTILES), times.stop - times.start), np.nan)
     if sample_size > EXACT:
         sketch = Sketch(sample_size)
+        unknown = np.zeros(times.stop - times.start, bool)
         for first in range(0, sample_size, LEVEL_SIZE):
             paths = store.read(name, (*leading, slice(first, first + LEVEL_SIZE), times))
             sketch = sketch.plus(SketchLevel(0, paths.T.astype(float, order="C")))
-        unknown = np.isnan(store.read(f"{name}_mean", (*leading, times)))
+            unknown |= np.isnan(paths).any(axis=0)
         quantiles = np.where(unknown, np.nan, sketch.quantiles(...))
     elif sample_size:
         paths = np.asarray(store.read(name, (*leading, slice(sample_size), times)), float)
