@@ -24,6 +24,9 @@ from seston.model.values import finite_value
 MAX_STEPS = 10**9
 MAX_FIRINGS = 10**7
 MODEST_SAVES = 2000
+# Rounding may move a time by this share of the step, and by this share of the time itself. Both are chosen generously.
+SLACK_OF_STEP = 1e-11
+SLACK_OF_TIME = 1e-12
 # The lengths of time that people count in.
 _ROUND_SECONDS_OF_CLOCK = (1, 10, 30, 60, 600, 1800, 3600, 3 * 3600, 6 * 3600, 12 * 3600)
 _ROUND_SECONDS_OF_CALENDAR = (DAY, SECONDS["week"], SECONDS["month"], SECONDS["year"])
@@ -137,8 +140,18 @@ class Schedule:
 
     def meant_time(self, time: float) -> Fraction:
         """Gives the time within the run that a float means. Within a millionth of a step, that is a boundary."""
-        nearest = self.time_of(max(self.boundary_before(Fraction(time) + self.step / 4), 0))
+        nearest = self._boundary_near(Fraction(time))
         return nearest if abs(time - nearest) < 1e-6 * self.step else min(as_fraction(time), self.end)
+
+    def without_rounding(self, time: Fraction) -> Fraction:
+        """Gives the boundary from which only rounding keeps a time, or else that time."""
+        nearest = self._boundary_near(time)
+        slack = SLACK_OF_STEP * self.step + SLACK_OF_TIME * abs(time)
+        return nearest if abs(time - nearest) <= 2 * slack else time
+
+    def _boundary_near(self, time: Fraction) -> Fraction:
+        """Gives the time of a boundary that is close to this time, if any is."""
+        return self.time_of(max(self.boundary_before(time + self.step / 4), 0))
 
     def saved_times(self, saves: range, scale: int = 1) -> Floats:
         return self.times(self.saved_boundaries(saves), scale)
@@ -157,7 +170,10 @@ class Schedule:
         def number(time: Fraction | Expression) -> Fraction:
             return as_fraction(finite_value(time, constants)) if isinstance(time, Expression) else time
 
-        last = high if pulse.until is None else min(high, number(pulse.until))
+        last = high
+        if pulse.until is not None:
+            until = number(pulse.until)
+            last = min(high, until + abs(until) * as_fraction(SLACK_OF_TIME))
         due = []
         for time in pulse.at:
             # Months are counted from one date, so that a short month does not shorten all later ones.

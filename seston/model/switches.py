@@ -17,7 +17,7 @@ from seston.model.expressions.curves import Curve
 from seston.model.expressions.operations import COMPARISONS
 from seston.model.expressions.parser import TIME_NAMES
 from seston.model.expressions.trees import Call, Expression, Tree, names_in, subtrees
-from seston.model.schedule import Schedule
+from seston.model.schedule import SLACK_OF_STEP, SLACK_OF_TIME, Schedule
 from seston.model.times import DAY, SECONDS
 from seston.model.values import constant_names, formula_of
 
@@ -226,13 +226,17 @@ class TimedSwitches:
         self.constants = constants
         self._uses_day_of_year = "day_of_year" in switches.names | switches.corner_names
         self._day = DAY / SECONDS[schedule.time_unit]
-        self._least_slack = 1e-11 * float(schedule.step)
+        self._least_slack = SLACK_OF_STEP * float(schedule.step)
         if self._uses_day_of_year:  # That is rounded to microseconds.
             self._least_slack += 3e-11 * self._day
 
     def slack(self, times: Any) -> Any:
         """Gives the distance from each instant within which another instant counts as the same."""
-        return self._least_slack + 1e-12 * np.abs(times)
+        return self._least_slack + SLACK_OF_TIME * np.abs(times)
+
+    def same_within(self, times: Any) -> Any:
+        """Gives the distance within which two stops are one instant, since one jump may be within the slack of both."""
+        return 2 * self.slack(times)
 
     def plain(self, times: Floats) -> Floats:
         """Gives the values as plain arithmetic does. This is sound only away from a jump."""
@@ -305,9 +309,18 @@ class TimedSwitches:
                 )
             parts = max(2, 4096 // (len(low) + 1))
 
-        # Rounding gives 2.5 where that is meant, and the same times on every processor.
-        jumps = np.array([float(f"{time:.13g}") for time in high.tolist()])
-        return jumps[np.diff(jumps, prepend=-np.inf) > self.slack(jumps)]
+        return self._distinct(high)
+
+    def _distinct(self, jumps: Floats) -> Floats:
+        """Rounds some rising times, and leaves out each that is safely within the slack of the last one kept.
+
+        Rounding gives 2.5 where that is meant, and the same times on every processor.
+        """
+        kept: list[float] = []
+        for time, slack in zip(jumps.tolist(), self.slack(jumps).tolist(), strict=True):
+            if not kept or time - kept[-1] > 0.9 * slack:
+                kept.append(float(f"{time:.13g}"))
+        return np.array(kept)
 
     def _sides(self, times: Floats, among: Collection[Call], *, bends: bool, corners: bool) -> Floats:
         """Gives rows that differ between two times if there is a jump between them."""

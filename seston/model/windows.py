@@ -99,7 +99,7 @@ def stretches_of(
     """Gives the stretches of a window within the run from `since` on, in the order of time."""
 
     def time(formula: Expression | None, otherwise: Fraction) -> Fraction:
-        return as_fraction(finite_value(formula, constants)) if formula else otherwise
+        return schedule.without_rounding(as_fraction(finite_value(formula, constants))) if formula else otherwise
 
     opens = max(time(window.after, since), since)
     closes = time(window.before, schedule.end + 1)

@@ -11,7 +11,8 @@ from seston.model.schedule import Schedule
 from seston.model.switches import TimedSwitches
 from seston.model.times import DAY, SECONDS, elapsed_between
 from seston.stochastic.simulation import Simulation
-from seston.stochastic.solvers.timeline import Columns, Span, with_switches
+from seston.stochastic.solvers.coincidence import firings_around, merged
+from seston.stochastic.solvers.timeline import Columns, Span, due_columns, with_switches
 
 
 def table_of_stops(
@@ -21,20 +22,28 @@ def table_of_stops(
     schedule = simulation.schedule
     switches = simulation.layout.switches
     timed = TimedSwitches(switches, schedule, constants)
-    firings = {
-        name: np.array([float(time) for time in schedule.firings(pulse, constants, span.start.time, span.until)])
-        for name, pulse in simulation.model.pulses.items()
-    }
-    times = _stop_times(simulation, timed, span, firings)
-    following = np.append(times[1:], schedule.as_float(span.until))
+    begin = schedule.as_float(span.start.time)
+    end = schedule.as_float(span.until)
+    pulses = simulation.model.pulses
+    firings = {name: firings_around(pulse, timed, span.start.time, span.until) for name, pulse in pulses.items()}
+    known = _known_times(simulation, timed, begin, end, firings)
+    instants = np.clip(merged(known, np.union1d([begin, end], span.saves), timed), begin, end)
+    times = np.union1d(instants, [begin, end])
+    jumps = timed.jumps(times, switches.named, corners=True)
+    times = np.union1d(times, _on_saves(timed, jumps, np.array(span.saves)))
+    places = np.searchsorted(times, instants)
+
+    following = np.append(times[1:], end)
     lengths = following - times
     columns: Columns = {("time",): times, ("length",): lengths, ("end",): following}
-    for name, due in firings.items():
-        places = np.minimum(np.searchsorted(times, due), len(times) - 1)
-        columns["due", name] = np.bincount(places, minlength=len(times)).astype(float)
-        if span.start.events_applied:
-            columns["due", name][times <= schedule.as_float(span.start.time)] = 0
-    columns |= _straight_lines(simulation, times, lengths)
+    columns |= due_columns(firings, known, places, len(times))
+    if span.start.events_applied:
+        for name in firings:
+            columns["due", name][0] = 0
+    # A series has passed each of its rows that was merged into a stop.
+    passed = times.copy()
+    np.maximum.at(passed, places, known)
+    columns |= _straight_lines(simulation, passed, np.maximum(following - passed, 0))
     if not span.apply_events:
         columns = {key: column[:-1] for key, column in columns.items()}
     columns = with_switches(columns, timed, stepped=False)
@@ -47,16 +56,14 @@ def table_of_stops(
     return np.column_stack([columns["time",], ends, earliest, latest, *(columns[key] for key in inputs)])
 
 
-def _stop_times(simulation: Simulation, timed: TimedSwitches, span: Span, firings: Mapping[str, Floats]) -> Floats:
-    """Gives the span's ends, and the pulses, knots of series, New Years, and named jumps and bends between them."""
-    schedule = simulation.schedule
-    begin = schedule.as_float(span.start.time)
-    end = schedule.as_float(span.until)
+def _known_times(
+    simulation: Simulation, timed: TimedSwitches, begin: float, end: float, firings: Mapping[str, Floats]
+) -> Floats:
+    """Gives the rising times of the pulses, the rows of series and the New Years, up to within rounding of a span."""
     knots = [series.times for series in simulation.series.values()]
-    known = np.concatenate([*firings.values(), *knots, _new_years(schedule, begin, end)])
-    times = np.unique(np.append(known[(begin < known) & (known < end)], [begin, end]))
-    jumps = timed.jumps(times, timed.switches.named, corners=True)
-    return np.union1d(times, _on_saves(timed, jumps, np.array(span.saves)))
+    inputs = np.concatenate([*knots, _new_years(simulation.schedule, begin, end)])
+    is_inside = (begin < inputs) & (inputs <= end + timed.same_within(end))
+    return np.unique(np.concatenate([*firings.values(), inputs[is_inside]]))
 
 
 def _straight_lines(simulation: Simulation, times: Floats, lengths: Floats) -> Columns:

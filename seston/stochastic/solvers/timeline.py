@@ -14,6 +14,7 @@ from seston.model.schedule import Schedule
 from seston.model.series import Series
 from seston.model.switches import Switches, TimedSwitches
 from seston.stochastic.simulation import Simulation
+from seston.stochastic.solvers.coincidence import firings_around, merged
 
 Columns = dict[tuple[str, ...], Floats]
 
@@ -51,8 +52,13 @@ def timeline(simulation: Simulation, switches: Switches, constants: Mapping[str,
     last_step = min(schedule.boundary_before(span.until) + 1, schedule.steps)
     whole_times = schedule.times(np.arange(first_step, last_step + 1))
     ends = [schedule.as_float(span.start.time), schedule.as_float(span.until)]
-    firings = _firings(simulation, constants, schedule.time_of(first_step), schedule.time_of(last_step))
-    times = np.unique(np.concatenate([whole_times, ends, *firings.values()]))
+    firings = _firings(simulation, timed, schedule.time_of(first_step), schedule.time_of(last_step))
+    firing_times = np.unique(np.concatenate([[], *firings.values()]))
+    fixed = np.union1d(whole_times, ends)
+    instants = np.clip(merged(firing_times, fixed, timed), fixed[0], fixed[-1])
+    # A pulse that fires a little early still splits the step at its own time, where nothing more happens. The parts of
+    # a step are numbered for their random numbers, so seeded runs rely on this.
+    times = np.unique(np.concatenate([fixed, np.clip(firing_times, instants, fixed[-1])]))
     times = np.union1d(times, timed.jumps(times, switches.splitting))
     begin, end = np.searchsorted(times, ends)
 
@@ -71,8 +77,7 @@ def timeline(simulation: Simulation, switches: Switches, constants: Mapping[str,
         ("part",): parts.astype(float),
         ("save",): np.isin(times, span.saves).astype(float),
     }
-    for name, due in firings.items():
-        columns["due", name] = np.bincount(np.searchsorted(times, due), minlength=len(times)).astype(float)
+    columns |= due_columns(firings, firing_times, np.searchsorted(times, instants), len(times))
     for name, series in simulation.series.items():
         columns["series", name] = _series_values(simulation, series, times)
     columns["length",][end] = 0  # No step starts there.
@@ -90,16 +95,23 @@ def timeline(simulation: Simulation, switches: Switches, constants: Mapping[str,
     return columns
 
 
-def _firings(
-    simulation: Simulation, constants: Mapping[str, float], begin: Fraction, end: Fraction
-) -> dict[str, Floats]:
+def due_columns(firings: Mapping[str, Floats], times: Floats, places: NDArray[np.intp], boundaries: int) -> Columns:
+    """Counts each pulse's firings at each boundary. `places` has the boundary of each of the rising `times`."""
+    columns: Columns = {}
+    for name, due in firings.items():
+        counts = np.bincount(places[np.searchsorted(times, due)], minlength=boundaries)
+        columns["due", name] = counts.astype(float)
+    return columns
+
+
+def _firings(simulation: Simulation, timed: TimedSwitches, begin: Fraction, end: Fraction) -> dict[str, Floats]:
     """Gives the times at which each pulse is due. Many have the same ones, as all the transfers of a daily model do."""
     by_timing = {}
     firings = {}
     for name, pulse in simulation.model.pulses.items():
         timing = (pulse.at, pulse.every, pulse.until)
         if timing not in by_timing:
-            by_timing[timing] = np.array(simulation.schedule.firings(pulse, constants, begin, end), float)
+            by_timing[timing] = firings_around(pulse, timed, begin, end)
         firings[name] = by_timing[timing]
     return firings
 
@@ -129,7 +141,8 @@ def with_switches(columns: Columns, timed: TimedSwitches, *, stepped: bool) -> C
     after = timed.after(times)
     if stepped:
         after = np.where(_among(timed.switches, timed.switches.stretched), at, after)
-    turns = (at != after) & ~np.isnan(at) & (columns["length",] > 0)
+    # Of boundaries that are one instant, only the last has a "just after". Or else `t > 5` would turn true at each.
+    turns = (at != after) & ~np.isnan(at) & (columns["length",] > timed.same_within(times))
     copies = _count_copies(timed.switches, turns, stepped=stepped)
 
     # For each new boundary: the one of which it is a copy, and which copy it is.
