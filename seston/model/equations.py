@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from seston.model.entries import families
 from seston.model.specification import Specification
 from seston.model.times import format_duration, format_time
-from seston.model.values import constants, initial_state
+from seston.model.values import awaits_start, constants, initial_state
 
 # The keys of one entry of a document.
 _Keys = Mapping[str, Any]
@@ -61,8 +61,10 @@ def _head(model: Specification) -> _Section:
 
 def _sections(model: Specification) -> list[_Section]:
     """Gives the sections that the model has entries for."""
-    values = constants(model, {})
-    values |= dict(zip(model.states, initial_state(model, values), strict=True))
+    values = {}
+    if not awaits_start(model):
+        values = constants(model, {})
+        values |= dict(zip(model.states, initial_state(model, values), strict=True))
     # The first member of an indexed entry stands for all.
     derived_units = {name.partition("[")[0]: units for name, units in reversed(list(model.derived_units.items()))}
 

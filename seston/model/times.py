@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 from fractions import Fraction
 
 from seston.errors import InputError, suggest
+from seston.messages import option
 
 DAY = 86_400
 SECONDS = {
@@ -32,6 +33,14 @@ _CALENDAR = re.compile(rf"({_NUMBER})\s*calendar[ _-]+([a-z]+)")
 MEAN_MONTH_SECONDS = 2_629_746
 _MONTHS_IN_CYCLE = 4800
 _DAYS_IN_CYCLE = 146_097
+
+
+class NoStart(InputError):
+    """The error that a time follows the calendar, in a model that has no start date."""
+
+    @staticmethod
+    def of(place: str, what: str) -> "NoStart":
+        return NoStart(f"{place}: {what} needs the model to have a start date. Add `start`, or give {option('start')}.")
 
 
 @dataclass(frozen=True)
@@ -115,7 +124,7 @@ def parse_length(
     if unit not in ("month", "year"):
         return parse_duration(f"{number} {spelling}", time_unit, place, zero=zero)
     if start is None:
-        raise InputError(f"{place}: a calendar {unit} needs the model to have a start date. Add `start`.")
+        raise NoStart.of(place, f"a calendar {unit}")
     months = Fraction(number) * (12 if unit == "year" else 1)
     fewest = 0 if zero else 1
     if months.denominator != 1 or not fewest <= months <= 12 * 9999:
@@ -125,11 +134,15 @@ def parse_length(
 
 def parse_date(source: object, place: str) -> datetime:
     """Reads a date and time. One that is given with a zone is taken to UTC, and the zone is dropped."""
+    text = str(source).strip()
+    error = InputError(f"{place}: {source!r} is not a date. Write it as 2015-06-01.")
+    if re.fullmatch(r"\d{4}-\d\d-\d\d[-+*/][\d.]+", text):  # Python would read 2015-06-01+10 as ten o'clock.
+        raise error
     try:
-        moment = datetime.fromisoformat(str(source).strip())
-    except ValueError:
-        raise InputError(f"{place}: {source!r} is not a date. Write it as 2015-06-01.") from None
-    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+        moment = datetime.fromisoformat(text)
+        return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+    except (ValueError, OverflowError):
+        raise error from None
 
 
 def is_date(source: object) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from seston.arrays import Floats
-from seston.errors import InputError
+from seston.errors import InputError, warn
 from seston.model.expressions.arrays import evaluate_arrays
 from seston.model.expressions.trees import Expression, evaluate
 from seston.model.specification import Specification
@@ -98,8 +98,22 @@ def positive_length(formula: Expression, value: float) -> float:
     return value
 
 
+def check_dates(model: Specification) -> None:
+    """Refuses a model that lacks the start date it needs, and warns of dates that are read as subtractions."""
+    if model.missing_start:
+        raise InputError(model.missing_start)
+    for doubt in model.doubtful_dates:
+        warn(doubt)
+
+
+def awaits_start(model: Specification) -> bool:
+    """Tells whether some of a model's values will change if a run gives it the start date that it lacks."""
+    return bool(model.missing_start or model.doubtful_dates) and model.start is None
+
+
 def check_values(model: Specification, fixed: Mapping[str, float]) -> None:
-    """Checks the constants and the initial state, with the parameters in `fixed` given."""
+    """Checks the dates, the constants and the initial state, with the parameters in `fixed` given."""
+    check_dates(model)
     values = constants(model, fixed)
     check_constants(model, values)
     initial_state(model, values)

@@ -4,6 +4,7 @@ import ast
 import math
 import re
 from collections.abc import Mapping
+from datetime import date
 from functools import reduce
 from itertools import pairwise
 from typing import NoReturn, Protocol
@@ -12,6 +13,7 @@ from seston.errors import InputError, suggest
 from seston.model.expressions.curves import Curve
 from seston.model.expressions.operations import ARGUMENT_COUNTS, FUNCTIONS, SYNONYMS
 from seston.model.expressions.trees import Expression, Measured, Tree, call
+from seston.model.times import parse_date
 from seston.model.units.parsing import UnknownUnits, parse_units
 
 MAX_DEPTH = 200
@@ -28,17 +30,22 @@ class Unresolved(Exception):
 
 
 class Scope(Protocol):
-    """The things that a model adds to the language: lookup tables, indices and sums."""
+    """The things that a model adds to the language: lookup tables, dates, indices and sums."""
 
     @property
     def curves(self) -> Mapping[str, Curve]: ...
+
+    def time_of(self, written: str, place: str) -> Measured | None:
+        """Gives the time of what looks like a date, or None if it is to be read as a subtraction."""
 
     def expand(self, tree: Tree) -> Tree:
         """Writes out the forms "[]" (name, indices), "for" (term, index, dimension, condition) and "sum"."""
 
 
 def parse(source: object, place: str, scope: Scope | None = None) -> Expression:
-    """Reads an expression from a number or from text. `place` opens any error message."""
+    """Reads an expression from a number, a date or text. `place` opens any error message."""
+    if isinstance(source, date):
+        source = str(parse_date(source, place))  # With its time of day, it cannot pass for a subtraction.
     if isinstance(source, bool) or not isinstance(source, int | float | str):
         raise InputError(f"{place}: expected a number or an expression in quotes, not {source!r}.")
     if isinstance(source, float) and not math.isfinite(source):
@@ -47,8 +54,11 @@ def parse(source: object, place: str, scope: Scope | None = None) -> Expression:
     return Expression(text, _Parser(text, place, scope).tree(), place)
 
 
+_DAY = r"[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}"
+_TIME_OF_DAY = r"[T ][0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?(?:Z|[-+][0-9]{2}:[0-9]{2})?"
 _TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?(?: ?\[[^\]]*\])?)"
+    rf"(?P<date>{_DAY}(?:{_TIME_OF_DAY}|(?![0-9_.]|[eE][-+]?[0-9]| ?\[)))"
+    rf"|(?P<number>(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?(?: ?\[[^\]]*\])?)"
     rf"|(?P<loop>for (?P<index>{NAME}) in\b)|(?P<name>{NAME})|(?P<sign>\*\*|//|[<>=!]=|[-+*/%^<>(),\[\]])|(?P<other>\S)"
 )
 _SYMBOLS: dict[type, str] = {
@@ -75,8 +85,8 @@ class _Parser:
     def tree(self) -> Tree:
         if len(self.text) > MAX_LENGTH:
             self.fail(f"longer than the limit of {MAX_LENGTH} characters. Split it into lets.")
-        masked = " ".join(self.mask(token) for token in _TOKEN.finditer(self.text))
         try:
+            masked = " ".join(self.mask(token) for token in _TOKEN.finditer(self.text))
             tree = self.convert(ast.parse(masked, mode="eval").body, 0)
             return self.scope.expand(tree) if self.scope else tree
         except Unresolved as cause:
@@ -95,14 +105,29 @@ class _Parser:
             self.fail(f"{word!r} is not allowed in an expression.{_HINTS.get(word, '')}")
         if token.lastgroup == "sign" or word in KEYWORDS:
             return "**" if word == "^" else word
-        placeholder = f"_{len(self.leaves)}"
         if token.lastgroup == "loop":
-            self.leaves[placeholder] = token["index"]
-            return f"for {placeholder} in"
-        self.leaves[placeholder] = word if token.lastgroup == "name" else self.number(word)
-        if self.leaves[placeholder] == math.inf:
+            return f"for {self.placeholder(token['index'])} in"
+        if token.lastgroup == "date":
+            return self.mask_date(word)
+        leaf = word if token.lastgroup == "name" else self.number(word)
+        if leaf == math.inf:
             self.fail(f"{word} is too large for a number (the limit is 1.8e308).")
+        return self.placeholder(leaf)
+
+    def placeholder(self, leaf: str | float) -> str:
+        """Gives a new placeholder, which stands for a name or a number."""
+        placeholder = f"_{len(self.leaves)}"
+        self.leaves[placeholder] = leaf
         return placeholder
+
+    def mask_date(self, word: str) -> str:
+        """Gives what Python's parser is to see in place of a date: a time, or else a subtraction."""
+        if not self.scope:
+            self.fail("a date cannot stand here. To subtract, put a space on each side of the minus.")
+        time = self.scope.time_of(word, self.place)
+        if time is None:
+            return " - ".join(self.placeholder(float(number)) for number in word.split("-"))
+        return self.placeholder(time)
 
     def number(self, word: str) -> float:
         """Reads a number, which may have units in square brackets."""

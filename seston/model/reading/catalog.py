@@ -10,7 +10,7 @@ from typing import Any
 
 import tomli_w
 
-from seston.errors import InputError, suggest
+from seston.errors import InputError, silenced, suggest
 from seston.model.definition import Model
 from seston.model.reading.build import build
 from seston.model.reading.checks import QUANTITIES
@@ -20,7 +20,7 @@ from seston.model.reading.entries import SOURCE_KEYS
 from seston.model.reading.text import decode, read_bytes
 from seston.model.units.converting import WrongKind, conversion
 from seston.model.units.parsing import UnknownUnits, parse_units
-from seston.model.values import check_values
+from seston.model.values import awaits_start, check_values
 
 LIBRARY = Path(__file__).parents[2] / "library"
 MAX_MEGABYTES = 20
@@ -55,7 +55,9 @@ def load(model: ModelSource) -> Model:
     else:
         raise InputError(f"A model is a library name, a path or a dictionary, not a {type(model).__name__}.")
     loaded = build(document)
-    check_values(loaded, {})
+    if not awaits_start(loaded):
+        with silenced():  # A run gives the warnings, once its options are applied.
+            check_values(loaded, {})
     return loaded
 
 

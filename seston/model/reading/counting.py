@@ -70,7 +70,7 @@ def _window(times: TimeReader, entry: Fields) -> Window:
 
     after = moment("after")
     before = moment("before")
-    if after and before:
+    if after and before and not times.dates.missing_start:
         _check_order(after, before)
     season = _season(entry) if "season" in entry else None
     yearly = "per" in entry and entry.choice("per", ["year"]) == "year"

@@ -13,7 +13,7 @@ from seston.model.expressions.parser import parse
 from seston.model.expressions.trees import Expression, call
 from seston.model.reading.document import Document, Key
 from seston.model.reading.indexing import ABSENT, Member, member_name
-from seston.model.times import Months, elapsed_between, is_date, months_later, parse_date, parse_length
+from seston.model.times import Months, NoStart, elapsed_between, is_date, months_later, parse_date, parse_length
 
 MAX_MEMBERS = 100_000
 
@@ -220,5 +220,5 @@ def parse_moment(source: object, time_unit: str, start: datetime | None, place: 
         length = parse_length(source, time_unit, start, place, zero=True)
         return months_later(start, time_unit, Fraction(0), length.count) if isinstance(length, Months) else length
     if start is None:
-        raise InputError(f"{place}: a date needs the model to have a start date. Add `start`.")
+        raise NoStart.of(place, "a date")
     return elapsed_between(start, parse_date(source, place), time_unit)

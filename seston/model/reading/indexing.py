@@ -10,7 +10,8 @@ from typing import NamedTuple
 from seston.errors import suggest
 from seston.model.expressions.curves import Curve
 from seston.model.expressions.parser import Unresolved
-from seston.model.expressions.trees import Call, Tree, call, evaluate, names_in, total
+from seston.model.expressions.trees import Call, Measured, Tree, call, evaluate, names_in, total
+from seston.model.reading.dates import DateReader
 
 MAX_TERMS = 3_000_000
 
@@ -28,13 +29,14 @@ def member_name(family: str, labels: Sequence[object]) -> str:
 
 @dataclass
 class Indexing:
-    """The dimensions and the lookup tables of a model, and which of its entries are indexed."""
+    """The dimensions, the lookup tables and the dates of a model, and which of its entries are indexed."""
 
     # The labels of each dimension: names, or 1, 2, 3...
     dimensions: Mapping[str, tuple[str, ...] | tuple[int, ...]]
     # The parameters that say how large the dimensions are.
     sizes: Mapping[str, float]
     curves: Mapping[str, Curve]
+    dates: DateReader
     # The dimensions of each indexed quantity, and those of its members that are absent.
     over: dict[str, tuple[str, ...]] = field(default_factory=dict)
     absent: set[str] = field(default_factory=set)
@@ -61,6 +63,9 @@ class Member:
     @property
     def curves(self) -> Mapping[str, Curve]:
         return self.indexing.curves
+
+    def time_of(self, written: str, place: str) -> Measured | None:
+        return self.indexing.dates.time_of(written, place)
 
     def each(self, dimensions: Sequence[str]) -> Iterator[Member]:
         """Gives a member for each combination of positions in these dimensions."""

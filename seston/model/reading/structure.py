@@ -9,6 +9,7 @@ from seston.model.expressions.operations import FUNCTIONS, SYNONYMS
 from seston.model.expressions.parser import NAME
 from seston.model.expressions.trees import Expression, evaluate
 from seston.model.reading.checks import QUANTITIES
+from seston.model.reading.dates import DateReader
 from seston.model.reading.fields import Fields
 from seston.model.reading.indexing import ABSENT, Indexing, Member
 
@@ -19,8 +20,8 @@ _MAX_SIZE_DEPTH = 20
 _TABLE_KEYS = ("x", "y", "period", "interpolation", "units", "description")
 
 
-def read_structure(top: Fields) -> Fields:
-    """Gives the same fields, now able to read indexed entries and lookup tables."""
+def read_structure(top: Fields, dates: DateReader) -> Fields:
+    """Gives the same fields, now able to read indexed entries, lookup tables and dates."""
     sizes: dict[str, float] = {}
     given = top.inner("dimensions")
     dimensions = {}
@@ -29,7 +30,7 @@ def read_structure(top: Fields) -> Fields:
         dimensions[name] = _labels(given, value if is_second_name else name, top.inner("parameters"), sizes)
     tables = top.inner("tables")
     curves = {name: _curve(tables.inner(name, _TABLE_KEYS)) for name in tables.table}
-    indexing = Indexing(dimensions, sizes, curves)
+    indexing = Indexing(dimensions, sizes, curves, dates)
 
     top = top.within(Member(indexing))
     for section in QUANTITIES:
