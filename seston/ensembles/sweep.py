@@ -18,6 +18,7 @@ from seston.messages import option
 from seston.model.definition import Model
 from seston.model.expressions.trees import evaluate
 from seston.model.reading.build import build
+from seston.model.values import check_dates
 from seston.stochastic.incidents import Incidents
 from seston.stochastic.methods import seconds_per_step
 from seston.stochastic.particles import Particles
@@ -131,4 +132,5 @@ def with_entry(model: Model, section: str, entry: Mapping[str, object], place: s
     while any(known.startswith(name) for known in taken):
         name += "_"
     built = build(model.document.with_setting((section, name), entry, place))
+    check_dates(built)
     return replace(built, parameters=model.parameters, order=model.order), name

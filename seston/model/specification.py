@@ -45,7 +45,13 @@ class Specification:
     order: int
     # Whether the ode method lets every state and every rate be negative, as SBML does.
     ode_below_zero: bool
+    # Whether it lets every rate be negative, though no state.
+    ode_negative_rates: bool
     start: datetime | None
+    # If the model needs a start date and has none, the template of the error that a run then gives.
+    missing_start: str = ""
+    # The templates of warnings about what looks like a date, but is read as a subtraction.
+    doubtful_dates: tuple[str, ...] = ()
     # The hours by which the run's clock is ahead of UTC.
     utc_offset: float
     dimensions: Mapping[str, tuple[str, ...] | tuple[int, ...]]

@@ -1,9 +1,10 @@
 import math
+from itertools import pairwise
 
 import libsbml
 import numpy as np
 import pytest
-from support import METHODS, assert_moments, assert_same_data, cli, cli_json, outside, write
+from support import METHODS, assert_moments, assert_same_data, cli, cli_json, outside, slow, write
 
 import seston
 from seston.model.expressions.trees import evaluate
@@ -105,6 +106,57 @@ def test_events_fire_at_their_own_time(method):
     result = sbml.run(method, replicates=2).isel(realization=0)
     final = [result[name][-1] for name in ("between", "strict", "both", "start", "never")]
     assert final == pytest.approx([2.5, 2, 0.25, 0, -1]) and result.strict[2] == -1
+
+
+# Of each comparison of time with an instant: whether it holds before the instant, at it, and after it.
+HOLDS = {">": (0, 0, 1), ">=": (0, 1, 1), "<": (1, 0, 0), "<=": (1, 1, 0), "==": (0, 1, 0), "!=": (1, 0, 1)}
+MIRRORED = {">": "<", ">=": "<=", "<": ">", "<=": ">=", "==": "==", "!=": "!="}
+
+
+@pytest.mark.parametrize("method", ["ode", *(slow(method) for method in METHODS if method != "ode")])
+@pytest.mark.parametrize(("instant", "value"), [("0", 0), slow("T", 2), slow("2.5", 2.5), slow("1 - 2", -1)])
+def test_time_is_compared_with_any_instant_in_any_form(method, instant, value):
+    sbml = Sbml()
+    sbml.add("Parameter", Id="T", Value=value, Constant=True)
+    right = {}
+    for n, (sign, (before, at, after)) in enumerate(HOLDS.items()):
+        condition = f"time {sign} {instant}" if n % 2 else f"{instant} {MIRRORED[sign]} time"
+        course = [before, at, after] if value > 0 else [at, after] if value == 0 else [after]
+        for initially in (False, True):
+            name = f"fired{n}{initially}"
+            sbml.parameter(name)
+            sbml.event(condition, {name: f"{name} + 1"}, initially=initially)
+            right[name] = sum(not earlier and later for earlier, later in pairwise([initially, *course]))
+        sbml.rule(f"holds{n}", f"piecewise(1, {condition}, 0)")
+        right[f"holds{n}"] = after
+        if sign not in ("==", "!="):
+            sbml.parameter(f"lasted{n}")
+            sbml.add("RateRule", Variable=f"lasted{n}", math=f"piecewise(1, {condition}, 0)")
+            right[f"lasted{n}"] = before * max(value, 0) + after * (4 - max(value, 0))
+    end = sbml.run(method, replicates=1).isel(time=-1, realization=0)
+    assert {name: float(end[name]) for name in right} == pytest.approx(right, abs=1e-9)
+
+
+def above_capacity(**attributes):
+    sbml = Sbml()
+    sbml.reaction("growth", "X * (1 - X / 50)", {"X": 1}, **attributes)
+    return sbml
+
+
+def test_under_ode_a_reaction_runs_backwards_where_its_law_is_negative():
+    right = 50 / (1 - 0.5 * math.exp(-4))
+    assert above_capacity().run().X_mean[-1] == pytest.approx(right)
+    assert seston.check(above_capacity().save(), method="ode", duration=4)["initial_rates"] == {"growth": -100}
+    with pytest.raises(seston.SimulationError, match=r'negative.*method="ode".*reversible="true"'):
+        above_capacity().run("euler")
+    assert above_capacity(Reversible=True).run("euler", step=0.001).X_mean[-1] == pytest.approx(right, rel=1e-4)
+
+
+def test_a_law_that_is_negative_only_at_large_amounts_may_take_from_an_empty_product():
+    sbml = Sbml()
+    sbml.species("Large", InitialAmount=2e9, BoundaryCondition=True)
+    sbml.reaction("supply", "50 * (1 - Large / 1e9)", {"X": 1})
+    assert sbml.run().X_mean[-1] == pytest.approx(-100)
 
 
 def swapping(law):

@@ -6,16 +6,21 @@ from typing import Any
 import numpy as np
 
 from seston.analysis.check.findings import Check
+from seston.ensembles.planning.continuation import inherit_options
 from seston.ensembles.planning.options import Options
+from seston.ensembles.planning.overrides import apply_options
 from seston.ensembles.planning.plan import Plan, make_plan
 from seston.ensembles.planning.schema import schema_of
-from seston.errors import InputError, collect_warnings
+from seston.errors import InputError, collect_warnings, silenced
+from seston.io.results.final_state import read_final_state
+from seston.io.tables.reader import Reader
 from seston.messages import option, worded_all
 from seston.model.definition import Model
 from seston.model.expressions.trees import evaluate
 from seston.model.reading.catalog import ModelSource, load
-from seston.model.values import initial_state, unit_problems, values_at
+from seston.model.values import check_values, initial_state, unit_problems, values_at
 from seston.stochastic.simulation import Simulation
+from seston.stochastic.solvers.faults import allows_negative_rates, remedy_for_negative_rate
 
 _NO_RUN = f"The model sets no step or no duration: a run needs {option('step')} and {option('duration')}."
 
@@ -38,15 +43,31 @@ def check(model: ModelSource, **options: Any) -> Check:
     chosen = Options.of(options)
     with collect_warnings() as collected:
         loaded = load(model)
-        findings = _describe_model(loaded)
-        has_duration = loaded.duration or chosen.duration or chosen.end
-        has_step = loaded.step or chosen.step
-        if not (has_duration and has_step):
+        with silenced():  # The plan gives these warnings.
+            changed = _with_options(loaded, chosen)
+        if not (changed.duration and changed.step):
             loaded.calibration.tell_of_doubts()
+            findings = _without_run(loaded, chosen)
             # Such a model is sound, so this sentence is only a finding, and is not given as a warning.
             return {**findings, "warnings": worded_all([*collected, _NO_RUN])}
-        findings = _with_run(findings, make_plan(loaded, chosen))
+        plan = make_plan(loaded, chosen)
+        findings = _with_run(_describe_model(loaded), plan)
     return {**findings, "warnings": worded_all(collected)}
+
+
+def _with_options(model: Model, options: Options) -> Model:
+    """Gives the model as a run would have it. An earlier result may give it its start date."""
+    if options.earlier_result is None:
+        return apply_options(model, options, Reader())
+    earlier = read_final_state(options.earlier_result)
+    return apply_options(model, inherit_options(earlier, model, options), Reader(), earlier.time)
+
+
+def _without_run(model: Model, options: Options) -> Check:
+    """Checks a model whose run cannot be planned, with the options applied."""
+    changed = _with_options(model, options)
+    check_values(changed, {})
+    return {**_describe_model(changed), "unit_problems": worded_all(unit_problems(changed, [{}]))}
 
 
 def _describe_model(model: Model) -> Check:
@@ -57,7 +78,7 @@ def _describe_model(model: Model) -> Check:
         "processes": list(model.processes),
         "outcomes": list(model.outcomes),
         "forcing": {},
-        "unit_problems": worded_all(unit_problems(model, [{}])),
+        "unit_problems": [],
         "warnings": [],
     }
 
@@ -87,12 +108,15 @@ def _initial_rates(simulation: Simulation) -> dict[str, float]:
     rates = {}
     for name, process in model.processes.items():
         rate = evaluate(process.rate.tree, values)
-        is_valid = np.isfinite(rate) and not (process.random and rate < 0)
+        only_forwards = process.random and not allows_negative_rates(simulation)
+        is_valid = np.isfinite(rate) and not (only_forwards and rate < 0)
         # A pulse at the start may yet change the state.
         if not is_valid and not model.pulses:
-            rule = "finite and not negative" if process.random else "finite"
+            rule = "finite and not negative" if only_forwards else "finite"
+            remedy = f" {remedy_for_negative_rate(simulation)}" if np.isfinite(rate) else ""
             raise InputError(
                 f"{process.rate.place}: the rate of process {name!r} is {rate:g} at the start, but must be {rule}."
+                f"{remedy}"
             )
         rates[name] = rate if np.isfinite(rate) else 0.0
     return rates

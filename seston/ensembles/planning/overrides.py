@@ -16,8 +16,10 @@ from seston.messages import option
 from seston.model.definition import Model
 from seston.model.entries import Parameter
 from seston.model.expressions.parser import parse
+from seston.model.expressions.trees import Measured, subtrees
 from seston.model.in_memory import FileOrData
 from seston.model.reading.build import build
+from seston.model.reading.dates import DateReader
 from seston.model.reading.document import Document
 from seston.model.reading.entries import SOURCE_KEYS
 from seston.model.reading.indexing import Indexing, Member
@@ -38,6 +40,8 @@ def method_of(options: Options) -> Method:
 
 def apply_options(model: Model, options: Options, reader: Reader, origin: Fraction = Fraction(0)) -> Model:
     """Gives the model that the options make. `origin` is the time at which the run begins."""
+    if options.start is not None:  # The dates among the options count from it.
+        model = replace(model, start=parse_date(options.start, option("start")))
     numbers = _plain_numbers(model, options)
     other_values = {name: value for name, value in (options.parameters or {}).items() if name not in numbers}
 
@@ -269,11 +273,14 @@ def varied_values(model: Model, name: str, given: object) -> list[float]:
 
 
 def _varied_value(model: Model, name: str, item: object, place: str) -> float:
-    # A number may have units only in a scope, so it gets one that is empty.
-    expression = parse(_as_float(item), place, Member(Indexing({}, {}, {})))
+    # A number may have units or be a date only in a scope, so it gets one that is empty.
+    dates = DateReader(model.time_unit, model.start)
+    expression = parse(_as_float(item), place, Member(Indexing({}, {}, {}, dates)))
+    if faults := dates.missing_start or " ".join(dates.doubts):
+        raise InputError(faults)
     if expression.names:
         raise InputError(f"{place}: {item!r} is not a number. Write it as {name}=0.5,1,2.")
-    if "[" in expression.text:
+    if any(isinstance(part, Measured) for part in subtrees(expression.tree)):
         checker = UnitChecker(model.time_unit, True, model.parameters)
         expression = checker.fitted(expression, checker.declared(name), f"{name!r} is in")
         if checker.problems:

@@ -17,6 +17,7 @@ from seston.model.reading import checks
 from seston.model.reading.calibration import read_calibration
 from seston.model.reading.conveyors import ProcessOrPulse, boarding, unroll
 from seston.model.reading.counting import WINDOW_KEYS, read_day, read_measure, read_outcome
+from seston.model.reading.dates import DateReader
 from seston.model.reading.document import Document
 from seston.model.reading.entries import SOURCE_KEYS, EntryReader, labels_of
 from seston.model.reading.fields import Fields, parse_moment
@@ -29,7 +30,7 @@ from seston.model.times import SECONDS, parse_date
 T = TypeVar("T", bound=Entry)
 SETTINGS = (
     *("name", "description", "extends", "time_unit", "step", "duration", "save_every", "start", "utc_offset"),
-    *("order", "ode_below_zero", "convert_units", "year_start", "highlight"),
+    *("order", "ode_below_zero", "ode_negative_rates", "convert_units", "year_start", "highlight"),
 )
 _TIMING = ("at", "every", "until", "when", "armed")
 # The keys that the entries of each section may have, beside those that all entries may have.
@@ -64,10 +65,11 @@ def _build(document: Document) -> Model:
     start = parse_date(top.table["start"], top.place("start")) if "start" in top else None
     checks.check_names(top)
     convert_units = top.flag("convert_units", False)
-    top = read_structure(top)
+    dates = DateReader(time_unit, start)
+    top = read_structure(top, dates)
     assert top.scope
     indexing = top.scope.indexing
-    times = TimeReader(time_unit, start, convert_units)
+    times = TimeReader(dates, convert_units)
     reader = EntryReader(times, read_posterior(top))
 
     def read(section: str, read_entry: Callable[[Fields], T | None]) -> dict[str, T]:
@@ -109,6 +111,7 @@ def _build(document: Document) -> Model:
         save_every=save_every,
         order=_order(top),
         ode_below_zero=top.flag("ode_below_zero", False),
+        ode_negative_rates=top.flag("ode_negative_rates", False),
         start=start,
         utc_offset=_utc_offset(top),
         dimensions=indexing.dimensions,
@@ -132,6 +135,7 @@ def _build(document: Document) -> Model:
         document=document,
     )
     checks.check_model(model)
+    model = replace(model, missing_start=dates.missing_start, doubtful_dates=tuple(dates.doubts))
     checked = with_units_checked(model, convert_units)
     return replace(checked, unit_problems=(*checked.unit_problems, *times.problems))
 

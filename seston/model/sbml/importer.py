@@ -99,6 +99,7 @@ class _Importer:
             "time_unit": time_unit_of(self.model, self.path),
         }
         tables |= {section: entries for section, entries in self.tables.items() if entries}
+        tables["ode_negative_rates"] = True
         if may_go_negative(build(Document(tables, self.origins, ""))):
             tables["ode_below_zero"] = True
         return Document(tables, self.origins, tomli_w.dumps(tables), files=(self.path.absolute(),))

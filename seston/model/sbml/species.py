@@ -15,7 +15,7 @@ from seston.model.expressions.trees import Expression, evaluate
 from seston.model.sbml.checks import place_of
 from seston.model.values import constants, values_at
 
-# The number of arbitrary states at which reactions are tried.
+# The number of arbitrary states at which reactions are tried, and of those near the initial state.
 TRIALS = 32
 
 
@@ -71,7 +71,14 @@ def may_go_negative(model: Model) -> bool:
     for name, state in model.states.items():
         if state.signed:
             trial[name] = trial[name] * random.choice([-1, 1], TRIALS)
-    known = {**constants(model, {}), **trial}
+    values = constants(model, {})
+    # A law may change its sign only at the model's own amounts and times, which may be far from one.
+    for name, state in model.states.items():
+        near_initial = evaluate(state.initial.tree, values) * random.lognormal(0, 1, TRIALS)
+        trial[name] = np.append(trial[name], near_initial)
+    for name in ("t", "day_of_year"):
+        trial[name] = np.append(trial[name], np.geomspace(1e-6, 1e9, TRIALS))
+    known = {**values, **trial}
 
     def rate_without(species: str, rate: Expression) -> Any:
         return evaluate_arrays(rate.tree, values_at(model, {**known, species: 0.0}, rate.names))

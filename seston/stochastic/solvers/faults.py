@@ -43,7 +43,7 @@ def diagnose(
     """Gives the error for a fault. `lane` is the faulty replicate's column, whose amounts are rates times `length`."""
     model = layout.model
     with np.errstate(all="ignore"):
-        cause = next(_causes(layout, reason, lane, length))
+        cause = next(_causes(simulation, layout, reason, lane, length))
     constants = dict(zip(layout.per_replicate_constants, lane[layout.constants], strict=True))
     values = dict(zip(model.states, lane[layout.states], strict=True))
     values |= {name: constants[name] for name in simulation.per_replicate}
@@ -57,7 +57,27 @@ def diagnose(
     )
 
 
-def _causes(layout: Layout, reason: int, lane: Floats, length: float) -> Iterator[_Cause]:
+def allows_negative_rates(simulation: Simulation) -> bool:
+    """Tells whether a random process may run backwards, as it may only under `ode` and if the model says so."""
+    model = simulation.model
+    return not simulation.method.stepped and (model.ode_negative_rates or model.ode_below_zero)
+
+
+def remedy_for_negative_rate(simulation: Simulation) -> str:
+    """Says how to run a model in which a random process has a negative rate, without changing its equations."""
+    ode = option("method", "ode")
+    if simulation.model.ode_negative_rates:
+        return (
+            f"Events cannot run backwards. Use {ode}, which can, or split it into a process for each direction. "
+            'In SBML, reversible="true" does that.'
+        )
+    return (
+        "Events cannot run backwards. Split it into two processes with opposite changes: for a rate a - b, one has "
+        f"the rate a and the other b. Or put ode_negative_rates = true at the top of the model, and use {ode}."
+    )
+
+
+def _causes(simulation: Simulation, layout: Layout, reason: int, lane: Floats, length: float) -> Iterator[_Cause]:
     """Gives the possible causes of a fault, the most telling one first."""
     model = layout.model
     fired = [pulse for pulse in layout.pulses if lane[pulse.amount]]
@@ -73,7 +93,7 @@ def _causes(layout: Layout, reason: int, lane: Floats, length: float) -> Iterato
         yield from _bad_probabilities(layout, lane)
         yield from _bad_sets(layout, fired, lane)
         yield from _bad_changes(layout, fired, "pulse", lane)
-    yield from _bad_rates(layout, lane, length)
+    yield from _bad_rates(simulation, layout, lane, length)
     yield from _bad_changes(layout, layout.processes, "process", lane)
 
 
@@ -103,14 +123,14 @@ def _bad_sets(layout: Layout, fired: Sequence[Reaction], lane: Floats) -> Iterat
                 yield _Cause(target.place, f"pulse {pulse.name!r} sets {state!r} to {_describe(value)}", remedy)
 
 
-def _bad_rates(layout: Layout, lane: Floats, length: float) -> Iterator[_Cause]:
+def _bad_rates(simulation: Simulation, layout: Layout, lane: Floats, length: float) -> Iterator[_Cause]:
     for process in layout.processes:
         assert process.rate
         rate = lane[process.amount] / length
         if not math.isfinite(rate):
             remedy = _NOT_FINITE
-        elif rate < 0 and process.random:
-            remedy = "Events cannot run backwards: split it in two processes, or bound it with max(0, ...)."
+        elif rate < 0 and process.random and not allows_negative_rates(simulation):
+            remedy = remedy_for_negative_rate(simulation)
         else:
             continue
         yield _Cause(process.rate.place, f"the rate of process {process.name!r} is {_describe(rate)}", remedy)
