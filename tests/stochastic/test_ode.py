@@ -119,7 +119,7 @@ def test_a_replicate_does_not_depend_on_its_neighbours_and_meets_its_closed_form
     assert some[["x", "count"]].equals(result[["x", "count"]].sel(realization=some.realization))
 
 
-@pytest.mark.parametrize("rate", ["x * x", "1 if x < 5 else -1"])
-def test_a_pole_or_a_flicker_is_named(rate):
+@pytest.mark.parametrize("rate", ["x * x", "x * x if x > 0.5 else 0"])
+def test_a_pole_is_named(rate):
     with pytest.raises(seston.SimulationError, match=r"cannot get past|overflow"):
         solve(f'pools.x = 1\nprocesses.p = {{ rate = "{rate}", change = {{ x = 1 }} }}')

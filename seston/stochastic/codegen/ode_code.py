@@ -1,12 +1,13 @@
 """Writes the routine through which the ode solver sees a model. `ode_rows` lists what it can be asked."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from seston.model.expressions.curves import Curve
 from seston.model.expressions.operations import COMPARISONS
 from seston.model.expressions.trees import Call, Tree, call
+from seston.model.thresholds import position_of, thresholds_in
 from seston.stochastic.codegen.graph import (
     Literal,
     Node,
@@ -37,6 +38,8 @@ ARRAYS = {
     "pulse_stoichiometry": "int64",
 }
 ARGUMENTS = (*ARRAYS, "cut_back", "limit_flows", "nan_on_failure")
+# Where a state is rounded to a whole number above this, each jump is too small a share of it to stop for. It is chosen.
+FINE_STAIRS = 1000.0
 SIGNATURE = ("int64", "float64*", "int64*")
 PREPARATION_SIGNATURE = ("float64*", "int64")
 
@@ -56,10 +59,10 @@ class OdeSource:
 
 
 def write_ode(layout: Layout) -> OdeSource:
-    return _OdeWriter(layout).write()
+    return OdeWriter(layout).write()
 
 
-class _OdeWriter:
+class OdeWriter:
     """The code of a model's routine, which has one branch for each task."""
 
     def __init__(self, layout: Layout) -> None:
@@ -97,6 +100,7 @@ class _OdeWriter:
             if not (state.signed or model.ode_below_zero)
         }
         self._now = self._writer_at(self._exchanged(ode.T))
+        self._thresholds_in_rates = thresholds_in(model, model.rate_formulas)
 
     def write(self) -> OdeSource:
         code = self._code
@@ -114,6 +118,10 @@ class _OdeWriter:
             self._write_events()
         with code.under(f"if task == {ode.GATHER}:"):
             self._write_measures()
+        if self._thresholds_in_rates:
+            with code.under(f"if task == {ode.WATCH_RATES}:"):
+                self._store_sign(_comparisons_in(self._rates_and_changes().values()))
+        self._write_other_tasks()
         return OdeSource(
             routine=code.source("task, block, arguments"),
             preparation=self._hoisted.writer.source("block, i"),
@@ -121,6 +129,9 @@ class _OdeWriter:
             inputs=self._inputs,
             shared_constants=self._shared_constants,
         )
+
+    def _write_other_tasks(self) -> None:
+        """Writes the tasks that only the routine for sliding has."""
 
     def _exchanged(self, offset: int) -> Node:
         return row(self._first_exchanged + offset)
@@ -153,14 +164,20 @@ class _OdeWriter:
         rates = {process.amount: rate for process, rate in self._now.rates.items()}
         return rates | varying_changes(self._now, self._layout.processes)
 
+    def _store_slopes(self, rates_and_changes: dict[int, Node]) -> dict[str, Node]:
+        """Stores these rates and changes, and the slopes that follow from them. Gives those slopes."""
+        layout = self._layout
+        self._code.store(rates_and_changes)
+        flows = net_flows(self._now)
+        slopes = {name: flows.get(name, Literal(0.0)) for name in layout.model.states}
+        self._code.store({layout.rows["slope", name]: slope for name, slope in slopes.items()})
+        return slopes
+
     def _write_slopes(self) -> None:
         """Stores the slopes, and has `limit_flows` correct them where an empty state would be drained."""
         code = self._code
         layout = self._layout
-        code.store(self._rates_and_changes())
-        flows = net_flows(self._now)
-        slopes = {name: flows.get(name, Literal(0.0)) for name in layout.model.states}
-        code.store({layout.rows["slope", name]: slope for name, slope in slopes.items()})
+        slopes = self._store_slopes(self._rates_and_changes())
         slopes_of_empty = [
             where(self._was_empty(name) & (value <= 0.0), slopes[name], 0.0) for name, value in self._bounded.items()
         ]
@@ -181,10 +198,22 @@ class _OdeWriter:
             *(value for _, value in measured_values(now)),
             *self._rates_and_changes().values(),
         ]
-        signs = [node for node in walk(watched, lambda node: node.shared) if node.text in COMPARISONS]
-        signs += [(value < 0.0) & ~self._was_empty(name) for name, value in self._bounded.items()]
-        terms = [where(sign, math.sqrt(n + math.pi), 0.0) for n, sign in enumerate(signs)]
+        running_out = [(value < 0.0) & ~self._was_empty(name) for name, value in self._bounded.items()]
+        self._store_sign([*_comparisons_in(watched), *running_out])
+
+    def _store_sign(self, conditions: Sequence[Node]) -> None:
+        """Stores a number that changes whenever one of the conditions does, or a stair in the rates."""
+        terms = [where(condition, math.sqrt(n + math.pi), 0.0) for n, condition in enumerate(conditions)]
+        terms += [stair * math.sqrt(n + math.e) for n, stair in enumerate(self._stairs())]
         self._code.store({self._first_exchanged + ode.SIGN: fold("+", terms)})
+
+    def _stairs(self) -> Iterator[Node]:
+        """Gives the values that jump in the rates with no comparison: rounded states, and tables that hold."""
+        for threshold in self._thresholds_in_rates:
+            if threshold.operation not in (*COMPARISONS, "sign"):
+                position = number(translate(position_of(threshold), self._now.names))
+                largest = math.inf if isinstance(threshold.operation, Curve) else FINE_STAIRS
+                yield where(apply("abs", position) < largest, translate(threshold, self._now.names), 0.0)
 
     def _write_reach(self) -> bool:
         """Stores how far a step may go. Tells whether any formula of time limits that."""
@@ -226,8 +255,8 @@ class _OdeWriter:
             ode.LIMITS_STEP: int(limits_step),
             ode.WATCHED: int(watched),
             ode.PEAKS: peaks,
+            ode.HAS_THRESHOLDS: int(bool(self._thresholds_in_rates)),
             ode.STATES: len(model.states),
-            ode.RANDOM_PROCESSES: 0 if model.ode_below_zero else len(layout.random),
             ode.INPUTS: len(self._inputs),
             ode.QUANTITIES: len(model.recorded),
             ode.MEASURES: len(measures),
@@ -239,6 +268,11 @@ class _OdeWriter:
             ode.FIRST_SAVED: self._first_saved,
             ode.FIRST_GATHERED_AT: layout.rows["gathered at", measures[0].name] if measures else 0,
         }
+
+
+def _comparisons_in(nodes: Iterable[Node]) -> list[Node]:
+    """Lists the comparisons behind some values, without those of constants."""
+    return [node for node in walk(nodes, lambda node: node.shared) if node.text in COMPARISONS]
 
 
 def _reaches(part: Call, instants: Sequence[StepWriter]) -> Iterator[Node]:

@@ -14,6 +14,7 @@ from seston.stochastic.jit.dormand_prince import attempt, call_model, find_terms
 from seston.stochastic.jit.elementary import exp, log
 from seston.stochastic.jit.lanes import Pointer, Vector, fabs, flags, fma, is_raised, maximum, minimum, pointer, where
 from seston.stochastic.jit.narrow import at, double, load, store
+from seston.stochastic.jit.ode_probe import move_straight, probe
 from seston.stochastic.jit.pipeline import compiled, inlined
 from seston.stochastic.jit.sizes import BAD_RATE, NARROW, STOPPED
 
@@ -24,6 +25,10 @@ STIFF_ABOVE = 3e5
 # Past this many, at so many checks in a row, the run is hopeless.
 HOPELESS_ABOVE = 1e8
 HOPELESS_CHECKS = 25
+# A lane is probed for sliding after each crossing, and after every so many attempts without one.
+PROBE_EVERY = 64
+# A lane that so many probes in a row find near a threshold is caught where several meet. Both are chosen.
+CAUGHT_AFTER = 16
 # Four points of Gauss's quadrature on a step, and its two ends, which only peaks need.
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 NODES = np.array([0, *(_GAUSS_NODES + 1) / 2, 1])
@@ -140,6 +145,8 @@ def _prepare_step(settings: Pointer, block: Pointer, solver: Pointer, stop: Poin
             slope = load(block, settings[ode.FIRST_SLOPE] + state, 0)
             _store_where(group(solver, settings, ode.SLOPES), state, fresh, slope)
     length = minimum(load(solver, ode.PROPOSED, 0), stop[ode.STOP_END] - now)
+    if settings[ode.CAN_SLIDE]:
+        length = minimum(length, load(solver, ode.LONGEST, 0))
     if settings[ode.LIMITS_STEP]:
         # The formulas of time limit the step, first by their values nearby. If that shortens the step, they limit it
         # again by their values over the shorter step.
@@ -278,7 +285,45 @@ def _accept_step(
     _store_where(solver, ode.NOW, accepted, reached)
     store(solver, ode.FRESH, 0, where(accepted & fresh, 1.0, 0.0))
     if flags(crosses):
+        _store_where(solver, ode.UNPROBED, crosses, double(PROBE_EVERY))
         return _apply_events(settings, block, solver, stop, crosses)
+    return 0
+
+
+@compiled
+def _look_for_sliding(settings: Pointer, block: Pointer, solver: Pointer, stop: Pointer, shortest_step: float) -> int:
+    """Now and then, finds the lanes that are about to slide. It marks them as SLIDING, or else leads them there.
+
+    Steps whose stages straddle such a threshold may never end across it. So steps stop short of it, until it is near
+    enough to be crossed along a straight line.
+    """
+    going = _going(solver, stop)
+    attempts = load(solver, ode.UNPROBED, 0) + 1.0
+    due = going & (attempts >= PROBE_EVERY)
+    _store_where(solver, ode.UNPROBED, going, where(due, 0.0, attempts))
+    if not flags(due):
+        return 0
+    _load_states(settings, block, solver)
+    distance, returns = probe(settings, block, solver, stop, due, shortest_step)
+    is_near = distance < np.inf
+    if not settings[ode.CAN_SLIDE]:
+        _store_where(solver, ode.NEAR_PROBES, due, where(is_near, load(solver, ode.NEAR_PROBES, 0) + 1.0, 0.0))
+        slides = due & (returns | (load(solver, ode.NEAR_PROBES, 0) >= CAUGHT_AFTER))
+        _store_where(solver, ode.STATUS, slides, double(ode.SLIDING))
+        return 0
+
+    # All lanes hold the same replicate here.
+    store(solver, ode.LONGEST, 0, double(np.inf))
+    if flags(distance <= 16 * shortest_step):
+        move_straight(settings, block, solver, distance)
+        for state in range(settings[ode.STATES]):
+            store(group(solver, settings, ode.VALUES), state, 0, load(block, state, 0))
+        store(solver, ode.NOW, 0, minimum(load(solver, ode.NOW, 0) + distance, stop[ode.STOP_END]))
+        return _apply_events(settings, block, solver, stop, due)
+    if flags(is_near):
+        # A step that Python supplies may be twice as long as it is told.
+        store(solver, ode.LONGEST, 0, distance * (0.49 if settings[ode.GIVEN_STEPS] else 0.99))
+        store(solver, ode.UNPROBED, 0, double(PROBE_EVERY))
     return 0
 
 
@@ -361,6 +406,8 @@ def solve(
             call_model(ode.DERIVE, settings, block, stop, load(solver, ode.NOW, 0) + load(solver, ode.TAKEN, 0))
             going = _going(solver, stop)
             fault = _accept_step(settings, block, solver, stop, times, saved, going)
+            if settings[ode.HAS_THRESHOLDS] and not fault:
+                fault = _look_for_sliding(settings, block, solver, stop, shortest_step)
             _judge_progress(solver, going, duration, False)
         while not fault and flags(_going(solver, stop)):
             going = _going(solver, stop)
@@ -371,6 +418,8 @@ def solve(
                 return ode.NEEDS_STEP
             accepted = _try_step(settings, block, solver, stop, going, shortest_step)
             fault = _accept_step(settings, block, solver, stop, times, saved, accepted)
+            if settings[ode.HAS_THRESHOLDS] and not fault:
+                fault = _look_for_sliding(settings, block, solver, stop, shortest_step)
             _judge_progress(solver, going, duration, True)
         if fault:
             return fault

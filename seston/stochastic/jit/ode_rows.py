@@ -7,6 +7,7 @@ LIMIT_STEP = 2  # Find REACH.
 SAVE = 3  # Find the recorded quantities.
 APPLY_EVENTS = 4  # Test outcomes and fire pulses.
 GATHER = 5  # Add to the measures.
+WATCH_RATES = 6  # Find SIGN, of the rates alone.
 
 # The rows of the block through which the solver and the model's routine exchange single values.
 T = 0  # The time as formulas see it.
@@ -25,11 +26,13 @@ GIVEN_STEPS = 3  # Whether Python supplies the steps.
 LIMITS_STEP = 4  # Whether LIMIT_STEP has anything to look at.
 WATCHED = 5  # Whether comparisons are also looked at in the middle of a step.
 PEAKS = 6  # A bit for each measure that is a peak.
+HAS_THRESHOLDS = 7  # Whether any rate jumps with the states.
+CAN_SLIDE = 8  # Whether the model's routine slides along such a threshold. If not, a lane stops there as SLIDING.
 # How many there are of each.
-STOPS, STATES, RANDOM_PROCESSES, INPUTS, QUANTITIES, MEASURES = range(7, 13)
+STOPS, STATES, RANDOM_PROCESSES, INPUTS, QUANTITIES, MEASURES = range(9, 15)
 # Where some runs of rows begin in the block.
-FIRST_EXCHANGED, FIRST_SLOPE, FIRST_EMPTY, FIRST_AMOUNT, FIRST_INPUT, FIRST_SAVED, FIRST_GATHERED_AT = range(13, 20)
-SETTINGS = 20
+FIRST_EXCHANGED, FIRST_SLOPE, FIRST_EMPTY, FIRST_AMOUNT, FIRST_INPUT, FIRST_SAVED, FIRST_GATHERED_AT = range(15, 22)
+SETTINGS = 22
 
 # A row of the table of stops begins with these columns, and goes on with the inputs of the block.
 STOP_TIME = 0
@@ -55,7 +58,10 @@ STIFF_STEPS = 8  # How many of those were at the edge of stability.
 CHECKED_AT = 9  # When progress was last judged.
 CRAWLING = 10  # How many times in a row it was hopeless.
 SAVES_DONE = 11
-LANE_ROWS = 12
+UNPROBED = 12  # The attempts since it was last probed for sliding.
+LONGEST = 13  # The longest step that stops short of where it will slide.
+NEAR_PROBES = 14  # How many probes in a row have found it near a threshold.
+LANE_ROWS = 15
 # Then come these groups, each with a row for every state.
 VALUES = 0  # At the step's start.
 ENDS = 1  # At the step's end.
@@ -69,7 +75,7 @@ STATE_GROUPS = SLOPES + 7
 # The last rows hold the largest rate so far of each random process.
 
 # A lane's status.
-GOING, STIFF, STUCK = range(3)
+GOING, STIFF, SLIDING, STUCK = range(4)
 # What the solver returns, beside a kernel's reasons, when it waits for a step from outside.
 NEEDS_STEP = -1
 

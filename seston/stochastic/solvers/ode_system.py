@@ -16,7 +16,7 @@ from seston.stochastic.jit import routines
 from seston.stochastic.jit.compiler import Routine, address
 from seston.stochastic.jit.sizes import BAD_CHANGE, BAD_RATE, BLOCK, NARROW
 from seston.stochastic.simulation import Simulation
-from seston.stochastic.solvers.faults import diagnose
+from seston.stochastic.solvers.faults import allows_negative_rates, diagnose
 from seston.stochastic.solvers.timeline import Span
 
 
@@ -73,13 +73,23 @@ class OdeSystem:
         self._arguments = np.array([address(self._given[name]) for name in ode_code.ARGUMENTS], np.int64)
         self.settings = np.zeros(ode.SETTINGS, np.int64)
         self.settings[list(source.settings)] = list(source.settings.values())
-        self.settings[ode.MODEL] = compiled.model.address
-        self.settings[ode.ARGUMENTS] = address(self._arguments)
+        self.settings[ode.RANDOM_PROCESSES] = 0 if allows_negative_rates(simulation) else len(layout.random)
         self.settings[ode.STOP_FLAG] = address(stop_flag)
         self.settings[ode.STOPS] = len(stops)
         self._exchanged = self.block[source.settings[ode.FIRST_EXCHANGED] :]
         self._slopes = self.block[source.settings[ode.FIRST_SLOPE] :][: self._states]
         self._inputs = self.block[source.settings[ode.FIRST_INPUT] :][: len(source.inputs)]
+        self._connect_model(source)
+
+    def _connect_model(self, source: ode_code.OdeSource) -> None:
+        self._connect(self._compiled.model, self._arguments)
+
+    def _connect(self, routine: Routine, arguments: NDArray[np.int64]) -> None:
+        """Chooses the routine through which the solver sees the model."""
+        self._routine = routine
+        self._routine_arguments = arguments
+        self.settings[ode.MODEL] = routine.address
+        self.settings[ode.ARGUMENTS] = address(arguments)
 
     def group(self, number: int) -> Floats:
         """Gives one of the table's groups of rows, as [state, lane]."""
@@ -93,6 +103,7 @@ class OdeSystem:
         self.settings[ode.GIVEN_STEPS] = 0
         self.table[:] = 0
         self.table[[ode.NOW, ode.CHECKED_AT]] = self.stops[0, ode.STOP_TIME]
+        self.table[ode.LONGEST] = np.inf
         self.table[ode.NEXT_SAVE] = self._save_times[0]
         self.table[ode.PROPOSED] = 1e-6 * float(self._simulation.schedule.duration)
         states = carried[self._layout.states]
@@ -113,7 +124,7 @@ class OdeSystem:
         stop = self.stops[min(self.progress[ode.PRESENT_STOP], len(self.stops) - 1)]
         self._exchanged[ode.T] = min(max(time, stop[ode.STOP_EARLIEST]), stop[ode.STOP_LATEST])
         self.block[: self._states] = states[:, None]
-        self._compiled.model(ode.DERIVE, self.block, self._arguments)
+        self._routine(ode.DERIVE, self.block, self._routine_arguments)
         return self._slopes[:, 0].copy()
 
     def explain_fault(self, reason: int, lane: int, replicate: int) -> SimulationError:
