@@ -4,14 +4,14 @@ import os
 
 import numpy as np
 import pytest
-from random_models import PER_DAY, random_model
+from random_models import PER_DAY, TALLIES, firings, random_model
 from scipy import stats
 from support import slow
 
 import seston
 
 SEEDS = [0, 1, *map(slow, range(2, int(os.environ.get("SESTON_TEST_MODELS", "8"))))]
-STATES = ["a", "b", "belt", "reserve", "p", "q"]
+STATES = ["a", "b", "belt", "reserve", "p", "q", "u", *TALLIES]
 # The chance that one model fails the statistical check although all is well.
 ERROR_RATE = 1e-5
 
@@ -30,7 +30,9 @@ def test_a_random_model(seed):
     # The checks share a test, so that one process compiles the model once.
     model = random_model(seed)
     results = {method: run(model, method) for method in ("poisson", "exact", "euler", "ode")}
+    counts = {name: firings(model.document.tables["pulses"][name]) for name in TALLIES}
     for method, result in results.items():
+        assert {name: result[f"{name}_mean"].values.tolist() for name in TALLIES} == counts, method
         check_totals(result)
         check_settings_change_nothing(seed, method, result)
         assert result.gate_mean.equals(results["ode"].gate_mean), method
@@ -41,7 +43,7 @@ def test_a_random_model(seed):
 
 def check_totals(result):
     np.testing.assert_allclose(result.heads, 1075, rtol=1e-9)
-    np.testing.assert_allclose(result.mass, 6, rtol=1e-9)
+    np.testing.assert_allclose(result.mass, 10, rtol=1e-9)
 
 
 def check_settings_change_nothing(seed, method, result):
