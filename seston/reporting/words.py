@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
-from seston.io.results.stored_groups import GROUPS_ARE
+from seston.io.results.group_kinds import GROUPS_ARE
 from seston.messages import option, worded
 from seston.model.times import format_duration, format_time
 
@@ -88,7 +88,7 @@ def step_verdict(check: Findings, step: float, time_unit: str) -> str:
 def _too_long_verdict(check: Findings, length: str) -> str:
     """Says why the step is too long, and which one to try."""
     inaccurate = check["deterministic"]
-    spread = {name: error for name, error in check["spread"].items() if error and error > 0.01}
+    spread = {name: error for name, error in check.get("spread", {}).items() if error and error > 0.01}
     moved = [
         name for name in check["moved"] if name not in (*inaccurate, *spread) or check["states"][name]["significant"]
     ]

@@ -34,7 +34,9 @@ def _decay():
 
 
 def calibrate(command, model="model.toml", output="a.toml", **options):
-    return getattr(seston, command)(model, **{"data": "samples.csv", "fit": RANGE, "seed": 1} | options, output=output)
+    return getattr(seston, command)(
+        model, **{"data": "samples.csv", "fit": RANGE, "seed": 1, "step_check": False} | options, output=output
+    )
 
 
 def forecast(model="a.toml", **options):
@@ -115,9 +117,9 @@ def test_an_option_for_reading_is_named_only_where_it_would_matter():
     calibrate(
         "infer", data=table("deep.csv", time=DAYS, x=100 * 0.7**DAYS, flag=DAYS % 2), data_where={"x": "flag == 1"}
     )
-    forecast()
+    seston.forecast("a.toml", data="samples.csv", horizon=1, duration=5)
     with warns_of(r'calibrated with data_where=\{"x": "flag == 1"\}.* reads the samples differently'):
-        seston.forecast("a.toml", data="deep.csv", horizon=1)
+        seston.forecast("a.toml", data="deep.csv", horizon=1, duration=5)
 
 
 def test_the_units_of_a_forcing_are_named_when_another_file_takes_its_place():

@@ -15,6 +15,8 @@ import seston
 from seston.ensembles.planning.options import ENSEMBLE_OPTIONS, NOT_FOR_FORECASTS, NOT_FOR_INFERENCE, Options
 from seston.ensembles.planning.rules import RULES, Fate
 
+# The long step is wanted, since it tells the methods apart.
+pytestmark = pytest.mark.filterwarnings("ignore:The step of .* puts")
 POND = """
     parameters = { death = 0.2, supply = 60 }
     forcing.inflow = { default = 1, units = "m3/day" }

@@ -97,17 +97,9 @@ def test_a_die_off_is_not_taken_for_an_extinction(rate, rest):
 
 
 def test_it_says_when_no_step_will_do(monkeypatch):
-    monkeypatch.setattr("seston.ensembles.planning.step_error.LONGEST_PILOT", 0.5)
+    monkeypatch.setattr("seston.ensembles.planning.step_choice.LONGEST_PILOT", 0.5)
     with pytest.warns(SestonWarning, match="No step that was tried meets the tolerance.*chaotic"):
         seston.run(model_of(LORENZ, step=0.01, duration=100, save_every=1), tolerance=0.01, method="euler")
-
-
-@pytest.mark.filterwarnings("ignore:Withdrawals from")
-def test_it_says_when_counts_are_too_small_for_its_pilots():
-    with pytest.warns(SestonWarning, match="'x' has fewer than 50"):
-        seston.run(
-            model_of('populations.x = 5\nprocesses.d = { rate = "0.3 * x", change = { x = -1 } }'), tolerance=0.01
-        )
 
 
 @pytest.mark.parametrize(

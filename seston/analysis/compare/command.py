@@ -21,7 +21,7 @@ from seston.ensembles.planning.pilot_errors import MEASURE, SD, Error, QuietPilo
 from seston.ensembles.planning.pilots import Pilots
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import labels
-from seston.ensembles.planning.step_error import affordable_pairs
+from seston.ensembles.planning.step_error import LONGEST_PILOT, affordable_pairs
 from seston.ensembles.scheduling.cluster import Scheduler
 from seston.errors import InputError, ResumableError, SimulationError, collect_warnings, warn
 from seston.io.results.reading import Result, open_result
@@ -36,8 +36,6 @@ from seston.stochastic.methods.euler import Euler
 
 # Each kind of noise is run alone with at most this many replicates.
 SPREAD_REPLICATES = 1024
-# The pilots of one scenario run on this machine, and take no longer than this.
-MOST_PILOT_SECONDS = 60.0
 # The runs whose means the file holds, with the words for their long names.
 _CURVES = {"euler": "under euler", "ode": "under ode", "half_step": "as the mean at half the step"}
 
@@ -152,7 +150,7 @@ def _pilot_errors(plan: Plan, scenario: int, scheduler: Scheduler) -> list[Error
     if not pilots.are_random:
         errors = QuietPilots(pilots, 0).errors() if simulation.model.measures else []
     else:
-        pairs = min(len(plan.replicates), affordable_pairs(pilots, 2, MOST_PILOT_SECONDS))
+        pairs = min(len(plan.replicates), affordable_pairs(pilots, 2, LONGEST_PILOT))
         errors = list(paired_errors(pilots, pilots.in_pairs(1, 2, range(max(pairs, WIDE))), 2))
     return [error for error in errors if error.statistic in (SD, MEASURE)]
 

@@ -81,7 +81,7 @@ class StepCheck(TypedDict):
     """The quantities, measures and outcomes that halving changes, with those in `deterministic`."""
     deterministic: list[str]
     """The quantities in which `euler` departs from `ode` by more than 1 % of the peak."""
-    spread: dict[str, float | None]
+    spread: NotRequired[dict[str, float | None]]
     """For each quantity, the error that the step gives its standard deviation, as a share. It is 0 if none shows."""
     unresolved: list[str]
     """The quantities and outcomes that did not move, but in which randomness could hide a change of 5 %."""

@@ -79,7 +79,7 @@ class History:
             samples=len(sampling_time.samples),
             log_density=log_density,
             effective=float(updated.effective.sum()) * (self._replicates / self._count),
-            updated=updated._replace(parents=None),
+            updated=updated._replace(parents=None, origins=None),
             cause=self._cause(assimilated) if log_density == -math.inf else "",
         )
 
@@ -126,11 +126,12 @@ class History:
         thin = [entry for entry in passed if entry.effective < least]
         if thin:
             worst = min(thin, key=lambda entry: entry.effective)
+            by_kalman = f"For precise or frequent samples, use {option('update', 'kalman')}. "
             warn(
                 f"The filter collapsed at {self._describe(worst)}{_and_others(thin)}: an effective "
-                f"{worst.effective:.3g} of the {count:,} replicates were left. Its band is too narrow after that, and "
-                f"its likelihood too low. For precise or frequent samples, use {option('update', 'kalman')}. For an "
-                f"outlier, check the sample, or use student_t or log_student_t. Otherwise use more "
+                f"{worst.effective:.3g} of the {count:,} replicates were left. Its band and its intervals are too "
+                f"narrow after that, and its likelihood too low. {by_kalman if worst.updated.added is None else ''}"
+                "For an outlier, check the sample, or use student_t or log_student_t. Otherwise use more "
                 f"{option('replicates')}, or give the model more noise."
             )
         far = [entry for entry in passed if entry.updated.standardised_innovation > FAR]

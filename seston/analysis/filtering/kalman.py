@@ -8,6 +8,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from seston.analysis.filtering.groups import Groups
@@ -51,8 +52,10 @@ class Kalman(Update):
         time = sampling_time.time
         states = self.simulation.layout.states
         strata = self.groups
+        origins = None
         if self._stratifier.is_needed:
-            strata, recorded = self._stratifier.sort(particles, self.groups, recorded)
+            strata, origins = self._stratifier.sort(particles, self.groups)
+            recorded = recorded[:, origins]
         before = particles.state[states].copy()
         log_densities = np.zeros(len(strata))
         innovations = []
@@ -67,17 +70,21 @@ class Kalman(Update):
             added = (particles.state[states] - before).mean(axis=1)
         worst = int(np.argmax(innovations))
         effective = np.where(log_densities > -np.inf, strata.sizes, 0.0)
-        if self._stratifier.is_needed:
-            log_densities, effective = self._weigh_strata(particles, float(time), strata.each(log_densities))
-        return Updated(log_densities, effective, sampling_time.samples[worst], innovations[worst], added)
+        if origins is not None:
+            parents, log_densities, effective = self._weigh_strata(particles, float(time), strata.each(log_densities))
+            particles.resample(parents)
+            origins = origins[parents]
+        return Updated(
+            log_densities, effective, sampling_time.samples[worst], innovations[worst], added, origins=origins
+        )
 
-    def _weigh_strata(self, particles: Particles, time: float, log_weights: Floats) -> tuple[Floats, Floats]:
-        """Resamples by the density that each stratum gives the samples. Gives that of each group, and its size left."""
+    def _weigh_strata(
+        self, particles: Particles, time: float, log_weights: Floats
+    ) -> tuple[NDArray[np.int64], Floats, Floats]:
+        """Picks parents by the density that each stratum gives the samples, as `Resampling` does by particle."""
         key = stream_key(self.simulation.seed, "strata")
         (uniforms,) = routines.variates(UNIFORM, key, time, particles.indices[self.groups.firsts])
-        parents, log_densities, effective = routines.resample_groups(log_weights, self.groups.edges, uniforms)
-        particles.resample(parents)
-        return log_densities, effective
+        return routines.resample_groups(log_weights, self.groups.edges, uniforms)
 
     def _typical_innovation(self, shift: "_Shift") -> float:
         """Gives the median of the groups that can give the sample. Each is as far off as its nearest stratum."""

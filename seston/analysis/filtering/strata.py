@@ -7,6 +7,7 @@ particles that agree in all of them form a stratum, which is updated by itself, 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seston.analysis.filtering.groups import Groups
 from seston.arrays import Floats
@@ -50,8 +51,8 @@ class Stratifier:
         values = self._simulation.constants(0) | own
         return np.array([evaluate_arrays(tree, values) for tree in (*self.discrete, *self.switches)], float)
 
-    def sort(self, particles: Particles, groups: Groups, recorded: Floats) -> tuple[Groups, Floats]:
-        """Sorts the particles within each group. Gives the strata, and what was recorded in the new order."""
+    def sort(self, particles: Particles, groups: Groups) -> tuple[Groups, NDArray[np.intp]]:
+        """Sorts the particles within each group. Gives the strata, and the particles' new order."""
         keys = np.vstack([self.labels(particles), groups.each(np.arange(len(groups)))])
         order = np.lexsort(keys)
         particles.resample(order)
@@ -59,7 +60,7 @@ class Stratifier:
         sizes = np.diff([0, *changes, len(particles)])
         is_small = sizes < LEAST_STRATUM
         strata = Groups(np.where(is_small, 1, sizes).repeat(np.where(is_small, sizes, 1)))
-        return strata, recorded[:, order]
+        return strata, order
 
 
 def _is_discrete(distribution: Distribution | None) -> bool:

@@ -34,6 +34,8 @@ class Updated(NamedTuple):
     added: Floats | None = None
     # The parent of each particle, if the update only copied them.
     parents: NDArray[np.int64] | None = None
+    # The same, if the update has copied them and moved them too.
+    origins: NDArray[np.int64] | None = None
 
 
 class Update(ABC):

@@ -115,7 +115,7 @@ def fit(
                     problem.series[0].simulation, box.design(solution.point[None]), scheduler
                 )
                 step, errors = check_step(problem.plan, chosen, pilots, population)
-                warn_of_calibration(problem.plan, errors, intervals)
+                warn_of_calibration(problem.plan, pilots, errors, intervals)
                 if output.path:
                     entries = fitted_entries(simulation.model, box, solution)
                     text = fitted_text(base, problem, chosen, log, entries, identifiability, output.path)

@@ -48,8 +48,9 @@ class Lineage:
 
     def collect(self, passage: Passage) -> None:
         for sampling_time, _, updated in passage.assimilated:
-            if updated.parents is not None:
-                self.follow(updated.parents, float(sampling_time.time))
+            parents = updated.origins if updated.parents is None else updated.parents
+            if parents is not None:
+                self.follow(parents, float(sampling_time.time))
 
     def follow(self, parents: NDArray[np.int64], time: float = -math.inf) -> None:
         """Notes that each particle has become a copy of its parent."""

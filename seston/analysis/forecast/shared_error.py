@@ -32,6 +32,8 @@ class SharedError(Update):
         before = particles.state[self._acting]
         updated = self._update(particles, sampling_time, recorded)
         after = particles.state[self._acting]
+        if updated.origins is not None:
+            self._latest = self._latest[:, updated.origins]
         with np.errstate(all="ignore"):
             variance = np.where(np.ptp(before, axis=1) > 0, before.var(axis=1), np.inf)
             squared_move = np.nan_to_num((after - before).mean(axis=1) ** 2 / variance).max(initial=0)

@@ -111,7 +111,7 @@ def infer(
                 drawn = priors.values(posterior.draws.points)
                 pilots = pilots_of_calibration(problem.series[0].simulation, drawn, scheduler)
                 step, errors = check_step(problem.plan, chosen, pilots, likelihood.filters * tuner.size / 2)
-                warn_of_calibration(problem.plan, errors, _intervals(drawn))
+                warn_of_calibration(problem.plan, pilots, errors, _intervals(drawn))
                 if output.path:
                     rows = _thinned(posterior.draws, priors, random)
                     output.publish_bytes(posterior_text(base, problem, chosen, rows, diagnostics, output.path).encode())

@@ -10,7 +10,7 @@ from seston.ensembles.planning.plan import Plan
 from seston.ensembles.statistics.cautions import FEW_GROUPS, MORE_GROUPS
 from seston.ensembles.statistics.groups import IndependentGroups
 from seston.errors import warn
-from seston.io.results.stored_groups import GROUPS_ARE
+from seston.io.results.group_kinds import GROUPS_ARE
 from seston.messages import option
 
 

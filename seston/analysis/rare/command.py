@@ -22,7 +22,7 @@ from seston.ensembles.scheduling.threads import JobRunner
 from seston.ensembles.statistics.cautions import MORE_GROUPS, warn_of_few_groups
 from seston.ensembles.statistics.intervals import is_too_skewed
 from seston.errors import InputError, collect_warnings, suggest, warn
-from seston.io.results.stored_groups import GROUPS_ARE
+from seston.io.results.group_kinds import GROUPS_ARE
 from seston.messages import option, worded_all
 from seston.model.expressions.parser import TIME_NAMES
 from seston.model.expressions.trees import Tree

@@ -6,7 +6,13 @@ from dataclasses import replace
 from seston.ensembles.planning.options import DEFAULT_REPLICATES
 from seston.ensembles.planning.pilot_errors import MEAN, MEASURE, PROBABILITY, SD, Error, QuietPilots, paired_errors
 from seston.ensembles.planning.pilots import PilotRun, Pilots, in_parts, joined
-from seston.ensembles.planning.step_error import PAIRS_FOR_MORE_PIECES, affordable_pairs, described, work_seconds
+from seston.ensembles.planning.step_error import (
+    LONGEST_PILOT,
+    PAIRS_FOR_MORE_PIECES,
+    affordable_pairs,
+    described,
+    work_seconds,
+)
 from seston.ensembles.scheduling.threads import Threads
 from seston.ensembles.statistics.findings import EstimatedError
 from seston.errors import warn
@@ -14,9 +20,7 @@ from seston.model.times import format_duration
 from seston.stochastic.jit.sizes import WIDE
 from seston.stochastic.simulation import Simulation
 
-# Choosing a step makes no pilot that costs more seconds than this.
-LONGEST_PILOT = 10.0
-# Nor does it try a step that is more than this many times shorter than the model's.
+# Choosing a step tries no step that is more than this many times shorter than the model's.
 MOST_PARTS = 2**14
 # If no step meets the tolerance even early in the run, the step is cut in at most this many parts.
 FALLBACK_PARTS = 16

@@ -15,6 +15,8 @@ SHARE_OF_WORK = 0.06
 # They may take as long as the work itself up to this many seconds, and never more than that many.
 UNNOTICED_SECONDS = 0.03
 MOST_SECONDS = 3.0
+# No pilot that a user has asked for costs more seconds than this.
+LONGEST_PILOT = 10.0
 # The smallest pilots are run if they take no more than this, whatever the work is.
 SMALLEST_PILOTS_SECONDS = 1.0
 # The error that pilots show stands for all, unless chance may hide one that is this many times larger.

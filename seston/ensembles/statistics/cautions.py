@@ -8,8 +8,8 @@ import numpy as np
 from seston.arrays import Floats
 from seston.ensembles.statistics.groups import IndependentGroups, stored_groups
 from seston.errors import silenced, warn
+from seston.io.results.group_kinds import GROUPS_ARE
 from seston.io.results.reading import Result
-from seston.io.results.stored_groups import GROUPS_ARE
 from seston.io.results.stored_warnings import IncidentMessages, in_order
 from seston.messages import option
 

@@ -6,16 +6,9 @@ from collections.abc import Collection, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from seston.io.results.group_kinds import GROUPS_ARE
 from seston.io.results.reading import Result
 from seston.io.results.store import Addition, Variable
-
-# What the groups are, by the kind of grouping.
-GROUPS_ARE = {
-    "posterior": "independent draws of the posterior",
-    "start": "starts from the earlier result",
-    "ancestor": "ancestors in the filter",
-    "weather": "members of the weather",
-}
 
 
 def groups_addition(labels: Mapping[str, NDArray[np.int64]], inflation: float, taken: Collection[str]) -> Addition:

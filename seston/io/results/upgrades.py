@@ -36,8 +36,6 @@ def upgraded_comparison(record: dict[str, Any]) -> dict[str, Any]:
         check = scenario["step_check"]
         if check is not None and "verdict" not in check:
             check.update(verdict=None, deterministic=[], unresolved=[], suggested_replicates=None)
-        if check is not None:
-            check.setdefault("spread", {})  # No release judged it.
     return record
 
 

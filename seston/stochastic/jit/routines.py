@@ -29,10 +29,9 @@ def _shared(module: str, name: str, /, **arguments: str) -> Routine:
     return compile_routine(f"from seston.stochastic.{module} import {name} as routine", tuple(arguments.values()))
 
 
-@cache
-def draw_counts(in_pieces: bool = False) -> Routine:
+def _counts_of(module: str) -> Routine:
     return _shared(
-        "sampling.pieces" if in_pieces else "sampling.poisson",
+        module,
         "draw_counts",
         table=_FLOATS,
         queue=_FLOATS,
@@ -48,9 +47,18 @@ def draw_counts(in_pieces: bool = False) -> Routine:
 
 
 @cache
-def draw_normals(in_pieces: bool = False) -> Routine:
+def draw_counts() -> Routine:
+    return _counts_of("sampling.poisson")
+
+
+@cache
+def draw_counts_in_pieces() -> Routine:
+    return _counts_of("sampling.pieces")
+
+
+def _normals_of(module: str) -> Routine:
     return _shared(
-        "sampling.pieces" if in_pieces else "sampling.generators",
+        module,
         "draw_normals",
         normals=_FLOATS,
         replicates=_UNSIGNED,
@@ -59,6 +67,16 @@ def draw_normals(in_pieces: bool = False) -> Routine:
         step=_INTEGER,
         part=_INTEGER,
     )
+
+
+@cache
+def draw_normals() -> Routine:
+    return _normals_of("sampling.generators")
+
+
+@cache
+def draw_normals_in_pieces() -> Routine:
+    return _normals_of("sampling.pieces")
 
 
 @cache
@@ -91,10 +109,9 @@ def draw_binomials() -> Routine:
     )
 
 
-@cache
-def draw_factors(in_pieces: bool = False) -> Routine:
+def _factors_of(module: str) -> Routine:
     return _shared(
-        "sampling.pieces" if in_pieces else "sampling.gamma",
+        module,
         "draw_factors",
         variances=_FLOATS,
         replicates=_UNSIGNED,
@@ -103,6 +120,21 @@ def draw_factors(in_pieces: bool = False) -> Routine:
         step=_INTEGER,
         part=_INTEGER,
     )
+
+
+@cache
+def draw_factors() -> Routine:
+    return _factors_of("sampling.gamma")
+
+
+@cache
+def draw_factors_in_pieces() -> Routine:
+    return _factors_of("sampling.pieces")
+
+
+@cache
+def ode_sliding() -> Routine:
+    return _shared("jit.ode_sliding", "answer", task=_INTEGER, block=_FLOATS, slide=_INTEGERS)
 
 
 @cache

@@ -32,7 +32,7 @@ def _add(target: Pointer, source: Pointer, factor: float, rows: int, lanes: int)
 def draw_counts(
     table: Pointer,
     queue: Pointer,
-    words: Pointer,
+    scratch: Pointer,
     replicates: Pointer,
     keys: Pointer,
     processes: int,
@@ -49,7 +49,7 @@ def draw_counts(
     _copy(table, means, 0.0, processes, lanes)
     for piece in range(step * pieces, (step + 1) * pieces):
         _copy(counts, means, 1.0, processes, lanes)
-        arguments = (counts, queue, words, replicates, keys, processes, lanes, piece, part, normal_above / pieces)
+        arguments = (counts, queue, scratch, replicates, keys, processes, lanes, piece, part, normal_above / pieces)
         invoke(replicates[BLOCK + COUNTS_ROUTINE], arguments)
         _add(table, counts, 1.0, processes, lanes)
     return 0

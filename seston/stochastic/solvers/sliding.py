@@ -1,7 +1,5 @@
 """The ode solver's arrays for one replicate that slides along thresholds in its rates."""
 
-from functools import cache
-
 import numpy as np
 
 from seston.arrays import Floats
@@ -9,13 +7,9 @@ from seston.stochastic.codegen import ode_code
 from seston.stochastic.codegen.ode_slide_code import SlidingSource
 from seston.stochastic.jit import ode_rows as ode
 from seston.stochastic.jit import ode_slide_rows as rows
-from seston.stochastic.jit.compiler import Routine, address, compile_routine
+from seston.stochastic.jit import routines
+from seston.stochastic.jit.compiler import address
 from seston.stochastic.solvers.ode_system import OdeSystem
-
-
-@cache
-def _sliding_routine() -> Routine:
-    return compile_routine("from seston.stochastic.jit.ode_sliding import answer as routine", ode_code.SIGNATURE)
 
 
 class SlidingSystem(OdeSystem):
@@ -47,7 +41,7 @@ class SlidingSystem(OdeSystem):
         self._slide[list(source.places)] = list(source.places.values())
         self._slide[list(self._tables)] = [address(table) for table in self._tables.values()]
         self._slide[rows.MODEL] = self._compiled.model.address
-        self._connect(_sliding_routine(), self._slide)
+        self._connect(routines.ode_sliding(), self._slide)
 
     def start(self, carried: Floats) -> None:
         super().start(carried)

@@ -61,13 +61,13 @@ class Stepper(Solver):
             "judge_overdraws": routines.judge_overdraws().address if layout.guarded else 0,
         }
         if pieces > 1:
-            in_order = {
-                "draw": routines.draw_counts,
-                "draw_normals": routines.draw_normals,
-                "draw_factors": routines.draw_factors,
+            stand_ins = {
+                "draw": routines.draw_counts_in_pieces,
+                "draw_normals": routines.draw_normals_in_pieces,
+                "draw_factors": routines.draw_factors_in_pieces,
             }
-            given["pieces"] = [pieces, *(given[name] for name in in_order)]
-            given |= {name: routine(True).address for name, routine in in_order.items() if given[name]}
+            given["pieces"] = [pieces, *(given[name] for name in stand_ins)]
+            given |= {name: routine().address for name, routine in stand_ins.items() if given[name]}
         self._kernel = Kernel(simulation, layout, self.source, given)
         self._quantities = len(model.recorded)
 
