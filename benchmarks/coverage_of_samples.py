@@ -66,6 +66,9 @@ def hindcast_of_autocorrelated_errors(seed: int) -> tuple[float, float, float]:
     return _difference_from_climatology(0.8, seed)
 
 
+CASES = (infer_with_particles, infer_with_kalman, hindcast_of_independent_errors, hindcast_of_autocorrelated_errors)
+
+
 def _inferred(model: dict[str, Any], name: str, update: str, seed: int) -> tuple[float, float, float]:
     """Draws the truth from the prior, and infers it from samples of one run."""
     with warnings.catch_warnings():
