@@ -87,7 +87,9 @@ def limit(
         present = simulation.constants(0)[question.parameter]
         no_crossing: Crossing = {"value": None, "lower": None, "upper": None, "safe_side": None}
         nearest = min(crossings, key=lambda crossing: abs((crossing["value"] or 0) - present), default=no_crossing)
-        nearest_to_risk = min(points, key=lambda point: abs(point["probability"] - question.risk))
+        nearest_to_risk = min(
+            points, key=lambda point: max(abs(point[end] - question.risk) for end in ("lower", "upper"))
+        )
         judged_at = nearest_to_risk["value"] if nearest["value"] is None else nearest["value"]
         pilots = Pilots(sweep.simulation, scheduler.local, {question.parameter: np.array([judged_at])})
         step, errors = check_step(plan, chosen, pilots, sum(len(each.positions) * each.replicates for each in curves))

@@ -5,7 +5,7 @@ from seston.analysis.limit.question import LimitQuestion
 from seston.analysis.limit.search import CrossingEstimate
 from seston.analysis.step_findings import remedy, step_in_words
 from seston.arrays import Floats
-from seston.ensembles.planning.pilot_errors import PROBABILITY, Error
+from seston.ensembles.planning.pilot_errors import MEAN, PROBABILITY, Error
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.statistics.cautions import FEW_GROUPS, MORE_GROUPS
 from seston.ensembles.statistics.groups import IndependentGroups
@@ -71,12 +71,22 @@ def warn_of_precision(
 
 
 def warn_of_step(question: LimitQuestion, plan: Plan, errors: list[Error], point: RiskPoint) -> None:
-    """Warns if the step changes the probability by more than its interval allows for, at the point nearest the risk."""
-    allowed = max((point["upper"] - point["lower"]) / 2, (plan.settings.tolerance or 0))
-    for error in errors:
-        if (error.statistic, error.name) == (PROBABILITY, question.outcome) and error.shown > allowed:
-            warn(
-                f"Near {question.parameter} = {point['value']:.4g}, the step of {step_in_words(plan)} changes the "
-                f"probability of {question.outcome} by about {100 * error.shown:.3g} points, which the interval does "
-                f"not allow for. So the true limit may lie outside it. {remedy(plan)}"
-            )
+    """Warns if the step may change the probability by more than its interval allows for, at a point near the risk.
+
+    The pilots are often too few to show that. An error of a mean above the precision then stands for it.
+    """
+    allowed = max((point["upper"] - point["lower"]) / 2, plan.settings.tolerance or 0)
+    of_outcome = next((each for each in errors if (each.statistic, each.name) == (PROBABILITY, question.outcome)), None)
+    if of_outcome is None:
+        return
+    of_means = max((each for each in errors if each.statistic == MEAN), key=lambda each: each.shown)
+    subject = f"Near {question.parameter} = {point['value']:.4g}, the step of {step_in_words(plan)}"
+    if of_outcome.shown > allowed:
+        effect = f"changes the probability of {question.outcome} by about {100 * of_outcome.shown:.3g} points"
+    elif of_means.shown > question.precision and (of_outcome.most > allowed or not allowed):
+        effect = f"puts {of_means.name!r} off by about {min(of_means.shown, 1):.1%} of its peak"
+    else:
+        return
+    warn(
+        f"{subject} {effect}. The interval does not allow for that, so the true limit may lie outside it. {remedy(plan)}"
+    )
