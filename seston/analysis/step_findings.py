@@ -12,7 +12,7 @@ from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.pilot_errors import MEAN, Error
 from seston.ensembles.planning.pilots import Pilots
 from seston.ensembles.planning.plan import Plan
-from seston.ensembles.planning.step_error import described, errors_within_budget
+from seston.ensembles.planning.step_error import Judgement, described, judge_step
 from seston.ensembles.scheduling.cluster import Scheduler
 from seston.ensembles.statistics.findings import EstimatedError
 from seston.errors import warn
@@ -45,14 +45,14 @@ class StepFindings(TypedDict):
 
 def check_step(plan: Plan, options: Options, pilots: Pilots, replicates: float) -> tuple[StepFindings, list[Error]]:
     """Estimates the error of the step, after a search that has advanced so many replicates in all."""
-    errors, pairs = errors_within_budget(pilots, replicates) if options.step_check else ([], 0)
+    judgement = judge_step(pilots, replicates) if options.step_check else Judgement([])
     findings: StepFindings = {
         "step": float(plan.settings.step),
         "order": plan.settings.order,
         "tolerance": plan.settings.tolerance,
-        "step_error": described(pilots, errors, pairs) if errors else None,
+        "step_error": described(pilots, judgement),
     }
-    return findings, errors
+    return findings, judgement.errors
 
 
 def pilots_of_calibration(simulation: Simulation, values: Mapping[str, Floats], scheduler: Scheduler) -> Pilots:

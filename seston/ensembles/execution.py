@@ -6,27 +6,29 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from seston.ensembles.kinship import groups_of
 from seston.ensembles.planning.options import Options
+from seston.ensembles.planning.pilot_errors import LEAST_SPREAD
 from seston.ensembles.planning.pilots import Pilots
 from seston.ensembles.planning.plan import Plan, make_plan
 from seston.ensembles.planning.schema import schema_of, write_coordinates
-from seston.ensembles.planning.step_error import estimate_step_error
+from seston.ensembles.planning.step_error import Judgement, described, judge_step
 from seston.ensembles.scheduling.cluster import Scheduler, scheduler_of
 from seston.ensembles.scheduling.driver import run_tasks
 from seston.ensembles.scheduling.machine import free_memory
 from seston.ensembles.scheduling.result_writer import ResultWriter
 from seston.ensembles.scheduling.tasks import split_plan
 from seston.ensembles.statistics.cautions import warn_of_result
-from seston.ensembles.statistics.findings import EstimatedError
 from seston.ensembles.statistics.finish import store_groups
 from seston.ensembles.statistics.quantiles import EXACT
 from seston.errors import InputError, collect_warnings, postponed_warnings, silenced, warn
 from seston.io.results.checkpoints import Checkpoint
 from seston.io.results.destination import megabytes
-from seston.io.results.output import MemoryOutput, Output, Resumable, earlier_seed, open_output
+from seston.io.results.output import MemoryOutput, Output, Resumable, earlier_settings, open_output
 from seston.io.results.reading import Result, open_result
-from seston.io.results.store import Addition, MemoryStore, Schema, Store
+from seston.io.results.store import Addition, Index, MemoryStore, Schema, Store
 from seston.io.results.stored_warnings import warning_attributes
 from seston.io.results.upgrades import warn_of_partial_quantiles
 from seston.messages import option
@@ -62,12 +64,13 @@ def produce_result(model: ModelSource, options: Options, follow_up: FollowUp | N
                 logger.info(f"Seed {plan.simulation.seed}")
             if output.checkpoint is not None:
                 plan = _resumed_plan(plan, output.checkpoint)
+                _warn_of_corrected_noise(plan, output.checkpoint)
             incidents, seconds = _fill(output, plan, options, scheduler, collected)
             with postponed_warnings():
                 store_warnings(output, plan, incidents, collected)
                 if options.step_check:
                     pilots = Pilots(plan.simulation, scheduler.local)
-                    store_step_error(output, plan.step_error or estimate_step_error(pilots, len(plan.replicates)))
+                    store_step_error(output, pilots, plan.judgement or judge_step(pilots, len(plan.replicates)))
                 if follow_up is not None:
                     addition = follow_up(plan, output.result(), seconds, scheduler)
                     attributes = {**addition.attributes, **warning_attributes(collected)}
@@ -78,7 +81,8 @@ def produce_result(model: ModelSource, options: Options, follow_up: FollowUp | N
 def with_earlier_seed(options: Options) -> Options:
     """Gives work that is resumed without a seed the one that it began with."""
     if options.resume and options.seed is None and options.output is not None:
-        return replace(options, seed=earlier_seed(options.output))
+        earlier = earlier_settings(options.output)
+        return replace(options, seed=earlier.seed if earlier else None)
     return options
 
 
@@ -90,9 +94,29 @@ def run_in_memory(plan: Plan, options: Options, scheduler: Scheduler) -> tuple[M
     return output.publish(), seconds
 
 
-def store_step_error(output: Output, error: EstimatedError | None) -> None:
+def store_step_error(output: Output, pilots: Pilots, judgement: Judgement) -> None:
+    """Stores the error of the step. The finished result shows which spreads the pilots have missed."""
+    error = described(pilots, judgement, _spreads(output.result(), pilots) if judgement.pairs else {})
     if error is not None:
         output.append(Addition({}, {"step_error": json.dumps(error, ensure_ascii=False)}))
+
+
+def _spreads(result: Result, pilots: Pilots) -> dict[str, float]:
+    """Gives each quantity's largest sd at the pilots' times and scenarios, unless it is tiny beside the mean."""
+    grid = [len(values) for values in result.settings.vary.values()]
+    saves = slice(pilots.saves.start, pilots.saves.stop)
+    spreads = {}
+    for name, entry in pilots.simulation.model.saved.items():
+        indices: list[Index] = [
+            (*map(int, np.unravel_index(scenario, grid)), *entry.index, saves) for scenario in pilots.scenarios
+        ]
+        means, sds = (
+            np.nan_to_num([result.read(f"{entry.family}_{statistic}", index) for index in indices], posinf=0, neginf=0)
+            for statistic in ("mean", "sd")
+        )
+        if sds.max() > LEAST_SPREAD * np.abs(means).max():
+            spreads[name] = float(sds.max())
+    return spreads
 
 
 def open_result_store(output: Output, plan: Plan, schema: Schema, *, compress: bool = False) -> Store:
@@ -159,6 +183,17 @@ def _resumed_plan(plan: Plan, checkpoint: Checkpoint) -> Plan:
         return plan
     warn_of_partial_quantiles(min(plan.kept, EXACT))
     return replace(plan, quantiles=False)
+
+
+def _warn_of_corrected_noise(plan: Plan, checkpoint: Checkpoint) -> None:
+    """Warns if the finished replicates had a white noise that was wrong: on deaths, or under a method of events."""
+    simulation = plan.simulation
+    is_corrected = simulation.layout.depleting or not simulation.method.leaps
+    if not checkpoint.state["bursts"] and simulation.noisy_rates and simulation.method.stepped and is_corrected:
+        warn(
+            "An earlier Seston began this run, and its white noise has been corrected since. So the result mixes "
+            "replicates of both kinds. Run it again from the start."
+        )
 
 
 def _repeat_warnings(path: Path) -> None:

@@ -20,10 +20,13 @@ def groups_of(simulation: Simulation, replicates: range | NDArray[np.int64]) -> 
     labels = initial.labels_of(indices) if initial else {}
     model = simulation.model
     if draws_rows(simulation):
-        labels["posterior"] = posterior_labels(model, posterior_table(model)[:, drawn_rows(simulation, indices)])
+        labels["posterior"] = posterior_labels(model, posterior_table(model))[drawn_rows(simulation, indices)]
     elif model.inferred and initial and initial.varies:
-        labels["posterior"] = posterior_labels(model, kept_values(simulation, indices))
-    return IndependentGroups(len(indices), labels, initial.inflation if initial else 1.0)
+        of_one_turn = posterior_labels(model, kept_values(simulation, indices[: initial.count]))
+        labels["posterior"] = np.resize(of_one_turn, len(indices))
+    # The error that the earlier replicates share stays as large, however often they are used.
+    excess = (initial.inflation - 1) * len(indices) / initial.count if initial else 0.0
+    return IndependentGroups(len(indices), labels, 1 + excess)
 
 
 def draws_rows(simulation: Simulation) -> bool:

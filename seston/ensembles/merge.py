@@ -228,8 +228,9 @@ def _joined_groups(slices: list[_Slice]) -> IndependentGroups:
     """Joins the groups of the slices. Where a slice has none of some kind, each of its replicates is its own."""
     parts = [(part.read("realization"), read_labels(part), read_inflation(part)) for part in _opened(slices)]
     kinds = dict.fromkeys(kind for _, labels, _ in parts for kind in labels)
+    excess = sum(inflation - 1 for _, _, inflation in parts)
     joined = {kind: np.concatenate([labels.get(kind, indices) for indices, labels, _ in parts]) for kind in kinds}
-    return IndependentGroups(sum(part.size for part in slices), joined, max(inflation for _, _, inflation in parts))
+    return IndependentGroups(sum(part.size for part in slices), joined, 1 + excess)
 
 
 def _is_same_in_all_slices(name: str, variable: Variable) -> bool:

@@ -16,7 +16,7 @@ _PLACES = {
     "measure": "in the measure {}",
     "probability": "in the probability of {}",
 }
-_KINDS = {"mean": "a mean", "sd": "a standard deviation", "measure": "a measure", "probability": "a probability"}
+_KINDS = {"mean": "a mean", "sd": "a standard deviation", "measure": "a measure", "probability": "a final probability"}
 
 
 def step_sentence(findings: Findings) -> str:
@@ -31,37 +31,41 @@ def step_sentence(findings: Findings) -> str:
         sentences += _error_sentences("The step" if tolerance else f"The {step}", error, findings)
         is_large = error["share"] is None or error["share"] > LARGE
         if is_large and not tolerance:
-            sentences.append(worded(f"Try {option('tolerance', '1%')}"))
+            advice = "Try" if error["shown"] else "For a closer look, use"
+            sentences.append(worded(f"{advice} {option('tolerance', '1%')}"))
     return " ".join(sentences)
 
 
 def _error_sentences(subject: str, error: Findings, findings: Findings) -> Iterator[str]:
     share = error["share"]
-    if share is None:
+    if share is None and error["shown"]:
         yield f"{subject} is so long that its error cannot be estimated."
         return
     is_partial = error["random"] and not error["pairs"]
-    largest_bound = max(1.0 if bound is None else bound for bound in error["bounds"].values())
-    if largest_bound < TINY:
+    bounds = {statistic: bound for statistic, bound in error["bounds"].items() if bound is not None}
+    largest_bound = max(bounds.values(), default=1.0)
+    if share is None:
+        yield f"{subject} has an error that a few test runs cannot tell."
+    elif largest_bound < TINY:
         yield f"{subject} has an estimated error below 0.01% of every {'mean' if is_partial else 'peak'}."
     elif error["shown"] and share >= TINY:
         place = _PLACES[error["statistic"]].format(error["quantity"])
         yield f"{subject} has an estimated error of {size_of_error(share, error['statistic'])} {place}."
     else:
-        yield f"{subject} has an error that the pilots cannot tell from chance."
+        yield f"{subject} has no error that test runs can tell from chance."
     if is_partial:
         yield "Only the means were judged, without noise, and not the spread or the probabilities."
-    elif error["pairs"] and largest_bound >= TINY:
-        *others, last = (
-            f"{size_of_error(max(1.0 if bound is None else bound, TINY), statistic)} in {_KINDS[statistic]}"
-            for statistic, bound in error["bounds"].items()
-        )
-        yield f"Its {error['pairs']:,} pairs of pilots leave room for up to {', '.join(others)} and {last}."
-        if findings["tolerance"] and largest_bound > findings["tolerance"]:
-            yield "So they do not prove that the tolerance is met."
+    elif error["pairs"] and share is not None and largest_bound >= TINY:
+        sizes = [f"{size_of_error(max(bound, TINY), kind)} in {_KINDS[kind]}" for kind, bound in bounds.items()]
+        listed = " and ".join(filter(None, [", ".join(sizes[:-1]), sizes[-1]]))
+        yield f"The {error['pairs']:,} pairs of test runs leave room for up to {listed}."
+    if error["unjudged"]:
+        yield f"They did not meet the rare events that decide the spread of {', '.join(error['unjudged'])}."
+    if error["pairs"] and findings["tolerance"] and (largest_bound > findings["tolerance"] or error["unjudged"]):
+        yield "So they do not prove that the tolerance is met."
     scenarios = len(findings.get("scenarios", ()))
     if error["scenarios"] < scenarios:
-        yield f"The pilots looked at {error['scenarios']} of the {scenarios:,} scenarios."
+        yield f"The test runs looked at {error['scenarios']} of the {scenarios:,} scenarios."
 
 
 def size_of_error(share: float, statistic: str) -> str:

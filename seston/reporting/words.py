@@ -111,6 +111,8 @@ def interval_sentences(findings: Findings) -> Iterator[str]:
     shared = [f"{count:,} {GROUPS_ARE[kind]}" for kind, count in findings.get("groups", {}).items()]
     if shared:
         yield f"The replicates are not independent. The intervals allow for their sharing {' and '.join(shared)}."
+    if not findings.get("forecast", {}).get("grouped", True):
+        yield "An earlier Seston made this forecast, and its intervals are too narrow. Make it again for true ones."
     measures = [each for scenario in scenarios_of(findings) for each in scenario.get("measures", {}).items()]
     skewed = [
         name for name, whole in measures if any(each["skewed"] for each in (whole, *whole.get("years", {}).values()))
@@ -138,7 +140,9 @@ def forecast_sentences(findings: Findings) -> Iterator[str]:
     else:
         yield f"There was no new sample. {since}"
     for name, members in forecast["weather"].items():
-        listed = f" ({members[0]} to {members[-1]})" if len(members) > 1 else ""
+        listed = (
+            f" ({members[0]} to {members[-1]})" if len(members) > 1 else ", so the intervals hold only for that weather"
+        )
         yield f"For the days ahead, {name} has {counted(len(members), 'member')}{listed}."
     for name, adjustment in list(forecast["adjustments"].items())[:MOST_ADJUSTMENTS]:
         added = figure(adjustment["added"], 3)

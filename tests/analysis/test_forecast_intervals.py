@@ -1,5 +1,7 @@
 """A forecast's intervals allow for what its replicates share: ancestors, rows of a posterior, and the weather."""
 
+import json
+
 import coverage_of_forecasts as known
 import numpy as np
 import pytest
@@ -88,3 +90,14 @@ def test_later_samples_that_a_forecast_cannot_follow_get_a_warning():
 def test_few_years_of_weather_get_a_warning_where_they_matter():
     with warns_of("'high' rests on too few members of the weather: effectively 3"):
         known.three_years_of_weather(1)
+
+
+def test_the_error_of_kalman_updates_does_not_shrink_when_their_replicates_are_used_again():
+    samples, mean, _ = known.exact_filter(20, 0, 4, np.random.default_rng(1))
+    model = known.linear_model(20, 0, mean[0])
+    forecast = seston.forecast(model, data=samples, horizon=2, update="kalman", replicates=200, seed=1)
+    inflations = [
+        json.loads(result.attrs["groups"])["inflation"]
+        for result in (forecast, seston.run(model, initial=forecast, duration=1, replicates=2000, seed=2))
+    ]
+    assert inflations[0] > 2 and (inflations[1] - 1) / 2000 == pytest.approx((inflations[0] - 1) / 200)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from filtering import table
 from scipy import linalg, stats
-from support import ERROR_RATE, assert_moments, cli, cli_json, model_file, model_of, slow, warns_of
+from support import ERROR_RATE, assert_moments, cli, cli_json, model_file, model_of, slow, warns_of, write
 
 import seston
 from seston.ensembles.planning.options import Options
@@ -130,7 +130,7 @@ def test_an_outcome_that_only_the_long_step_meets_is_named():
 
 def test_python_and_the_command_give_the_same_estimate_unless_it_is_turned_off():
     assert cli_json("run", balance(), "--seed", 1)["step_error"] == error_of(seston.run(balance(), seed=1))
-    assert "pairs of pilots leave room for up to" in " ".join(cli("summary", "model.nc").stdout.split())
+    assert "pairs of test runs leave room for up to" in " ".join(cli("summary", "model.nc").stdout.split())
     assert cli_json("run", balance(), "--no-step-check", "-o", "off.nc")["step_error"] is None
     assert error_of(seston.run(balance(), step_check=False)) is None
 
@@ -179,3 +179,50 @@ def test_a_forecast_judges_the_step_from_where_its_samples_left_it():
     error = error_of(seston.forecast(model, **options))
     assert (error["statistic"], error["share"]) == ("sd", pytest.approx((1 - 0.25 / 2) ** -0.5 - 1, rel=0.4))
     assert error_of(seston.forecast(model, **options, step_check=False)) is None
+
+
+def test_a_forecast_judges_the_step_under_every_member_of_its_weather():
+    body = """
+        forcing.w = { units = "1/day" }
+        pools.x = 1
+        processes.grow = { rate = "w * x", change = { x = 1 } }
+        observations.x = "normal(x, 1)"
+    """
+    members = "".join(f"{day},{member},{w}\n" for day in (0, 9) for member, w in enumerate([1e-4, 0.9, 0.8]))
+    options = {"data": table(time=[0], x=[1]), "horizon": 4, "replicates": 30, "seed": 1, "tolerance": 0.01}
+    options["forcing"] = table("past.csv", time=[-1, 0], **{"w (1/day)": [1e-4, 1e-4]})
+    options["weather"] = write("ahead.csv", "time (days),member,w (1/day)\n" + members)
+    with warns_of("All replicates are alike"):
+        result = seston.forecast(model_of(body, save_every=1), **options)
+        fine = seston.forecast(model_of(body, save_every=1), **options | {"tolerance": None, "method": "ode"})
+    assert float(result.x_mean[-1]) == pytest.approx(float(fine.x_mean[-1]), rel=0.01)
+
+
+def test_pilots_with_unsound_draws_neither_hide_an_error_nor_make_one():
+    body = BALANCE.replace("level = 10000", 'level = 10000, a.distribution = "normal(1, 1)"') + 'pools.y = "a"'
+    options = {"replicates": 1, "seed": 2}
+    assert error_of(seston.run(model_of(body, step=0.5, duration=8), **options))["bounds"]["sd"] > 0.15
+    assert error_of(seston.run(model_of(body, step=0.5, duration=8), method="euler", **options))["share"] == 0
+
+
+def test_a_spread_that_the_pilots_did_not_meet_is_not_certified():
+    body = """
+        populations.arrived = 0
+        processes.arrive = { rate = 1e-5, change = { arrived = 1 } }
+    """
+    error = error_of(seston.run(model_of(body), replicates=200_000, keep=0, seed=1, output="rare.nc"))
+    assert (error["share"], error["unjudged"], error["bounds"]["sd"]) == (None, ["arrived"], None)
+    assert "did not meet the rare events" in " ".join(cli("summary", "rare.nc").stdout.split())
+
+
+def test_a_short_bloom_in_a_long_run_is_judged():
+    body = BALANCE.replace('x = "level"', "x = 0").replace('rate = "level"', 'rate = "level * (t >= 2) * (t < 7)"')
+    error = error_of(seston.run(model_of(body, step=0.25, duration=2000, save_every=1), replicates=20, seed=1))
+    assert error["bounds"]["sd"] > 0.05
+
+
+def test_resumed_work_keeps_the_step_that_was_chosen_for_it(monkeypatch):
+    options = {"tolerance": 0.01, "seed": 1, "replicates": 2, "output": "out.nc"}
+    chosen = seston.run(balance(), **options).settings
+    monkeypatch.setattr("seston.ensembles.planning.step_choice.MARGIN", 0.1)
+    assert seston.run(balance(), **options, resume=True).settings == chosen

@@ -53,7 +53,9 @@ def test_an_interval_covers_whatever_share_of_the_variance_the_groups_have(count
         size=(500, 1000)
     )
     hits = values < stats.norm.ppf(probability)
-    lower, upper = share_interval(hits.sum(axis=1), 1000, IndependentGroups(1000, {"start": labels}).worth(hits))
+    lower, upper = share_interval(
+        hits.sum(axis=1), 1000, IndependentGroups(1000, {"start": labels}).effective_size(hits)
+    )
     covered = np.sum((lower <= probability) & (probability <= upper))
     assert stats.binom.cdf(covered, 500, 0.95) > ERROR_RATE / 20
     if probability == 0.3:

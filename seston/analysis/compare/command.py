@@ -17,7 +17,7 @@ from seston.arrays import Floats
 from seston.ensembles.execution import produce_result, run_in_memory
 from seston.ensembles.kinship import groups_of
 from seston.ensembles.planning.options import STEP_CHECK, STORAGE_OPTIONS, Options
-from seston.ensembles.planning.pilot_errors import MEASURE, SD, Error, QuietPilots, paired_errors
+from seston.ensembles.planning.pilot_errors import MEASURE, SD, Error, NoiselessPilots, paired_errors
 from seston.ensembles.planning.pilots import Pilots
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import labels
@@ -148,7 +148,7 @@ def _pilot_errors(plan: Plan, scenario: int, scheduler: Scheduler) -> list[Error
     if not simulation.method.needs_step(simulation.model):
         return []
     if not pilots.are_random:
-        errors = QuietPilots(pilots, 0).errors() if simulation.model.measures else []
+        errors = NoiselessPilots(pilots, 0).errors() if simulation.model.measures else []
     else:
         pairs = min(len(plan.replicates), affordable_pairs(pilots, 2, LONGEST_PILOT))
         errors = list(paired_errors(pilots, pilots.in_pairs(1, 2, range(max(pairs, WIDE))), 2))

@@ -14,6 +14,8 @@ from seston.ensembles.statistics.summary import json_number
 # The step is short enough only if halving it is known to change no mean, standard deviation or measure by this share of
 # its peak, and no probability by this much.
 RESOLUTION = 0.05
+# The suggested step is no shorter than after so many halvings.
+MOST_HALVINGS = 20
 
 
 def check_step(runs: ScenarioRuns, of_pilots: Sequence[Error]) -> StepCheck | None:
@@ -107,7 +109,7 @@ def _verdict(moved: list[str], unresolved: list[str]) -> Literal["too long", "sh
 def _suggested_step(runs: ScenarioRuns, worst_excess: float, order: int) -> float:
     """Halves the step until the worst change should be half of what is allowed."""
     simulation = runs.plan.simulation
-    halvings = math.ceil(math.log2(2 * worst_excess) / order)
+    halvings = math.ceil(min(math.log2(2 * worst_excess) / order, MOST_HALVINGS))
     return float(simulation.schedule.step / 2**halvings)
 
 

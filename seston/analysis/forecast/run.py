@@ -27,7 +27,7 @@ from seston.ensembles.planning.options import Options
 from seston.ensembles.planning.pilots import Pilots
 from seston.ensembles.planning.plan import Plan
 from seston.ensembles.planning.schema import schema_of
-from seston.ensembles.planning.step_error import estimate_step_error
+from seston.ensembles.planning.step_error import judge_step
 from seston.ensembles.scheduling.cluster import Scheduler
 from seston.ensembles.scheduling.driver import finish_store
 from seston.ensembles.scheduling.progress import progress_bar
@@ -103,8 +103,8 @@ def fill_forecast(
     handed_on = restart_record(simulation, pause, taken, lineage.rows(), memory)
     output.append(Addition({}, forecast_attributes(series, history, weather_labels(plan.forcing), handed_on)))
     if options.step_check:
-        pilots = Pilots(simulation, scheduler.local, origin=at_last_sample)
-        store_step_error(output, estimate_step_error(pilots, arrangement.particles))
+        pilots = Pilots(simulation, scheduler.local, origin=at_last_sample, weather=members)
+        store_step_error(output, pilots, judge_step(pilots, arrangement.particles))
     return particles.incidents
 
 

@@ -54,8 +54,8 @@ class SharedError(Update):
 
 def _squared_correlations(rows: Floats, others: Floats) -> Floats:
     """Correlates each row with its own row of the others, or with their only one. A constant gives zero."""
+    departures = rows - rows.mean(axis=-1, keepdims=True)
+    other_departures = others - others.mean(axis=-1, keepdims=True)
     with np.errstate(all="ignore"):
-        covariance = ((rows - rows.mean(axis=-1, keepdims=True)) * (others - others.mean(axis=-1, keepdims=True))).mean(
-            -1
-        )
+        covariance = (departures * other_departures).mean(axis=-1)
         return np.nan_to_num(covariance**2 / (rows.var(axis=-1) * others.var(axis=-1)), posinf=0).clip(0, 1)

@@ -134,7 +134,7 @@ def _search(
             incidents.include(result.incidents)
             met = result.values.swapaxes(1, 2)
             groups = groups_of(sweep.simulation, plan.replicates[:replicates])
-            return met.sum(axis=2, dtype=np.int64), np.array([groups.worth(at_point) for at_point in met])
+            return met.sum(axis=2, dtype=np.int64), np.array([groups.effective_size(at_point) for at_point in met])
 
         certain = not sweep.simulation.replicates_differ
         search = Search(count_hits, question.risk, len(plan.replicates), certain=certain)

@@ -71,9 +71,9 @@ def warn_of_precision(
 
 
 def warn_of_step(question: LimitQuestion, plan: Plan, errors: list[Error], point: RiskPoint) -> None:
-    """Warns if the step may change the probability by more than its interval allows for, at a point near the risk.
+    """Warns if the step may change the probability near the risk by more than its interval allows for.
 
-    The pilots are often too few to show that. An error of a mean above the precision then stands for it.
+    The pilots are often too few to show that. A large error of a mean then stands for it.
     """
     allowed = max((point["upper"] - point["lower"]) / 2, plan.settings.tolerance or 0)
     of_outcome = next((each for each in errors if (each.statistic, each.name) == (PROBABILITY, question.outcome)), None)
@@ -87,6 +87,4 @@ def warn_of_step(question: LimitQuestion, plan: Plan, errors: list[Error], point
         effect = f"puts {of_means.name!r} off by about {min(of_means.shown, 1):.1%} of its peak"
     else:
         return
-    warn(
-        f"{subject} {effect}. The interval does not allow for that, so the true limit may lie outside it. {remedy(plan)}"
-    )
+    warn(f"{subject} {effect}. The interval does not allow for that, so the true limit may lie outside. {remedy(plan)}")

@@ -1,5 +1,6 @@
 """Compares pilots with each other, and gives the error of each mean, standard deviation, measure and probability."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -39,6 +40,8 @@ class Error(NamedTuple):
     most: float
     # Whether the pilots differed in it at all. An outcome that none of them meets has not been seen.
     seen: bool = True
+    # The largest standard deviation that the pilots had, in the units of the quantity.
+    spread: float = math.inf
     # It falls at least as fast as this power of the step.
     order: float = 1.0
 
@@ -48,7 +51,7 @@ class Error(NamedTuple):
         return self._replace(shown=self.shown * factor, least=self.least * factor, most=self.most * factor)
 
 
-class QuietPilots:
+class NoiselessPilots:
     """The pilots without noise. Each has the step cut in some number of parts, and is run once at most."""
 
     def __init__(self, pilots: Pilots, budget: float) -> None:
@@ -89,18 +92,19 @@ class QuietPilots:
                 # A time is a whole number of steps, and may be equally wrong in all three runs.
                 unseen = float(simulation.schedule.step / finest_parts) if measure.kind in ("time", "peak_time") else 0
                 shares[MEASURE, name] = _extrapolated(
-                    np.array([run.measures[name][..., 0] for run in runs]), False, unseen
+                    np.array([run.measures[name][..., 0] for run in runs]), unseen=unseen
                 )
             for name in model.outcomes:
                 shares[PROBABILITY, name] = float(np.any(runs[0].outcomes[name] != runs[-1].outcomes[name]))
         return [Error(*key, share, share, share) for key, share in shares.items()]
 
 
-def _extrapolated(values: Floats, failed: NDArray[np.bool_] | bool, unseen: float = 0) -> float:
+def _extrapolated(values: Floats, failed: NDArray[np.bool_] | bool = False, *, unseen: float = 0) -> float:
     """Gives the error of the first of three runs [run, scenario, time], as a share of each scenario's peak."""
     coarse, fine, finest = values
     with np.errstate(all="ignore"):
         peaks = np.nan_to_num(np.abs(finest), posinf=0).max(axis=1)
+        peaks = np.where(peaks > 0, peaks, np.nan_to_num(np.abs(coarse), posinf=0).max(axis=1))
         # A let that is no number at any step says nothing of the step.
         unknown = ~np.isfinite(values).any(axis=0) & np.logical_not(failed)
         gap = np.where(unknown, 0, np.abs(coarse - finest)).max(axis=1)
@@ -119,12 +123,14 @@ def paired_errors(pilots: Pilots, pair: Sequence[PilotRun], pieces: int) -> Iter
     order_of_extremes = 0.5 if simulation.has_random_events or simulation.noisy_rates else 1.0
     for row, name in enumerate(model.saved):
         for statistic, changes in _changes_of(coarse.saved[:, :, row], fine.saved[:, :, row]).items():
-            yield _error(statistic, name, changes, pieces, likely_order=simulation.order if statistic == MEAN else 1)
+            error = _error(statistic, name, changes, pieces, likely_order=simulation.order if statistic == MEAN else 1)
+            yield error._replace(spread=changes.spread, seen=changes.spread > 0 or error.most > 0)
     for name, measure in model.measures.items():
         changes = _changes_of(coarse.measures[name], fine.measures[name])[MEAN]
         yield _error(MEASURE, name, changes, pieces, order=order_of_extremes if measure.is_peak else 1.0)
     for name, outcome in model.outcomes.items():
-        met = np.nan_to_num([coarse.outcomes[name], fine.outcomes[name]])
+        met = np.array([coarse.outcomes[name], fine.outcomes[name]])
+        met = np.where(np.isnan(met).any(axis=0), 0, met)
         flips = met[0] - met[1]
         count = flips.shape[-1]
         # Two more flips than were seen keep the error of a few above zero.
@@ -140,29 +146,46 @@ class _Changes(NamedTuple):
     values: Floats
     standard_errors: Floats
     pairs: int
+    spread: float = math.inf
 
 
 def _changes_of(coarse: Floats, fine: Floats) -> dict[str, _Changes]:
     """Gives the changes of the mean and of the standard deviation of values that are [scenario, time, replicate]."""
-    count = coarse.shape[-1]
+    # A pair counts only where both have a value. One may have failed, or a let may be no number.
+    is_known = np.isfinite(coarse) & np.isfinite(fine)
+    counts = is_known.sum(axis=-1)
+
+    def mean_of(values: Floats) -> Floats:
+        return np.where(is_known, values, 0).sum(axis=-1) / counts
+
+    def standard_error_of(values: Floats) -> Floats:
+        return np.sqrt(mean_of((values - mean_of(values)[..., None]) ** 2) / (counts - 1))
+
     with np.errstate(all="ignore"):
-        means = [values.mean(axis=-1, keepdims=True) for values in (coarse, fine)]
-        squares = [(values - mean) ** 2 for values, mean in zip((coarse, fine), means, strict=True)]
-        sds = [np.sqrt(each.mean(axis=-1)) for each in squares]
-        known_means = np.nan_to_num(means[1][..., 0], posinf=0, neginf=0)
+        means = [mean_of(values) for values in (coarse, fine)]
+        squares = [(values - mean[..., None]) ** 2 for values, mean in zip((coarse, fine), means, strict=True)]
+        sds = [np.sqrt(mean_of(each)) for each in squares]
+        known_means = np.nan_to_num(means[1], posinf=0, neginf=0)
         peak = np.abs(known_means).max(axis=1, keepdims=True)
-        peak_sd = np.nan_to_num(sds[1], posinf=0).max(axis=1, keepdims=True)
+        known_sds = np.nan_to_num(sds, posinf=0)
+        peak_sd = known_sds[1].max(axis=1, keepdims=True)
 
         # A mean near zero, as that of a signed state may be, is judged by its spread.
-        size = np.maximum(peak, peak_sd) + 1e-300
-        changes = coarse - fine
-        of_mean = _Changes(changes.mean(axis=-1) / size, changes.std(axis=-1) / size / count**0.5, count)
+        size = _not_zero(np.maximum(peak, peak_sd), means[0])
+        of_mean = (means[0] - means[1]) / size, standard_error_of(coarse - fine) / size
 
         least_spread = np.maximum(LEAST_SPREAD * np.ptp(known_means, axis=1, keepdims=True), ROUNDING * peak)
-        spread = np.maximum(peak_sd, least_spread) + 1e-300
+        size = _not_zero(np.maximum(peak_sd, least_spread), sds[0])
         # The difference of two standard deviations is that of their variances, over their sum.
-        standard_errors = (squares[0] - squares[1]).std(axis=-1) / (sds[0] + sds[1] + 1e-300) / count**0.5
-        return {MEAN: of_mean, SD: _Changes((sds[0] - sds[1]) / spread, standard_errors / spread, count)}
+        standard_errors = standard_error_of(squares[0] - squares[1]) / (sds[0] + sds[1] + 1e-300)
+        of_sd = (sds[0] - sds[1]) / size, standard_errors / size
+    spread = float(np.where(known_sds[0] > ROUNDING * peak, known_sds[0], 0).max())
+    return {MEAN: _Changes(*of_mean, coarse.shape[-1], spread), SD: _Changes(*of_sd, coarse.shape[-1], spread)}
+
+
+def _not_zero(sizes: Floats, coarse: Floats) -> Floats:
+    """Gives the sizes. Where the fine run has only zeros, the coarse one's peak stands in."""
+    return np.where(sizes > 0, sizes, np.nan_to_num(np.abs(coarse), posinf=0).max(axis=1, keepdims=True) + 1e-300)
 
 
 def _error(

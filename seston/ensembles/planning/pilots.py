@@ -1,15 +1,17 @@
 """Pilots: small runs of a simulation at shorter steps, from which the error of its own step is judged."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from seston.arrays import Floats
 from seston.ensembles.scheduling.threads import Threads
+from seston.model.series import Series
 from seston.stochastic.jit.sizes import WIDE
 from seston.stochastic.methods import seconds_per_step, solver_in_pieces_of, solver_of
 from seston.stochastic.methods.euler import Euler
@@ -20,11 +22,15 @@ from seston.stochastic.solvers.stepper import Stepper
 
 # The pilots run no more than this many of the scenarios.
 MOST_SCENARIOS = 16
+# The same for the members of a forecast's weather.
+MOST_MEMBERS = 8
 # A job has this many replicates, and holds no more than this many saves at once.
 REPLICATES_IN_A_JOB = 512
 SAVES_AT_ONCE = 1024
-# Random pilots keep each replicate's values, and so look at no more than this many of the saves.
-MOST_RANDOM_SAVES = 48
+# Random pilots keep each replicate's values, and so look only at some of many saves: these are evenly spread, and
+# up to that many more are where a quantity peaks or changes fastest.
+EVEN_SAVES = 48
+EVENTFUL_SAVES = 24
 # Rough costs in seconds, inferred from the benchmarks: of laying out a step, and of keeping and comparing a value.
 PER_STEP = 5e-7
 PER_VALUE = 3e-8
@@ -53,11 +59,28 @@ class Pilots:
     origin: Particles | None = None
     # The scenarios to run. By default they are spread evenly over all.
     only: Sequence[int] = ()
+    # The members of a forecast's weather. Each is judged as a scenario of its own.
+    weather: Sequence[Mapping[str, Series]] = ()
 
     @property
     def scenarios(self) -> list[int]:
-        evenly_spread = np.linspace(0, len(self.simulation.scenarios) - 1, MOST_SCENARIOS)
-        return list(self.only) or np.unique(evenly_spread.round().astype(int)).tolist()
+        return list(self.only) or _evenly_spread(len(self.simulation.scenarios), MOST_SCENARIOS)
+
+    @property
+    def cases(self) -> int:
+        """How many scenarios and members of the weather are run."""
+        return len(self.scenarios) * len(self._members)
+
+    @property
+    def _members(self) -> list[Mapping[str, Series]]:
+        members = self.weather or [self.simulation.series]
+        return [members[member] for member in _evenly_spread(len(members), MOST_MEMBERS)]
+
+    @property
+    def steps(self) -> int:
+        """How many of the simulation's steps lie ahead of the pilots."""
+        schedule = self.simulation.schedule
+        return schedule.steps - schedule.boundary_before(self._first_time)
 
     @property
     def starts_differ(self) -> bool:
@@ -73,75 +96,82 @@ class Pilots:
     @property
     def values_of_a_replicate(self) -> int:
         """How many saved values each replicate of a random pilot keeps, in all scenarios."""
-        return len(self.scenarios) * len(self._times(noise=True)) * len(self.simulation.model.saved)
-
-    def with_order(self, order: int) -> "Pilots":
-        return replace(self, simulation=replace(self.simulation, model=replace(self.simulation.model, order=order)))
+        return self.cases * self._count_saves(noise=True) * len(self.simulation.model.saved)
 
     def seconds(self, parts: int, replicates: int, *, noise: bool) -> float:
         """Estimates what a run costs with each step cut in parts. It does not depend on the machine."""
         simulation = self.simulation if noise else replace(self.simulation, method=Euler())
-        steps = parts * (simulation.schedule.steps - simulation.schedule.boundary_before(self._first_time))
+        steps = parts * self.steps
         clocks = replicates if simulation.layout.per_replicate_timing else 1
         in_kernel = seconds_per_step(simulation, 1) * (1 + simulation.order) / 2 * max(replicates, WIDE)
-        values = replicates * len(self._times(noise)) * len(simulation.model.saved)
-        return len(self.scenarios) * (steps * (PER_STEP * clocks + in_kernel) + values * PER_VALUE)
+        values = replicates * self._count_saves(noise) * len(simulation.model.saved)
+        return self.cases * (steps * (PER_STEP * clocks + in_kernel) + values * PER_VALUE)
 
     def without_noise(self, parts: int, replicates: int) -> PilotRun:
         """Runs with every count at its mean and no noise, and with each step cut in parts."""
-        simulation = replace(in_parts(self.simulation, parts), method=Euler(), nan_on_failure=True)
-        (run,) = self._run([Stepper(simulation, random=False, noise_off=True)], range(replicates), noise=False)
-        return run
+        simulation = replace(in_parts(self.simulation, parts), method=Euler())
+        return self._run(simulation, partial(Stepper, random=False, noise_off=True), range(replicates), noise=False)
 
     def in_pairs(self, parts: int, pieces: int, replicates: range) -> list[PilotRun]:
         """Runs with each step cut in parts, and with each part cut in pieces. Both have nearly the same events."""
-        simulation = in_parts(replace(self.simulation, nan_on_failure=True), parts)
-        coarse = solver_in_pieces_of(simulation, pieces)
-        fine = solver_of(
-            in_parts(simulation, pieces).rescheduled(earlier_steps=pieces * simulation.schedule.earlier_steps)
-        )
-        return self._run([coarse, fine], replicates, noise=True)
+        coarse = in_parts(self.simulation, parts)
+        fine = in_parts(coarse, pieces).rescheduled(earlier_steps=pieces * coarse.schedule.earlier_steps)
+        return [
+            self._run(coarse, partial(solver_in_pieces_of, pieces=pieces), replicates, noise=True),
+            self._run(fine, solver_of, replicates, noise=True),
+        ]
 
     @property
     def _first_time(self) -> Fraction:
         return self.origin.instant.time if self.origin else self.simulation.schedule.origin
 
-    def _times(self, noise: bool) -> list[float]:
-        """Gives the saves at which the pilots are compared. The last is always among them."""
+    @cached_property
+    def saves(self) -> range:
+        """The saves that lie ahead of the pilots."""
         schedule = self.simulation.schedule
         first = schedule.saves_before(schedule.boundary_before(self._first_time) + 1) if self.origin else 0
-        first = min(first, schedule.saves - 1)
-        if not noise or schedule.saves - first <= MOST_RANDOM_SAVES:
-            return schedule.saved_times(range(first, schedule.saves)).tolist()
-        chosen = np.linspace(first, schedule.saves - 1, MOST_RANDOM_SAVES).round().astype(int)
-        return [float(schedule.saved_times(range(save, save + 1))[0]) for save in chosen]
+        return range(min(first, schedule.saves - 1), schedule.saves)
 
-    def _run(self, solvers: Sequence[Solver], replicates: range, *, noise: bool) -> list[PilotRun]:
-        times = self._times(noise)
-        chunks = [
-            replicates[first : first + REPLICATES_IN_A_JOB] for first in range(0, len(replicates), REPLICATES_IN_A_JOB)
-        ]
+    def _count_saves(self, noise: bool) -> int:
+        return min(len(self.saves), EVEN_SAVES + EVENTFUL_SAVES) if noise else len(self.saves)
+
+    @cached_property
+    def _random_times(self) -> list[float]:
+        """The times at which random pilots are compared. The end is always among them."""
+        times = self.simulation.schedule.saved_times(self.saves)
+        if len(times) == self._count_saves(noise=True):
+            return times.tolist()
+        means = np.nan_to_num(self.without_noise(1, 1).saved[..., 0])
+        peaks = np.abs(means).argmax(axis=1)
+        after_fastest_changes = np.abs(np.diff(means, axis=1)).argmax(axis=1) + 1
+        eventful = list(dict.fromkeys(np.stack([peaks, after_fastest_changes], axis=-1).ravel().tolist()))
+        return times[np.union1d(_evenly_spread(len(times), EVEN_SAVES), eventful[:EVENTFUL_SAVES])].tolist()
+
+    def _run(
+        self, simulation: Simulation, solver_for: Callable[[Simulation], Solver], replicates: range, *, noise: bool
+    ) -> PilotRun:
+        times = self._random_times if noise else self.simulation.schedule.saved_times(self.saves).tolist()
+        solvers = [solver_for(replace(simulation, series=member, nan_on_failure=True)) for member in self._members]
+        firsts = range(0, len(replicates), REPLICATES_IN_A_JOB)
         jobs = (
-            partial(self._job, solver, scenario, chunk, times, noise)
-            for solver in solvers
-            for scenario in self.scenarios
-            for chunk in chunks
+            partial(self._job, solver, scenario, replicates[first : first + REPLICATES_IN_A_JOB], times, noise)
+            for solver, scenario, first in product(solvers, self.scenarios, firsts)
         )
         done: list[PilotRun] = []
         self.threads.run(jobs, done.append)
-        in_order = iter(done)
-        return [
-            joined([joined([next(in_order) for _ in chunks], axis=-1) for _ in self.scenarios], axis=0) for _ in solvers
-        ]
+        by_case = [joined(done[first : first + len(firsts)], axis=-1) for first in range(0, len(done), len(firsts))]
+        return joined(by_case, axis=0)
 
     def _job(self, solver: Solver, scenario: int, replicates: range, times: list[float], noise: bool) -> PilotRun:
         particles = self._start(solver, scenario, replicates)
         model = solver.simulation.model
+        # A replicate whose drawn parameters are not sound says nothing of the step.
+        sound = ~particles.failed | particles.failed.all()
         stretches = []
         for first in range(0, len(times), SAVES_AT_ONCE):
             saves = times[first : first + SAVES_AT_ONCE]
             saved = particles.advance(solver.simulation.schedule.meant_time(saves[-1]), saves)
-            stretches.append(saved if noise else saved.mean(axis=2, keepdims=True))
+            stretches.append(saved if noise else saved[:, :, sound].mean(axis=2, keepdims=True))
         failed = np.where(particles.failed, np.nan, 0.0)
         return PilotRun(
             np.concatenate(stretches)[None],
@@ -158,6 +188,10 @@ class Pilots:
         return Particles.start(solver, indices, scenario=scenario, parameters=parameters, stop=self.threads.stop)
 
 
+def _evenly_spread(count: int, most: int) -> list[int]:
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()
+
+
 def joined(runs: Sequence[PilotRun], axis: int) -> PilotRun:
     """Joins runs of other scenarios along the first axis, or of other replicates along the last."""
     first = runs[0]
@@ -172,3 +206,7 @@ def joined(runs: Sequence[PilotRun], axis: int) -> PilotRun:
 def in_parts(simulation: Simulation, parts: int) -> Simulation:
     """Cuts each step in parts, and keeps the times of the saves."""
     return simulation.rescheduled(step=simulation.schedule.step / parts, stride=simulation.schedule.stride * parts)
+
+
+def with_order(simulation: Simulation, order: int) -> Simulation:
+    return replace(simulation, model=replace(simulation.model, order=order))

@@ -15,6 +15,7 @@ from seston.ensembles.planning.carrying import with_carried_options
 from seston.ensembles.planning.continuation import inherit_options, initial_state_from, warn_of_start
 from seston.ensembles.planning.options import DEFAULT_REPLICATES, MAX_REPLICATES, Options
 from seston.ensembles.planning.overrides import apply_options, method_of, varied_values
+from seston.ensembles.planning.pilots import Pilots, in_parts, with_order
 from seston.ensembles.planning.recording import settings_of
 from seston.ensembles.planning.reminders import (
     precedents_of,
@@ -23,15 +24,17 @@ from seston.ensembles.planning.reminders import (
     remind_of_solving,
 )
 from seston.ensembles.planning.step_choice import with_chosen_step
+from seston.ensembles.planning.step_error import Judgement
 from seston.ensembles.planning.timing_advice import warn_of_timing
 from seston.ensembles.planning.window_advice import warn_of_windows
 from seston.ensembles.scheduling.threads import Threads
-from seston.ensembles.statistics.findings import EstimatedError
 from seston.errors import InputError, suggest, warn
 from seston.io.results.final_state import FinalState, read_final_state
+from seston.io.results.output import earlier_settings
 from seston.io.results.settings import Settings
 from seston.io.tables.forcing import ForcingSeries, read_forcing
 from seston.io.tables.reader import Reader, files_of
+from seston.io.tables.weather import weather_members
 from seston.messages import option
 from seston.model.definition import Model
 from seston.model.entries import families, flat_name
@@ -68,8 +71,8 @@ class Plan:
     # The quantities whose trajectories are kept; None for all.
     save: tuple[str, ...] | None = None
     path_dtype: str = "f8"
-    # The error that is left, if the step was chosen for a tolerance.
-    step_error: EstimatedError | None = None
+    # The errors that are left, if the step was chosen for a tolerance.
+    judgement: Judgement | None = None
 
     @property
     def grid(self) -> dict[str, int]:
@@ -139,10 +142,9 @@ def make_plan(source: ModelSource, options: Options, *, forecasting: Forecasting
         model, schedule, series, method, seed, scenarios, initial, counted_from=forecasting.counted_from
     )
     replicates = _replicates(simulation, options, earlier)
-    step_error = None
+    judgement = None
     if options.tolerance:
-        with Threads(options.workers) as threads:
-            simulation, step_error = with_chosen_step(simulation, float(options.tolerance), options.order, threads)
+        simulation, judgement = _for_tolerance(simulation, forcing, float(options.tolerance), options)
     _give_advice(simulation)
 
     save = _chosen_quantities(model, options.save)
@@ -164,8 +166,21 @@ def make_plan(source: ModelSource, options: Options, *, forecasting: Forecasting
         title=f"{model.name} ({method.name})",
         save=save,
         path_dtype="f4" if options.single_precision else "f8",
-        step_error=step_error,
+        judgement=judgement,
     )
+
+
+def _for_tolerance(
+    simulation: Simulation, forcing: Mapping[str, ForcingSeries], tolerance: float, options: Options
+) -> tuple[Simulation, Judgement | None]:
+    """Chooses the step. Work that is resumed keeps its own, since an earlier release may have chosen another."""
+    begun = earlier_settings(options.output) if options.resume and options.output is not None else None
+    if begun and begun.tolerance == tolerance and options.order in (None, begun.order):
+        parts = simulation.schedule.step / begun.step
+        if parts.denominator == 1:
+            return in_parts(with_order(simulation, begun.order), int(parts)), None
+    with Threads(options.workers) as threads:
+        return with_chosen_step(Pilots(simulation, threads, weather=weather_members(forcing)), tolerance, options.order)
 
 
 def _scenarios(model: Model, varied: Mapping[str, list[float]]) -> list[dict[str, float]]:

@@ -4,17 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from seston.ensembles.planning.options import DEFAULT_REPLICATES
-from seston.ensembles.planning.pilot_errors import MEAN, MEASURE, PROBABILITY, SD, Error, QuietPilots, paired_errors
-from seston.ensembles.planning.pilots import PilotRun, Pilots, in_parts, joined
+from seston.ensembles.planning.pilot_errors import MEAN, MEASURE, PROBABILITY, SD, Error, NoiselessPilots, paired_errors
+from seston.ensembles.planning.pilots import PilotRun, Pilots, in_parts, joined, with_order
 from seston.ensembles.planning.step_error import (
     LONGEST_PILOT,
     PAIRS_FOR_MORE_PIECES,
+    Judgement,
     affordable_pairs,
-    described,
     work_seconds,
 )
-from seston.ensembles.scheduling.threads import Threads
-from seston.ensembles.statistics.findings import EstimatedError
 from seston.errors import warn
 from seston.model.times import format_duration
 from seston.stochastic.jit.sizes import WIDE
@@ -27,6 +25,8 @@ FALLBACK_PARTS = 16
 # The random pilots of one step begin with so many pairs, and may take so many seconds for each scenario.
 FIRST_PAIRS = 128
 RANDOM_SECONDS = 1.2
+# What does not vary among them may wait for a rare event, and is looked for with at least so many pairs.
+PAIRS_FOR_RARE_EVENTS = 8192
 # Their extrapolation is rough, so they aim at this share of the tolerance where that is cheap.
 MARGIN = 0.75
 # They have a seed of their own, so that a model gets the same step under every seed.
@@ -35,32 +35,30 @@ PILOT_SEED = 0
 STATISTICS = {MEAN: "mean of", SD: "standard deviation of", MEASURE: "measure", PROBABILITY: "probability of"}
 
 
-def with_chosen_step(
-    simulation: Simulation, tolerance: float, order: int | None, threads: Threads
-) -> tuple[Simulation, EstimatedError]:
+def with_chosen_step(given: Pilots, tolerance: float, order: int | None) -> tuple[Simulation, Judgement]:
     """Chooses a step that meets the tolerance, and an order unless one is given. It gives the error that is left too.
 
     The step is the model's own, or a whole part of it. A lower order serves only if the step does as it is.
     """
-    orders = [order] if order else range(simulation.order, 3)
+    orders = [order] if order else range(given.simulation.order, 3)
     for each in orders:
-        pilots = Pilots(simulation, threads).with_order(each)
-        quiet = QuietPilots(pilots, LONGEST_PILOT)
+        pilots = replace(given, simulation=with_order(given.simulation, each))
+        noiseless = NoiselessPilots(pilots, LONGEST_PILOT)
         candidates = [1]
         if each == orders[-1]:
             powers_of_two = (2**exponent for exponent in range(1, MOST_PARTS.bit_length()))
-            candidates += filter(quiet.affordable, powers_of_two)
-        parts = next((parts for parts in candidates if _worst(quiet.errors(parts)).most <= tolerance), None)
+            candidates += filter(noiseless.affordable, powers_of_two)
+        parts = next((parts for parts in candidates if _worst(noiseless.errors(parts)).most <= tolerance), None)
         if parts is None:
             continue
         search = _RandomSearch(pilots, tolerance, candidates[-1])
         needed = search.parts_from(parts)
         if search.meets_tolerance or each == orders[-1]:
-            errors = [error.for_step(parts / needed) for error in quiet.errors(parts)] + search.errors
+            errors = [error.for_step(parts / needed) for error in noiseless.errors(parts)] + search.errors
             _warn_if_unmet(pilots, tolerance, needed, search)
-            return in_parts(pilots.simulation, needed), described(pilots, errors, search.pairs)
-    parts = _settle_for_less(quiet, tolerance, candidates)
-    return in_parts(pilots.simulation, parts), described(pilots, quiet.errors(parts), 0)
+            return in_parts(pilots.simulation, needed), Judgement(errors, search.pairs)
+    parts = _settle_for_less(noiseless, tolerance, candidates)
+    return in_parts(pilots.simulation, parts), Judgement(noiseless.errors(parts))
 
 
 def _worst(errors: Sequence[Error]) -> Error:
@@ -114,7 +112,7 @@ class _RandomSearch:
     def _measure(self, parts: int) -> None:
         """Runs ever more pilots until they can tell, and adds their errors to what is known."""
         pilots = self._pilots
-        seconds = RANDOM_SECONDS * len(pilots.scenarios)
+        seconds = RANDOM_SECONDS * pilots.cases
         enough = 2 * PAIRS_FOR_MORE_PIECES
         pieces = next((each for each in (8, 4) if affordable_pairs(pilots, each * parts, seconds) >= enough), 2)
         most_pairs = affordable_pairs(pilots, pieces * parts, seconds)
@@ -123,7 +121,7 @@ class _RandomSearch:
         runs: list[list[PilotRun]] = []
         errors: list[Error] = []
         pairs = 0
-        while pairs < most_pairs and not self._can_tell(errors):
+        while pairs < most_pairs and not self._can_tell(errors, pairs):
             further = range(pairs, min(max(4 * pairs, FIRST_PAIRS), most_pairs))
             runs.append(pilots.in_pairs(parts, pieces, further))
             errors = list(paired_errors(pilots, [joined(side, axis=-1) for side in zip(*runs, strict=True)], pieces))
@@ -132,20 +130,20 @@ class _RandomSearch:
         if errors:
             self.errors = list(map(_best_of, self.errors, errors)) if self.errors else errors
 
-    def _can_tell(self, errors: Sequence[Error]) -> bool:
-        if not errors:
-            return False
-        return _worst(errors).most <= MARGIN * self._tolerance or any(
-            error.least > 2 * self._tolerance for error in errors
-        )
+    def _can_tell(self, errors: Sequence[Error], pairs: int) -> bool:
+        if any(error.least > 2 * self._tolerance for error in errors):
+            return True
+        has_looked_enough = bool(errors) and (pairs >= PAIRS_FOR_RARE_EVENTS or all(error.seen for error in errors))
+        return has_looked_enough and _worst(errors).most <= MARGIN * self._tolerance
 
 
 def _best_of(expected: Error, found: Error) -> Error:
     """Joins the error to expect from a longer step with the one that was found, which counts if they disagree."""
-    if found.least > expected.most:
+    if found.least > expected.most or not expected.seen:
         return found
     most = min(expected.most, found.most)
-    return found._replace(shown=min(found.shown or expected.shown, most), most=most, seen=expected.seen or found.seen)
+    shown = min(found.shown or expected.shown, most)
+    return found._replace(shown=shown, most=most, seen=True, spread=max(found.spread, expected.spread))
 
 
 def _warn_if_unmet(pilots: Pilots, tolerance: float, parts: int, search: _RandomSearch) -> None:
@@ -159,13 +157,13 @@ def _warn_if_unmet(pilots: Pilots, tolerance: float, parts: int, search: _Random
         )
 
 
-def _settle_for_less(quiet: QuietPilots, tolerance: float, candidates: Sequence[int]) -> int:
+def _settle_for_less(noiseless: NoiselessPilots, tolerance: float, candidates: Sequence[int]) -> int:
     """Gives the parts that meet the tolerance in the first tenth of the run, and warns that none do in all of it."""
-    schedule = quiet.pilots.simulation.schedule
+    schedule = noiseless.pilots.simulation.schedule
     early = slice(max(2, schedule.saves // 10))
-    good_early = (parts for parts in candidates if _worst(quiet.errors(parts, early)).most <= tolerance)
+    good_early = (parts for parts in candidates if _worst(noiseless.errors(parts, early)).most <= tolerance)
     parts = next(good_early, min(candidates[-1], FALLBACK_PARTS))
-    error = _worst(quiet.errors(candidates[-1]))
+    error = _worst(noiseless.errors(candidates[-1]))
     verdict = f"is still off by about {error.most:.2%} of its peak" if error.most < 1 else "does not settle"
     shortest_step = format_duration(schedule.step / candidates[-1], schedule.time_unit)
     chosen_step = format_duration(schedule.step / parts, schedule.time_unit)

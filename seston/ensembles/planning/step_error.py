@@ -1,11 +1,13 @@
 """Estimates the error of the step beside a command's own work, at a small part of its cost."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import NamedTuple
 
-from seston.ensembles.planning.pilot_errors import Error, QuietPilots, paired_errors
+from seston.ensembles.planning.pilot_errors import SD, Error, NoiselessPilots, paired_errors
 from seston.ensembles.planning.pilots import Pilots
 from seston.ensembles.statistics.findings import EstimatedError
+from seston.errors import InputError, SimulationError
 from seston.stochastic.jit.sizes import WIDE
 from seston.stochastic.methods import seconds_per_step
 from seston.stochastic.simulation import Simulation
@@ -21,6 +23,10 @@ LONGEST_PILOT = 10.0
 SMALLEST_PILOTS_SECONDS = 1.0
 # The error that pilots show stands for all, unless chance may hide one that is this many times larger.
 HIDDEN_AT_MOST = 5
+# Rare events that the pilots did not meet decide a spread that is this many times larger in the result than in them.
+MISSED_SPREAD = 3
+# A smaller error than this does not stand for one that is not known.
+LARGE = 0.01
 # Errors of opposite sign hide each other less if the step is cut in more pieces. That pays with so many pairs.
 PAIRS_FOR_MORE_PIECES = 256
 # Random pilots hold no more than this many pairs of replicates, or of values.
@@ -34,31 +40,40 @@ def work_seconds(simulation: Simulation, replicates: float) -> float:
     return each_step * simulation.schedule.steps * replicates * len(simulation.scenarios)
 
 
-def estimate_step_error(pilots: Pilots, replicates: float) -> EstimatedError | None:
-    """Estimates the error for work that advances so many replicates. It gives None if no pilots are quick enough."""
-    errors, pairs = errors_within_budget(pilots, replicates)
-    return described(pilots, errors, pairs) if errors else None
+class Judgement(NamedTuple):
+    """The errors that some pilots have found, and how many pairs of random pilots were among them."""
+
+    errors: list[Error]
+    pairs: int = 0
 
 
-def errors_within_budget(pilots: Pilots, replicates: float) -> tuple[list[Error], int]:
-    """Gives the errors that pilots find beside so many replicates, and the number of pairs of random pilots."""
-    if not pilots.simulation.method.leaps:
-        return [], 0
+def judge_step(pilots: Pilots, replicates: float) -> Judgement:
+    """Judges the step for work that advances so many replicates. It finds no errors if no pilots are quick enough."""
+    if not (pilots.simulation.method.leaps and pilots.steps):
+        return Judgement([])
+    try:
+        return _within_budget(pilots, replicates)
+    except (InputError, SimulationError):  # A replicate that the user never asked for must not cost the finished work.
+        return Judgement([])
+
+
+def _within_budget(pilots: Pilots, replicates: float) -> Judgement:
     work = work_seconds(pilots.simulation, replicates)
     budget = min(max(SHARE_OF_WORK * work, min(work, UNNOTICED_SECONDS)), MOST_SECONDS)
     smallest = max(budget, SMALLEST_PILOTS_SECONDS)
-    quiet = QuietPilots(pilots, smallest)
+    noiseless = NoiselessPilots(pilots, smallest)
     fewest_pairs = pair_seconds(pilots, 2, WIDE)
     if not pilots.are_random or fewest_pairs > smallest:
-        return quiet.errors() if quiet.affordable(1) else [], 0
-    errors = []
+        return Judgement(noiseless.errors() if noiseless.affordable(1) else [])
+    errors: list[Error] = []
     # Pilots without noise tell a small error of a mean far better than a few random ones do.
-    if quiet.seconds(1) <= max(budget - fewest_pairs, UNNOTICED_SECONDS / 2):
-        errors = quiet.errors()
-        budget -= quiet.seconds(1)
+    if noiseless.seconds(1) <= max(budget - fewest_pairs, UNNOTICED_SECONDS / 2):
+        errors = noiseless.errors()
+        budget -= noiseless.seconds(1)
     pieces = 4 if affordable_pairs(pilots, 4, budget) >= PAIRS_FOR_MORE_PIECES else 2
     pairs = max(affordable_pairs(pilots, pieces, budget), WIDE)
-    return [*errors, *paired_errors(pilots, pilots.in_pairs(1, pieces, range(pairs)), pieces)], pairs
+    errors += paired_errors(pilots, pilots.in_pairs(1, pieces, range(pairs)), pieces)
+    return Judgement(errors, pairs)
 
 
 def pair_seconds(pilots: Pilots, finest_parts: int, pairs: int) -> float:
@@ -75,22 +90,40 @@ def affordable_pairs(pilots: Pilots, finest_parts: int, seconds: float) -> int:
     return WIDE * max(min(in_time, in_memory), 0)
 
 
-def described(pilots: Pilots, errors: Sequence[Error], pairs: int) -> EstimatedError:
-    """Sums up the errors for a result or for findings."""
+def described(
+    pilots: Pilots, judgement: Judgement, spreads: Mapping[str, float] | None = None
+) -> EstimatedError | None:
+    """Sums up the errors for a result or for findings. `spreads` has each quantity's largest sd in the result."""
+    errors, pairs = judgement
+    if not errors:
+        return None
+    spreads = spreads or {}
+    unjudged = [
+        error.name
+        for error in errors
+        if error.statistic == SD and spreads.get(error.name, 0) > MISSED_SPREAD * error.spread
+    ]
     worst = max(errors, key=lambda error: error.shown)
     bounds: dict[str, float] = {}
     for error in errors:
         bounds[error.statistic] = max(bounds.get(error.statistic, 0), error.most)
     # A small error must not stand for a large one that chance may hide.
-    unsure = max((error for error in errors if error.seen), key=lambda error: error.most)
-    is_shown = worst.shown >= unsure.most / HIDDEN_AT_MOST
+    unsure = max(errors, key=lambda error: error.most * error.seen)
+    is_shown = worst.shown >= unsure.most * unsure.seen / HIDDEN_AT_MOST
     named = worst if is_shown else unsure
+    share = worst.shown if is_shown else unsure.most
+    if unjudged:
+        bounds[SD] = math.inf
+        if share < LARGE:
+            share = math.inf
+            is_shown = False
     return {
-        "share": _number(worst.shown if is_shown else unsure.most),
+        "share": _number(share),
         "quantity": named.name,
         "statistic": named.statistic,
         "shown": is_shown,
         "bounds": {statistic: _number(bound) for statistic, bound in bounds.items()},
+        "unjudged": unjudged,
         "pairs": pairs,
         "random": pilots.are_random,
         "scenarios": len(pilots.scenarios),

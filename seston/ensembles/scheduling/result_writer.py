@@ -56,6 +56,7 @@ class ResultWriter:
             "carried": self._carried.copy(),  # Nothing else is ever changed in place.
             "incidents": json.dumps(self.incidents),
             "quantiles": self.plan.quantiles,
+            "bursts": True,
             **{f"open_{key}": value for key, value in vars(self._open_group).items()},
             "levels": [piece.level for piece in pieces],
             **{f"piece_{number}": piece.values for number, piece in enumerate(pieces)},

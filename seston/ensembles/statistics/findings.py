@@ -126,7 +126,7 @@ class EstimatedError(TypedDict):
     """The largest error that the step gives a mean, a standard deviation, a measure or a probability, from pilots."""
 
     share: float | None
-    """As a share of its peak, or of 1 for a probability. It is None if the pilots do not converge."""
+    """The error as a share of the peak, or of 1 for a probability. It is None if the pilots cannot tell it."""
     quantity: str
     """The name of the quantity, the measure or the outcome."""
     statistic: str
@@ -135,6 +135,8 @@ class EstimatedError(TypedDict):
     """Whether the pilots show that error. If not, `share` is the most that their randomness may hide."""
     bounds: dict[str, float | None]
     """The most that the error may be, for each kind of statistic that was looked at."""
+    unjudged: list[str]
+    """The quantities whose spread comes from rare events that the pilots did not meet."""
     pairs: int
     """How many pairs of random pilots were run."""
     random: bool
@@ -165,6 +167,8 @@ class Filtering(TypedDict):
     """How many samples were taken. Those of an earlier forecast that it goes on from do not count."""
     posterior_rows: int | None
     """How many rows of a posterior kept their equal weights. It is None without any, or if the file does not say."""
+    grouped: bool
+    """Whether the intervals allow for related replicates. Those of an earlier release's forecast do not."""
     weather: dict[str, list[str]]
     """For each forcing that `weather` gave, its members. Replicate k has member k, counted round and round."""
     adjustments: dict[str, Adjustment]
@@ -181,7 +185,7 @@ class Summary(RunDescription):
     tolerance: NotRequired[float | None]
     """The tolerance for which the order and the step were chosen, if they were."""
     step_error: NotRequired[EstimatedError | None]
-    """None if the method has no such error, if it was turned off, or if the pilots would have been slow."""
+    """The error of the step. It is None if the method has none, if it was turned off, or if pilots are too slow."""
     log_likelihood: NotRequired[float | None]
     """Of a forecast: the log density of its samples, or None if no replicate could give one of them."""
     least_ess: NotRequired[float]

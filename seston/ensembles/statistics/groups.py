@@ -116,7 +116,7 @@ class IndependentGroups:
         return {kind: grouping.count for kind, grouping in self.groupings.items()}
 
     @property
-    def least_worth(self) -> float:
+    def least_size(self) -> float:
         """How many independent replicates they are worth, if the members of a group always agree."""
         if not self.groupings:
             return self.replicates / self.inflation
@@ -131,24 +131,24 @@ class IndependentGroups:
         between = [grouping.variance_of_mean(values) for grouping in self.groupings.values()]
         return self._joined(values.var(axis=-1, ddof=1) / self.replicates, between)
 
-    def worth(self, values: NDArray[Any]) -> Floats:
+    def effective_size(self, values: NDArray[Any]) -> Floats:
         """Gives how many independent replicates would estimate a mean as well. The values are 0, 1 or -1."""
         if self.are_single or self.replicates == 1:
             return np.full(values.shape[:-1], float(self.replicates))
         values = values.astype(float)
         alone = values.var(axis=-1, ddof=1) / self.replicates
         between = [grouping.variance_of_mean(values) for grouping in self.groupings.values()]
-        return self._worth(alone, between, np.count_nonzero(values, axis=-1))
+        return self._effective_size(alone, between, np.count_nonzero(values, axis=-1))
 
-    def worth_by_hits(self, times: Floats, hits: NDArray[np.intp]) -> Floats:
-        """Gives `worth` for an outcome with these first times, at the moments when it has had so many hits."""
+    def effective_sizes_by_hits(self, times: Floats, hits: NDArray[np.intp]) -> Floats:
+        """Gives `effective_size` for an outcome with these first times, at the moments when it has had so many hits."""
         if self.are_single or self.replicates == 1:
             return np.full(hits.shape, float(self.replicates))
         order = np.argsort(times, kind="stable")
         shares = hits / self.replicates
         alone = shares * (1 - shares) / (self.replicates - 1)
         between = [grouping.variances_of_shares(order)[hits] for grouping in self.groupings.values()]
-        return self._worth(alone, between, hits)
+        return self._effective_size(alone, between, hits)
 
     def _joined(self, alone: Floats, between: list[Floats], rarer: ArrayLike = math.inf) -> Variance:
         """Adds what each grouping shows beyond independent replicates, with Satterthwaite's degrees of freedom.
@@ -164,7 +164,7 @@ class IndependentGroups:
                 doubt += (excess / total) ** 2 / np.fmin(grouping.freedom, 1 + independent_hits)
             return Variance(total, np.fmin(self.replicates - 1.0, 1 / doubt))
 
-    def _worth(self, alone: Floats, between: list[Floats], hits: NDArray[np.intp]) -> Floats:
+    def _effective_size(self, alone: Floats, between: list[Floats], hits: NDArray[np.intp]) -> Floats:
         """Gives Korn and Graubard's (1998) effective sample size, but a smaller one where the hits are few.
 
         Without hits, nothing shows that a group's members ever disagree, and the groups are all that counts. Each hit
@@ -175,7 +175,7 @@ class IndependentGroups:
         with np.errstate(all="ignore"):
             narrowing = if_independent.half_width / self._joined(alone, between, rarer).half_width
         worth = np.where(alone > 0, self.replicates * narrowing**2, 0)
-        return np.clip(worth, self.least_worth, np.minimum(self.least_worth * (1 + rarer), self.replicates))
+        return np.clip(worth, self.least_size, np.minimum(self.least_size * (1 + rarer), self.replicates))
 
 
 def stored_groups(result: Result) -> IndependentGroups:

@@ -42,7 +42,7 @@ def probabilities_by(moments: Floats, times: Floats, groups: IndependentGroups) 
     """Gives an outcome's probability by each of some rising moments, with its interval. A time is NaN for never."""
     hits = np.searchsorted(np.sort(times), moments, side="right")
     distinct, places = np.unique(hits, return_inverse=True)
-    lower, upper = share_interval(distinct, len(times), groups.worth_by_hits(times, distinct))
+    lower, upper = share_interval(distinct, len(times), groups.effective_sizes_by_hits(times, distinct))
     # The probability never falls, so a later upper end holds for all earlier moments too.
     upper = np.minimum.accumulate(upper[::-1])[::-1]
     return {"probability": hits / len(times), "lower": lower[places], "upper": upper[places]}
@@ -53,7 +53,7 @@ def median_interval(times: Floats, groups: IndependentGroups) -> tuple[float, fl
     ordered = np.sort(times)
     count = len(times)
     up_to_median = min((count + 1) // 2, np.count_nonzero(~np.isnan(times)))
-    worth = float(groups.worth_by_hits(times, np.array([up_to_median]))[0])
+    worth = float(groups.effective_sizes_by_hits(times, np.array([up_to_median]))[0])
     if 0.5**worth > 0.025:  # Five values or fewer give no 95 % interval for their median.
         return math.nan, math.nan
     left_out = math.floor(special.bdtrik(0.025, worth, 0.5))
@@ -66,7 +66,7 @@ def paired_difference(changes: NDArray[Any], groups: IndependentGroups) -> tuple
 
     A replicate's change is 1 if it is a hit only in the one, -1 if only in the other, and otherwise 0.
     """
-    pairs = float(groups.worth(changes))
+    pairs = float(groups.effective_size(changes))
     scale = pairs / len(changes)
     share_gained = (np.count_nonzero(changes > 0) * scale + 1) / (pairs + 2)
     share_lost = (np.count_nonzero(changes < 0) * scale + 1) / (pairs + 2)

@@ -131,6 +131,7 @@ def _description(result: Result) -> Summary:
             "last_sample": forecast["last_sample"],
             "samples": forecast["new_samples"],
             "posterior_rows": forecast.get("posterior_rows"),
+            "grouped": "memory" in forecast["restart"],
             "weather": forecast["weather"],
             "adjustments": forecast["adjustments"],
         }
@@ -211,7 +212,7 @@ def _outcome(
     }
     first_scenario = (0,) * len(scenario)
     if scenario != first_scenario:
-        changes = np.isnan(first_times(first_scenario)).astype(int) - np.isnan(times)
+        changes = np.isfinite(times).astype(int) - np.isfinite(first_times(first_scenario))
         lower, upper = paired_difference(changes, groups)
         outcome |= {"difference": float(changes.mean()), "difference_lower": lower, "difference_upper": upper}
     if "year" in result[variable].dimensions:

@@ -96,7 +96,7 @@ def read_final_state(source: ResultSource) -> FinalState:
             met={name: (times <= elapsed).astype(float) for name, times in first_times.items()},
             unsaved=_unsaved(source, result, last, at_end=time == end),
             labels={kind: last.of_kept(labels) for kind, labels in read_labels(result).items()},
-            inflation=read_inflation(result),
+            inflation=1 + (read_inflation(result) - 1) * len(last.kept) / settings.replicates,
         )
 
 

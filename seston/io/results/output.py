@@ -337,18 +337,18 @@ def open_file_output(
         raise WriteError(error.failure, f"{error.advice} with {_RESUME}") from None
 
 
-def earlier_seed(path: FilePath) -> int | None:
-    """Gives the seed of the unfinished work or the finished run at this path, for work that is resumed without one.
+def earlier_settings(path: FilePath) -> Settings | None:
+    """Gives the settings of the unfinished work or the finished run at this path, for what was chosen for it.
 
     It gives None if there is none to read. `open_output` then says what is wrong, if anything is.
     """
     destination = Destination(path)
     with suppress(InputError, OSError):
         if checkpoint := destination.checkpoint_to_resume:
-            return read_checkpoint_settings(checkpoint).seed
+            return read_checkpoint_settings(checkpoint)
         if destination.path.is_file():
             with open_result(destination.path) as result:
-                return result.settings.seed
+                return result.settings
     return None
 
 

@@ -23,7 +23,7 @@ def upgraded_contents(record: Mapping[str, Any]) -> dict[str, Any]:
 
 def upgraded_step_error(record: dict[str, Any], *, random: bool, scenarios: int) -> dict[str, Any]:
     """Completes an estimate of the step's error from a release that looked only at means, in up to 16 scenarios."""
-    only_means = {"statistic": "mean", "shown": True, "bounds": {"mean": record["share"]}, "pairs": 0}
+    only_means = {"statistic": "mean", "shown": True, "bounds": {"mean": record["share"]}, "unjudged": [], "pairs": 0}
     return only_means | {"random": random, "scenarios": min(scenarios, 16)} | record
 
 
@@ -44,7 +44,10 @@ _GROUP_SIZE = 8192
 
 
 def upgraded_checkpoint(state: Mapping[str, Any]) -> dict[str, Any]:
-    """Adds to the checkpoint of a run what earlier releases did not gather: groups of moments, quantiles, incidents."""
+    """Adds to the checkpoint of a run what earlier releases did not gather: groups of moments, quantiles, incidents.
+
+    Their white noise had no bursts.
+    """
     upgraded = dict(state)
     is_of_a_run = "count" in state
     if not is_of_a_run:
@@ -58,7 +61,7 @@ def upgraded_checkpoint(state: Mapping[str, Any]) -> dict[str, Any]:
                 upgraded[key] = nothing
             else:
                 upgraded[f"open_{key}"] = nothing
-    return {"quantiles": False, "levels": [], "incidents": "{}", **upgraded}
+    return {"bursts": False, "quantiles": False, "levels": [], "incidents": "{}", **upgraded}
 
 
 def warn_of_partial_quantiles(sample_size: int) -> None:
