@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from seston.reporting.words import (
     Findings,
+    counted,
     digits_for,
     figure,
     interval,
@@ -34,7 +35,8 @@ def introduction(findings: Findings) -> str:
     return (
         f"The model was run {count:,} times{scope}, from {first} to {last}, with different random numbers. "
         "The figures say what the model does. "
-        "Their intervals allow for the limited number of runs, but not for errors in the model itself."
+        "Their intervals allow for the limited number of runs and for what they share, "
+        "but not for errors in the model itself."
     )
 
 
@@ -65,7 +67,7 @@ def _sentences_on_outcome(subject: str, outcome: Findings, findings: Findings) -
         if outcome["median_time"] is not None:
             yield f"Half of all runs meet it by {when}."
         if outcome["count_at_start"]:
-            yield f"In {outcome['count_at_start']:,} runs it was met at the start already."
+            yield f"In {counted(outcome['count_at_start'], 'run')} it was met at the start already."
     else:
         yield f"{subject} happens in no run, so its probability is below {percent(outcome['upper'])}."
     if outcome.get("difference"):

@@ -226,3 +226,32 @@ def test_resumed_work_keeps_the_step_that_was_chosen_for_it(monkeypatch):
     chosen = seston.run(balance(), **options).settings
     monkeypatch.setattr("seston.ensembles.planning.step_choice.MARGIN", 0.1)
     assert seston.run(balance(), **options, resume=True).settings == chosen
+
+
+@pytest.mark.slow
+def test_a_tolerance_allows_for_a_noisy_forcing_that_passes_a_level_between_two_steps():
+    body = 'forcing.w = { default = 0, noise = { sd = 1, correlation_time = 5 } }\npools.x = 0\noutcomes.hot = "w > 2"'
+    result = seston.run(model_of(body, save_every=10), tolerance=0.02, replicates=50_000, keep=0, seed=1)
+    # The process on a fine grid, which is absorbed at the level.
+    grid, gap = np.linspace(-6, 2, 800, endpoint=False, retstep=True)
+    up, down = (0.2 / gap**2 + sign * 0.1 * grid / gap for sign in (-1, 1))
+    rates = np.diag(up[:-1], 1) + np.diag(down[1:], -1) - np.diag(up + down)
+    truth = 1 - (stats.norm.pdf(grid) * gap @ linalg.expm(10 * rates)).sum()
+    chance = stats.norm.isf(ERROR_RATE / 2) * 0.5 / 50_000**0.5
+    assert float(result.hot_probability[-1]) == pytest.approx(truth, abs=0.02 + chance)
+
+
+@pytest.mark.slow
+def test_a_tolerance_takes_the_first_order_where_the_second_fails_at_a_threshold():
+    body = """
+        pools.x = 0.2
+        processes.grow = { rate = 1, change = { x = 1 } }
+        processes.graze = { rate = "3 if x > 1 else 0", change = { x = -1 } }
+        measures.above = "time(x > 1)"
+    """
+    assert float(seston.run(model_of(body, step=0.1), tolerance=0.01).above[0]) == pytest.approx(9.2 / 3, rel=0.01)
+
+
+def test_the_exact_method_has_the_error_of_its_deterministic_processes():
+    assert error_of(seston.run(model_of(DECAY), method="exact"))["bounds"]["mean"] > 0.05
+    assert error_of(seston.run(balance(), method="exact", replicates=2, duration=0.25, save_every=0.25)) is None

@@ -178,3 +178,10 @@ def test_a_mean_that_few_replicates_decide_is_marked():
     assert not is_too_skewed(np.append(np.zeros(2000), np.ones(50))) and not is_too_skewed(np.full(9, 0.1))
     seston.run(LEVEL | {"measures": {"above": "time(x > 24)"}}, seed=1, output="few.nc")
     assert "A few replicates decide the mean of above" in cli("summary", "few.nc").stdout
+
+
+def test_a_limit_that_few_starts_cannot_tell_names_them():
+    few = seston.run(LEVEL, keep=20, seed=1)
+    with warns_of("too close to 10% to tell.* share only 20 starts from the earlier result"):
+        findings = seston.limit(LEVEL, initial=few, outcome="high", risk=0.1, range={"extra": (-9, 2)}, seed=2)
+    assert findings["value"] is None and findings["replicates"] < 5000

@@ -80,8 +80,8 @@ def limit(
         estimates, doubtful, curves = _search(question, plan, sweep, show_progress=chosen.progress)
         crossings = [question.crossing_of(estimate) for estimate in estimates]
         points = _risk_points(curves, question.value_at)
-        warn_of_answer(question, crossings, points, doubtful)
         groups = groups_of(simulation, plan.replicates[: max(curve.replicates for curve in curves)])
+        warn_of_answer(question, crossings, points, doubtful, groups)
         warn_of_precision(question, estimates, groups, len(plan.replicates))
 
         present = simulation.constants(0)[question.parameter]

@@ -2,7 +2,7 @@
 
 from seston.analysis.limit.findings import Crossing, RiskPoint
 from seston.analysis.limit.question import LimitQuestion
-from seston.analysis.limit.search import CrossingEstimate
+from seston.analysis.limit.search import MOST_WASTE, CrossingEstimate
 from seston.analysis.step_findings import remedy, step_in_words
 from seston.arrays import Floats
 from seston.ensembles.planning.pilot_errors import MEAN, PROBABILITY, Error
@@ -15,7 +15,11 @@ from seston.messages import option
 
 
 def warn_of_answer(
-    question: LimitQuestion, crossings: list[Crossing], points: list[RiskPoint], doubtful: Floats
+    question: LimitQuestion,
+    crossings: list[Crossing],
+    points: list[RiskPoint],
+    doubtful: Floats,
+    groups: IndependentGroups,
 ) -> None:
     """Warns unless the probability surely crosses the risk exactly once."""
     subject = f"The probability of {question.outcome}"
@@ -25,10 +29,11 @@ def warn_of_answer(
         first = f"{question.value_at(doubtful[0]):.4g}"
         last = f"{question.value_at(doubtful[-1]):.4g}"
         where = first if first == last else f"{first} to {last}"
-        warn(
-            f"{subject} is too close to {risk} to tell at {name} = {where}, so it may cross it there. "
-            f"Widen {option('ranges')}, or give more {option('replicates')}."
-        )
+        advice = f"Widen {option('ranges')}, or give more {option('replicates')}."
+        kind = next(iter(groups.groupings), None)  # It has the fewest groups.
+        if kind and groups.replicates > MOST_WASTE * groups.least_size:
+            advice = f"The replicates share only {groups.counts[kind]:,} {GROUPS_ARE[kind]}. {MORE_GROUPS[kind]}"
+        warn(f"{subject} is too close to {risk} to tell at {name} = {where}, so it may cross it there. {advice}")
     elif not crossings:
         probabilities = [point["probability"] for point in points]
         side = "below" if probabilities[0] < question.risk else "above"

@@ -106,7 +106,7 @@ class Search:
         positions = np.linspace(0, 1, FIRST_POINTS)
         sides = self._try_grid(positions, replicates).sides(self._risk)
         doubtful = _doubtful_outside_crossings(sides)
-        while replicates < self._most_replicates and len(doubtful):
+        while replicates < self._most_replicates and len(doubtful) and not self.curves[-1].is_saturated(self._risk):
             replicates = min(4 * replicates, self._most_replicates)
             sides[doubtful] = self._try_grid(positions[doubtful], replicates).sides(self._risk)
             doubtful = _doubtful_outside_crossings(sides)

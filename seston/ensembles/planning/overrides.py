@@ -172,7 +172,7 @@ def _with_times(model: Model, options: Options, origin: Fraction) -> Document:
         place = option("tolerance" if options.tolerance else "order")
         raise InputError(
             f"{place} is for poisson, normal and euler. "
-            f"The {method.name} method has no error of the step. Leave it out."
+            f"The {method.name} method does not hold its rates for a whole step. Leave it out."
         )
     if "step" not in document.tables and (options.tolerance or not method.needs_step(model)):
         document = document.with_setting(("step",), options.save_every or model.save_every or 1, option("save_every"))

@@ -10,7 +10,9 @@ from scipy import special
 
 from seston.arrays import Floats
 from seston.ensembles.planning.pilots import PilotRun, Pilots
+from seston.model.expressions.trees import Expression
 from seston.stochastic.jit.sizes import WIDE
+from seston.stochastic.simulation import Simulation
 
 MEAN = "mean"
 SD = "sd"
@@ -119,15 +121,19 @@ def paired_errors(pilots: Pilots, pair: Sequence[PilotRun], pieces: int) -> Iter
     coarse, fine = pair
     simulation = pilots.simulation
     model = simulation.model
-    # A path that jumps at random may pass a level and come back within a step. That error falls only with its root.
-    order_of_extremes = 0.5 if simulation.has_random_events or simulation.noisy_rates else 1.0
     for row, name in enumerate(model.saved):
         for statistic, changes in _changes_of(coarse.saved[:, :, row], fine.saved[:, :, row]).items():
             error = _error(statistic, name, changes, pieces, likely_order=simulation.order if statistic == MEAN else 1)
             yield error._replace(spread=changes.spread, seen=changes.spread > 0 or error.most > 0)
     for name, measure in model.measures.items():
         changes = _changes_of(coarse.measures[name], fine.measures[name])[MEAN]
-        yield _error(MEASURE, name, changes, pieces, order=order_of_extremes if measure.is_peak else 1.0)
+        yield _error(
+            MEASURE,
+            name,
+            changes,
+            pieces,
+            order=_order_of_extremes(simulation, measure.value) if measure.is_peak else 1.0,
+        )
     for name, outcome in model.outcomes.items():
         met = np.array([coarse.outcomes[name], fine.outcomes[name]])
         met = np.where(np.isnan(met).any(axis=0), 0, met)
@@ -135,9 +141,24 @@ def paired_errors(pilots: Pilots, pair: Sequence[PilotRun], pieces: int) -> Iter
         count = flips.shape[-1]
         # Two more flips than were seen keep the error of a few above zero.
         changes = _Changes(flips.mean(axis=-1), np.sqrt(flips.var(axis=-1) / count + 2 / count**2), count)
-        error = _error(PROBABILITY, name, changes, pieces, order=1.0 if outcome.once_present else order_of_extremes)
+        error = _error(
+            PROBABILITY,
+            name,
+            changes,
+            pieces,
+            order=1.0 if outcome.once_present else _order_of_extremes(simulation, outcome.test),
+        )
         is_seen = bool(np.ptp(met, axis=(0, -1)).any())
         yield error._replace(shown=min(error.shown, 1.0), most=min(error.most, 1.0), seen=is_seen)
+
+
+def _order_of_extremes(simulation: Simulation, formula: Expression) -> float:
+    """Gives the order of the error of a formula's peak.
+
+    A path that jumps at random may pass a level and come back within a step. That error falls with the step's root.
+    """
+    uses_noise = simulation.model.sources(formula.names).intersection(simulation.noisy)
+    return 0.5 if uses_noise or simulation.has_random_events or simulation.noisy_rates else 1.0
 
 
 class _Changes(NamedTuple):

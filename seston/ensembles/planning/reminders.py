@@ -111,6 +111,13 @@ def remind_of_calibration(simulation: Simulation, options: Options) -> None:
     if "initial" in calibration.options and options.initial is None:
         reference = option("initial", calibration.options["initial"])
         _of_calibration(model).remind([reference], ", so it starts from the model's own initial state")
+    keeps_step_error = simulation.method.stepped and simulation.method.needs_step(model)
+    if "tolerance" in calibration.options and keeps_step_error and not simulation.method.leaps and options.step is None:
+        warn(
+            f"{calibration.place}: the model was calibrated with a {option('tolerance')}, which the "
+            f"{simulation.method.name} method cannot use. Its deterministic processes and its forcing still move once "
+            f"a step, so give a short {option('step')}."
+        )
     method = calibration_method(model)
     has_chosen = any(map(is_given, (options.method, options.step, options.order, options.tolerance)))
     if simulation.method.leaps and not method.leaps and not has_chosen:

@@ -38,27 +38,36 @@ STATISTICS = {MEAN: "mean of", SD: "standard deviation of", MEASURE: "measure", 
 def with_chosen_step(given: Pilots, tolerance: float, order: int | None) -> tuple[Simulation, Judgement]:
     """Chooses a step that meets the tolerance, and an order unless one is given. It gives the error that is left too.
 
-    The step is the model's own, or a whole part of it. A lower order serves only if the step does as it is.
+    The step is the model's own, or a whole part of it. The first order serves if the step does as it is, or if the
+    second does not.
     """
-    orders = [order] if order else range(given.simulation.order, 3)
-    for each in orders:
+    # Each trial is an order, and whether the step may be cut.
+    trials = [(order or 2, True)]
+    if not order and given.simulation.order == 1:
+        # The first order comes again at the end, since the second can fail where a rate switches at a threshold.
+        trials = [(1, False), (2, True), (1, True)]
+    failed: list[tuple[NoiselessPilots, list[int]]] = []
+    for each, may_cut in trials:
         pilots = replace(given, simulation=with_order(given.simulation, each))
         noiseless = NoiselessPilots(pilots, LONGEST_PILOT)
         candidates = [1]
-        if each == orders[-1]:
+        if may_cut:
             powers_of_two = (2**exponent for exponent in range(1, MOST_PARTS.bit_length()))
             candidates += filter(noiseless.affordable, powers_of_two)
         parts = next((parts for parts in candidates if _worst(noiseless.errors(parts)).most <= tolerance), None)
         if parts is None:
+            if may_cut:
+                failed.append((noiseless, candidates))
             continue
         search = _RandomSearch(pilots, tolerance, candidates[-1])
         needed = search.parts_from(parts)
-        if search.meets_tolerance or each == orders[-1]:
+        if search.meets_tolerance or may_cut:
             errors = [error.for_step(parts / needed) for error in noiseless.errors(parts)] + search.errors
             _warn_if_unmet(pilots, tolerance, needed, search)
             return in_parts(pilots.simulation, needed), Judgement(errors, search.pairs)
+    noiseless, candidates = failed[0]
     parts = _settle_for_less(noiseless, tolerance, candidates)
-    return in_parts(pilots.simulation, parts), Judgement(noiseless.errors(parts))
+    return in_parts(noiseless.pilots.simulation, parts), Judgement(noiseless.errors(parts))
 
 
 def _worst(errors: Sequence[Error]) -> Error:

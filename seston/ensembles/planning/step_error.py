@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from seston.ensembles.planning.pilot_errors import SD, Error, NoiselessPilots, paired_errors
-from seston.ensembles.planning.pilots import Pilots
+from seston.ensembles.planning.pilots import Pilots, with_order
 from seston.ensembles.statistics.findings import EstimatedError
 from seston.errors import InputError, SimulationError
 from seston.stochastic.jit.sizes import WIDE
@@ -25,7 +26,7 @@ SMALLEST_PILOTS_SECONDS = 1.0
 HIDDEN_AT_MOST = 5
 # Rare events that the pilots did not meet decide a spread that is this many times larger in the result than in them.
 MISSED_SPREAD = 3
-# A smaller error than this does not stand for one that is not known.
+# An error of this share is always named, and a smaller one does not stand for one that is not known.
 LARGE = 0.01
 # Errors of opposite sign hide each other less if the step is cut in more pieces. That pays with so many pairs.
 PAIRS_FOR_MORE_PIECES = 256
@@ -49,8 +50,12 @@ class Judgement(NamedTuple):
 
 def judge_step(pilots: Pilots, replicates: float) -> Judgement:
     """Judges the step for work that advances so many replicates. It finds no errors if no pilots are quick enough."""
-    if not (pilots.simulation.method.leaps and pilots.steps):
+    simulation = pilots.simulation
+    # Without random events, a method of events takes the same steps as one that leaps.
+    holds_all_rates = simulation.method.leaps or (simulation.method.stepped and not simulation.has_random_events)
+    if not (holds_all_rates and simulation.method.needs_step(simulation.model) and pilots.steps):
         return Judgement([])
+    pilots = replace(pilots, simulation=with_order(simulation, simulation.order))
     try:
         return _within_budget(pilots, replicates)
     except (InputError, SimulationError):  # A replicate that the user never asked for must not cost the finished work.
@@ -65,14 +70,16 @@ def _within_budget(pilots: Pilots, replicates: float) -> Judgement:
     fewest_pairs = pair_seconds(pilots, 2, WIDE)
     if not pilots.are_random or fewest_pairs > smallest:
         return Judgement(noiseless.errors() if noiseless.affordable(1) else [])
-    errors: list[Error] = []
-    # Pilots without noise tell a small error of a mean far better than a few random ones do.
-    if noiseless.seconds(1) <= max(budget - fewest_pairs, UNNOTICED_SECONDS / 2):
-        errors = noiseless.errors()
+    is_noiseless_cheap = noiseless.seconds(1) <= max(budget - fewest_pairs, UNNOTICED_SECONDS / 2)
+    if is_noiseless_cheap:
         budget -= noiseless.seconds(1)
     pieces = 4 if affordable_pairs(pilots, 4, budget) >= PAIRS_FOR_MORE_PIECES else 2
     pairs = max(affordable_pairs(pilots, pieces, budget), WIDE)
-    errors += paired_errors(pilots, pilots.in_pairs(1, pieces, range(pairs)), pieces)
+    errors = list(paired_errors(pilots, pilots.in_pairs(1, pieces, range(pairs)), pieces))
+    # Pilots without noise tell the error of a mean far better than a few random ones do.
+    has_shown_much = any(error.shown >= LARGE for error in errors)
+    if is_noiseless_cheap or (noiseless.affordable(1) and not has_shown_much):
+        errors = noiseless.errors() + errors
     return Judgement(errors, pairs)
 
 
@@ -109,7 +116,7 @@ def described(
         bounds[error.statistic] = max(bounds.get(error.statistic, 0), error.most)
     # A small error must not stand for a large one that chance may hide.
     unsure = max(errors, key=lambda error: error.most * error.seen)
-    is_shown = worst.shown >= unsure.most * unsure.seen / HIDDEN_AT_MOST
+    is_shown = worst.shown >= min(unsure.most * unsure.seen / HIDDEN_AT_MOST, LARGE)
     named = worst if is_shown else unsure
     share = worst.shown if is_shown else unsure.most
     if unjudged:
