@@ -45,7 +45,7 @@ def forecast(model="a.toml", **options):
 
 
 @pytest.mark.filterwarnings("ignore:Resampling has left only")
-@pytest.mark.parametrize("command", ["infer", slow("fit")])
+@pytest.mark.parametrize("command", [slow("infer"), "fit"])
 @pytest.mark.parametrize("accuracy", [{"method": "ode"}, slow({"tolerance": "0.1%"})])
 def test_the_accuracy_is_carried_unless_the_user_gives_another(command, accuracy):
     calibrate(command, **accuracy)

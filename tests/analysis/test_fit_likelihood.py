@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
-from support import assert_share, cli, cli_json, model_file, slow
+from support import assert_share, cli, cli_json, model_file
 
 import seston
 
@@ -71,9 +71,8 @@ def test_samples_below_a_limit_count_as_that_and_the_intervals_are_the_profiles(
     assert series["limits"] == [None if value >= 5 else 5 for value in values]
 
 
-@pytest.mark.parametrize(
-    ("repeats", "bounds"), [(30, BOUNDS), slow(200, BOUNDS), slow(200, BOUNDS | {"sd": (0.01, 3)})]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("repeats", "bounds"), [(200, BOUNDS), (200, BOUNDS | {"sd": (0.01, 3)})])
 @pytest.mark.filterwarnings("ignore:.*scatter about the fitted curve")
 def test_intervals_cover_the_truth_although_samples_are_below_a_limit(repeats, bounds):
     model = seston.load(decay(LOGNORMAL))

@@ -299,6 +299,7 @@ def test_the_members_of_a_weather_ensemble_are_dealt_out_in_turn(form):
     assert_same_data(result, warmed(**options, workers=1))
 
 
+@pytest.mark.slow
 def test_a_posterior_keeps_its_spread_through_many_samples():
     rows = np.random.default_rng(1).uniform(0.25, 0.35, 500)
     study = (

@@ -37,6 +37,7 @@ def test_places_are_picked_by_their_weights():
     assert np.ptp(np.bincount(picked(2000, np.ones(40_000)) % 20)) < 6
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::seston.SestonWarning")
 @pytest.mark.parametrize("case", [known.particles_surprised, known.kalman_surprised, known.three_years_of_weather])
 def test_the_interval_holds_the_exact_probability(case):

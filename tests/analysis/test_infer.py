@@ -54,7 +54,7 @@ def test_a_conjugate_posterior_and_a_parameter_that_the_data_do_not_see():
     assert findings["diagnostics"]["converged"] and findings["diagnostics"]["particles"] == 1
 
 
-@pytest.mark.parametrize(("error", "update"), [(1.0, "particle"), (0.01, "kalman")])
+@pytest.mark.parametrize(("error", "update"), [(1.0, "particle"), pytest.param(0.01, "kalman", marks=pytest.mark.slow)])
 def test_the_posterior_of_a_hidden_process_equals_quadrature(error, update):
     """The drift is not inferred, and so is integrated out. Precise samples make it choose the Kalman update."""
     samples, grid = linear_filter(error, 30)[0], np.linspace(0.4 * error, 2.5 * error, 200)

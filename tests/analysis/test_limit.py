@@ -21,6 +21,7 @@ ARRIVALS = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outcome", "truth", "side"), [("invaded", -np.log(0.9) / 10, "below"), ("spared", -np.log(0.1) / 10, "above")]
 )

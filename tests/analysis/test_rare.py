@@ -56,6 +56,7 @@ def test_it_agrees_with_brute_force_on_the_lake():
     )
 
 
+@pytest.mark.slow
 def test_weather_can_be_what_is_rare_and_threads_change_nothing():
     body = """
         forcing.f = { default = 0, noise = { sd = 1, correlation_time = 10 } }

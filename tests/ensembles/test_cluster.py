@@ -19,7 +19,7 @@ import numpy as np
 import pytest
 import xarray
 from distributed import Client, Event, LocalCluster, get_client
-from support import BIRTH_DEATH, ROOT, SESTON, assert_same_data, cli, model_file, process, slow, wait_until, write
+from support import BIRTH_DEATH, ROOT, SESTON, assert_same_data, cli, model_file, process, wait_until, write
 from troubled_jobs import die_once, job_that, name_worker_after
 
 import seston
@@ -375,11 +375,12 @@ def test_every_analysis_outlives_a_lost_worker(tmp_path, monkeypatch):
         assert len(client.nthreads()) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("queue", "submit", "cancel", "wanted"),
     [
         ("slurm", "sbatch", "scancel", ["#SBATCH --cpus-per-task=8", "#SBATCH -t 01:00:00"]),
-        slow("pbs", "qsub", "qdel", ["#PBS -l select=1:ncpus=8", "#PBS -l walltime=01:00:00"]),
+        ("pbs", "qsub", "qdel", ["#PBS -l select=1:ncpus=8", "#PBS -l walltime=01:00:00"]),
     ],
 )
 def test_the_queue_recipes_job_script_starts_workers_that_do_the_run(tmp_path, queue, submit, cancel, wanted):

@@ -61,7 +61,8 @@ def test_a_stopped_run_goes_on_with_its_own_seed(how, code):
     assert_finished_as_unbroken()
 
 
-@pytest.mark.parametrize("options", [WIDE, slow(LONG)], ids=["wide", "long"])
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [WIDE, LONG], ids=["wide", "long"])
 def test_kills_at_random_instants_lose_nothing(options):
     random, kills = np.random.default_rng(1), 0
     while not Path("lake.nc").exists():

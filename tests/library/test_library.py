@@ -32,6 +32,7 @@ def test_the_columns_budget_closes_and_light_falls_with_the_algae_above():
     )
 
 
+@pytest.mark.slow
 def test_the_great_salt_lake_gives_every_row_of_montagues_tables():
     errors, second_peaks = montague_errors(pd.read_csv(outside("reference/gsl_tables.csv")))
     assert len(errors) > 60

@@ -36,6 +36,7 @@ def compiles(*arguments, cache="cache"):
     return "Compiling" in process(*RUN, *arguments, env=with_cache(cache)).stderr
 
 
+@pytest.mark.slow
 def test_the_cache_is_shared_safely_follows_the_formulas_and_costs_only_time_when_broken():
     model_file(BIRTH_DEATH)
     racing = [subprocess.Popen([*SESTON, *RUN, "-o", f"{n}.nc"], env=with_cache("cache")) for n in (0, 1)]
